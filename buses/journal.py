@@ -1,0 +1,66 @@
+"""The activity log: one file that grows, and subscribers that can neither stall nor break the run."""
+
+import contextlib
+import queue
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from hearout.buses.errors import HearoutWarning
+from hearout.buses.events import Event
+
+Subscriber = Callable[[Event], object]
+_GRACE = 1.0  # seconds that the end of a run waits for its subscribers
+
+
+class Journal:
+    """Actors count time from the excerpt's start; events leave here counted from the recording's."""
+
+    def __init__(self, path: Path, subscribers: Iterable[Subscriber] = (), start: float = 0.0) -> None:
+        self._file, self._start, self._lock = path.open("a", encoding="ascii"), start, threading.Lock()
+        self._inboxes: list[queue.SimpleQueue[list[Event] | None]] = []
+        self._threads = []
+        for subscriber in subscribers:
+            self._inboxes.append(queue.SimpleQueue())
+            self._threads.append(threading.Thread(target=_deliver, args=(self._inboxes[-1], subscriber), daemon=True))
+            self._threads[-1].start()
+
+    def write(self, *events: Event) -> None:
+        shifted = [self._shifted(event) for event in events] if self._start else list(events)
+        text = "".join(event.to_json() + "\n" for event in shifted)
+        with self._lock:
+            if not self._file.closed:
+                for inbox in self._inboxes:
+                    inbox.put(shifted)
+                self._file.write(text)
+                self._file.flush()
+
+    def _shifted(self, event: Event) -> Event:
+        times = {name: value for name, value in vars(event).items() if name in ("time", "end", "offset")}
+        return replace(event, **{name: round(value + self._start, 3) for name, value in times.items()})
+
+    def close(self) -> None:
+        """A subscriber that is still behind gets the rest of its events in the background."""
+        with self._lock, contextlib.suppress(OSError):  # every write was flushed, so its error was raised then
+            self._file.close()
+        for inbox in self._inboxes:
+            inbox.put(None)
+        deadline = time.monotonic() + _GRACE
+        for thread in self._threads:
+            thread.join(max(0.0, deadline - time.monotonic()))
+
+
+def _deliver(inbox: queue.SimpleQueue[list[Event] | None], subscriber: Subscriber) -> None:
+    warned = False
+    for events in iter(inbox.get, None):
+        for event in events:
+            try:
+                subscriber(event)
+            except BaseException as error:
+                if not warned:
+                    warned = True
+                    with contextlib.suppress(HearoutWarning):
+                        warnings.warn(f"a subscriber raised {error!r} on a {event.event} event", HearoutWarning, 1)

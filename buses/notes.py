@@ -1,0 +1,126 @@
+"""Notes, beats, chords and players: one by one for users, and as tables for the actors."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from hearout.buses.units import Floats
+
+
+@dataclass(frozen=True, order=True)
+class Note:
+    """Times are seconds from the recording's start; `pitch` is the sounding MIDI number."""
+
+    onset: float
+    offset: float
+    pitch: int
+    instrument: str
+    part: str
+    velocity: int = 80
+    confidence: float = 1.0
+
+
+@dataclass(frozen=True)
+class Beat:
+    time: float
+    beat: int  # its number in the bar, from 1
+
+
+@dataclass(frozen=True)
+class Chord:
+    onset: float
+    offset: float
+    chord: str  # "C:maj", "A:min7", or "N" for none
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Player:
+    """What the stages that never meet an agent need to know of its instrument."""
+
+    instrument: str
+    program: int = 0
+    polyphony: int = 1
+    transposition: int = 0  # semitones from sounding to written pitch
+    clef: str = ""
+    centre: float = 60.0  # the middle of its range
+
+    @property
+    def chordal(self) -> bool:
+        return self.polyphony > 2
+
+
+def part_names(instruments: Sequence[str]) -> list[str]:
+    """Return violin, violin_2, cello for violin, violin, cello."""
+    counts = [instruments[: i + 1].count(name) for i, name in enumerate(instruments)]
+    return [name if count == 1 else f"{name}_{count}" for name, count in zip(instruments, counts, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class Frozen:
+    """A message, or part of one. Actors share these without copying, so their arrays are read-only."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def but(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+
+@dataclass(frozen=True, eq=False)
+class Table(Frozen):
+    """Arrays with one row for each thing."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
+
+    @classmethod
+    def join(cls, tables: Sequence[Self]) -> Self:
+        return cls(**{name: np.concatenate([vars(table)[name] for table in tables]) for name in vars(tables[0])})
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates(Table):
+    """The notes that the promoter suspects, in order of onset. A note's number is its row in the whole run."""
+
+    number: Floats
+    onset: Floats
+    offset: Floats
+    pitch: Floats
+    presence: Floats  # the chance that it is a note at all
+    doubled: Floats  # the chance that two players have it
+    level: Floats  # its amplitude, the recording's level being 1
+    timbre: Floats  # (notes, axes): its point in the timbre space
+    harmonics: Floats  # (notes, partials), complex: one period of it, as heard in its frame
+
+
+@dataclass(frozen=True, eq=False)
+class Traits(Table):
+    """What emerges for each note from the strands grouped into it."""
+
+    track: Floats  # (notes, points, 2): brightness and amplitude over the note's life
+    components: Floats  # (notes, partials): each partial's amplitude, 0 where it has no strand of its own
+    masked: Floats  # (notes, partials): true where another note's strand covers the partial
+    tuning: Floats  # semitones from the nominal pitch
+    stretch: Floats  # inharmonicity B: partial n lies at n * sqrt(1 + B * (n * n - 1))
+
+
+def overlapping_pairs(onset: Floats, offset: Floats) -> tuple[Floats, Floats]:
+    """Return all (i, j), i < j, for which j starts before i ends. Onsets must rise."""
+    index = np.arange(len(onset))
+    return ranges(index + 1, np.searchsorted(onset, offset))
+
+
+def ranges(first: Floats, stop: Floats) -> tuple[Floats, Floats]:
+    """Return (i, k) for every k in range(first[i], stop[i])."""
+    counts = np.maximum(stop - first, 0)
+    owner = np.repeat(np.arange(len(first)), counts)
+    return owner, np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts - first, counts)

@@ -1,0 +1,97 @@
+"""What the promoter works out for a passage: its notes, their timbres, and the fundamentals of each frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hearout.buses.messages import MARGIN, PASSAGE, Fundamentals, Passage
+from hearout.buses.notes import Candidates
+from hearout.buses.units import COLUMN, Floats, hertz
+from hearout.frontend import partials
+from hearout.frontend.networks import run_network
+from hearout.frontend.note_finding import Found
+from hearout.frontend.phase import track_phase, turn, values_at
+from hearout.frontend.timbre_features import COLUMNS, timbre_features
+
+PARTIALS = 20
+LEAD = 8  # columns of the previous passage in a view
+
+
+@dataclass(frozen=True)
+class View:
+    """A passage's spectra with a little of its neighbours'. Column LEAD is the passage's first."""
+
+    start: float  # the time of column 0
+    spectra: tuple[Floats, ...]
+    complex_spectrum: Floats
+    cuts: Floats  # the columns where frames begin, and the end of the last
+
+
+def evidence_of(passage: Passage) -> Floats:
+    assert passage.features is not None
+    return run_network("promoter", passage.features[None])[0, :, MARGIN : MARGIN + len(passage.spectra[0])]
+
+
+def view_of(before: Passage | None, passage: Passage, after: Passage | None) -> View:
+    def joined(pick: int) -> Floats:
+        past, own, future = (p and (*p.spectra, p.complex_spectrum)[pick] for p in (before, passage, after))
+        assert own is not None
+        lead = np.zeros_like(own[:LEAD]) if past is None else past[-LEAD:]
+        return np.concatenate([lead, own] if future is None else [lead, own, future[:MARGIN]])
+
+    spectra = joined(0), joined(1)
+    starts = [LEAD + p.frame_starts + PASSAGE * i for i, p in enumerate((passage, after)) if p and p.frame_starts is not None]
+    cuts = np.unique(np.minimum(np.r_[*starts, len(spectra[0])], len(spectra[0])))
+    return View((passage.index * PASSAGE - LEAD) * COLUMN, spectra, joined(2), cuts)
+
+
+def frames_for(view: View, notes: Found) -> Floats:
+    """Return the middle column of the frame that best covers each note; a note that no frame fits gets its own."""
+    first, last = (notes.onset - view.start) / COLUMN, (notes.offset - view.start) / COLUMN
+    last = np.minimum(last, first + 24)
+    middles = (view.cuts[:-1] + view.cuts[1:]) // 2
+    room = np.minimum(middles - first[:, None], last[:, None] - middles)
+    own = (first + last) / 2
+    chosen = np.where(room.max(axis=1) >= np.minimum(2.5, 0.3 * (last - first)), middles[room.argmax(axis=1)], own)
+    return np.clip(np.round(chosen), 2, len(view.complex_spectrum) - 3).astype(int)
+
+
+def fundamentals_of(view: View, notes: Found, numbers: Floats, new: Floats, tuning: float) -> tuple[Floats, Fundamentals]:
+    """Return the middle column of each frame that a `new` note is due in, and all that sounds in those frames."""
+    own = np.where(new, frames_for(view, notes), -1)
+    middles = np.unique(own[new])
+    times = view.start + middles[:, None] * COLUMN
+    due = middles[:, None] == own
+    sounding = (notes.onset < times) & (times < notes.offset) & (notes.presence > 0.4)
+    repeated = (due[:, None, :] & (notes.pitch[:, None] == notes.pitch)).any(axis=2)
+    frame, note = np.nonzero(due | (sounding & ~repeated))
+    centre = middles[frame] * COLUMN
+    rows = partials.rows_of(centre - 2 * COLUMN, centre + 2 * COLUMN, len(view.complex_spectrum), before=0, after=0)
+    contour = partials.contour(view.spectra[1], rows, hertz(notes.pitch[note], tuning))
+    multiples = np.arange(1, PARTIALS + 1, dtype=np.float32)
+    values = values_at(view.complex_spectrum, rows.column, contour[:, None] * multiples)
+    ratios = contour.reshape(-1, 5)[:, 2, None, None] * multiples[:8, None] / contour.reshape(-1, 5)[:, 2]
+    near = np.abs(ratios - np.maximum(np.round(ratios), 1)) * contour.reshape(-1, 5)[:, 2] < 15  # Hz
+    shared = (near & ((frame[:, None] == frame) & (note[:, None] != note))[:, None, :]).any(axis=2)
+    phase = track_phase(values[:, :8], rows, contour, np.repeat(np.where(shared, 0.1, 1.0), 5, axis=0))
+    aligned = (values * turn(-phase[:, None] * multiples)).reshape(-1, 5, PARTIALS)
+    harmonics = (aligned[:, 1:4] * np.array([[0.25], [0.5], [0.25]], np.float32)).sum(axis=1)
+    return middles, Fundamentals(frame, numbers[note], notes.pitch[note], due[frame, note], phase.reshape(-1, 5), harmonics)
+
+
+def timbres_of(spectra: tuple[Floats, ...], notes: Found, wanted: Floats, tuning: float) -> Floats:
+    """Return the points in timbre space of the `wanted` notes. Times count from the spectra's column 0."""
+    end = notes.onset[wanted].max(initial=0) + (COLUMNS + 4) * COLUMN
+    features = timbre_features(spectra, notes.onset, np.minimum(notes.offset, end + 1), hertz(notes.pitch, tuning), notes.presence)
+    padded = np.pad(features[wanted], ((0, 1), (0, 0), (0, 0)))  # the network takes no empty batch
+    return np.concatenate([run_network("timbre", padded[i : i + 64]) for i in range(0, len(padded), 64)])[:-1]
+
+
+def describe(view: View, notes: Found, numbers: Floats, new: Floats, tuning: float) -> tuple[Candidates, Floats, Fundamentals]:
+    """Return the `new` notes as candidates, with the frames to mediate them in. The others are held from before."""
+    middles, fundamentals = fundamentals_of(view, notes, numbers, new, tuning)
+    due = fundamentals[fundamentals.due]
+    harmonics = due.harmonics[np.argsort(due.number)]
+    timbre = timbres_of(view.spectra, notes.but(onset=notes.onset - view.start, offset=notes.offset - view.start), new, tuning)
+    level = np.linalg.norm(harmonics[:, :10] / np.sqrt(np.arange(1, 11)), axis=1)
+    return Candidates(numbers[new], **vars(notes[new]), level=level, timbre=timbre, harmonics=harmonics), middles, fundamentals
