@@ -6,6 +6,7 @@ Pykka's own handling, which is silent and, for SystemExit, stops other people's 
 
 import contextlib
 import ctypes
+import errno
 import queue
 import threading
 import time
@@ -115,7 +116,9 @@ class Troupe:
             self.actors[name].actor_ref.tell(message)
 
     def fail(self, name: str, error: BaseException) -> None:
-        if not isinstance(error, HearoutError):
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            pass  # the disk's fault, not the actor's
+        elif not isinstance(error, HearoutError):
             cause, error = error, ActorError(name.lstrip("/"), f"{type(error).__name__}: {error}")
             error.__cause__ = cause
         self._inbox.put(error)
@@ -142,7 +145,9 @@ class Troupe:
         for actor in self.actors.values():
             actor.actor_stopped.wait(max(0.0, deadline - time.monotonic()))
         for actor in self.actors.values():
-            if actor.thread and actor.busy_since:  # stuck in a user's code: interrupt it, if it is Python's to interrupt
+            if (
+                actor.thread and actor.busy_since
+            ):  # stuck in a user's code: interrupt it, if it is Python's to interrupt
                 thread = ctypes.c_ulong(actor.thread.ident or 0)
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Cancelled))
         for actor in self.actors.values():

@@ -47,6 +47,7 @@ class Fundamentals(Table):
     due: Floats  # true in the one frame where the note's label is at stake
     phase: Floats  # (rows, 5): the unwrapped phase of its fundamental at the frame's five columns
     harmonics: Floats  # (rows, partials), complex, relative to that phase
+    clear: Floats  # (rows, partials): true where no other note has a partial there
 
 
 @message

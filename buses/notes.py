@@ -100,6 +100,7 @@ class Candidates(Table):
     level: Floats  # its amplitude, the recording's level being 1
     timbre: Floats  # (notes, axes): its point in the timbre space
     harmonics: Floats  # (notes, partials), complex: one period of it, as heard in its frame
+    clear: Floats  # (notes, partials): true where no other note has a partial there
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,7 +52,9 @@ def place_groups(frequency: Floats, amplitude: Floats) -> Peaks:
     mean = np.bincount(group, weight * frequency.ravel()) / np.bincount(group, weight)
     strongest, column = np.maximum.reduceat(amplitude.ravel(), starts), starts // CHANNELS
     locked = (excess.ravel()[starts] > 0) & (excess.ravel()[ends] < 0) & (ends - starts >= 2)
-    peaks = Peaks(column, mean, strongest)[locked & (strongest > np.maximum(FLOOR, 0.03 * amplitude.max(axis=1)[column]))]
+    peaks = Peaks(column, mean, strongest)[
+        locked & (strongest > np.maximum(FLOOR, 0.03 * amplitude.max(axis=1)[column]))
+    ]
     return peaks[np.lexsort((peaks.frequency, peaks.column))]
 
 

@@ -102,7 +102,9 @@ def _open_container(path: Path) -> Stream:
                 stream = container.streams.audio[0]
                 first = next(container.decode(stream))
                 rate, channels = first.sample_rate, len(first.layout.channels)
-                seconds = float(stream.duration * stream.time_base) if stream.duration else (container.duration or 0) / 1e6
+                seconds = (
+                    float(stream.duration * stream.time_base) if stream.duration else (container.duration or 0) / 1e6
+                )
                 guessed = container.format.name in ("mp3", "aac")
         except (av.FFmpegError, StopIteration, OSError) as error:
             raise InputError(f"{path}: not audio in any format that hearout reads") from error
@@ -150,7 +152,9 @@ def open_array(samples: Any, rate: float | None) -> Stream:
     """Accept (n,), (n, channels) or (channels, n), of integers or floats."""
     array = np.asarray(samples)
     if array.dtype.kind not in "iuf" or array.ndim not in (1, 2):
-        raise InputError(f"a recording is a path, or numbers shaped (n,), (n, 2) or (2, n); not {array.dtype} {array.shape}")
+        raise InputError(
+            f"a recording is a path, or numbers shaped (n,), (n, 2) or (2, n); not {array.dtype} {array.shape}"
+        )
     if rate is None or rate % 1:
         raise InputError("an array needs rate=, its sample rate in whole Hz")
     if not array.size:

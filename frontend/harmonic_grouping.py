@@ -53,7 +53,9 @@ def harmonic_numbers(frequencies: Floats, fundamentals: Floats) -> Floats:
     """Return each peak's harmonic number under the fundamental that fits it best; 0 if none does."""
     ratio = frequencies[:, :, None] / fundamentals[:, None, :]
     miss = np.abs(ratio - np.maximum(np.round(ratio), 1))
-    miss = np.where(miss < SIEVE, miss + 0.05 * np.arange(fundamentals.shape[1]), np.inf)  # a fuller bin wins a near tie
+    miss = np.where(
+        miss < SIEVE, miss + 0.05 * np.arange(fundamentals.shape[1]), np.inf
+    )  # a fuller bin wins a near tie
     best = miss.argmin(axis=2)[:, :, None]
     fits = np.isfinite(np.take_along_axis(miss, best, axis=2))
     return np.where(fits, np.round(np.take_along_axis(ratio, best, axis=2)), 0)[:, :, 0].astype(int)

@@ -27,7 +27,9 @@ def frame_starts(features: Floats) -> Floats:
     novelty = np.pad(rise + 0.5 * change, 1)
     peaks = (novelty == ndimage.maximum_filter1d(novelty, 7)) & (novelty > 1.15 * ndimage.uniform_filter1d(novelty, 21))
     cuts = np.unique(np.r_[0, np.flatnonzero(peaks), len(features)])
-    pieces = [np.linspace(a, b, -((a - b) // LONGEST_FRAME), endpoint=False) for a, b in zip(cuts, cuts[1:], strict=False)]
+    pieces = [
+        np.linspace(a, b, -((a - b) // LONGEST_FRAME), endpoint=False) for a, b in zip(cuts, cuts[1:], strict=False)
+    ]
     return np.concatenate(pieces).astype(int)
 
 

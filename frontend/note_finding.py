@@ -54,12 +54,29 @@ def suspects(evidence: Floats, first: int, stop: int) -> tuple[Found, Floats]:
         body, own = sounding[row, column:end], strength[row, column]
         found.append((near @ weights / weights.sum(), end, row, doubled[row, column : min(end, column + 20)].mean()))
         before = sounding[row, max(0, column - 6) : max(0, column - 2)].sum() / 4
-        rival = max(strength[row, max(0, column - 8) : max(0, column - 2)].max(initial=0), strength[row, column + 3 : column + 9].max(initial=0))
+        rival = max(
+            strength[row, max(0, column - 8) : max(0, column - 2)].max(initial=0),
+            strength[row, column + 3 : column + 9].max(initial=0),
+        )
         beside = strength[max(0, row - 1) : row + 2 : 2, column].max()
-        cues.append((own, starting[row, column], body.max(), body.mean(), np.log(end - column), before, rival, beside, np.tanh(everyone[column] - own)))
+        cues.append(
+            (
+                own,
+                starting[row, column],
+                body.max(),
+                body.mean(),
+                np.log(end - column),
+                before,
+                rival,
+                beside,
+                np.tanh(everyone[column] - own),
+            )
+        )
     onset, end, row, twice = np.array(found, float).reshape(-1, 4).T
     order = np.lexsort((row, onset))
-    table = Found(onset * COLUMN, np.maximum(end - 0.5, onset + 2) * COLUMN, row.astype(int) + LOWEST_PITCH, 0 * twice, twice)
+    table = Found(
+        onset * COLUMN, np.maximum(end - 0.5, onset + 2) * COLUMN, row.astype(int) + LOWEST_PITCH, 0 * twice, twice
+    )
     return table[order], np.array(cues, float).reshape(-1, 9)[order]
 
 

@@ -37,6 +37,8 @@ def track_phase(values: Floats, rows: Rows, contour: Floats, clear: Floats, hop:
     for reach in (3, len(numbers)):  # the low partials first: they cannot slip a turn
         error = np.angle(steps[:, :reach] * turn(-advance[:, None] * numbers[:reach]))
         trust = weight[:, :reach] * np.exp(-0.5 * np.square(error / (1.5 if reach == 3 else 0.8)))
-        advance += (trust * error) @ numbers[:reach] / (trust @ numbers[:reach] ** 2 + 0.02 * weight.sum(axis=1) + 1e-12)
+        advance += (
+            (trust * error) @ numbers[:reach] / (trust @ numbers[:reach] ** 2 + 0.02 * weight.sum(axis=1) + 1e-12)
+        )
     phase = np.r_[0, np.cumsum(advance)]
     return phase - phase[np.searchsorted(rows.note, rows.note)]

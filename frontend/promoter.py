@@ -96,4 +96,6 @@ class Promoter(Actor):
         middles, fundamentals = self.frames[passage.index]
         samples = (MARGIN + middles[:, None]) * HOP + np.arange(-FRAME // 2, FRAME // 2)
         times = np.maximum(passage.index * PASSAGE + middles, 0) * COLUMN
-        self.send(P_BUS, Frames(passage.index, passage.last, times, passage.sound.take(samples, mode="clip"), fundamentals))
+        self.send(
+            P_BUS, Frames(passage.index, passage.last, times, passage.sound.take(samples, mode="clip"), fundamentals)
+        )

@@ -76,7 +76,9 @@ def _excerpt(stream: Stream, settings: Settings) -> Iterator[Floats]:
     if not position:
         raise InputError(f"{stream.name}: the file holds no samples")
     if min(position, stop) <= first:
-        raise InputError(f"{stream.name}: it lasts {position / stream.rate:.2f} s, so nothing starts at {settings.start:g} s")
+        raise InputError(
+            f"{stream.name}: it lasts {position / stream.rate:.2f} s, so nothing starts at {settings.start:g} s"
+        )
 
 
 def channel_weights(covariance: Floats) -> Floats:

@@ -37,7 +37,9 @@ def timbre_features(
     between = np.minimum(*(partials.read(long, column, frequency - contour[:, None] * f) for f in (0.35, 0.6)))
     sounding = (rows.age[keep] > 0) & (rows.left[keep] > 0)
     power = np.square(level[:, :8] / (1 + 3 * crowding[:, :8])).sum(axis=1)
-    own = np.sqrt(np.bincount(note, power * (sounding + 0.01)) / (np.bincount(note, sounding + 0.01) + 1e-9))[note] + 1e-5
+    own = (
+        np.sqrt(np.bincount(note, power * (sounding + 0.01)) / (np.bincount(note, sounding + 0.01) + 1e-9))[note] + 1e-5
+    )
     scale = (300 / own).astype(np.float32)[:, None]
     scalars = [
         np.clip(np.log2(contour / fundamental[note]) * 36, -2, 2),

@@ -17,10 +17,15 @@ SOURCES = ("iowa", "karoryfer", "mtg_sax", "salamander", "vcsl", "discord_gm", "
 
 
 def templates_of(source: str, name: str, most: int = PER_SOURCE) -> list[Template]:
-    paths = [p for root in (DATA, WORK) for p in (root / "notes" / source / name).glob("*.flac") if "pizz" not in p.stem]
+    paths = [
+        p for root in (DATA, WORK) for p in (root / "notes" / source / name).glob("*.flac") if "pizz" not in p.stem
+    ]
     paths.sort(key=lambda path: (int(path.stem.split("_")[0]), path.stem))
     chosen = [paths[i] for i in np.linspace(0, len(paths) - 1, min(most, len(paths))).astype(int)]
-    return [measure(soundfile.read(p)[0], int(p.stem.split("_")[0]), expression_of(p.stem.replace("ffvib", "ff"))) for p in chosen]
+    return [
+        measure(soundfile.read(p)[0], int(p.stem.split("_")[0]), expression_of(p.stem.replace("ffvib", "ff")))
+        for p in chosen
+    ]
 
 
 def main() -> None:

@@ -1,12 +1,11 @@
 """Make up who plays what: ensembles, and their parts from the corpus or from a random tonal plan."""
 
-import json
 from functools import cache
 
 import numpy as np
 
+from training.corpus import read_pieces
 from training.instruments import BUILT_IN, EXTRA, KINDS
-from training.paths import WORK
 
 Part = list[tuple[float, float, int]]  # start and length in quarter notes, pitch
 Random = np.random.Generator
@@ -48,7 +47,7 @@ def choose_ensemble(random: Random) -> list[str]:
 @cache
 def corpus() -> list[list[list[Part]]]:
     """Return the chorales and the other pieces."""
-    pieces = json.loads((WORK / "corpus.json").read_text())
+    pieces = {name: piece["voices"] for name, piece in read_pieces().items() if len(piece["voices"]) > 1}
     groups = [[v for name, v in pieces.items() if name.startswith("bach") == is_bach] for is_bach in (True, False)]
     return [[[[tuple(note) for note in part] for part in piece] for piece in group] for group in groups]
 

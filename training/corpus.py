@@ -3,7 +3,9 @@
 import json
 import re
 import warnings
+import zlib
 from pathlib import Path
+from typing import Any
 
 from training.paths import WORK
 
@@ -26,32 +28,65 @@ def chosen_paths() -> list[Path]:
     return paths + sorted(corpus.getComposer("palestrina"))[::90]
 
 
-def voices_of(path: Path) -> list[list[tuple[float, float, int]]]:
-    """Return each part's notes as (start, length, pitch), in quarter notes, with ties joined."""
-    from music21 import converter
+def folk_paths() -> list[Path]:
+    """Jigs and reels, which bring the 6/8 that the quartets are short of."""
+    from music21 import corpus
 
-    voices = []
-    for part in converter.parse(path, forceSource=True, storePickle=False).getElementsByClass("Part"):
-        notes: list[tuple[float, float, int]] = []
-        latest: dict[int, int] = {}
-        for event in part.flatten().notes:
-            for pitch in (p.midi for p in event.pitches if event.quarterLength):
-                if event.tie and event.tie.type != "start" and pitch in latest:
-                    start = notes[latest[pitch]][0]
-                    notes[latest[pitch]] = (start, float(event.offset + event.quarterLength) - start, pitch)
-                else:
-                    latest[pitch] = len(notes)
-                    notes.append((float(event.offset), float(event.quarterLength), pitch))
-        if len(notes) > 10:
-            voices.append(notes)
-    return voices
+    tunes = sorted(corpus.getComposer("ryansMammoth"))
+    return [p for p in tunes if "Jig" in p.stem][::2] + [p for p in tunes if "Jig" not in p.stem][::25]
+
+
+def voice_of(part: Any) -> list[tuple[float, float, int]]:
+    """Return a part's notes as (start, length, pitch), in quarter notes, with ties joined."""
+    notes: list[tuple[float, float, int]] = []
+    latest: dict[int, int] = {}
+    for event in part.flatten().notes:
+        for pitch in (p.midi for p in event.pitches if event.quarterLength):
+            if event.tie and event.tie.type != "start" and pitch in latest:
+                start = notes[latest[pitch]][0]
+                notes[latest[pitch]] = (start, float(event.offset + event.quarterLength) - start, pitch)
+            else:
+                latest[pitch] = len(notes)
+                notes.append((float(event.offset), float(event.quarterLength), pitch))
+    return notes
+
+
+def bars_of(part: Any) -> dict[str, Any]:
+    """Return the first metre, where its first full bar starts, and how far the bars go on regularly."""
+    measures, signatures = (
+        list(part.getElementsByClass("Measure")),
+        list(part.flatten().getElementsByClass("TimeSignature")),
+    )
+    length = float(signatures[0].barDuration.quarterLength) if signatures else 0
+    full = [float(m.offset) for m in measures if m.duration.quarterLength == length]
+    if not full:
+        return {"meter": None, "origin": 0, "regular": 0}
+    breaks = [start for start in full if (start - full[0]) % length]
+    breaks += [float(s.offset) for s in signatures if s.ratioString != signatures[0].ratioString]
+    return {"meter": signatures[0].ratioString, "origin": full[0], "regular": min([*breaks, float(part.highestTime)])}
+
+
+def read_pieces() -> dict[str, dict[str, Any]]:
+    """Return each piece's voices and bars, by a name that begins with its folder in the corpus."""
+    return json.loads((WORK / "corpus.json").read_text())
+
+
+def is_left_out(name: str) -> bool:
+    """A fifth of the pieces are kept for measuring rhythm."""
+    return zlib.crc32(name.encode()) % 5 == 0
 
 
 def main() -> None:
+    from music21 import converter
+
     warnings.simplefilter("ignore")
-    pieces = {f"{path.parent.name}/{path.stem}": voices_of(path) for path in chosen_paths()}
+    pieces = {}
+    for path in chosen_paths() + folk_paths():
+        parts = list(converter.parse(path, forceSource=True, storePickle=False).getElementsByClass("Part"))
+        if voices := [voice for voice in map(voice_of, parts) if len(voice) > 10]:
+            pieces[f"{path.parent.name}/{path.stem}"] = {"voices": voices} | bars_of(parts[0])
     WORK.mkdir(parents=True, exist_ok=True)
-    (WORK / "corpus.json").write_text(json.dumps({name: voices for name, voices in pieces.items() if voices}))
+    (WORK / "corpus.json").write_text(json.dumps(pieces))
 
 
 if __name__ == "__main__":

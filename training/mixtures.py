@@ -85,7 +85,9 @@ def make_clip(random: np.random.Generator, library: dict[str, list[Voice]], drum
     stems = room.place(random, dry, [KINDS[name].family for name in names])
     if random.random() < 0.01:  # nobody plays
         stems, notes = stems * 0, []
-    sound = stems.sum(axis=0) + room.intrusions(random, size, drums, np.interp(np.arange(0, grid[-1], 0.5), grid, times))
+    sound = stems.sum(axis=0) + room.intrusions(
+        random, size, drums, np.interp(np.arange(0, grid[-1], 0.5), grid, times)
+    )
     scale = 0.9 / max(np.abs(sound).max(), np.abs(stems).max())
     sound = np.clip(room.record(random, (sound * scale).astype(np.float32)), -1, 1)
     return Clip(

@@ -112,7 +112,9 @@ def play_sustained(random: Random, voice: Voice, manner: Manner, notes: Played, 
     phrase = 0.28 * wander(random, clock, 1.6)
     cycles = np.cumsum(manner.vibrato_rate * (1 + 0.06 * wander(random, clock, 0.4))) * STEP / RATE
     joined = [abs(a[1] - b[0]) < 0.07 and b[0] - a[0] > 0.04 for a, b in zip(notes, notes[1:], strict=False)]
-    slurred = [j and a[2] != b[2] and random.random() < manner.slurs for j, a, b in zip(joined, notes, notes[1:], strict=False)]
+    slurred = [
+        j and a[2] != b[2] and random.random() < manner.slurs for j, a, b in zip(joined, notes, notes[1:], strict=False)
+    ]
     changes = random.uniform(0.015, 0.07 if slides else 0.04, len(notes) + 1)  # seconds that a slur takes
     glides = np.where(random.random(len(notes) + 1) < (0.25 if slides else 0.0), 0.5, random.uniform(0, 0.08))
     for i, (onset, offset, pitch) in enumerate(notes):
@@ -143,12 +145,16 @@ def play_sustained(random: Random, voice: Voice, manner: Manner, notes: Played, 
                 gain *= 1 - random.uniform(0.3, 0.75) * (1 - rise(times / random.uniform(0.1, 0.5)))
         if slur_out:
             change = changes[i + 1]
-            tuned += np.clip(notes[i + 1][2] - pitch, -5, 5) * glides[i + 1] * rise((times - length) / change / 1.5 + 0.8)
+            tuned += (
+                np.clip(notes[i + 1][2] - pitch, -5, 5) * glides[i + 1] * rise((times - length) / change / 1.5 + 0.8)
+            )
             release = release * (0.5 if bowed else 0.4)
         gain *= np.exp(level - np.maximum(times - length + 0.01, 0) / release)
         sample = pick(random, voice, pitch + manner.shift)
         skip = random.uniform(0.15, 0.6) if slur_in or random.random() < 0.2 else 0.0
-        cutoff = 30000 + 0 * gain if not manner.dark else (300 + 5000 * gain**1.5) / manner.dark + 8.2 * 2 ** (pitch / 12)
+        cutoff = (
+            30000 + 0 * gain if not manner.dark else (300 + 5000 * gain**1.5) / manner.dark + 8.2 * 2 ** (pitch / 12)
+        )
         mix_in(out, onset - lead, sample, skip, tuned, gain, cutoff)
         played.append((onset, onset + length + (0 if slur_out else release / 2), pitch))
     return played

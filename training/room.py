@@ -37,13 +37,19 @@ def place(random: Random, dry: list[np.ndarray], families: list[str]) -> np.ndar
     """Return the players' sounds (players, samples) in one room, through one microphone."""
     size = fft.next_fast_len(len(dry[0]) + int(1.5 * RATE), real=True)
     hall = random.random() < 0.45
-    decay, wet = (random.uniform(0.6, 2.0), random.uniform(0.2, 1.1)) if hall else (random.uniform(0.1, 0.5), random.uniform(0.05, 0.7))
+    decay, wet = (
+        (random.uniform(0.6, 2.0), random.uniform(0.2, 1.1))
+        if hall
+        else (random.uniform(0.1, 0.5), random.uniform(0.05, 0.7))
+    )
     hertz = fft.rfftfreq(size, 1 / RATE).astype(np.float32)
     microphone = colour(random, size, 1.5) * (1 + hertz / 700) ** 0.15
     if random.random() < 0.15:  # a phone
         microphone *= 1 / np.sqrt(1 + (random.uniform(90, 300) / (hertz + 1)) ** 4)
     if random.random() < 0.25:
-        microphone *= 1 / (1 + np.exp(np.clip((hertz - random.choice([3800, 5400, 5400, 7600, 7600, 9000])) / 60, -50, 50)))
+        microphone *= 1 / (
+            1 + np.exp(np.clip((hertz - random.choice([3800, 5400, 5400, 7600, 7600, 9000])) / 60, -50, 50))
+        )
     stems = []
     for sound, family in zip(dry, families, strict=True):
         body = colour(random, size, 2.5, 3.0 if family == "bowed" else 1.5)
@@ -69,7 +75,9 @@ def intrusions(random: Random, size: int, drums: list[np.ndarray], beats: np.nda
         claps = random.random() < 0.2
         for at in random.integers(size // 2 if claps else 0, size - 2000, 400 if claps else 8):
             burst = noise[at : at + 2000] / noise.std() if random.random() < 0.5 else white[at : at + 2000]
-            out[at : at + 2000] += burst * np.exp(-np.arange(2000) / random.uniform(30, 400)) * random.uniform(0.05, 0.8)
+            out[at : at + 2000] += (
+                burst * np.exp(-np.arange(2000) / random.uniform(30, 400)) * random.uniform(0.05, 0.8)
+            )
     if random.random() < 0.1:
         level = random.uniform(0.5, 4)
         for drum in (drums[i] for i in random.integers(len(drums), size=4)):

@@ -50,7 +50,9 @@ def example(random: np.random.Generator, clip: Clip) -> Example:
     counts = np.bincount(player.astype(int), minlength=1)[player.astype(int)]
     keep = (onset > 0.05) & (onset < 9.7) & (twin.sum(axis=1)[single] == 1) & (random.random(len(onset)) < 20 / counts)
     who = player[keep].astype(int)
-    unheard = [s == LEFT_OUT and i not in SHARED_RECORDINGS for s, i in zip(clip.sources, clip.instruments, strict=True)]
+    unheard = [
+        s == LEFT_OUT and i not in SHARED_RECORDINGS for s, i in zip(clip.sources, clip.instruments, strict=True)
+    ]
     return Example(
         np.clip(np.round(features[keep] * STORED), -127, 127).astype(np.int8),
         who,
@@ -63,7 +65,9 @@ def examples_of(name: str) -> list[Example]:
     cache = WORK / f"timbre-{name}.pickle"
     if not cache.exists():
         random = np.random.default_rng(0)
-        cache.write_bytes(pickle.dumps([vars(example(random, clip)) for clip in read_clips(name) if len(clip.notes) > 3]))
+        cache.write_bytes(
+            pickle.dumps([vars(example(random, clip)) for clip in read_clips(name) if len(clip.notes) > 3])
+        )
     return [Example(**fields) for fields in pickle.loads(cache.read_bytes()) if len(fields["player"])]
 
 

@@ -1,0 +1,1 @@
+"""Instrument agents, their template banks, phase tracking and timbre models."""

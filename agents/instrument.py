@@ -1,0 +1,57 @@
+"""The class that every instrument, built in or not, derives from."""
+
+import inspect
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from hearout.agents.bank import Bank, Template
+from hearout.agents.learning import bank_at
+
+
+class InstrumentAgent:
+    """One instrument's knowledge. `name`, `program` and `templates` make a whole agent.
+
+    The hooks run on the agent's own thread. If one raises, hangs or returns nonsense, the run ends
+    with an error that names the agent.
+    """
+
+    name: str
+    program: int = 0
+    """General MIDI, from 0."""
+    templates: str | Path
+    """A folder of single notes, or a bank from `hearout learn`; relative to the subclass's file, or absolute."""
+    polyphony: int | None = None
+    """1 for a melody instrument, 2 if it plays an odd double stop, more for chords. None: chords if its notes decay."""
+    pitch_range: tuple[int, int] | None = None
+    """The lowest and highest MIDI number. None: a little beyond the templates."""
+    transposition: int = 0
+    """Semitones from sounding to written pitch."""
+    clef: str = ""
+    """ "treble", "alto", "bass" or "grand". Empty: whichever suits the notes."""
+
+    _home: Path
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        frame = inspect.currentframe()
+        while frame and frame.f_code.co_name in ("__init_subclass__", "__new__"):
+            frame = frame.f_back
+        if "templates" in vars(cls) or not hasattr(cls, "_home"):
+            source = frame.f_globals.get("__file__") if frame else None
+            cls._home = Path(source).resolve().parent if source else Path.cwd()
+
+    @cached_property
+    def bank(self) -> Bank:
+        return bank_at(self._home / Path(self.templates).expanduser())
+
+    def plausibility(self, pitch: int) -> float:
+        """Return how plausible a MIDI pitch is, from 0 to 1. At 0 the agent stays silent."""
+        if self.pitch_range:
+            return float(self.pitch_range[0] <= pitch <= self.pitch_range[1])
+        beyond = max(self.bank.pitches.min() - pitch, pitch - self.bank.pitches.max())
+        return 0.0 if beyond > 12 else float(0.6 ** max(0, beyond - 2))
+
+    def choose_template(self, pitch: int, expression: float) -> Template:
+        """Return one of `self.bank.templates` for a note; `expression` runs from 0 (soft) to 1 (loud)."""
+        return self.bank.nearest(pitch, expression)

@@ -1,0 +1,39 @@
+"""Read a run's activity log, also while it grows."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from hearout import result_folder
+from hearout.buses.errors import InputError
+
+_POLL = 0.1  # seconds
+_START_UP = 4.0  # seconds that a run started at the same moment may need to make its folder
+
+
+def wait_for_run(folder: Path, seconds: float = _START_UP) -> None:
+    deadline = time.monotonic() + seconds
+    while not (result_folder.watched(folder) / result_folder.ACTIVITY).is_file():
+        if time.monotonic() > deadline:
+            raise InputError(f"{folder}: no result or run is there")
+        time.sleep(_POLL)
+
+
+def state_of(folder: Path) -> str:
+    """Return "running", "finished", or "stopped" for a run that failed or died."""
+    if result_folder.is_running(result_folder.watched(folder)):
+        return "running"
+    return "finished" if (folder / result_folder.SUMMARY).is_file() else "stopped"
+
+
+def lines_of(folder: Path, *, follow: bool) -> Iterator[bytes]:
+    """Yield the whole lines; with `follow`, until the run ends or dies."""
+    with (result_folder.watched(folder) / result_folder.ACTIVITY).open("rb") as file:
+        while True:
+            going = follow and state_of(folder) == "running"
+            while (line := file.readline()).endswith(b"\n"):
+                yield line
+            file.seek(-len(line), 1)
+            if not going:
+                return
+            time.sleep(_POLL)

@@ -1,0 +1,52 @@
+"""Plain text for the terminal: results on stdout, everything else on stderr, and names never obeyed."""
+
+import codecs
+import io
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from hearout.buses.errors import HearoutError
+
+
+def _unencodable(error: UnicodeError) -> tuple[str | bytes, int]:
+    """Give a file name's own bytes back, and spell out what the console's encoding lacks."""
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.backslashreplace_errors(error)
+
+
+def prepare_streams() -> None:
+    codecs.register_error("hearout", _unencodable)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="hearout", line_buffering=True)
+
+
+def harmless(line: str) -> str:
+    return re.sub("[\x00-\x1f\x7f-\x9f]", lambda match: " " if match[0] in "\n\t" else "?", line)
+
+
+def say(*lines: str) -> None:
+    print("\n".join(map(harmless, lines)), file=sys.stderr)
+
+
+def result(*lines: str) -> None:
+    print("\n".join(map(harmless, lines)))
+
+
+def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"hearout: warning: {message}")
+
+
+def cause(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else f"cannot write: {error.strerror}"
+    return str(error) if isinstance(error, HearoutError) else f"{type(error).__name__}: {error}"
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]

@@ -1,0 +1,1 @@
+"""The page that shows a run, served live or saved as report.html."""

@@ -1,0 +1,59 @@
+"""The page, put together from its parts. Saved as report.html it holds the whole activity log and needs no server."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from hearout import result_folder
+from hearout.inspector.engraving import engrave
+
+_HERE = Path(__file__).parent
+_SCRIPTS = ("model.js", "roll.js", "player.js", "panels.js", "main.js")
+_REPORT_BARS = 48  # engraving is slow; `hearout inspect` shows more
+
+
+def page_parts() -> tuple[str, str]:
+    """Return the page before and after the place of its data."""
+    script = "\n".join((_HERE / name).read_text("utf-8") for name in _SCRIPTS)
+    page = (_HERE / "page.html").read_text("utf-8").replace("/*STYLE*/", (_HERE / "page.css").read_text("utf-8"))
+    head, tail = page.split("<!--DATA-->")
+    return head, tail.replace("/*SCRIPT*/", f'"use strict";\n{script}')
+
+
+def result_data(folder: Path, summary: dict[str, Any], bars: int) -> dict[str, Any]:
+    """Return what the page shows besides the events."""
+    stems = [*summary["parts"], "residual"] if summary["settings"]["stems"] else []
+    files = [
+        "notes.csv",
+        "notes.mid",
+        "score.musicxml",
+        "beats.csv",
+        "chords.csv",
+        result_folder.ACTIVITY,
+        result_folder.SUMMARY,
+    ]
+    score = (
+        engrave(folder / "score.musicxml", bars)
+        if summary["notes"]
+        else {"pages": [], "remark": "There are no notes to write."}
+    )
+    return {
+        "meter": summary["meter"],
+        "stems": stems,
+        "files": files + [f"stems/{name}.wav" for name in stems],
+        "score": score,
+    }
+
+
+def write_report(folder: Path, summary: dict[str, Any]) -> None:
+    """A JSON text may spell "<" as an escape; then no name can end the script element that holds it."""
+    head, tail = page_parts()
+    data = json.dumps(result_data(folder, summary, _REPORT_BARS)).replace("<", "\\u003c")
+    (folder / result_folder.ACTIVITY).touch()
+    with (folder / "report.html").open("wb") as page, (folder / result_folder.ACTIVITY).open("rb") as log:
+        page.write(
+            f'{head}<script id="result" type="application/json">{data}</script>\n<script id="events" type="application/x-ndjson">'.encode()
+        )
+        while block := log.read(1 << 20):
+            page.write(block.replace(b"<", b"\\u003c"))
+        page.write(f"</script>{tail}".encode())

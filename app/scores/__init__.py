@@ -1,0 +1,1 @@
+"""Reading a score that the user brings, and fitting it to the recording."""

@@ -1,0 +1,100 @@
+"""Spawn the actors on one recording, start them, and wait for what they find."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hearout.agents.actor import AgentActor
+from hearout.agents.registry import AgentClass
+from hearout.blackboard.actor import Blackboard
+from hearout.blackboard.experts import Expert
+from hearout.buses import messages
+from hearout.buses.actor import M_BUS, P_BUS, Bus, Troupe
+from hearout.buses.events import Progress
+from hearout.buses.journal import Journal
+from hearout.buses.names import instrument_of
+from hearout.buses.notes import Note, part_names
+from hearout.buses.settings import Settings
+from hearout.frontend.initiator import Initiator
+from hearout.frontend.note_finding import Found
+from hearout.frontend.promoter import Promoter
+from hearout.frontend.recording import Recording
+from hearout.integrator.actor import Integrator
+from hearout.mediator.actor import Mediator
+
+_SHARES = {"listen": 5.0, "mediate": 3.0, "separate": 5.0}  # of a run's time
+
+
+@dataclass(frozen=True)
+class Cast:
+    """Who takes part, and what the user has already said."""
+
+    agents: dict[str, AgentClass]
+    named: Sequence[str] | None = None  # an instrument for each player
+    expected: str | None = None
+    given: Sequence[Note] | None = None  # in order of onset, with times from the excerpt's start
+    experts: Sequence[type[Expert]] = ()
+
+
+def players_in(notes: Sequence[Note]) -> list[str]:
+    """Return an instrument for each player; a violin_3 implies two violins before it, even if they are silent."""
+    counts: dict[str, int] = {}
+    for part in dict.fromkeys(note.part for note in notes):
+        name = instrument_of(part)
+        counts[name] = max(counts.get(name, 1), int(part[len(name) + 1 :] or 1))
+    return [name for name, count in counts.items() for _ in range(count)]
+
+
+@contextmanager
+def spawned(recording: Recording, cast: Cast, settings: Settings, journal: Journal, stems: Path) -> Iterator[Troupe]:
+    named, found, states = cast.named, None, None
+    if cast.given is not None:
+        named = players_in(cast.given)
+        states = np.array([part_names(named).index(note.part) + 1 for note in cast.given])
+        onset, offset, pitch = np.array([(note.onset, note.offset, note.pitch) for note in cast.given]).T
+        found = Found(onset, offset, pitch.astype(int), np.ones(len(pitch)), np.zeros(len(pitch)))
+    agents = list(dict.fromkeys(named or cast.agents))
+    troupe = Troupe(settings, journal)
+    try:
+        troupe.spawn(Integrator, "integrator", agents, named, cast.expected)
+        troupe.spawn(Blackboard, "blackboard", cast.experts, recording.tuning, states)
+        troupe.spawn(Mediator, "mediator", recording, stems)
+        for name in agents:
+            troupe.spawn(AgentActor, name, cast.agents[name], recording.tuning)
+        troupe.spawn(Bus, M_BUS, ["mediator", "blackboard", "integrator", *agents])
+        troupe.spawn(Bus, P_BUS, ["mediator", *agents])
+        troupe.spawn(Promoter, "promoter", recording, found)
+        troupe.spawn(Initiator, "initiator", recording)
+        yield troupe
+    finally:
+        troupe.stop()
+
+
+def transcribe(
+    recording: Recording, cast: Cast, settings: Settings, journal: Journal, stems: Path
+) -> tuple[messages.Transcription, messages.Ensemble]:
+    """Run the actors to the end. Stems, if the settings ask for them, go into the folder `stems`."""
+    ensembles = []
+    stages = list(_SHARES)[: 3 if settings.stems else 2]
+
+    def on_the_way(message: object) -> None:
+        if isinstance(message, messages.Ensemble):
+            ensembles.append(message)
+        elif isinstance(message, messages.Advanced):
+            done = (
+                sum(_SHARES[s] for s in stages[: stages.index(message.stage)]) + _SHARES[message.stage] * message.done
+            )
+            traffic = {bus.lstrip("/"): count for bus, count in troupe.traffic.items()}
+            share = round(0.97 * done / sum(_SHARES[stage] for stage in stages), 3)
+            journal.write(Progress(message.done * recording.duration, "initiator", message.stage, share, traffic))
+
+    with spawned(recording, cast, settings, journal, stems) as troupe:
+        troupe.send("initiator", messages.Read("listen"))
+        transcription = troupe.wait_for(messages.Transcription, on_the_way)
+        if settings.stems:
+            troupe.send("mediator", transcription)
+            troupe.wait_for(messages.Separated, on_the_way)
+    return transcription, ensembles[0]

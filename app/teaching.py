@@ -1,0 +1,50 @@
+"""`hearout.learn`: make an agent from a user's sounds."""
+
+import os
+import re
+from pathlib import Path
+
+from hearout.agents.bank import save_bank
+from hearout.agents.learning import BANK_FILE, learn_bank
+from hearout.buses.errors import InputError
+from hearout.buses.names import name_problem, plain
+
+# General MIDI programs of instruments that people are likely to bring.
+_PROGRAMS = {
+    "harpsichord": 6, "celesta": 8, "glockenspiel": 9, "vibraphone": 11, "marimba": 12, "dulcimer": 15, "organ": 19,
+    "accordion": 21, "harmonica": 22, "ukulele": 24, "mandolin": 25, "harp": 46, "voice": 53, "euphonium": 58,
+    "english_horn": 69, "cor_anglais": 69, "bass_clarinet": 71, "piccolo": 72, "recorder": 74, "pan_flute": 75,
+    "shakuhachi": 77, "whistle": 78, "ocarina": 79, "sitar": 104, "banjo": 105, "koto": 107, "fiddle": 110,
+}  # fmt: skip
+
+
+def learn(
+    name: str, source: str | os.PathLike[str], folder: str | os.PathLike[str], *, overwrite: bool = False
+) -> Path:
+    """Build a bank in `folder` from a folder of single notes, or one recording of the player alone.
+
+    Return the path of the agent.py written beside it. Files that are no clean note are skipped with a warning.
+    """
+    folder, name = Path(folder), plain(name)
+    if problem := name_problem(name):
+        raise InputError(f"the instrument cannot be learned: {problem}")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: a file is in the way of the folder")
+    if not overwrite and (folder / "agent.py").exists():
+        raise InputError(f"{folder}: it holds an agent already; pass --overwrite to replace it")
+    bank = learn_bank(Path(source))
+    title = re.sub("[^A-Za-z]", "", name.title())
+    lines = [
+        "import hearout\n\n",
+        f"class {title}Agent(hearout.InstrumentAgent):",
+        f"    name = {name!r}",
+        f"    program = {_PROGRAMS.get(name, 0)}  # General MIDI, from 0",
+        f"    templates = {BANK_FILE!r}  # {len(bank.templates)} notes, MIDI {bank.pitches.min()} to {bank.pitches.max()}",
+    ]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        save_bank(bank, folder / BANK_FILE)
+        (folder / "agent.py").write_text("\n".join(lines) + "\n", "utf-8")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there ({error.strerror})") from error
+    return folder / "agent.py"

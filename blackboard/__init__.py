@@ -1,0 +1,1 @@
+"""The blackboard of Godsmark and Brown: strands become notes, and notes become lines."""

@@ -1,0 +1,91 @@
+"""Lines in the main run: one for each player, who can play only so much at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from hearout.blackboard.emergent import Hypotheses, find_lines
+from hearout.blackboard.experts import Expert
+from hearout.blackboard.features import NoteEvents
+from hearout.buses.messages import Heard, Lines
+from hearout.buses.notes import Player
+from hearout.buses.units import Floats
+
+# All scores are in nats.
+TIMBRE_WEIGHT = 0.6  # successive notes of one player repeat each other's errors
+TIMBRE_FLOOR = 0.003  # the share of notes whose timbre is heard quite wrongly
+ACTIVITY_WEIGHT = 0.4
+PRESENCE_WEIGHT = 1.5
+PRESENCE_BIAS = 0.3
+OVERLAP = {1: 7.0, 2: 4.0}  # the cost of two notes at once, by polyphony
+CROSSING = 1.0
+REGISTER = 0.06  # for each semitone from the line's running mean
+CHORDAL_BONUS = 0.8  # stands in for the experts' support, which suits melodies only
+UNISON = 0.12  # the least chance of doubling that opens a hypothesis for a second player
+
+
+class PlayerRules:
+    def __init__(self, notes: NoteEvents, own: Floats, players: Sequence[Player]) -> None:
+        names = [player.instrument for player in players]
+        self.notes = notes
+        self.registers = np.array([p.centre - 8 - 4 * names[:i].count(p.instrument) for i, p in enumerate(players)])
+        self.heed = np.array([0.0 if player.chordal else 1.0 for player in players])
+        self.own = np.pad(own + CHORDAL_BONUS * (1 - self.heed), ((0, 0), (1, 0)))
+        self.overlap = np.array([OVERLAP.get(player.polyphony, 0.0) for player in players])
+        self.onset, self.offset, self.pitch = (
+            np.r_[column, -100.0] for column in (notes.onset, notes.offset, notes.pitch)
+        )
+
+    def own_scores(self, new: int) -> Floats:
+        return np.asarray(self.own[new])
+
+    def context_scores(self, hypotheses: Hypotheses, new: int) -> Floats:
+        onset, pitch = self.onset[new], self.pitch[new]
+        last, register = hypotheses.history[:, :, 0], hypotheses.register
+        began, left, step = onset - self.onset[last], self.offset[last] - onset, pitch - self.pitch[last]
+        clash = np.minimum(np.maximum(left - 0.08, 0) * 5, 0.8) * (step != 0)
+        cost = self.overlap * np.maximum(clash, 1.5 - began * 20) + 30 * ((step == 0) & (began < 0.03))
+        above = np.sign(step) * (left > 0.05) * self.heed  # of the note that each other line is holding
+        usually = np.tanh((register[:, :, None] - register[:, None, :]) / 3)
+        crossing = np.maximum(-usually * above[:, None, :], 0).sum(axis=2)
+        return np.asarray(-cost - self.heed * (CROSSING * crossing + REGISTER * np.abs(pitch - register)))
+
+
+def with_unisons(heard: Heard) -> tuple[Heard, Floats]:
+    """Give a note that may be doubled a second row, whose presence is the chance of that."""
+    notes = heard.candidates
+    rows = np.repeat(np.arange(len(notes)), 1 + (notes.doubled * notes.presence > UNISON))
+    second = np.diff(rows, prepend=-1) == 0
+    presence = notes.presence[rows] * np.where(second, notes.doubled[rows], 1)
+    return Heard(notes[rows].but(presence=presence), heard.traits[rows]), rows
+
+
+def relative(log_likelihood: Floats, floor: float) -> Floats:
+    """Return each row's log odds against its best, no worse than `floor` unless impossible."""
+    possible = np.isfinite(log_likelihood)
+    finite = np.where(possible, log_likelihood, -1e9)
+    return np.where(possible, np.log(np.exp(finite - finite.max(axis=1, keepdims=True)) + floor), -np.inf)
+
+
+def organise(
+    heard: Heard,
+    players: tuple[Player, ...],
+    timbre: Floats,
+    activity: Floats | None,
+    memory: Floats,
+    experts: Sequence[Expert],
+) -> Lines:
+    """Group the notes into the players' lines. `timbre` and the mediator's `activity` are (notes, players)."""
+    heard, rows = with_unisons(heard)
+    notes = heard.candidates
+    alone = 1 - 0.6 * notes.doubled[:, None]  # the timbre of a unison is neither player's
+    evidence = {"timbre": TIMBRE_WEIGHT * alone * relative(timbre[rows], TIMBRE_FLOOR)}
+    if activity is not None:
+        evidence["mediator"] = ACTIVITY_WEIGHT * alone * relative(np.log(activity[rows] + 1e-12), 0.05)
+    total = sum(evidence.values(), np.zeros((len(notes), len(players))))
+    presence = PRESENCE_WEIGHT * special.logit(np.clip(notes.presence, 0.01, 0.99)) + PRESENCE_BIAS
+    own = np.maximum(total - np.maximum(total.max(axis=1, keepdims=True), -50), -1e3) + presence[:, None]
+    events = NoteEvents(notes.onset, notes.offset, notes.pitch, heard.traits.track)
+    state, support, _ = find_lines(events, PlayerRules(events, own, players), experts)
+    return Lines(heard, players, evidence, memory, state, support, final=False)

@@ -1,0 +1,1 @@
+"""The hypothesis network of Kashino and others: players, beats, chords and labelled notes."""

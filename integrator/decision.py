@@ -1,0 +1,116 @@
+"""From beliefs to the labelled notes."""
+
+import numpy as np
+from scipy import special
+
+from hearout.buses.events import Labelled
+from hearout.buses.messages import Lines, Transcription
+from hearout.buses.notes import Beat, Note, part_names
+from hearout.buses.units import Floats
+from hearout.integrator.knowledge import calibration
+from hearout.integrator.network import Beliefs
+
+SHORTEST = 0.03  # seconds
+
+
+def velocities(level: Floats) -> Floats:
+    """Follow loudness as General MIDI does, 40 log10 of the velocity; a note at the recording's level gets 100."""
+    return np.clip(np.round(100 * np.sqrt(level)), 12, 127).astype(int)
+
+
+def confidence_cues(lines: Lines, beliefs: Floats) -> Floats:
+    """Return (notes, cues) for the calibration: the belief in the note's instrument, and the promoter's in the note."""
+    names = np.array(["", *(player.instrument for player in lines.players)])
+    same = names == names[1 + beliefs[:, 1:].argmax(axis=1), None]
+    label = (beliefs * same).sum(axis=1) / (beliefs[:, 1:].sum(axis=1) + 1e-12)
+    chances = np.c_[label, 1 - beliefs[:, 0], lines.heard.candidates.presence]
+    timbre = np.where(same[:, 1:], lines.evidence["timbre"], -9).max(axis=1)
+    return np.c_[special.logit(np.clip(chances, 0.003, 0.997)), np.maximum(timbre, -9), np.ones(len(label))]
+
+
+def trimmed_offsets(lines: Lines, state: Floats) -> Floats:
+    """End a note where its player starts it again, or moves on; let it run through a new start that was rejected."""
+    notes = lines.heard.candidates
+    offset = notes.offset.copy()
+    latest: dict[int, list[int]] = {}
+    for i in range(len(notes)):
+        same = [j for j in latest.get(notes.pitch[i], []) if offset[j] > notes.onset[i] - 0.03]
+        if not state[i] and same and notes.presence[i] > 0.2:
+            offset[same[-1]] = max(offset[same[-1]], offset[i])
+        for j in (j for j in same if state[j] == state[i]):
+            offset[j] = notes.onset[i]
+        latest[notes.pitch[i]] = [*same, i] if state[i] else same
+    for player in (p for p, player in enumerate(lines.players, 1) if not player.chordal):
+        own = np.flatnonzero(state == player)
+        first, second = own[:-1], own[1:]
+        moved = notes.onset[second] - notes.onset[first] > 0.05
+        if lines.players[player - 1].polyphony > 1:  # a long overlap is a double stop
+            moved &= offset[first] - notes.onset[second] < 0.25
+        offset[first[moved]] = np.minimum(offset[first], notes.onset[second])[moved]
+    return offset
+
+
+def decide(
+    lines: Lines, beliefs: Beliefs, beats: tuple[Beat, ...], meter: str, *, keep_silent: bool
+) -> tuple[Transcription, list[Labelled]]:
+    """Return the transcription, and for each of its notes the reasons. A player with no notes gets a part if `keep_silent`."""
+    heard, given = lines.heard.candidates, not lines.evidence
+    state = np.where(beliefs.notes[:, 0] < 0.5, 1 + beliefs.notes[:, 1:].argmax(axis=1), 0)
+    offset = heard.offset if given else trimmed_offsets(lines, state)
+    rows = np.flatnonzero((state > 0) & (given | (offset - heard.onset >= SHORTEST)))
+    confidence = np.ones(len(heard)) if given else special.expit(confidence_cues(lines, beliefs.notes) @ calibration())
+    names = [player.instrument for player in lines.players]
+    medians = [
+        np.median(heard.pitch[rows][state[rows] == p + 1]) if p + 1 in state[rows] else 0 for p in range(len(names))
+    ]
+    order = sorted(range(len(names)), key=lambda p: (names.index(names[p]), 0 if given else -medians[p]))
+    parts, velocity = part_names([names[p] for p in order]), velocities(heard.level)
+    if not (keep_silent and len(rows)):
+        parts, order = (
+            [part for part, p in zip(parts, order, strict=True) if medians[p]],
+            [p for p in order if medians[p]],
+        )
+    shares = beliefs.notes[:, 1:][:, order]
+    shown = {
+        name: np.maximum(values, -99)[:, order]
+        for name, values in (lines.evidence | {"memory": beliefs.memory, "line": lines.support}).items()
+    }
+    shown["belief"] = shares
+    notes, reasons = [], []
+    for i in rows.tolist():
+        own = order.index(state[i] - 1)
+        times = round(float(heard.onset[i]), 3), round(float(offset[i]), 3)
+        notes.append(
+            Note(
+                *times,
+                int(heard.pitch[i]),
+                names[state[i] - 1],
+                parts[own],
+                int(velocity[i]),
+                round(float(confidence[i]), 3),
+            )
+        )
+        rivals = [
+            (beliefs.notes[i, 0], "no note"),
+            *((share, part) for share, part in zip(shares[i], parts, strict=True) if part != parts[own]),
+        ]
+        evidence = {name: values[i].round(2).tolist() for name, values in shown.items()}
+        note = notes[-1]
+        reasons.append(
+            Labelled(
+                note.onset,
+                "integrator",
+                int(heard.number[i]),
+                note.offset,
+                note.pitch,
+                note.part,
+                note.confidence,
+                max(rivals)[1],
+                evidence,
+            )
+        )
+    players = tuple(lines.players[p] for p in order)
+    shares = shares[rows] / shares[rows].sum(axis=1, keepdims=True)
+    return Transcription(
+        tuple(notes), tuple(parts), players, beats, meter, beliefs.chords, rows, shares, lines.heard
+    ), reasons

@@ -1,0 +1,27 @@
+"""The frequency component predictor: how well each player's remembered tone explains a note's strands."""
+
+import numpy as np
+
+from hearout.buses.notes import Traits
+from hearout.buses.units import Floats
+
+PARTIALS = 12
+SPREAD = 0.9  # natural log of amplitude: players and rooms differ by about 8 dB on a partial
+FLOOR = 0.015  # the amplitude under which a partial leaves no strand
+
+
+def component_evidence(traits: Traits, expected: Floats) -> tuple[Floats, Floats]:
+    """Return the log likelihood of the components for each player (notes, players), and the log odds that a note is there.
+
+    `expected` is (notes, players, partials). A partial that another note's strand covers only sets a ceiling.
+    """
+    seen, clear = np.log(traits.components[:, None, :PARTIALS] + FLOOR), ~traits.masked[:, None, :PARTIALS]
+    expected, weights = expected[:, :, :PARTIALS], 1 / np.sqrt(np.arange(1, PARTIALS + 1))
+    trust = np.where(clear, 1, 0.1) * weights
+    gain = (trust * np.sqrt(traits.components[:, None, :PARTIALS])).sum(axis=2) / (
+        (trust * np.sqrt(expected)).sum(axis=2) + 1e-6
+    )
+    error = (seen - np.log(gain[:, :, None] ** 2 * expected + FLOOR)) / SPREAD
+    fit = -2 * (np.log1p(np.square(np.where(clear, error, np.minimum(error, 0))) / 3) * weights).sum(axis=2)
+    found = np.where(traits.components[:, None, :PARTIALS] > 0, 0.5, -1.0) * clear
+    return fit, (found * np.sqrt(expected) * weights).sum(axis=2).max(axis=1)

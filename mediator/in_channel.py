@@ -1,0 +1,63 @@
+"""Separation inside a channel that two players share, after Unoki.
+
+A partial is sought as A(t) u(t) exp(j n phi(t)) under Bregman's four regularities: it starts and stops
+with its note, and A follows the note's other partials (both by `partial_fit`); its phase is n times the
+fundamental's; and u, what is left of amplitude and phase, changes gradually. A Kalman smoother and a spline
+each estimate u. Where the paper searches the Kalman error band for the spline nearest its template, here the
+template sets A, and the rivals' estimates are subtracted in turn: least squares in place of a search.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from hearout.buses.units import RATE, Floats
+from hearout.frontend.phase import track_phase, turn
+from hearout.mediator.partial_fit import NOISE, Layout
+
+SHARED = 14  # the lowest partials; higher ones are weak, and their phase does not keep step
+DRIFT = 0.5  # the variance that u gains in a second
+STIFFNESS = 12.0  # of the spline, in columns to the fourth
+ROUNDS = 3
+
+
+def kalman(observed: Floats, precision: Floats, place: Floats, drift: float) -> Floats:
+    """Smooth each note's rows as a random walk; `place` is a row's number within its note. Forward filter, backward pass."""
+    steps = np.split(np.argsort(place, kind="stable"), np.cumsum(np.bincount(place))[:-1])
+    mean, variance = np.zeros_like(observed), np.ones_like(precision)
+    for number, rows in enumerate(steps):
+        before, doubt = (mean[rows - 1], variance[rows - 1] + drift) if number else (0, 4.0)
+        variance[rows] = 1 / (1 / doubt + precision[rows])
+        mean[rows] = before + variance[rows] * precision[rows] * (observed[rows] - before)
+    gain = variance / (variance + drift)
+    for rows in steps[:0:-1]:
+        mean[rows - 1] += gain[rows - 1] * (mean[rows] - mean[rows - 1])
+    return mean
+
+
+def spline(observed: Floats, precision: Floats, place: Floats, stiffness: float) -> Floats:
+    """Return each note's cubic smoothing spline: least squares, with a penalty on second differences."""
+    bend = np.tile(np.r_[place[2:] >= 2, False, False][: len(place)], observed.shape[1]) * stiffness
+    once, twice = np.roll(bend, 1), np.roll(bend, 2)
+    bands = [precision.T.ravel() + 0.01 + bend + 4 * once + twice, -2 * (bend + once), bend]
+    target = (observed * precision).T.ravel()
+    solved = linalg.solveh_banded(np.array(bands), np.c_[target.real, target.imag], lower=True, check_finite=False)
+    return np.asarray((solved[:, 0] + 1j * solved[:, 1]).reshape(observed.shape[::-1]).T, np.complex64)
+
+
+def separate_in_channel(layout: Layout, amplitude: Floats) -> tuple[Floats, Floats]:
+    """Return the Kalman and the spline estimate of each low partial's complex amplitude, (rows, SHARED)."""
+    rows, low = layout.rows, np.s_[:, :SHARED]
+    rivals = layout.from_rivals(np.square(amplitude), 2)[low]
+    own = amplitude[low] + np.float32(1e-5)
+    share = own**2 / (own**2 + rivals + NOISE**2)
+    phase = track_phase(layout.values[:, :8], rows, layout.contour, share[:, :8] ** 3, round(layout.step * RATE))
+    carrier = own * turn(phase[:, None] * (layout.frequency[low] / layout.contour[:, None]))
+    place = np.arange(len(phase)) - np.searchsorted(rows.note, rows.note)
+    precision = own**2 / (0.5 * rivals + 0.15 * own**2 + NOISE**2)
+    estimate = np.zeros_like(layout.values)
+    for number in range(ROUNDS):
+        left = (layout.values - layout.from_rivals(estimate))[low]
+        smooth = kalman(left / carrier, precision, place, DRIFT * layout.step) * carrier
+        estimate[low] += (smooth - estimate[low]) * (share if number == 0 else 0.3 + 0.7 * share)
+    left = (layout.values - layout.from_rivals(estimate))[low]
+    return estimate[low], spline(left / carrier, precision, place, STIFFNESS) * carrier

@@ -1,0 +1,102 @@
+"""Unoki's selective segregation: pick one instrument's notes out of a mixture by its template, and separate them.
+
+Narrow-band analysis, candidate notes, event detection by correlation with the instrument's amplitude template;
+then `stems` separates inside shared channels and resynthesises. Nothing here is trained.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft, ndimage
+
+from hearout.agents.bank import KNOTS, Bank
+from hearout.buses.units import LOWEST_PITCH, PITCHES, RATE, Floats, hertz
+from hearout.frontend import partials
+from hearout.frontend.note_finding import Found
+from hearout.frontend.spectra import stft
+
+SIZE, HOP = 4096, 1024  # channels 5.4 Hz apart and about 10 Hz wide
+STEP = HOP / RATE
+SIMULTANEOUS = 5  # candidates of one column
+COMPARED = 12  # partials
+
+
+def narrow_bands(sound: Floats) -> Floats:
+    """Return the instantaneous amplitude of every channel, (columns, channels)."""
+    return np.abs(stft(sound, SIZE, HOP))
+
+
+def candidate_notes(bands: Floats, tuning: float = 440.0) -> Found:
+    """Find fundamentals as peaks in the autocorrelation along frequency, removing each found; lasting ones are notes."""
+    floor = ndimage.uniform_filter1d(ndimage.minimum_filter1d(ndimage.uniform_filter1d(bands, 5), 15), 41)
+    left = np.sqrt(np.maximum(bands[:, : SIZE // 4] - 4 * floor[:, : SIZE // 4] - 0.002, 0))
+    pitches = np.arange(LOWEST_PITCH + 7, LOWEST_PITCH + PITCHES - 8)
+    lags = (hertz(np.add.outer(pitches, np.linspace(-0.2, 0.2, 5)), tuning) * SIZE / RATE).ravel()
+    numbers, columns, channel = np.arange(1, 13), np.arange(len(bands)), np.arange(left.shape[1])
+    salience = np.zeros((len(bands), len(pitches)))
+    for _ in range(SIMULTANEOUS):
+        correlation = fft.irfft(np.abs(fft.rfft(left, 2 * left.shape[1])) ** 2)[:, np.round(lags).astype(int)]
+        at = np.minimum(np.round(np.outer(lags, numbers)).astype(int), left.shape[1] - 1)
+        sieve = (
+            left[:, at] @ (1 / (numbers + 1.5)) * (lags / (lags + 6))
+        )  # the autocorrelation alone is blind to a shift
+        score = sieve * (1 + np.maximum(correlation, 0) / (np.square(left).sum(axis=1, keepdims=True) + 1e-9))
+        best = score.argmax(axis=1)
+        salience[columns, best // 5] = np.maximum(salience[columns, best // 5], score[columns, best])
+        ratio = channel / lags[best, None]
+        left = left * np.where(
+            (np.abs(ratio - np.round(ratio)) * lags[best, None] < 2 + 0.006 * channel) & (ratio > 0.5), 0.15, 1
+        )
+    lasting = ndimage.uniform_filter1d((salience > 0.08 * salience.max(initial=0)).astype(float), 5, axis=0) > 0.5
+    runs = ndimage.find_objects(ndimage.label(lasting, np.array([[0, 1, 0]] * 3))[0])
+    rows = sorted(
+        ((t.start - 0.5) * STEP, (t.stop - 0.5) * STEP, pitches[p.start], salience[t, p].mean())
+        for t, p in runs
+        if t.stop - t.start > 2
+    )
+    onset, offset, pitch, strength = np.array(rows).reshape(-1, 4).T
+    return Found(
+        np.maximum(onset, 0), offset, pitch.astype(int), np.sqrt(strength / strength.max(initial=1e-9)), 0 * strength
+    )
+
+
+def amplitude_template(bank: Bank, pitch: int, ages: Floats) -> Floats:
+    """Return (ages, COMPARED): the mean instantaneous amplitudes of the bank's notes near a pitch."""
+    near = np.argsort(np.abs(bank.pitches - pitch), kind="stable")[:6]
+    mean = np.mean([np.sqrt(np.abs(bank.templates[i].partials[:, :COMPARED])) for i in near], axis=0) ** 2
+    return np.asarray(mean[np.searchsorted(KNOTS, np.clip(ages, 0, KNOTS[-1] if bank.decays else 0.6))])
+
+
+def correlations(bands: Floats, notes: Found, bank: Bank, tuning: float = 440.0) -> Floats:
+    """Event detection: return how well each note's harmonic amplitudes correlate with the instrument's template."""
+    rows = partials.rows_of(notes.onset, notes.offset, len(bands), before=-STEP, after=-STEP, step=STEP)
+    contour = partials.contour(bands, rows, hertz(notes.pitch, tuning))
+    numbers = np.arange(1, COMPARED + 1, dtype=np.float32)
+    heard = partials.peaks_near(bands, rows.column, contour[:, None] * numbers)[0]
+    clear = 1 / (1 + 10 * partials.crowding(bands.shape, rows.column, contour, notes.presence[rows.note], numbers))
+    out = np.zeros(len(notes))
+    for note in np.unique(rows.note):
+        own = rows.note == note
+        x, y = np.sqrt(heard[own]), np.sqrt(amplitude_template(bank, notes.pitch[note], rows.age[own]))
+        out[note] = (clear[own] * x * y).sum() / np.sqrt(
+            (clear[own] * x * x).sum() * (clear[own] * y * y).sum() + 1e-12
+        )
+    return out
+
+
+def follow_melody(notes: Found, merit: Floats, melody: Sequence[int], missing: float = 6.0) -> list[int]:
+    """Return the notes, one after another, that spell `melody` with the most merit. A pitch may be missed at a cost."""
+    paths: list[tuple[float, list[int]]] = [(0.0, [])]  # the best that ends in each note
+    for pitch in melody:
+        scores = np.array([score for score, _ in paths])
+        onset, offset = np.array([(notes.onset[p[-1]], notes.offset[p[-1]]) if p else (-1, np.nan) for _, p in paths]).T
+        longer = {path[-1] if path else -1: (score - missing, path) for score, path in paths}
+        for i in np.flatnonzero(notes.pitch == pitch).tolist():
+            gap = np.nan_to_num(notes.onset[i] - offset)
+            options = np.where(
+                notes.onset[i] > onset + 0.04, scores - np.log1p(np.abs(gap) * np.where(gap < 0, 6, 2)), -np.inf
+            )
+            if options.max() + merit[i] > longer.get(i, (-np.inf,))[0]:
+                longer[i] = float(options.max() + merit[i]), [*paths[options.argmax()][1], i]
+        paths = sorted(longer.values(), key=lambda path: -path[0])[:300]
+    return paths[0][1]

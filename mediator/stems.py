@@ -1,0 +1,140 @@
+"""Make the stems: each part's own waves, and a soft mask's share of what is left. The residual makes the sum exact.
+
+The work is done on a short-time spectrum at the input's own rate. Every column belongs to one span, and
+spans overlap-add, so their edges leave no trace.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from hearout.buses.actor import checkpoint
+from hearout.buses.settings import Settings
+from hearout.buses.units import RATE, Floats
+from hearout.frontend.recording import SILENCE, Recording, channel_weights
+from hearout.frontend.spectra import hann
+from hearout.mediator import space
+from hearout.mediator.in_channel import SHARED, separate_in_channel
+from hearout.mediator.masks import paint, unexplained
+from hearout.mediator.partial_fit import LEAD, RINGING, TAIL, Layout, Tones, fit_amplitudes, lay_out
+from hearout.mediator.refinement import Contribution, by_rule, features_of, refined
+
+WINDOW = 0.186  # seconds
+CONTEXT = 16  # columns on each side of a span
+_SPATIAL = 5500  # Hz under which the channels' difference is used
+
+
+def window_size(rate: int) -> int:
+    return 4 * int(fft.next_fast_len(round(WINDOW * rate / 4) - 1, real=True))
+
+
+def analysed(samples: Floats, size: int) -> Floats:
+    """Return (channels, columns, bins) from (samples, channels); column 0 is centred on sample size / 2."""
+    frames = np.lib.stride_tricks.sliding_window_view(np.ascontiguousarray(samples.T), size, axis=1)[:, :: size // 4]
+    return np.asarray(fft.rfft(frames * (hann(size) * np.float32(4 / size)), overwrite_x=True))
+
+
+def synthesised(spectra: Floats, size: int) -> Floats:
+    """Undo `analysed`, but for the first and last three hops, which need the neighbouring columns added."""
+    frames = fft.irfft(spectra, size)
+    frames *= hann(size) * np.float32(size / 6)
+    out = np.zeros((len(spectra), spectra.shape[1] + 3, size // 4), np.float32)
+    for quarter in range(4):
+        out[:, quarter : quarter + spectra.shape[1]] += frames[:, :, quarter * size // 4 : (quarter + 1) * size // 4]
+    return out.reshape(len(spectra), -1)
+
+
+def sounding(tones: Tones, start: float, end: float) -> Tones:
+    """Return the tones that reach into a stretch of time, counted from its start."""
+    near = tones[(tones.onset - LEAD < end) & (tones.offset + np.where(tones.decays, RINGING, TAIL) > start)]
+    return near.but(onset=near.onset - start, offset=near.offset - start)
+
+
+def contributions(mono: Floats, step: float, tones: Tones, settings: Settings) -> tuple[Layout, Contribution]:
+    layout = lay_out(mono, step, tones)
+    fitted, predicted = fit_amplitudes(layout, tones)
+    estimates = separate_in_channel(layout, fitted)
+    given = by_rule(layout, fitted, estimates)
+    if settings.uses("refinement"):
+        given = refined(given, features_of(np.abs(mono), layout, tones, fitted, predicted, estimates), estimates)
+    if not settings.uses("in_channel"):
+        given = Contribution(
+            given.powers, 0 * given.waves if settings.uses("soft_masks") else layout.values[:, :SHARED]
+        )
+    return layout, given
+
+
+def split(spectra: Floats, rate: int, level: float, tones: Tones, inner: slice, settings: Settings) -> Iterator[Floats]:
+    """Yield each part's (channels, inner columns, bins) of `spectra`. The tones' times count from its column 0."""
+    size = 2 * (spectra.shape[2] - 1)
+    width = round(RATE / 2 * size / rate) + 1
+    top = min(width, spectra.shape[2])
+    flat = spectra[:, ::8, : top // 2].reshape(len(spectra), -1)
+    mono = np.zeros((spectra.shape[1], width), np.complex64)
+    for weight, spectrum in zip(channel_weights((flat @ flat.conj().T).real), spectra, strict=True):
+        mono[:, :top] += spectrum[:, :top] * np.float32(weight / level)
+    layout, given = contributions(mono, size / 4 / rate, tones, settings)
+    column, spectra, mono = layout.rows.column - inner.start, spectra[:, inner], mono[inner]
+    painted = []
+    for shares in tones.shares.T:
+        checkpoint()
+        rows = (shares[layout.rows.note] > 0) & (column >= 0) & (column < len(mono))
+        own = Contribution(given.powers[rows], given.waves[rows])
+        painted.append(
+            paint(
+                column[rows], layout.position[rows], own, shares[layout.rows.note[rows]].astype(np.float32), mono.shape
+            )
+        )
+    total = 1 / (sum(power for power, _ in painted) + unexplained(np.abs(mono)))
+    masks = [(power * total)[:, :top] * np.float32(settings.uses("soft_masks")) for power, _ in painted]
+    low = min(top, round(_SPATIAL * size / rate))
+    waves = [
+        space.steering(spectra[:, :, :low], mono[:, :low], mask[:, :low] + 1e-3) * own[:, :low]
+        for mask, (_, own) in zip(masks, painted, strict=True)
+    ]
+    del painted
+    left_over, masks_low = spectra[:, :, :low] - sum(waves), [mask[:, :low] for mask in masks]
+    wide = settings.uses("stereo") and space.is_wide(spectra[:, :, :low])
+    shared = (
+        space.share_out(spectra[:, :, :low], left_over, masks_low) if wide else (left_over * mask for mask in masks_low)
+    )
+    for mask, own, share in zip(masks, waves, shared, strict=True):
+        part = np.empty_like(spectra)
+        np.add(own, share, out=part[:, :, :low])
+        np.multiply(spectra[:, :, low:top], mask[:, low:], out=part[:, :, low:top])
+        np.multiply(spectra[:, :, top:], mask[:, -top // 4 :].mean(axis=1, keepdims=True), out=part[:, :, top:])
+        yield part
+
+
+def span_of(recording: Recording, tones: Tones, first: int, stop: int, settings: Settings) -> Floats:
+    """Return (parts, channels, samples) made of columns `first` to `stop`; column c starts three hops before hop c."""
+    size = window_size(recording.rate)
+    hop = size // 4
+    start = (first - CONTEXT - 3) * hop
+    near = sounding(tones, (start + size / 2) / recording.rate, (stop + CONTEXT - 2) * hop / recording.rate)
+    out = np.zeros((tones.shares.shape[1], recording.channels, (stop - first + 3) * hop), np.float32)
+    if len(near) and recording.level > SILENCE:
+        spectra = analysed(recording.samples(start, (stop + CONTEXT) * hop), size)
+        for i, part in enumerate(
+            split(spectra, recording.rate, recording.level, near, slice(CONTEXT, CONTEXT + stop - first), settings)
+        ):
+            checkpoint()
+            out[i] = synthesised(part, size)
+    return out
+
+
+def stem_blocks(recording: Recording, tones: Tones, settings: Settings, spans: int) -> Iterator[Floats]:
+    """Yield `spans` blocks of (parts + 1, samples, channels) that follow each other; the last row is the residual."""
+    hop = window_size(recording.rate) // 4
+    edges = np.linspace(0, -(-recording.length // hop) + 3, spans + 1).astype(int).tolist()
+    carried: Floats | float = 0.0
+    for first, stop in zip(edges, edges[1:], strict=False):
+        block = span_of(recording, tones, first, stop, settings)
+        block[:, :, : 3 * hop] += carried
+        carried, start = block[:, :, -3 * hop :].copy(), (first - 3) * hop
+        stems = block[:, :, max(0, -start) : min(-3 * hop + block.shape[2], recording.length - start)].transpose(
+            0, 2, 1
+        )
+        whole = recording.samples(max(0, start), max(0, start) + stems.shape[1])
+        yield np.concatenate([stems, (whole - stems.sum(axis=0))[None]])
