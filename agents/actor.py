@@ -80,7 +80,8 @@ class AgentActor(Actor):
             return
         everything = message.fundamentals
         rows = np.flatnonzero(
-            (self.knowledge.plausibility[everything.pitch] > 0) & (everything.due | (self.kept[everything.number] > 0))
+            (self.knowledge.plausibility[everything.pitch] > 0)
+            & (everything.due | ((self.kept[everything.number] > 0) | (not self.settings.uses("adaptation"))))
         )
         heard = everything[rows]
         periods = self.knowledge.periods(heard.pitch, self.notes.level[heard.number], heard.harmonics.shape[1])

@@ -39,27 +39,24 @@ class Rules(Protocol):
     """What is known of the lines apart from the experts."""
 
     registers: Floats  # (lines,) the pitch to start from
-    heed: Floats  # (lines,) how far the experts count
 
     def own_scores(self, new: int) -> Floats:
         """Return (1 + lines,): the note's evidence for no line, and for each."""
 
-    def context_scores(self, hypotheses: Hypotheses, new: int) -> Floats:
-        """Return (hypotheses, lines)."""
+    def local_scores(self, hypotheses: Hypotheses, new: int, opinions: Floats) -> Floats:
+        """Return (hypotheses, lines), given the experts' `opinions` in that shape."""
 
 
-def pair_scores(notes: NoteEvents, experts: Sequence[Expert], first: int, stop: int, unknown: float) -> Floats:
-    """Return s[n - first, k]: how well note n follows note n - k. Columns 0 and REACH + 1 hold `unknown`."""
+def pair_scores(notes: NoteEvents, experts: Sequence[Expert], first: int, stop: int) -> Floats:
+    """Return s[n - first, k]: how well note n follows note n - k. Columns 0 and REACH + 1 are neutral."""
     later, back = np.mgrid[first:stop, 0 : REACH + 2]
     known = (back > 0) & (back <= np.minimum(later, REACH))
-    scores = np.full(later.shape, unknown)
+    scores = np.zeros(later.shape)
     scores[known] = opinion(experts, "follow", notes, (later - back)[known], later[known])
     return scores
 
 
-def find_lines(
-    notes: NoteEvents, rules: Rules, experts: Sequence[Expert], unknown: float = 0.0
-) -> tuple[Floats, Floats, float]:
+def find_lines(notes: NoteEvents, rules: Rules, experts: Sequence[Expert]) -> tuple[Floats, Floats, float]:
     """Return each note's state (0 for none, else 1 + its line), the local scores (notes, lines), and the global score."""
     lines, schemas, learners = len(rules.registers), having(experts, "expect"), having(experts, "remember")
     live = Hypotheses(
@@ -87,7 +84,7 @@ def find_lines(
     for new in range(len(notes)):
         if new % _BATCH == 0:
             checkpoint()
-            pairs = pair_scores(notes, experts, new, min(new + _BATCH, len(notes)), unknown)
+            pairs = pair_scores(notes, experts, new, min(new + _BATCH, len(notes)))
         while opened and (notes.onset[opened[0][0]] < notes.onset[new] - WINDOW or len(opened) == _MOST_OPEN):
             if not (agree := commit()).all():
                 live = live[agree]
@@ -95,7 +92,7 @@ def find_lines(
         local = pairs[new % _BATCH].take(np.where(last < 0, 0, new - last), mode="clip")
         if schemas:
             local += sum(e.weight * e.expect(notes, live.history, new) for e in schemas) * (live.history[:, :, 2] >= 0)
-        local = local * rules.heed + rules.context_scores(live, new)
+        local = rules.local_scores(live, new, local)
         totals = live.score[:, None] + rules.own_scores(new)
         totals[:, 1:] += local
         best = np.argsort(-totals, axis=None, kind="stable")[: 2 * HYPOTHESES]

@@ -63,7 +63,7 @@ class OffsetSynchrony(Expert):
 class Proximity(Expert):
     """A strand that a neighbour in time and frequency captures is pulled away from one that nothing captures."""
 
-    name, family, weight, music_weight = "proximity", "primitive", 2.6, 0.2
+    name, family, weight, music_weight = "proximity", "primitive", 6.5, 0.2
 
     def fuse(self, strands: FeaturedStrands, a: Floats, b: Floats) -> Floats:
         real = np.flatnonzero(~strands.seed)
@@ -76,8 +76,10 @@ class Proximity(Expert):
         gap = np.maximum(strands.onset[second] - strands.offset[first], 0)
         pull = (closeness((pitch[first] - pitch[second]) / 3) + 0.5) * np.cos(gap / REGION * np.pi)
         before, after = np.zeros((2, len(strands)))
-        np.maximum.at(before, second, pull)
-        np.maximum.at(after, first, pull)
+        company = np.diff(np.searchsorted(strands.onset[order], strands.onset + np.array([[-0.03], [0.03]])), axis=0)[0]
+        freedom = 1 / np.maximum(company, 1) ** 2  # a partial of another note captures nothing
+        np.maximum.at(before, second, pull * freedom[first])
+        np.maximum.at(after, first, pull * freedom[second])
         apart = np.abs(before[a] - before[b]) + np.abs(after[a] - after[b])
         return np.where(strands.seed[a] | strands.seed[b], 0, -apart / 4)
 
@@ -118,15 +120,14 @@ class CommonMovement(Expert):
 class PitchProximity(Expert):
     """The faster notes follow each other, the smaller the leap that still holds a line together."""
 
-    name, weight, music_weight = "pitch_proximity", 1.0, 3.0
+    name, weight, music_weight = "pitch_proximity", 1.0, 6.0
     # Semitones of reach at slow tempi, and the seconds at which half of it is left. scenarios/van_noorden.py fits them.
-    reach, haste = 14.0, 0.12
+    reach, haste = 11.0, 0.09
 
     def follow(self, notes: NoteEvents, earlier: Floats, later: Floats) -> Floats:
-        interval = np.maximum(notes.onset[later] - notes.onset[earlier], 0.03)
-        leap = np.abs(notes.pitch[later] - notes.pitch[earlier]) / self.reach * (1 + self.haste / interval)
-        rest = np.maximum(notes.onset[later] - notes.offset[earlier], 0)
-        return np.asarray(0.5 - 0.8 * leap / (leap + 0.8) - 0.2 * np.tanh(rest / 0.15))
+        interval = np.maximum(notes.onset[later] - notes.onset[earlier], 0.05)
+        leap = np.abs(notes.pitch[later] - notes.pitch[earlier]) / self.reach * (1 + np.square(self.haste / interval))
+        return np.asarray(0.5 - leap / (leap + 2))
 
 
 class TimbreTracks(Expert):
@@ -154,7 +155,7 @@ class Metre(Expert):
 
     def expect(self, notes: NoteEvents, history: Floats, new: int) -> Floats:
         last = notes.onset[history[..., 0]]
-        ratio = np.log2((notes.onset[new] - last + 0.01) / (last - notes.onset[history[..., 1]] + 0.01))
+        ratio = np.log2((np.abs(notes.onset[new] - last) + 0.01) / (np.abs(last - notes.onset[history[..., 1]]) + 0.01))
         return np.asarray(0.5 * np.cos(2 * np.pi * ratio) / (1 + ratio * ratio))
 
 

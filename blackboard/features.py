@@ -76,6 +76,10 @@ def timbre_tracks(strands: Strands, note_of: Floats, onset: Floats, offset: Floa
     brightness = np.log2(np.maximum(np.where(moment > 0, moment / total, usual) / fundamental[:, None], 1))
     columns = np.bincount(np.unique(cell * (1 << 24) + peaks.column) >> 24, minlength=size).reshape(-1, TRACK_POINTS)
     level = total / np.maximum(columns, 1)
+    beside = np.pad(level, ((0, 0), (1, 1)), "edge")
+    level = np.where(
+        columns, level, np.maximum(beside[:, :-2], beside[:, 2:])
+    )  # a brief note has fewer columns than points
     return np.stack([brightness, level / level.max(axis=1, keepdims=True)], axis=2).astype(np.float32)
 
 

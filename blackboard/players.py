@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from hearout.blackboard.emergent import Hypotheses, find_lines
-from hearout.blackboard.experts import Expert
+from hearout.blackboard.experts import Expert, having
 from hearout.blackboard.features import NoteEvents
 from hearout.buses.messages import Heard, Lines
 from hearout.buses.notes import Player
@@ -21,12 +21,16 @@ PRESENCE_BIAS = 0.3
 OVERLAP = {1: 7.0, 2: 4.0}  # the cost of two notes at once, by polyphony
 CROSSING = 1.0
 REGISTER = 0.06  # for each semitone from the line's running mean
-CHORDAL_BONUS = 0.8  # stands in for the experts' support, which suits melodies only
+USUAL = 0.25  # the score that experts give a note which goes on its line as notes usually do
+FORGETTING = 1.5  # seconds of rest after which the last note says little of the next
+REPEAT = 1.0  # the cost of starting a pitch anew without a break, which a swell can mimic
+CHORDAL_BONUS = 0.0  # stands in for the experts' support, which suits melodies only
 UNISON = 0.12  # the least chance of doubling that opens a hypothesis for a second player
 
 
 class PlayerRules:
-    def __init__(self, notes: NoteEvents, own: Floats, players: Sequence[Player]) -> None:
+    def __init__(self, notes: NoteEvents, own: Floats, players: Sequence[Player], experts: Sequence[Expert]) -> None:
+        self.usual = USUAL * sum(expert.weight for expert in having(experts, "follow"))
         names = [player.instrument for player in players]
         self.notes = notes
         self.registers = np.array([p.centre - 8 - 4 * names[:i].count(p.instrument) for i, p in enumerate(players)])
@@ -40,16 +44,21 @@ class PlayerRules:
     def own_scores(self, new: int) -> Floats:
         return np.asarray(self.own[new])
 
-    def context_scores(self, hypotheses: Hypotheses, new: int) -> Floats:
+    def local_scores(self, hypotheses: Hypotheses, new: int, opinions: Floats) -> Floats:
         onset, pitch = self.onset[new], self.pitch[new]
         last, register = hypotheses.history[:, :, 0], hypotheses.register
         began, left, step = onset - self.onset[last], self.offset[last] - onset, pitch - self.pitch[last]
-        clash = np.minimum(np.maximum(left - 0.08, 0) * 5, 0.8) * (step != 0)
-        cost = self.overlap * np.maximum(clash, 1.5 - began * 20) + 30 * ((step == 0) & (began < 0.03))
+        same = step == 0
+        clash = np.minimum(np.maximum(left - 0.08, 0) * 5, 0.8) * ~same
+        cost = self.overlap * np.maximum(clash, 1.5 - began * 20) + same * (
+            30 * (began < 0.03) + REPEAT * (left > -0.04)
+        )
         above = np.sign(step) * (left > 0.05) * self.heed  # of the note that each other line is holding
         usually = np.tanh((register[:, :, None] - register[:, None, :]) / 3)
         crossing = np.maximum(-usually * above[:, None, :], 0).sum(axis=2)
-        return np.asarray(-cost - self.heed * (CROSSING * crossing + REGISTER * np.abs(pitch - register)))
+        memory = np.exp(np.minimum(left, 0) / FORGETTING)
+        melodic = (opinions - self.usual) * memory - CROSSING * crossing - REGISTER * np.abs(pitch - register)
+        return np.asarray(self.heed * melodic - cost)
 
 
 def with_unisons(heard: Heard) -> tuple[Heard, Floats]:
@@ -87,5 +96,5 @@ def organise(
     presence = PRESENCE_WEIGHT * special.logit(np.clip(notes.presence, 0.01, 0.99)) + PRESENCE_BIAS
     own = np.maximum(total - np.maximum(total.max(axis=1, keepdims=True), -50), -1e3) + presence[:, None]
     events = NoteEvents(notes.onset, notes.offset, notes.pitch, heard.traits.track)
-    state, support, _ = find_lines(events, PlayerRules(events, own, players), experts)
+    state, support, _ = find_lines(events, PlayerRules(events, own, players, experts), experts)
     return Lines(heard, players, evidence, memory, state, support, final=False)

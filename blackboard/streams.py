@@ -12,25 +12,30 @@ from hearout.buses.units import Floats, pitch_of
 from hearout.frontend.peaks import Strands
 
 MOST_STREAMS = 8
-NEW_STREAM = 1.0  # the cost of opening one: fusion is the default, and streaming takes time to build up
+NEW_STREAM = 0.5  # the cost of opening one: fusion is the default, and streaming takes time to build up
 TOGETHER = 0.5  # the cost of two notes at once in one stream
+WAITING = 0.25  # proximity in time: the cost of a stream's resting while another note goes by
 FAINTEST = 0.06  # amplitude of a note, the recording's level being 1
 
 
 class StreamRules:
-    registers, heed = np.zeros(MOST_STREAMS), np.ones(MOST_STREAMS)
+    registers = np.zeros(MOST_STREAMS)
 
     def __init__(self, notes: NoteEvents) -> None:
         self.onset, self.offset = np.r_[notes.onset, -100.0], np.r_[notes.offset, -100.0]
+        self.pace = (
+            notes.onset - self.onset[np.searchsorted(notes.onset, notes.onset - 0.04) - 1]
+        )  # since any last note
 
     def own_scores(self, new: int) -> Floats:
         return np.r_[-1e6, np.zeros(MOST_STREAMS)]
 
-    def context_scores(self, hypotheses: Hypotheses, new: int) -> Floats:
+    def local_scores(self, hypotheses: Hypotheses, new: int, opinions: Floats) -> Floats:
         last = hypotheses.history[:, :, 0]
-        unused = last < 0
-        together = (self.offset[last] - self.onset[new] > 0.08) | (self.onset[new] - self.onset[last] < 0.03)
-        return np.asarray(-NEW_STREAM * unused - 1e6 * (np.cumsum(unused, axis=1) > 1) * unused - TOGETHER * together)
+        rest, unused = self.onset[new] - self.offset[last], last < 0
+        together = (rest < -0.08) | (self.onset[new] - self.onset[last] < 0.03)
+        going_on = opinions - TOGETHER * together - WAITING * np.clip(rest / self.pace[new], 0, 2)
+        return np.where(unused, -NEW_STREAM - 1e6 * (np.cumsum(unused, axis=1) > 1), going_on)
 
 
 def fundamental_of(members: FeaturedStrands) -> float:

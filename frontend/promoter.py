@@ -34,7 +34,7 @@ class Promoter(Actor):
         self.recording, self.given = recording, given
         self.recent: list[tuple[Passage, Floats]] = []
         self.held, self.held_numbers = Found(*np.zeros((5, 0), int)), np.zeros(0, int)
-        self.count = 0
+        self.count, self.latest = 0, 0.0
         self.frames: list[tuple[Floats, Fundamentals]] = []
 
     def on_passage(self, passage: Passage) -> None:
@@ -60,7 +60,9 @@ class Promoter(Actor):
         evidence = np.concatenate([e for _, e in self.recent[max(0, position - 1) : position + 2]], axis=1)
         origin, duration = start - lead * COLUMN, self.recording.duration
         found = find_notes(evidence, lead, lead + len(passage.spectra[0]))
-        found = found.but(onset=found.onset + origin, offset=np.minimum(found.offset + origin, duration))
+        onset = np.maximum(found.onset + origin, self.latest)  # onsets rise, also from one passage to the next
+        self.latest = onset.max(initial=self.latest)
+        found = found.but(onset=onset, offset=np.minimum(found.offset + origin, duration))
         offsets, longer = self.held.offset.astype(float), []
         for i in np.flatnonzero(offsets > start + (PASSAGE - 1) * COLUMN) if not passage.last else ():
             sounding, starting = evidence[:2, :, self.held.pitch[i] - LOWEST_PITCH]

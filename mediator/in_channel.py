@@ -15,9 +15,12 @@ from hearout.frontend.phase import track_phase, turn
 from hearout.mediator.partial_fit import NOISE, Layout
 
 SHARED = 14  # the lowest partials; higher ones are weak, and their phase does not keep step
-DRIFT = 0.5  # the variance that u gains in a second
-STIFFNESS = 12.0  # of the spline, in columns to the fourth
-ROUNDS = 3
+DRIFT = 0.25  # the variance that u gains in a second
+STIFFNESS = 60.0  # of the spline, in columns to the fourth
+ROUNDS = 5
+RETRACK = 2  # the round after which the rivals are subtracted well enough to follow the phase again
+PACE = 0.6  # of the way to its new estimate that a wholly covered partial moves in a round
+RIVAL_NOISE, OWN_NOISE = 0.3, 0.15  # the shares of their power that no smooth model explains
 
 
 def kalman(observed: Floats, precision: Floats, place: Floats, drift: float) -> Floats:
@@ -50,14 +53,15 @@ def separate_in_channel(layout: Layout, amplitude: Floats) -> tuple[Floats, Floa
     rivals = layout.from_rivals(np.square(amplitude), 2)[low]
     own = amplitude[low] + np.float32(1e-5)
     share = own**2 / (own**2 + rivals + NOISE**2)
-    phase = track_phase(layout.values[:, :8], rows, layout.contour, share[:, :8] ** 3, round(layout.step * RATE))
-    carrier = own * turn(phase[:, None] * (layout.frequency[low] / layout.contour[:, None]))
-    place = np.arange(len(phase)) - np.searchsorted(rows.note, rows.note)
-    precision = own**2 / (0.5 * rivals + 0.15 * own**2 + NOISE**2)
-    estimate = np.zeros_like(layout.values)
+    place = np.arange(len(own)) - np.searchsorted(rows.note, rows.note)
+    precision = own**2 / (RIVAL_NOISE * rivals + OWN_NOISE * own**2 + NOISE**2)
+    estimate, left = np.zeros_like(layout.values), layout.values[low]
     for number in range(ROUNDS):
-        left = (layout.values - layout.from_rivals(estimate))[low]
+        if number in (0, RETRACK):
+            clear = share[:, :8] ** (3 if number == 0 else 1)
+            phase = track_phase(left[:, :8], rows, layout.contour, clear, round(layout.step * RATE))
+            carrier = own * turn(phase[:, None] * (layout.frequency[low] / layout.contour[:, None]))
         smooth = kalman(left / carrier, precision, place, DRIFT * layout.step) * carrier
-        estimate[low] += (smooth - estimate[low]) * (share if number == 0 else 0.3 + 0.7 * share)
-    left = (layout.values - layout.from_rivals(estimate))[low]
+        estimate[low] += (smooth - estimate[low]) * (share if number == 0 else PACE + (1 - PACE) * share)
+        left = (layout.values - layout.from_rivals(estimate))[low]
     return estimate[low], spline(left / carrier, precision, place, STIFFNESS) * carrier

@@ -10,15 +10,19 @@ import numpy as np
 from scipy import fft, ndimage
 
 from hearout.agents.bank import KNOTS, Bank
+from hearout.buses.settings import Settings
 from hearout.buses.units import LOWEST_PITCH, PITCHES, RATE, Floats, hertz
 from hearout.frontend import partials
 from hearout.frontend.note_finding import Found
 from hearout.frontend.spectra import stft
+from hearout.mediator.partial_fit import NUMBERS, Tones
+from hearout.mediator.stems import analysed, split, synthesised, window_size
 
 SIZE, HOP = 4096, 1024  # channels 5.4 Hz apart and about 10 Hz wide
 STEP = HOP / RATE
 SIMULTANEOUS = 5  # candidates of one column
 COMPARED = 12  # partials
+SALIENCE = 1.5  # how far the strength of a candidate counts beside its correlation
 
 
 def narrow_bands(sound: Floats) -> Floats:
@@ -100,3 +104,30 @@ def follow_melody(notes: Found, merit: Floats, melody: Sequence[int], missing: f
                 longer[i] = float(options.max() + merit[i]), [*paths[options.argmax()][1], i]
         paths = sorted(longer.values(), key=lambda path: -path[0])[:300]
     return paths[0][1]
+
+
+def segregate(
+    sound: Floats, bank: Bank | None, melody: Sequence[int] | None = None, *, in_channel: bool = True
+) -> Floats:
+    """Return the target's sound from a mixture at level 1: its one note, or its `melody`. With no bank, the salient notes."""
+    bands = narrow_bands(sound)
+    notes = candidate_notes(bands)
+    if not len(notes):
+        return 0 * sound
+    merit = np.log(notes.presence * np.minimum(notes.offset - notes.onset, 0.5)) * (SALIENCE if bank else 1)
+    merit += correlations(bands, notes, bank) * 20 - 12 if bank else 0
+    target = np.isin(np.arange(len(notes)), follow_melody(notes, merit, melody) if melody else merit.argmax())
+    template = np.tile(1 / NUMBERS, (len(notes), 1))
+    if bank:
+        template[target] = bank.memory[notes.pitch[target], : len(NUMBERS)]
+    decays = target & bool(bank and bank.decays)
+    stretch = np.clip(3e-4 * 2 ** ((notes.pitch - 60) / 10), 1e-4, 4e-3)  # a piano's
+    tones = Tones(
+        notes.onset, notes.offset, hertz(notes.pitch), stretch, template, decays, np.c_[target, ~target].astype(float)
+    )
+    size = window_size(RATE)
+    spectra = analysed(np.pad(sound, size)[:, None], size)
+    tones = tones.but(onset=tones.onset + size / 2 / RATE, offset=tones.offset + size / 2 / RATE)
+    settings = Settings(without=("refinement",) if in_channel else ("refinement", "in_channel", "soft_masks"))
+    own = next(split(spectra, RATE, 1.0, tones if in_channel else tones[target], slice(0, None), settings))
+    return synthesised(own, size)[0, size : size + len(sound)]

@@ -20,8 +20,8 @@ from hearout.mediator.masks import paint, unexplained
 from hearout.mediator.partial_fit import LEAD, RINGING, TAIL, Layout, Tones, fit_amplitudes, lay_out
 from hearout.mediator.refinement import Contribution, by_rule, features_of, refined
 
-WINDOW = 0.186  # seconds
-CONTEXT = 16  # columns on each side of a span
+WINDOW = 0.093  # seconds; short, since the smoothers do the resolving of close partials
+CONTEXT = 20  # columns on each side of a span
 _SPATIAL = 5500  # Hz under which the channels' difference is used
 
 

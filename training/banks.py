@@ -11,7 +11,19 @@ from training.mixtures import LEFT_OUT
 from training.paths import CHECKOUT, DATA, WORK
 
 PER_SOURCE = 26  # notes, spread over the range
-PLAYED = ("violin", "flute", "piano", "cello", "clarinet", "bassoon")
+PLAYED = (
+    "violin",
+    "flute",
+    "piano",
+    "cello",
+    "clarinet",
+    "bassoon",
+    "trumpet",
+    "horn",
+    "guitar",
+    "electric_bass",
+    "xylophone",
+)
 # tonejs is left out of every bank, so that scenarios can test on it.
 SOURCES = ("iowa", "karoryfer", "mtg_sax", "salamander", "vcsl", "discord_gm", "fluid")
 

@@ -99,8 +99,8 @@ def make_clip(random: np.random.Generator, library: dict[str, list[Voice]], drum
     )
 
 
-def read_clips(name: str, *, stems: bool = False) -> Iterator[Clip]:
-    for path in sorted((WORK / "mixtures" / name).glob("*.pickle")):
+def read_clips(name: str, *, stems: bool = False, backwards: bool = False) -> Iterator[Clip]:
+    for path in sorted((WORK / "mixtures" / name).glob("*.pickle"), reverse=backwards):
         for fields in pickle.loads(path.read_bytes()):
             yield Clip(**(fields if stems else fields | {"stems": None}))
 

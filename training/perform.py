@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from training.instruments import KINDS
-from training.samples import RATE, Sample, Voice
+from training.samples import RATE, Sample, Voice, purified
 
 Random = np.random.Generator
 Played = list[tuple[float, float, int]]  # onset and offset in seconds, pitch
@@ -45,14 +45,17 @@ class Manner:
     shift: float  # semitones between a note and the sample it is made of: moves the formants
     dark: float  # how far soft playing closes the low-pass
     pedal: bool
+    pure: bool  # samples are rougher than most real players, so half the players get only their spectra
+    softness: float  # dB an octave
 
 
 def choose_manner(random: Random, name: str, scale: float) -> Manner:
     kind = KINDS[name]
-    bowed = kind.family == "bowed"
+    bowed, pure = kind.family == "bowed", random.random() < 0.5
     return Manner(
         tuning=random.normal(0, 0.02 if kind.family == "struck" else 0.07),
-        vibrato=random.uniform(0.04, 0.3 if bowed else 0.16) * (random.random() < kind.vibrato),
+        vibrato=random.uniform(0.03, 0.24 if bowed else 0.12)
+        * (random.random() < kind.vibrato * (0.9 if pure else 0.35)),
         vibrato_rate=random.uniform(4.6, 6.9),
         slurs=random.choice([0.1, 0.4, 0.6, 0.9]),
         length=random.choice([0.45, 0.7, 0.85, 0.95, 1.0, 1.0, 1.0]),
@@ -60,6 +63,8 @@ def choose_manner(random: Random, name: str, scale: float) -> Manner:
         shift=random.normal(-scale, 0.9),
         dark=random.choice([0.0, 0.0, 0.5, 1.0]),
         pedal=name in ("piano", "harp", "guitar") and random.random() < 0.45,
+        pure=pure,
+        softness=random.uniform(-1, 2 if bowed else 5),
     )
 
 
@@ -129,10 +134,10 @@ def play_sustained(random: Random, voice: Voice, manner: Manner, notes: Played, 
         release = random.uniform(0.02, 0.11) if bowed else random.uniform(0.012, 0.045)
         lead = changes[i] / 2 if slur_in else 0.012
         times = np.arange(-lead, length + 5 * release, STEP / RATE)
-        tuned = pitch + manner.tuning + random.normal(0, 0.07) + 0.035 * wander(random, times, 0.2)
+        tuned = pitch + manner.tuning + random.normal(0, 0.07) + 0.025 * wander(random, times, 0.2)
         depth = manner.vibrato * random.uniform(0.3, 1.3) * rise(times / random.uniform(0.05, 0.5))
         swing = np.sin(2 * np.pi * np.interp(onset + times, clock, cycles))
-        tuned += depth * swing
+        tuned += depth * swing + (0.015 if bowed else 0.006) * manner.pure * wander(random, times, 0.02)
         level = np.interp(onset + times, clock, phrase) + random.normal(0, 0.2) + 0.15 * wander(random, times, 0.4)
         level += depth * swing * (0.5 if bowed else 1.2) - random.choice([0, 0, 0.5, 1.2]) * times / max(length, 0.3)
         if slur_in:
@@ -151,6 +156,8 @@ def play_sustained(random: Random, voice: Voice, manner: Manner, notes: Played, 
             release = release * (0.5 if bowed else 0.4)
         gain *= np.exp(level - np.maximum(times - length + 0.01, 0) / release)
         sample = pick(random, voice, pitch + manner.shift)
+        if manner.pure:
+            sample = purified(random, sample, manner.softness + random.normal(0, 0.7))
         skip = random.uniform(0.15, 0.6) if slur_in or random.random() < 0.2 else 0.0
         cutoff = (
             30000 + 0 * gain if not manner.dark else (300 + 5000 * gain**1.5) / manner.dark + 8.2 * 2 ** (pitch / 12)

@@ -121,11 +121,13 @@ def losses(logits: Tensor, wanted: Tensor) -> Tensor:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=14000)
+    parser.add_argument("--steps", type=int, default=10600)
     options = parser.parse_args()
     torch.manual_seed(0)
     random = np.random.default_rng()
-    examples = [example(clip, 10 ** random.uniform(-0.7, 0.3)) for clip in read_clips("train")]
+    examples = [
+        example(clip, 10 ** random.uniform(-0.7, 0.3)) for name in ("train", "all") for clip in read_clips(name)
+    ]
     left_out = [example(clip, 1.0) for clip in read_clips("test")]
     checks = [batch(np.random.default_rng(i), left_out) for i in range(30)]
     model = Network().to(memory_format=torch.channels_last)
@@ -138,7 +140,7 @@ def main() -> None:
     def report(average: nn.Module) -> str:
         inputs = {"features": torch.zeros(1, CROP, len(WINDOWS) * BINS)}
         export(average, inputs, {1: "columns"}, ["evidence"], WORK / "promoter.onnx")
-        return f"left out {sum(losses(average.logits(x), y) for x, y in checks).numpy() / len(checks)}"
+        return f"test {sum(losses(average.logits(x), y) for x, y in checks).numpy() / len(checks)}"
 
     fit("promoter", model, loss_of_batch, report, steps=options.steps, rate=0.008, reports=28)
 

@@ -36,11 +36,11 @@ def response(random: Random, decay: float, wet: float) -> np.ndarray:
 def place(random: Random, dry: list[np.ndarray], families: list[str]) -> np.ndarray:
     """Return the players' sounds (players, samples) in one room, through one microphone."""
     size = fft.next_fast_len(len(dry[0]) + int(1.5 * RATE), real=True)
-    hall = random.random() < 0.45
+    hall = random.random() < 0.33
     decay, wet = (
         (random.uniform(0.6, 2.0), random.uniform(0.2, 1.1))
         if hall
-        else (random.uniform(0.1, 0.5), random.uniform(0.05, 0.7))
+        else (random.uniform(0.1, 0.5), 0.7 * random.random() ** 2 + 0.03)
     )
     hertz = fft.rfftfreq(size, 1 / RATE).astype(np.float32)
     microphone = colour(random, size, 1.5) * (1 + hertz / 700) ** 0.15

@@ -3,6 +3,7 @@
 import pickle
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ RATE = 22050
 SUSTAIN = int(4.2 * RATE)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sample:
     pitch: float  # measured, as a MIDI number
     wave: np.ndarray  # int16, level 800; a sustained note is flattened and extended
@@ -84,6 +85,30 @@ def prepare(path: Path) -> Sample:
     return Sample(pitch, (np.clip(wave, -4, 4) * 8000).astype(np.int16), struck)
 
 
+@cache
+def partial_levels(sample: Sample) -> np.ndarray:
+    """Return the mean amplitude of each partial of a sustained note."""
+    power = np.abs(fft.rfft(sample.wave[2000:18384] * np.hanning(16384))) ** 2
+    fundamental = 440 * 2 ** ((sample.pitch - 69) / 12) * 16384 / RATE
+    edges = np.round(np.arange(0.5, 8192 / fundamental, 1) * fundamental).astype(int)
+    return np.sqrt(np.add.reduceat(power, edges)[:-1])
+
+
+def purified(random: np.random.Generator, sample: Sample, softness: float) -> Sample:
+    """Keep a note's spectrum, but not its own vibrato, noise and room; soft playing takes `softness` dB an octave off it."""
+    period, levels = round(RATE / (440 * 2 ** ((sample.pitch - 69) / 12))), partial_levels(sample)
+    levels = levels[: (period - 1) // 2]
+    numbers = np.arange(1, len(levels) + 1)
+    levels = (
+        levels
+        * 10 ** (-softness * np.log2(np.maximum(numbers, 1.5)) / 20)
+        * np.exp(2j * np.pi * random.random(len(levels)))
+    )
+    cycle = fft.irfft(np.r_[0, levels], period)
+    wave = np.tile((800 * cycle / cycle.std()).astype(np.int16), SUSTAIN // period)
+    return Sample(69 + 12 * np.log2(RATE / period / 440), wave, struck=False)
+
+
 def voice_name(path: Path) -> str:
     """Variants that are different instruments (alto, tenor, steel, nylon) never share a voice."""
     variant = path.stem.split("_", 1)[1]
@@ -94,16 +119,16 @@ def voice_name(path: Path) -> str:
 
 def load_voices() -> dict[str, list[Voice]]:
     """Return every instrument's voices, from a cache after the first call."""
-    cache = WORK / "voices.pickle"
-    if not cache.exists():
+    kept = WORK / "voices.pickle"
+    if not kept.exists():
         groups = defaultdict(list)
         for path in note_files():
             groups[path.parent.name, path.parent.parent.name, voice_name(path)].append(prepare(path))
         voices = defaultdict(list)
         for (instrument, source, _), samples in groups.items():
             voices[instrument].append(Voice(instrument, source, tuple(samples)))
-        cache.write_bytes(pickle.dumps(dict(voices)))
-    return pickle.loads(cache.read_bytes())
+        kept.write_bytes(pickle.dumps(dict(voices)))
+    return pickle.loads(kept.read_bytes())
 
 
 def load_drums() -> list[np.ndarray]:

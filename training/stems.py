@@ -25,7 +25,7 @@ SIZE = window_size(RATE)
 STEP = SIZE / 4 / RATE
 WIDTH = SIZE // 2 + 1
 TOP = SIZE // 4  # bins that the loss counts: up to 5.5 kHz
-CROP = 40  # columns
+CROP = 64  # columns
 STORED = 32  # features are kept as signed bytes: this many steps to the unit
 
 
@@ -85,7 +85,7 @@ def examples_of(name: str, count: int) -> list[Example]:
     random = np.random.default_rng(0)
     usable = (
         c
-        for c in read_clips(name, stems=True)
+        for c in read_clips(name, stems=True, backwards=name == "all")
         if len(c.instruments) > 1 and len(c.notes) > 15 and set(c.instruments) <= set(BUILT_IN)
     )
     return [example(random, clip) for clip in islice(usable, count)]
@@ -97,7 +97,7 @@ class Network(nn.Module):
     def __init__(self, width: int = 32) -> None:
         super().__init__()
         self.stem = Conv(FEATURES, width, (1, 1))
-        self.along = nn.ModuleList(Conv(width, width, (3, 1), (reach, 1)) for reach in (1, 3, 1))
+        self.along = nn.ModuleList(Conv(width, width, (3, 1), (reach, 1)) for reach in (1, 3, 8))
         self.across = nn.ModuleList(
             [Conv(width, width, (1, 3)), Conv(width, width, (1, 1)), Conv(width, width, (1, 1))]
         )
@@ -124,6 +124,7 @@ def error(model: nn.Module, item: Example, first: int) -> Tensor:
     if rows.sum() < 8:
         return 0 * sum(p.sum() for p in model.parameters())
     outputs = model(torch.tensor(item.features[rows])[None] / STORED)[0]
+    outputs = nn.functional.pad(outputs, (0, 0, 0, PARTIALS - SHARED))
     row, partial = np.nonzero(item.position[rows] < TOP - 6)
     brush, line = (
         masks.brush_for(item.position[rows][row, partial], WIDTH),
@@ -156,12 +157,12 @@ def error(model: nn.Module, item: Example, first: int) -> Tensor:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=4000)
-    parser.add_argument("--clips", type=int, default=1100)
+    parser.add_argument("--steps", type=int, default=2000)
+    parser.add_argument("--clips", type=int, default=700)
     options = parser.parse_args()
     torch.manual_seed(0)
     random, model = np.random.default_rng(), Network().to(memory_format=torch.channels_last)
-    examples, left_out = examples_of("train", options.clips), examples_of("test", 40)
+    examples, left_out = examples_of("all", options.clips), examples_of("test", 40)
 
     def loss_of_batch() -> Tensor:
         firsts = random.integers(2, int(SECONDS / STEP) - CROP - 3, 3)
@@ -169,9 +170,9 @@ def main() -> None:
 
     def report(average: nn.Module) -> str:
         export(
-            average, {"features": torch.zeros(1, 50, PARTIALS, FEATURES)}, {1: "rows"}, ["outputs"], WORK / "stems.onnx"
+            average, {"features": torch.zeros(1, 50, SHARED, FEATURES)}, {1: "rows"}, ["outputs"], WORK / "stems.onnx"
         )
-        return f"left out {np.mean([error(average, item, first) for item in left_out for first in (40, 120)]):.2f} dB"
+        return f"left out {np.mean([error(average, item, first) for item in left_out for first in (80, 240)]):.2f} dB"
 
     with torch.no_grad():
         print("by rule:", report(model.eval()), flush=True)

@@ -23,6 +23,7 @@ from training.paths import WORK
 
 NAMES = list(TRAINED)
 INSTRUMENT_AXES, PLAYER_AXES = 24, 16
+AXES = INSTRUMENT_AXES + PLAYER_AXES
 STORED = 40  # features are kept as signed bytes: this many steps to the unit
 PARTIALS = len(NUMBERS)
 BANDS = 16
@@ -84,7 +85,7 @@ class Network(nn.Module):
         self.summary = nn.Sequential(
             nn.LayerNorm(2 * width), nn.Dropout(dropout), nn.Linear(2 * width, 256), nn.ReLU(), nn.Dropout(dropout)
         )
-        self.embed = nn.Linear(256, INSTRUMENT_AXES + PLAYER_AXES)
+        self.embed = nn.Linear(256, AXES)
         self.head = nn.Parameter(torch.randn(len(NAMES), INSTRUMENT_AXES) * 0.5)
 
     def describe(self, features: Tensor) -> Tensor:
@@ -102,13 +103,14 @@ class Network(nn.Module):
         return torch.cat(views, dim=2) * scalars[..., -1:]
 
     def forward(self, features: Tensor) -> Tensor:
-        x = self.halve(self.stem(self.describe(features)).relu().reshape(-1, COLUMNS // 2, self.halve.in_features))
+        halves = features.shape[1] // 2
+        x = self.halve(self.stem(self.describe(features)).relu().reshape(-1, halves, self.halve.in_features))
         present = features[:, ::2, -1:]
         for reach, along, after in zip((1, 3), self.along, self.after, strict=True):
             padded = functional.pad(x * present, (0, 0, reach, reach))
             x = x + 0.5 * after(along(torch.cat([padded[:, : -2 * reach], x, padded[:, 2 * reach :]], dim=2)).relu())
         weights = (self.attend(x) + 20 * (present - 1)).softmax(dim=1)
-        pooled = (x.reshape(-1, COLUMNS // 2, 4, x.shape[2] // 4) * weights[..., None]).sum(dim=1).flatten(1)
+        pooled = (x.reshape(-1, halves, 4, x.shape[2] // 4) * weights[..., None]).sum(dim=1).flatten(1)
         mean = (x.relu() * present).sum(dim=1) / (present.sum(dim=1) + 0.01)
         point = self.embed(self.summary(torch.cat([pooled, mean], dim=1)))
         return torch.cat([point[:, :INSTRUMENT_AXES], functional.normalize(point[:, INSTRUMENT_AXES:], dim=1)], dim=1)
@@ -176,7 +178,14 @@ def main() -> None:
             torch.tensor(np.concatenate([getattr(item, field)[pick] for item, pick in zip(items, picks, strict=True)]))
             for field in ("features", "player", "instrument")
         )
-        points = model(recolour(features / STORED, player + 8 * clip, options.recolour))
+        features, points = (
+            recolour(features / STORED, player + 8 * clip, options.recolour),
+            torch.zeros(len(clip), AXES),
+        )
+        lengths = features[:, :, -1].sum(dim=1)
+        for shortest, longest in ((0, 14), (14, 20), (20, COLUMNS)):  # no work on the padding of short notes
+            if (rows := (lengths > shortest) & (lengths <= longest)).any():
+                points[rows] = model(features[rows, :longest])
         logits = model.logits(points)
         tight = -0.01 * logits[torch.arange(len(logits)), instrument].mean()
         return functional.cross_entropy(logits + prior, instrument) + tight + 1.5 * player_loss(points, player, clip)

@@ -1,0 +1,1 @@
+"""Measurements. docs/figures.md gives each command with its current result."""

@@ -1,0 +1,59 @@
+"""Render "Auld Lang Syne" for violin, flute and piano from notes that no agent's bank holds, and hear it out."""
+
+import numpy as np
+import soundfile
+from rendering import RATE, f1, note, options_for, render
+
+import hearout
+
+BEAT = 0.62  # seconds
+# The traditional tune in F, and an accompaniment, as (MIDI pitch, beats).
+FLUTE = [
+    (72, 1), (77, 1.5), (76, 0.5), (77, 1), (81, 1), (79, 1.5), (77, 0.5), (79, 1), (81, 1), (77, 1.5), (77, 0.5),
+    (81, 1), (84, 1), (86, 3), (86, 1), (84, 1.5), (81, 0.5), (81, 1), (77, 1), (79, 1.5), (77, 0.5), (79, 1),
+    (81, 0.5), (79, 0.5), (77, 1.5), (74, 0.5), (74, 1), (72, 1), (77, 3),
+]  # fmt: skip
+VIOLIN = [
+    (0, 1), (69, 2), (72, 2), (70, 2), (67, 2), (69, 2), (72, 1), (75, 1), (74, 2), (70, 2), (69, 2), (65, 1), (69, 1),
+    (70, 2), (67, 2), (69, 2), (70, 1), (67, 1), (69, 3),
+]  # fmt: skip
+PIANO = [  # a chord for each half bar
+    (41, 57, 60), (45, 53, 60), (48, 55, 64), (48, 58, 64), (41, 57, 60), (45, 53, 63), (46, 53, 62), (46, 58, 62),
+    (41, 57, 60), (50, 57, 62), (43, 58, 62), (48, 55, 64), (50, 57, 62), (48, 58, 64), (41, 57, 60),
+]  # fmt: skip
+
+
+def arrangement() -> list[hearout.Note]:
+    notes = []
+    for part, tune in (("flute", FLUTE), ("violin", VIOLIN)):
+        starts = np.cumsum([0, *(beats for _, beats in tune)])
+        notes += [
+            note(part, 0.3 + at * BEAT, beats * BEAT - 0.07, pitch)
+            for at, (pitch, beats) in zip(starts, tune, strict=False)
+            if pitch
+        ]
+    for i, chord in enumerate(PIANO):
+        notes += [note("piano", 0.3 + (1 + 2 * i) * BEAT, (2.9 if i == 14 else 1.85) * BEAT, pitch) for pitch in chord]
+    return sorted(notes)
+
+
+def main() -> None:
+    options, truth = options_for(__doc__).parse_args(), arrangement()
+    stems = render(truth, options.notes)
+    recording, mixture = options.output / "auld_lang_syne.wav", sum(stems.values())
+    options.output.mkdir(parents=True, exist_ok=True)
+    soundfile.write(recording, mixture, RATE)
+
+    scene = hearout.analyse(recording, instruments=["violin", "flute", "piano"])
+    folder = scene.save(options.output / "auld_lang_syne", overwrite=True)
+
+    print(f"{len(truth)} notes played, {len(scene.notes)} found")
+    print(f"note F1 {f1(truth, scene.notes):.3f}, labelled F1 {f1(truth, scene.notes, 'instrument'):.3f}")
+    for part, stem in stems.items():
+        gain = 20 * np.log10(np.linalg.norm(mixture - stem) / np.linalg.norm(scene.stem(part) - stem))
+        print(f"{part:8} stem is {gain:.1f} dB cleaner than the mixture")
+    print(f"Open {folder / 'report.html'}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,195 @@
+"""The page, in real headless Chromium, and its server."""
+
+import contextlib
+import http.client
+import shutil
+import threading
+
+import numpy as np
+import pytest
+
+import hearout
+from hearout.agents.builtin import Flute
+from hearout.inspector.server import make_server
+from tests.conftest import NO_STEMS, PLAYERS, start_cli
+
+MARKUP = "<img src=x onerror=\"document.title='owned'\"><!--<script>"
+GATED = """
+import pathlib, time
+from hearout.agents.builtin import Flute
+class Gated(Flute):
+    def choose_template(self, pitch, expression):
+        while not pathlib.Path(__file__).with_name("go").exists():
+            time.sleep(0.05)
+        return super().choose_template(pitch, expression)
+"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic", "--autoplay-policy=no-user-gesture-required"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    page, errors = browser.new_page(viewport={"width": 1366, "height": 768}), []
+    page.set_default_timeout(90_000)
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on(
+        "request",
+        lambda request: request.url.startswith(("file:", "data:", "http://127.0.0.1:")) or errors.append(request.url),
+    )
+    yield page
+    page.close()
+    assert not errors
+
+
+@contextlib.contextmanager
+def served(folder):
+    with make_server(folder, 0) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+def wait(page, condition):
+    """Playwright's own waiting needs eval, which the page's policy forbids."""
+    for _ in range(1800):
+        if page.evaluate(condition):
+            return
+        page.wait_for_timeout(50)
+    pytest.fail(f"never true: {condition}")
+
+
+def click_note(page, part):
+    wait(page, "view.width > 1 && !view.pending")
+    x, y = page.evaluate(
+        "part => { const n = run.notes.find(n => n.part === part); return [xOf(n.time + 0.2), yOf(n.pitch)]; }", part
+    )
+    page.click("#roll", position={"x": x, "y": y})
+
+
+def sounding(page):
+    return page.evaluate(
+        "[...document.querySelectorAll('audio')].filter(a => !a.muted && !a.paused).map(a => a.dataset.part)"
+    )
+
+
+def test_the_page_grows_during_a_run(page, recording, tmp_path):
+    (tmp_path / "gated.py").write_text(GATED)
+    run = start_cli(
+        "run", recording, "--agents", tmp_path / "gated.py", "--instruments", ",".join(PLAYERS), "-o", tmp_path
+    )
+    with run, start_cli("inspect", tmp_path / "trio", "--no-browser") as inspector:
+        try:
+            page.goto(inspector.stdout.readline().strip())
+            wait(page, "run.suspects.length > 10")
+            assert page.evaluate("run.notes.length") == 0 and page.is_visible("#progress")
+            (tmp_path / "go").touch()
+            page.wait_for_selector("#score img")
+            assert page.evaluate("run.notes.length") == len(hearout.load(tmp_path / "trio").notes)
+            assert not page.is_visible("#status")
+            page.goto("about:blank")
+        finally:
+            (tmp_path / "go").touch()
+            inspector.kill()
+
+
+def test_from_disk_a_click_explains_a_note(page, result):
+    page.goto((result / "report.html").as_uri())
+    click_note(page, "piano")
+    assert page.inner_text("#why h2") == "C3 · piano" and "Runner-up" in page.inner_text("#why")
+    assert page.inner_text("#why tbody tr").split()[:2] == ["flute", "silent"]
+    assert page.inner_text("#why tr.chosen").split()[-1] in ("99%", "100%")
+    assert all((result / link).exists() for link in page.locator("#files a").all_inner_texts())
+
+
+def test_solo_and_mute_change_what_plays_and_a_loop_holds(page, result):
+    page.goto((result / "report.html").as_uri())
+    page.keyboard.press("Space")
+    wait(page, "view.cursor > 0.2")
+    assert sounding(page) == [*PLAYERS, "residual"]
+    page.keyboard.press("Space")
+    page.evaluate("select(1, 1.4)")
+    page.keyboard.press("l")
+    page.keyboard.press("Space")
+    page.click("[aria-label='Solo clarinet']")
+    assert sounding(page) == ["clarinet"]
+    page.keyboard.press("2")
+    page.keyboard.press("Shift+1")
+    assert sounding(page) == ["clarinet", "piano", "residual"]
+    wait(page, "view.cursor > 1.3")
+    wait(page, "view.cursor < 1.2")
+
+
+def test_a_name_full_of_markup_is_harmless(page, recording, tmp_path):
+    hostile = shutil.copy(recording, tmp_path / f"{MARKUP}.wav")
+    folder = hearout.analyse(hostile, [type("Odd", (Flute,), {"name": MARKUP}), "clarinet", "piano"]).save(
+        tmp_path / "result"
+    )
+    page.goto((folder / "report.html").as_uri())
+    click_note(page, MARKUP)
+    assert (
+        MARKUP in page.inner_text("#name")
+        and MARKUP in page.inner_text("#why h2")
+        and MARKUP in page.inner_text("#mixer")
+    )
+    assert page.title() != "owned" and page.locator("img[src=x]").count() == 0
+    assert hearout.load(folder).notes[-1].part in (MARKUP, "clarinet", "piano")
+
+
+def test_no_notes_and_a_failed_run_say_so(page, recording, tmp_path):
+    page.goto(
+        (
+            hearout.analyse(np.zeros(9000), rate=8000, settings=NO_STEMS).save(tmp_path / "empty") / "report.html"
+        ).as_uri()
+    )
+    assert "No notes were heard" in page.inner_text("#status")
+    (tmp_path / "bad.py").write_text(GATED.replace("while not", "while 1 / 0 and"))
+    with start_cli("run", recording, "--agents", tmp_path / "bad.py", "--instruments", "flute", "-o", tmp_path) as run:
+        assert (
+            run.wait(120) == 1 and run.stderr.read() == "hearout: flute failed: ZeroDivisionError: division by zero\n"
+        )
+    with served(tmp_path / "trio") as server:
+        page.goto(f"http://127.0.0.1:{server.server_port}/")
+        assert "flute failed: ZeroDivisionError" in page.wait_for_selector("#status.failed").inner_text()
+        page.goto("about:blank")
+
+
+def test_a_phone_gets_no_sideways_scroll(page, result):
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.goto((result / "report.html").as_uri())
+    click_note(page, "flute")
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+
+
+def test_the_server_keeps_to_loopback_and_to_its_folder(result, tmp_path):
+    folder = shutil.copytree(result, tmp_path / "trio")
+    (tmp_path / "secret.txt").write_text("secret")
+    (folder / "link.txt").symlink_to(tmp_path / "secret.txt")
+
+    def get(path, **headers):
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", server.server_port)) as connection:
+            connection.request("GET", path, headers=headers)
+            answer = connection.getresponse()
+            return answer.status, answer.read()
+
+    with served(folder) as server:
+        assert server.server_address[0] == "127.0.0.1"
+        assert get("/notes.csv", Range="bytes=6-11") == (206, b"offset")
+        assert {get("/notes.csv", Host=host)[0] for host in ("foreign.example", "localhost.foreign.example", "")} == {
+            403
+        }
+        paths = "/../secret.txt", "/%2e%2e/secret.txt", f"/{tmp_path}/secret.txt", "/link.txt", "/stems", "/a%00b"
+        assert {get(path)[0] for path in paths} == {404}

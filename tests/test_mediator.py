@@ -1,0 +1,136 @@
+"""Least squares, phase tracking, and the stems."""
+
+import numpy as np
+import pytest
+import soundfile
+import soxr
+
+import hearout
+from hearout.agents import phase_tracking
+from hearout.buses.messages import FRAME
+from hearout.mediator import in_channel, least_squares
+from hearout.mediator.stem_files import wav_header
+from scenarios.rendering import RATE, note, render
+from tests.conftest import PLAYERS, TRUTH, cli, refusal, tune
+
+
+def snr(true, estimate):
+    return 10 * np.log10(np.sum(true**2) / np.sum((true - estimate) ** 2))
+
+
+def test_the_mediator_recovers_known_filters(monkeypatch):
+    monkeypatch.setattr(least_squares, "RIDGE", 1e-6)
+    random = np.random.default_rng(0)
+    proposals, taps = random.standard_normal((3, FRAME)).astype(np.float32), random.normal(0, 0.3, (3, 20))
+    found, residual = least_squares.mediate(phase_tracking.filtered(proposals, taps).sum(axis=0), proposals)
+    assert found == pytest.approx(taps, abs=0.01) and residual < 0.001
+
+
+def test_phase_tracking_lets_a_template_follow_a_bend():
+    bent = 2 * np.pi * 440 * (np.arange(FRAME) - FRAME // 2) / RATE + 3 * np.linspace(-1, 1, FRAME) ** 2
+    frame = sum(np.cos(n * bent) / n for n in range(1, 6)).astype(np.float32)
+    period, steady = 1 / np.arange(1, 6)[None].astype(complex), phase_tracking.steady_phase(np.array([440.0]))
+    tracked, untracked = (
+        least_squares.mediate(frame, phase_tracking.waveforms(period, phase))[1]
+        for phase in (steady + 3 * np.linspace(-1, 1, 5) ** 2, steady)
+    )
+    assert tracked < 0.02 and untracked > 0.2
+
+
+def test_the_kalman_smoother_equals_its_least_squares_solution():
+    random = np.random.default_rng(0)
+    observed, precision = random.standard_normal((9, 1)) + 0j, random.uniform(0.5, 3, (9, 1))
+    smoothed = in_channel.kalman(observed, precision, np.r_[np.arange(4), np.arange(5)], 0.2)
+    steps = np.diff(np.eye(5), axis=0)
+    normal = np.diag(precision[4:, 0] + np.r_[1 / 4, np.zeros(4)]) + steps.T @ steps / 0.2
+    assert smoothed[4:] == pytest.approx(np.linalg.solve(normal, (precision * observed)[4:]))
+
+
+def test_the_spline_keeps_each_notes_straight_line():
+    lines = np.r_[np.linspace(0, 1, 6), np.linspace(5, 2, 4)][:, None] * (1 + 1j)
+    assert in_channel.spline(lines, np.full((10, 1), 50.0), np.r_[np.arange(6), np.arange(4)], 100.0) == pytest.approx(
+        lines, abs=0.01
+    )
+
+
+def test_stems_are_their_players(scene, stems):
+    assert all(snr(stems[part], scene.stem(part)) > 10 for part in PLAYERS)
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (44100, 2), (48000, 3)])
+def test_stems_sum_to_the_input_with_no_click_at_a_passages_edge(sound, rate, channels):
+    samples = soxr.resample(np.tile(sound, 3), RATE, rate)[:, None] * np.linspace(1, 0.5, channels, dtype=np.float32)
+    scene = hearout.analyse(samples, PLAYERS, rate=rate)
+    stems = [scene.stem(part).reshape(len(samples), channels) for part in [*PLAYERS, "residual"]]
+    assert np.abs(sum(stems) - samples).max() < 1e-5
+    roughest = np.abs(np.diff(samples, 2, axis=0)).max()
+    assert all(np.abs(np.diff(stem, 2, axis=0)).max() < 1.3 * roughest and np.abs(stem).max() < 1 for stem in stems)
+    assert np.sum(stems[-1] ** 2) < 0.01 * np.sum(samples**2)
+
+
+def gain_from(stage, truth, sound, stems, tmp_path):
+    rows = "".join(f"{n.onset},{n.offset},{n.pitch},{n.part}\n" for n in truth)
+    (tmp_path / "notes.csv").write_text(f"onset,offset,pitch,instrument\n{rows}")
+    scenes = [
+        hearout.analyse(sound, rate=RATE, score=tmp_path / "notes.csv", settings=hearout.Settings(without=off))
+        for off in ((), (stage,))
+    ]
+    return np.mean([snr(stem, scenes[0].stem(part)) - snr(stem, scenes[1].stem(part)) for part, stem in stems.items()])
+
+
+def test_in_channel_separation_splits_partials_that_a_mask_cannot(tmp_path):
+    t = np.arange(2 * RATE) / RATE
+    swell = np.clip(np.minimum(t - 0.3, 1.8 - t) / 0.03, 0, 1)
+    stems = {
+        part: sum(0.1 / n * np.sin(2 * np.pi * f * n * t) for n in range(1, 9)) * swell
+        for part, f in (("cello", 220), ("oboe", 443))
+    }
+    assert (
+        gain_from(
+            "in_channel",
+            [note("cello", 0.3, 1.5, 57), note("oboe", 0.3, 1.5, 69)],
+            sum(stems.values()),
+            stems,
+            tmp_path,
+        )
+        > 2
+    )
+
+
+def test_stereo_helps(stems, tmp_path):
+    panned = {
+        part: stem[:, None] * [np.cos(a), np.sin(a)]
+        for (part, stem), a in zip(stems.items(), (0.2, 0.8, 1.4), strict=True)
+    }
+    assert gain_from("stereo", TRUTH, sum(panned.values()), panned, tmp_path) > 1
+
+
+def test_a_stem_past_four_gibibytes_gets_an_rf64_header(tmp_path):
+    with (tmp_path / "huge.wav").open("wb") as file:
+        file.truncate(file.write(wav_header(48000, 2, 600_000_000)) + 8 * 600_000_000)
+    info = soundfile.info(tmp_path / "huge.wav")
+    assert (info.format, info.frames, info.subtype) == ("RF64", 600_000_000, "FLOAT")
+    (tmp_path / "huge.wav").unlink()
+
+
+def test_extract_needs_only_the_name(recording, stems, sound, tmp_path):
+    flute, rate = hearout.extract(recording, "flute")
+    assert rate == RATE and snr(stems["flute"], flute) > 10
+    assert (
+        cli("extract", recording, "flute", "--minus", "-o", tmp_path / "rest.wav").stdout
+        == f"{tmp_path / 'rest.wav'}\n"
+    )
+    assert np.abs(soundfile.read(tmp_path / "rest.wav")[0] + flute - sound).max() < 1e-5
+
+
+def test_extract_writes_nothing_for_a_player_who_is_not_heard(recording, tmp_path):
+    assert "no xylophone is heard" in refusal(cli("extract", recording, "xylophone", "-o", tmp_path / "x.wav"))
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_notes_choose_between_two_players_of_one_instrument():
+    stems = render(tune("clarinet", [72, 74, 76, 77, 79]) + tune("clarinet_2", [64, 65, 67, 69, 64]))
+    lower, _ = hearout.extract(sum(stems.values()), "clarinet", notes="E4,F4,G4,A4,E4", rate=RATE)
+    assert snr(stems["clarinet_2"], lower) > 10
+    with pytest.raises(hearout.InputError, match="no clarinet is heard playing Eb3"):
+        hearout.extract(sum(stems.values()), "clarinet", notes="Eb3,F#3,Bb3", rate=RATE)

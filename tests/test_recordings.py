@@ -1,0 +1,44 @@
+"""The floors, on real recordings. They need HEAROUT_DATA."""
+
+import numpy as np
+import pytest
+
+import hearout
+from benchmarks import accuracy, chorales
+from benchmarks.annotated import pieces_in, scorer
+from scenarios.rendering import f1
+from tests.conftest import NO_STEMS
+
+
+def test_named_players(data, tmp_path):
+    pieces = [piece for piece in pieces_in(data / "recordings") if piece.truth]
+    scenes = accuracy.run(pieces, tmp_path, hearout.Settings())
+    table = scorer().score(tmp_path, [data / "recordings"])
+    assert table["all"]["note"] >= 0.90 and table["all"]["frame"] >= 0.88
+    assert table["all"]["labelled"] >= max(0.88, table["all"]["note"] - 0.03)
+    assert table["all"]["gain"] >= 11 and min(row["gain"] for row in table.values()) >= 8
+    written = [piece for piece in pieces if (piece.folder / "score.mid").exists()]
+    assert np.mean([np.mean(chorales.values_right(piece, scenes[piece])) for piece in written]) >= 0.85
+    assert np.mean([np.mean(chorales.chords_right(piece, scenes[piece])) for piece in written]) >= 0.85
+
+
+def test_unnamed_players(data, tmp_path):
+    scenes = accuracy.run(pieces_in(data / "recordings"), tmp_path, NO_STEMS, named=False)
+    assert scorer().score(tmp_path, [data / "recordings"])["all"]["labelled"] >= 0.78
+    assert (
+        np.mean(
+            [
+                sorted(p["instrument"] for p in scene.summary["players"]) == sorted(piece.players)
+                for piece, scene in scenes.items()
+            ]
+        )
+        >= 0.6
+    )
+
+
+def test_a_written_score_fits_its_own_recording_only(data):
+    first, second = pieces_in(data / "recordings" / "bach10")[:2]
+    scene = hearout.analyse(first.recording, score=first.folder / "score.mid", settings=NO_STEMS)
+    assert f1(first.truth, scene.notes, "part") > 0.9
+    with pytest.raises(hearout.InputError, match="does not fit"):
+        hearout.analyse(second.recording, score=first.folder / "score.mid", settings=NO_STEMS)

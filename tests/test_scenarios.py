@@ -1,0 +1,77 @@
+"""The scenarios run as scripts, and what they print meets the papers' claims."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import hearout
+from tests.conftest import CHECKOUT
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(name, *arguments):
+        done = subprocess.run(
+            [sys.executable, CHECKOUT / "scenarios" / f"{name}.py", *arguments],
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        assert all((tmp_path / plot).stat().st_size for plot in re.findall(r"\S+\.png", done.stdout))
+        return done.stdout
+
+    return run
+
+
+def numbers(text, start):
+    """Return the decimals of each line that begins with `start`."""
+    return np.array([re.findall(r"-?\d+\.\d+", line) for line in text.splitlines() if re.match(start, line)], float)
+
+
+def test_the_demo(run):
+    assert numbers(run("auld_lang_syne"), "note F1").min() > 0.9
+
+
+def test_spawn_agents(run, recording, tmp_path):
+    assert "flute: 8 notes" in run("spawn_agents", recording, "flute", "clarinet", "piano")
+    assert hearout.load(tmp_path / "out" / "trio").parts == ["flute", "clarinet", "piano"]
+
+
+def test_watch_events(run):
+    assert "most active: piano   label: piano" in run("watch_events")
+
+
+def test_new_instrument(run):
+    assert numbers(run("new_instrument"), "chime").min() > 0.85
+
+
+def test_both_adaptations_beat_either_alone(run):
+    table = numbers(run("ipanema_benchmark"), "on|off")
+    assert (table[3] > table[:3]).all()
+
+
+def test_interleaved_melodies_beat_the_null_condition(run):
+    null, *others = numbers(run("interleaved_melodies"), "null|octave|timbre|envelope|duration")[:, 0]
+    assert len(others) == 4 and min(others) > null + 10
+
+
+def test_van_noordens_boundary_rises_with_repetition_time(run):
+    target, model = numbers(run("van_noorden"), r" +\d+ ").T
+    assert np.abs(model - target).max() < 1.2 and model[-1] > model[0] + 2.5
+
+
+def test_music_conditions(run):
+    assert (numbers(run("music_conditions"), ".*main run")[:, -1] <= [15, 20, 40]).all()
+
+
+def test_the_packages_harmonic_grouping_is_the_best_of_the_five(run):
+    assert numbers(run("harmonic_grouping"), "diff|frac|ratio|cont").argmin() == 0
+
+
+def test_both_directions_beat_top_down_alone(run):
+    text = run("unoki_simulations")
+    assert (numbers(text, r"\w+ +both")[:, 2] > numbers(text, r"\w+ +top-down")[:, 2]).all()
