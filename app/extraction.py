@@ -65,7 +65,8 @@ def events_for(recording: Recording, found: Transcription, bank: Bank, melody: S
         merits.append(
             0.5 * special.logit(notes.presence.clip(0.03, 0.95))
             + 0.25 * fit
-            + 8 * (selective.correlations(bands, notes, bank, recording.tuning) - 0.7)
+            + 0.5 * selective.distinctness(bands, notes, bank, recording.tuning)
+            + 2
         )
         tables.append(notes.but(onset=notes.onset + start, offset=notes.offset + start))
     return Found.join(tables), np.concatenate(merits)

@@ -12,7 +12,7 @@ from hearout.buses.units import PITCH_CLASSES
 from hearout.integrator.chords import NAMES, QUALITIES, TONES
 from hearout.integrator.rhythm import Meter
 from hearout.scores.reading import read_score
-from hearout.writers.note_values import BEAT, Grid, quantise
+from hearout.writers.note_values import BEAT, Grid, quantise, together
 from scenarios.rendering import matched
 
 
@@ -20,6 +20,7 @@ def values_right(piece: Piece, scene: hearout.Scene) -> list[bool]:
     """For each correctly found note: is it written with the value that the score gives it?"""
     score, meter, right = read_score(piece.folder / "score.mid", BUILT_IN, None).readings[0], Meter(scene.meter), []
     grid = Grid(scene.beats, meter, scene.notes[0].onset)
+    tidied = dict(zip(together(scene.notes), scene.notes, strict=True))
     for part in scene.parts:
         played, written = ([n for n in notes if n.part == part] for notes in (piece.truth, score))
         blocks = SequenceMatcher(
@@ -28,10 +29,8 @@ def values_right(piece: Piece, scene: hearout.Scene) -> list[bool]:
         values = {
             played[a + i]: written[b + i].offset - written[b + i].onset for a, b, size in blocks for i in range(size)
         }
-        ours = {
-            w.note: (w.end - w.start) / BEAT * meter.quarters
-            for w in quantise([n for n in scene.notes if n.part == part], grid)[0]
-        }
+        staff = quantise([n for n in tidied if n.part == part], grid)[0]
+        ours = {tidied[w.note]: (w.end - w.start) / BEAT * meter.quarters for w in staff}
         right += [abs(ours[found] - values.get(true, -1)) < 0.05 for true, found in matched(played, ours)]
     return right
 

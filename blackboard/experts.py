@@ -78,8 +78,9 @@ class Proximity(Expert):
         before, after = np.zeros((2, len(strands)))
         company = np.diff(np.searchsorted(strands.onset[order], strands.onset + np.array([[-0.03], [0.03]])), axis=0)[0]
         freedom = 1 / np.maximum(company, 1) ** 2  # a partial of another note captures nothing
-        np.maximum.at(before, second, pull * freedom[first])
-        np.maximum.at(after, first, pull * freedom[second])
+        bond = 1 / np.maximum(company - 1, 1) ** 2  # and a rich tone holds its partials
+        np.maximum.at(before, second, pull * freedom[first] * bond[second])
+        np.maximum.at(after, first, pull * freedom[second] * bond[first])
         apart = np.abs(before[a] - before[b]) + np.abs(after[a] - after[b])
         return np.where(strands.seed[a] | strands.seed[b], 0, -apart / 4)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hearout.buses.notes import Table, Traits
 from hearout.buses.units import COLUMN, Floats, hertz, pitch_of
-from hearout.frontend.harmonic_grouping import Method, difference_histogram, strand_numbers
+from hearout.frontend.harmonic_grouping import Method, ratio_histogram, strand_numbers
 from hearout.frontend.peaks import Strands
 
 MOVEMENT = 12  # steps of a strand's frequency history that are kept
@@ -35,7 +35,7 @@ class NoteEvents(Table):
     track: Floats  # (notes, TRACK_POINTS, 2): the timbre track, brightness and amplitude
 
 
-def featured(strands: Strands, method: Method = difference_histogram) -> FeaturedStrands:
+def featured(strands: Strands, method: Method = ratio_histogram) -> FeaturedStrands:
     peaks, count = strands.peaks, len(strands.lengths)
     order = np.argsort(strands.strand, kind="stable")
     starts = np.cumsum(strands.lengths) - strands.lengths

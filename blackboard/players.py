@@ -23,6 +23,7 @@ CROSSING = 1.0
 REGISTER = 0.06  # for each semitone from the line's running mean
 USUAL = 0.25  # the score that experts give a note which goes on its line as notes usually do
 FORGETTING = 1.5  # seconds of rest after which the last note says little of the next
+GOING_ON = 1.0  # for a new pitch straight after the last: it draws a doubtful note into a gap
 REPEAT = 1.0  # the cost of starting a pitch anew without a break, which a swell can mimic
 CHORDAL_BONUS = 0.0  # stands in for the experts' support, which suits melodies only
 UNISON = 0.12  # the least chance of doubling that opens a hypothesis for a second player
@@ -58,7 +59,7 @@ class PlayerRules:
         crossing = np.maximum(-usually * above[:, None, :], 0).sum(axis=2)
         memory = np.exp(np.minimum(left, 0) / FORGETTING)
         melodic = (opinions - self.usual) * memory - CROSSING * crossing - REGISTER * np.abs(pitch - register)
-        return np.asarray(self.heed * melodic - cost)
+        return np.asarray(self.heed * (melodic + GOING_ON * (memory**3 * ~same - 0.5)) - cost)
 
 
 def with_unisons(heard: Heard) -> tuple[Heard, Floats]:

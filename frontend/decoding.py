@@ -16,6 +16,7 @@ from hearout.buses.units import Floats
 LONGEST = 12 * 3600  # seconds
 RATES = (4000, 384000)
 MOST_CHANNELS = 32
+_MP3_DELAY = 1105  # samples that the usual coder puts first; a length header would have said so
 _BLOCK = 1 << 14
 _UNKNOWN_SIZE = 0x7FFF0000  # recorders that stream write a size from here up
 
@@ -105,14 +106,22 @@ def _open_container(path: Path) -> Stream:
                 seconds = (
                     float(stream.duration * stream.time_base) if stream.duration else (container.duration or 0) / 1e6
                 )
-                guessed = container.format.name in ("mp3", "aac")
+                form = container.format.name
+                guessed = form in ("mp3", "aac")
         except (av.FFmpegError, StopIteration, OSError) as error:
             raise InputError(f"{path}: not audio in any format that hearout reads") from error
         if guessed:  # without a length header the duration is an estimate from the first frames
             handle.seek(0)
             guessed = not re.search(rb"Xing|Info|VBRI", handle.read(1 << 20))
     check_limits(str(path), rate, channels, 0 if guessed else seconds)
-    return Stream(str(path), rate, channels, _container_blocks(path, rate, 0 if guessed else seconds))
+    blocks = _container_blocks(path, rate, 0 if guessed else seconds)
+    return Stream(str(path), rate, channels, _after(blocks, _MP3_DELAY) if guessed and form == "mp3" else blocks)
+
+
+def _after(blocks: Iterator[Floats], skipped: int) -> Iterator[Floats]:
+    for block in blocks:
+        yield block[skipped:]
+        skipped = max(0, skipped - len(block))
 
 
 def _container(handle: Any) -> Any:

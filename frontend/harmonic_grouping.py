@@ -1,10 +1,12 @@
-"""Harmonic grouping by the histogram of frequency differences (Bregman's account of pitch).
+"""Harmonic grouping: a fundamental and a harmonic number for each strand.
 
-In each column every difference between two peaks is an entry; entries within a fixed proportion of each
-other share a bin; the fullest bins are the candidate fundamentals, present or missing. Each peak takes
-the harmonic number that fits best, and a strand the number of most of its peaks. As in the paper, but
-each bin is centred on an entry instead of being grown by merging, which lets all columns be counted at
-once; and 0 Hz counts as a peak, so that a lone tone is its own fundamental.
+In each column every pair of peaks votes for a fundamental, present or missing; votes within a fixed
+proportion of each other share a bin; the fullest bins are the candidates. Each peak takes the harmonic number
+that fits best, and a strand the number of most of its peaks.
+
+The paper's vote is the pair's difference. The vote here is the fundamental of the pair's nearest ratio of small
+integers, which wins scenarios/harmonic_grouping.py. Each bin is centred on a vote instead of being grown by
+merging, so that all columns are counted at once.
 """
 
 from collections.abc import Callable
@@ -19,13 +21,23 @@ CANDIDATES = 4
 BIN_WIDTH = 0.02  # as a proportion of the bin's centre
 SIEVE = 0.12  # the largest miss, as a proportion of the fundamental
 LOWEST = 38.0  # Hz
+TOLERANCE = 0.004  # of a ratio
+HIGHEST = 12  # harmonic number in the ratio table
+_TABLE = sorted((b / a, a) for b in range(2, HIGHEST + 1) for a in range(1, b) if np.gcd(a, b) == 1)
+_RATIOS, _LOWER = np.array(_TABLE).T
 Method = Callable[[Floats], Floats]  # (columns, STRONGEST) frequencies to (columns, CANDIDATES) fundamentals; NaN pads
 
 
-def differences(frequencies: Floats) -> Floats:
-    low, high = np.triu_indices(frequencies.shape[1] + 1, 1)
-    with_zero = np.pad(frequencies, ((0, 0), (1, 0)))
-    return np.abs(with_zero[:, high] - with_zero[:, low])
+def pairs_of(frequencies: Floats) -> tuple[Floats, Floats]:
+    first, second = (frequencies[:, side] for side in np.triu_indices(frequencies.shape[1], 1))
+    return np.minimum(first, second), np.maximum(first, second)
+
+
+def implied_fundamentals(frequencies: Floats) -> Floats:
+    """Return each pair's fundamental by the ratio table; NaN where no ratio is near."""
+    low, high = pairs_of(frequencies)
+    nearest = np.searchsorted((_RATIOS[1:] + _RATIOS[:-1]) / 2, high / low)
+    return np.where(np.abs(high / low / _RATIOS[nearest] - 1) < TOLERANCE, low / _LOWER[nearest], np.nan)
 
 
 def fullest_bins(entries: Floats) -> Floats:
@@ -41,12 +53,16 @@ def fullest_bins(entries: Floats) -> Floats:
     for rank in range(CANDIDATES):
         best = counts.argmax(axis=1)
         out[:, rank] = np.where(counts[rows, best] >= (2 if rank else 1), np.exp(centres[rows, best]), np.nan)
-        counts[np.abs(logs - centres[rows, best, None]) < 2 * BIN_WIDTH] = 0
+        multiple = np.exp(
+            np.minimum(logs - centres[rows, best, None], 5)
+        )  # its own bin and its multiples are explained
+        counts[np.abs(multiple - np.maximum(np.round(multiple), 1)) < 2 * BIN_WIDTH * np.sqrt(multiple)] = 0
     return out
 
 
-def difference_histogram(frequencies: Floats) -> Floats:
-    return fullest_bins(differences(frequencies))
+def ratio_histogram(frequencies: Floats) -> Floats:
+    """The strongest peak votes for itself too, so that a lone tone is its own fundamental."""
+    return fullest_bins(np.c_[frequencies[:, 0], implied_fundamentals(frequencies)])
 
 
 def harmonic_numbers(frequencies: Floats, fundamentals: Floats) -> Floats:
@@ -61,7 +77,7 @@ def harmonic_numbers(frequencies: Floats, fundamentals: Floats) -> Floats:
     return np.where(fits, np.round(np.take_along_axis(ratio, best, axis=2)), 0)[:, :, 0].astype(int)
 
 
-def strand_numbers(strands: Strands, method: Method = difference_histogram) -> Floats:
+def strand_numbers(strands: Strands, method: Method = ratio_histogram) -> Floats:
     """Return the harmonic number of most of each strand's peaks; 0 where it has none."""
     peaks, every = strands.peaks, max(1, round(0.05 / strands.step))
     chosen = np.flatnonzero(peaks.column % every == 0)

@@ -23,6 +23,7 @@ def _session(name: str) -> Any:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = min(4, os.cpu_count() or 1) if name == "promoter" else 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the other actors want the cores
+    options.enable_cpu_mem_arena = False  # what a network has finished with serves the next stage
     options.add_session_config_entry("session.set_denormal_as_zero", "1")
     return onnxruntime.InferenceSession(MODELS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])
 

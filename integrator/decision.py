@@ -11,6 +11,7 @@ from hearout.integrator.knowledge import calibration
 from hearout.integrator.network import Beliefs
 
 SHORTEST = 0.03  # seconds
+SPEAKING = 0.005  # seconds: a real bow or breath takes longer to give a pitch than the training samples do
 
 
 def velocities(level: Floats) -> Floats:
@@ -79,7 +80,8 @@ def decide(
     notes, reasons = [], []
     for i in rows.tolist():
         own = order.index(state[i] - 1)
-        times = round(float(heard.onset[i]), 3), round(float(offset[i]), 3)
+        late = 0 if given or lines.players[state[i] - 1].chordal else SPEAKING
+        times = round(float(heard.onset[i] + late), 3), round(float(offset[i]), 3)
         notes.append(
             Note(
                 *times,

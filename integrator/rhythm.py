@@ -6,6 +6,7 @@ network judges from its accents what kind of place a scope has. The Viterbi path
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -23,7 +24,10 @@ DOWNBEAT, MIDDLE, BEAT, HALF, THIRD, FINER = range(6)  # kinds of place
 PERIODS = np.geomspace(0.3, 1.6, 25)  # seconds in a beat
 USUAL_PERIOD = 0.62
 ACCENT_WEIGHT = 0.7  # the network's judgements of neighbouring scopes are not independent
-FERMATA = 0.04  # the chance that a long note is held on
+COMFORT = 3.0  # how much each second counts the tempo's distance from the usual one
+DRIFT = 30.0  # nats for a change of tempo by a factor of e within a second
+FERMATA = 0.25  # how readily a long note is taken to be held on
+_METER_PRIOR = np.array([0, -0.4, -0.4, -1.2])  # 2/4 is mostly as well written in 4/4
 _SAMPLE = 160  # scopes on which the metres are compared
 
 
@@ -31,21 +35,21 @@ _SAMPLE = 160  # scopes on which the metres are compared
 class Meter:
     name: str
 
-    @property
+    @cached_property
     def compound(self) -> bool:
         top = int(self.name.split("/")[0])
         return top > 3 and top % 3 == 0
 
-    @property
+    @cached_property
     def beats(self) -> int:
         return int(self.name.split("/")[0]) // (3 if self.compound else 1)
 
-    @property
+    @cached_property
     def quarters(self) -> float:
         """Quarter notes in a beat."""
         return 4 / int(self.name.split("/")[1]) * (3 if self.compound else 1)
 
-    @property
+    @cached_property
     def places(self) -> Floats:
         """Where a scope may fall, in twelfths of a beat from the bar line."""
         within = (0, 2, 4, 6, 8, 10) if self.compound else (0, 3, 4, 6, 8, 9)
@@ -62,7 +66,7 @@ class Meter:
         ]
         return np.select(tests, [DOWNBEAT, MIDDLE, BEAT, HALF, THIRD], FINER)
 
-    @property
+    @cached_property
     def steps(self) -> Floats:
         """Return log P(next place | place), from counts by the place in the beat and the step's length."""
         counts = np.array(statistics()["steps"]["compound" if self.compound else "simple"], float)
@@ -83,8 +87,8 @@ def timing(interval: float, expected: Floats, periods: Floats, held: float) -> F
 
 def best_path(
     times: Floats, held: Floats, accents: Floats, meter: Meter, periods: Floats, usual: float
-) -> tuple[float, Floats, Floats]:
-    """Return the log probability of the best reading, each scope's position in beats from a bar line, and its period."""
+) -> tuple[float, Floats]:
+    """Return the log probability of the best reading, and each scope's position in beats from a bar line."""
     places, bar, steps = meter.places, 12 * meter.beats, meter.steps.astype(np.float32)
     kinds, lengths = meter.kinds(places), (places - places[:, None]) % bar
     drift = np.abs(np.log(periods[:, None] / periods)).astype(np.float32)
@@ -99,33 +103,30 @@ def best_path(
             options, 3
         ) * (within > 0)
         bars = np.where(fits[0] >= fits[1], options[0], options[1])
-        moves = score[:, None, :] - drift * np.float32(min(60, 30 / interval**0.5))
+        moves = score[:, None, :] - drift * np.float32(DRIFT * min(2, interval**-0.5))
         tempo = moves.argmax(axis=2)
         moves = moves.max(axis=2)[:, None, :] + steps[:, :, None] + fits.max(axis=0).astype(np.float32)[lengths]
         origin = moves.argmax(axis=0)
-        score = moves.max(axis=0) + (accents[i + 1, kinds, None] + comfort * min(interval, 1) * 0.5).astype(np.float32)
+        score = moves.max(axis=0) + (accents[i + 1, kinds, None] + comfort * min(interval, 1) * COMFORT).astype(
+            np.float32
+        )
         back.append((origin.astype(np.uint8), tempo[origin, columns].astype(np.uint8), bars.astype(np.uint16)))
     place, period = np.unravel_index(score.argmax(), score.shape)
-    moved, found = [], [periods[period]]
+    moved = []
     for origin, tempo, bars in reversed(back):
         length = lengths[origin[place, period], place]
         moved.append(length + bar * int(bars[length, period]))
         place, period = origin[place, period], tempo[place, period]
-        found.append(periods[period])
-    return float(score.max()), (places[place] + np.cumsum([0, *moved[::-1]])) / 12, np.array(found[::-1])
+    return float(score.max()), (places[place] + np.cumsum([0, *moved[::-1]])) / 12
 
 
-def beats_from(times: Floats, position: Floats, period: Floats, end: float, meter: Meter) -> tuple[Beat, ...]:
-    """Put a beat on each whole position, between scopes where none sounds, and on to the last note's `end`."""
-    position, first = np.unique(position, return_index=True)
-    times, after = times[first], max(end - times[-1], 0) / period[-1]
-    numbers = np.arange(
-        np.ceil(position[0]), max(np.floor(position[-1] + after - 0.6), np.ceil(position[0]), position[-1] // 1) + 1
-    )
-    when = np.interp(numbers, position, times) + np.maximum(numbers - position[-1], 0) * period[-1]
-    return tuple(
-        Beat(round(float(time), 3), int(number) % meter.beats + 1) for time, number in zip(when, numbers, strict=True)
-    )
+def beats_from(onset: Floats, position: Floats, meter: Meter) -> tuple[Beat, ...]:
+    """Put a beat on each whole position: at the median onset of the notes there, or between those around it."""
+    position, first, counts = np.unique(position, return_index=True, return_counts=True)
+    times = (onset[first + (counts - 1) // 2] + onset[first + counts // 2]) / 2
+    numbers = np.arange(np.ceil(position[0]), max(position[-1] // 1, np.ceil(position[0])) + 1)
+    when = np.interp(numbers, position, times).round(3).tolist()
+    return tuple(Beat(time, int(number) % meter.beats + 1) for time, number in zip(when, numbers, strict=True))
 
 
 def find_beats(notes: Sounded, settings: Settings) -> tuple[tuple[Beat, ...], str]:
@@ -144,15 +145,14 @@ def find_beats(notes: Sounded, settings: Settings) -> tuple[tuple[Beat, ...], st
     )
     name = settings.meter
     if name is None:
-        odds = special.log_softmax(judged[:, FINER + 1 :], axis=1).mean(axis=0) - np.array([0, 0, 0, 1.0])
-        sample = slice(first := max(0, (len(times) - _SAMPLE) // 4), first + _SAMPLE)
-        scores = [
-            best_path(times[sample], held[sample], accents[sample], Meter(m), periods, usual)[0]
-            + 0.1 * len(times[sample]) * odd
+        odds = special.log_softmax(judged[:, FINER + 1 :], axis=1).mean(axis=0) + _METER_PRIOR
+        some = slice(first := max(0, (len(times) - _SAMPLE) // 4), first + _SAMPLE)
+        scores = {
+            meter: best_path(times[some], held[some], accents[some], Meter(meter), periods, usual)[0]
+            + 0.1 * len(times[some]) * odd
+            for meter, odd in zip(METERS, odds, strict=True)
             if odd > odds.max() - 3
-            else -np.inf
-            for m, odd in zip(METERS, odds, strict=True)
-        ]
-        name = METERS[int(np.argmax(scores))]
-    _, position, period = best_path(times, held, accents, Meter(name), periods, usual)
-    return beats_from(times, position, period, float(notes.offset.max()), Meter(name)), name
+        }
+        name = max(scores, key=scores.__getitem__)
+    position = best_path(times, held, accents, Meter(name), periods, usual)[1]
+    return beats_from(notes.onset, position[scope], Meter(name)), name

@@ -8,6 +8,7 @@ from hearout.buses.notes import Table, ranges
 from hearout.buses.units import Floats
 
 ASYNCHRONY = 0.08  # seconds: components further apart are not heard as starting together
+RAGGED = 0.5  # of their length: slow notes may be twice as ragged and still be meant together
 ACCENT_CUES = 19
 
 
@@ -25,11 +26,13 @@ def scopes_of(notes: Sounded) -> tuple[Floats, Floats]:
     """Return each note's scope, and each scope's time. A player who moves on by a step opens a new scope."""
     scope, members = np.zeros(len(notes), int), [0]
     onset, pitch, player = notes.onset.tolist(), notes.pitch.tolist(), notes.player.tolist()
+    length = (notes.offset - notes.onset).tolist()
     for i in range(1, len(notes)):
         moved = any(
             player[j] == player[i] and onset[i] - onset[j] > 0.055 and abs(pitch[i] - pitch[j]) < 6 for j in members
         )
-        apart = moved or onset[i] - onset[i - 1] > ASYNCHRONY or onset[i] - onset[members[0]] > 1.7 * ASYNCHRONY
+        reach = min(max(ASYNCHRONY, RAGGED * min(length[j] for j in (*members, i))), 2 * ASYNCHRONY)
+        apart = moved or onset[i] - onset[i - 1] > reach or onset[i] - onset[members[0]] > 1.6 * reach
         scope[i], members = scope[i - 1] + apart, [i] if apart else [*members, i]
     starts, counts = np.flatnonzero(np.diff(scope, prepend=-1)), np.bincount(scope)
     return scope, (notes.onset[starts + (counts - 1) // 2] + notes.onset[starts + counts // 2]) / 2

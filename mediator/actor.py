@@ -1,7 +1,7 @@
 """The mediator actor: answers each passage's proposals with filters, and at the end makes the stems."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 
 import numpy as np
@@ -80,7 +80,7 @@ class Mediator(Actor):
         self.proposals: dict[int, dict[str, messages.Proposals]] = defaultdict(dict)
         self.memory: dict[str, Floats] = {}
         self.activities: dict[str, messages.Activities] = {}
-        self.blocks: Iterator[Floats] = iter(())
+        self.blocks: Generator[list[Floats], None, None] | None = None
         self.files: StemFiles | None = None
 
     def on_opinion(self, message: messages.Opinion) -> None:
@@ -116,7 +116,7 @@ class Mediator(Actor):
         self.send("initiator", messages.Read("separate"))
 
     def on_span(self, message: messages.Span) -> None:
-        assert self.files
+        assert self.files and self.blocks
         self.files.write(next(self.blocks))
         self.send("initiator", messages.Done(message.index))
         if message.last:
@@ -124,5 +124,7 @@ class Mediator(Actor):
             self.send(CONDUCTOR, messages.Separated())
 
     def on_stop(self) -> None:
+        if self.blocks:
+            self.blocks.close()
         if self.files:
             self.files.abandon()

@@ -7,8 +7,11 @@ each estimate u. Where the paper searches the Kalman error band for the spline n
 template sets A, and the rivals' estimates are subtracted in turn: least squares in place of a search.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
+from scipy.linalg import lapack
 
 from hearout.buses.units import RATE, Floats
 from hearout.frontend.phase import track_phase, turn
@@ -16,6 +19,7 @@ from hearout.mediator.partial_fit import NOISE, Layout
 
 SHARED = 14  # the lowest partials; higher ones are weak, and their phase does not keep step
 DRIFT = 0.25  # the variance that u gains in a second
+FIRST_DOUBT = 4.0  # its variance at a note's start
 STIFFNESS = 60.0  # of the spline, in columns to the fourth
 ROUNDS = 5
 RETRACK = 2  # the round after which the rivals are subtracted well enough to follow the phase again
@@ -23,18 +27,23 @@ PACE = 0.6  # of the way to its new estimate that a wholly covered partial moves
 RIVAL_NOISE, OWN_NOISE = 0.3, 0.15  # the shares of their power that no smooth model explains
 
 
-def kalman(observed: Floats, precision: Floats, place: Floats, drift: float) -> Floats:
-    """Smooth each note's rows as a random walk; `place` is a row's number within its note. Forward filter, backward pass."""
-    steps = np.split(np.argsort(place, kind="stable"), np.cumsum(np.bincount(place))[:-1])
-    mean, variance = np.zeros_like(observed), np.ones_like(precision)
-    for number, rows in enumerate(steps):
-        before, doubt = (mean[rows - 1], variance[rows - 1] + drift) if number else (0, 4.0)
-        variance[rows] = 1 / (1 / doubt + precision[rows])
-        mean[rows] = before + variance[rows] * precision[rows] * (observed[rows] - before)
-    gain = variance / (variance + drift)
-    for rows in steps[:0:-1]:
-        mean[rows - 1] += gain[rows - 1] * (mean[rows] - mean[rows - 1])
-    return mean
+def kalman_smoother(precision: Floats, place: Floats, drift: float) -> Callable[[Floats], Floats]:
+    """Return a smoother of each note's rows as a random walk; `place` is a row's number within its note.
+
+    In information form, the filter's gains are the factors of a tridiagonal matrix, and its forward and backward
+    passes are the two substitutions. So LAPACK does the work, and the gains serve every round.
+    """
+    links = np.tile(np.r_[place[1:] > 0, False], precision.shape[1]) / drift
+    first = np.tile(place == 0, precision.shape[1]) / FIRST_DOUBT
+    information = precision.T.ravel() + first + links + np.roll(links, 1)
+    diagonal, gains, _ = lapack.dpttrf(information, -links[:-1])
+
+    def smooth(observed: Floats) -> Floats:
+        weighted = (observed * precision).T.ravel()
+        solved = lapack.dpttrs(diagonal, gains, np.array([weighted.real, weighted.imag]).T)[0]
+        return np.asarray((solved[:, 0] + 1j * solved[:, 1]).reshape(observed.shape[::-1]).T, np.complex64)
+
+    return smooth
 
 
 def spline(observed: Floats, precision: Floats, place: Floats, stiffness: float) -> Floats:
@@ -55,13 +64,14 @@ def separate_in_channel(layout: Layout, amplitude: Floats) -> tuple[Floats, Floa
     share = own**2 / (own**2 + rivals + NOISE**2)
     place = np.arange(len(own)) - np.searchsorted(rows.note, rows.note)
     precision = own**2 / (RIVAL_NOISE * rivals + OWN_NOISE * own**2 + NOISE**2)
+    kalman = kalman_smoother(precision, place, DRIFT * layout.step)
     estimate, left = np.zeros_like(layout.values), layout.values[low]
     for number in range(ROUNDS):
         if number in (0, RETRACK):
             clear = share[:, :8] ** (3 if number == 0 else 1)
             phase = track_phase(left[:, :8], rows, layout.contour, clear, round(layout.step * RATE))
             carrier = own * turn(phase[:, None] * (layout.frequency[low] / layout.contour[:, None]))
-        smooth = kalman(left / carrier, precision, place, DRIFT * layout.step) * carrier
+        smooth = kalman(left / carrier) * carrier
         estimate[low] += (smooth - estimate[low]) * (share if number == 0 else PACE + (1 - PACE) * share)
         left = (layout.values - layout.from_rivals(estimate))[low]
     return estimate[low], spline(left / carrier, precision, place, STIFFNESS) * carrier

@@ -13,6 +13,7 @@ from hearout.mediator.refinement import Contribution
 REACH = np.arange(-5, 6, dtype=np.int32)  # bins round a partial
 LOBE = slice(3, 8)  # those of them in the window's main lobe
 BANDS = 80
+FAINTEST = (NOISE / 20) ** 2  # the power of a partial that is worth painting
 UNEXPLAINED = 1e-4  # of the mixture's power: what nobody expects goes to the residual
 
 
@@ -45,7 +46,7 @@ def paint(
     column: Floats, position: Floats, given: Contribution, weight: Floats, shape: tuple[int, int]
 ) -> tuple[Floats, Floats]:
     """Return one part's power and waves, both of `shape`, from its rows and how much of each is the part's."""
-    size, heard = shape[0] * shape[1], position < shape[1] - 1
+    size, heard = shape[0] * shape[1], (position < shape[1] - 1) & (given.powers[:, :, 0] > FAINTEST)
     row, partial = np.nonzero(heard)
     brush, powers = brush_for(position[heard], shape[1]), given.powers[heard] * weight[row, None]
     cells = brush.bins + (column[row] * shape[1])[:, None]

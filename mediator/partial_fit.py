@@ -4,6 +4,7 @@ Arrays are (rows, PARTIALS), a row being one note in one column.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -43,8 +44,12 @@ class Layout:
     leakage: sparse.csr_array  # how much of each partial is seen at its neighbours
 
     def from_rivals(self, amounts: Floats, power: int = 1) -> Floats:
-        matrix = self.leakage if power == 1 else self.leakage.power(power)
-        return np.asarray(matrix @ amounts.ravel()).reshape(amounts.shape)
+        """Return what the other partials leave at each: of complex amplitudes, or with `power` 2 of powers."""
+        return np.asarray(self._leakages[power - 1] @ amounts.ravel()).reshape(amounts.shape)
+
+    @cached_property
+    def _leakages(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        return self.leakage.astype(np.complex64), self.leakage.power(2)
 
     def per_note(self, amounts: Floats) -> Floats:
         return np.add.reduceat(amounts, np.flatnonzero(np.diff(self.rows.note, prepend=-1)))

@@ -5,11 +5,13 @@ then `stems` separates inside shared channels and resynthesises. Nothing here is
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
 from hearout.agents.bank import KNOTS, Bank
+from hearout.agents.builtin import BUILT_IN
 from hearout.buses.settings import Settings
 from hearout.buses.units import LOWEST_PITCH, PITCHES, RATE, Floats, hertz
 from hearout.frontend import partials
@@ -22,7 +24,8 @@ SIZE, HOP = 4096, 1024  # channels 5.4 Hz apart and about 10 Hz wide
 STEP = HOP / RATE
 SIMULTANEOUS = 5  # candidates of one column
 COMPARED = 12  # partials
-SALIENCE = 1.5  # how far the strength of a candidate counts beside its correlation
+SHARPNESS = 40.0  # nats for a correlation of 1
+SALIENCE = 2.0  # how far the strength of a candidate counts beside its correlation
 
 
 def narrow_bands(sound: Floats) -> Floats:
@@ -48,44 +51,79 @@ def candidate_notes(bands: Floats, tuning: float = 440.0) -> Found:
         best = score.argmax(axis=1)
         salience[columns, best // 5] = np.maximum(salience[columns, best // 5], score[columns, best])
         ratio = channel / lags[best, None]
+        places = np.minimum(np.round(lags[best, None] * np.arange(1, 43)).astype(int), left.shape[1] - 1)
+        levels = np.take_along_axis(ndimage.maximum_filter1d(left, 3), places, axis=1) + 1e-6
+        smooth = np.c_[levels[:, 0], np.maximum(levels[:, :-2], levels[:, 2:])]  # what stands out may be another note's
+        kept = np.clip(1 - smooth / levels[:, :-1], 0, 1) ** 0.5 * 0.85 + 0.15
+        on_it = (np.abs(ratio - np.round(ratio)) * lags[best, None] < 2 + 0.006 * channel) & (ratio > 0.5)
         left = left * np.where(
-            (np.abs(ratio - np.round(ratio)) * lags[best, None] < 2 + 0.006 * channel) & (ratio > 0.5), 0.15, 1
+            on_it, np.take_along_axis(kept, np.clip(np.round(ratio), 1, 41).astype(int) - 1, axis=1), 1
         )
-    lasting = ndimage.uniform_filter1d((salience > 0.08 * salience.max(initial=0)).astype(float), 5, axis=0) > 0.5
-    runs = ndimage.find_objects(ndimage.label(lasting, np.array([[0, 1, 0]] * 3))[0])
-    rows = sorted(
-        ((t.start - 0.5) * STEP, (t.stop - 0.5) * STEP, pitches[p.start], salience[t, p].mean())
-        for t, p in runs
-        if t.stop - t.start > 2
-    )
+    lasting = ndimage.uniform_filter1d((salience > 0.06 * salience.max(initial=0)).astype(float), 5, axis=0) > 0.5
+    rows = []
+    for span, row in ndimage.find_objects(ndimage.label(lasting, np.array([[0, 1, 0]] * 3))[0]):
+        if span.stop - span.start > 2:
+            rows.append(
+                ((span.start - 0.5) * STEP, (span.stop - 0.5) * STEP, pitches[row.start], salience[span, row].mean())
+            )
+    rows.sort()
     onset, offset, pitch, strength = np.array(rows).reshape(-1, 4).T
     return Found(
         np.maximum(onset, 0), offset, pitch.astype(int), np.sqrt(strength / strength.max(initial=1e-9)), 0 * strength
     )
 
 
+@lru_cache(maxsize=1024)
+def _mean_template(bank: Bank, pitch: int) -> Floats:
+    near = np.argsort(np.abs(bank.pitches - pitch), kind="stable")[:6]
+    return np.asarray(np.mean([np.sqrt(np.abs(bank.templates[i].partials[:, :COMPARED])) for i in near], axis=0) ** 2)
+
+
 def amplitude_template(bank: Bank, pitch: int, ages: Floats) -> Floats:
     """Return (ages, COMPARED): the mean instantaneous amplitudes of the bank's notes near a pitch."""
-    near = np.argsort(np.abs(bank.pitches - pitch), kind="stable")[:6]
-    mean = np.mean([np.sqrt(np.abs(bank.templates[i].partials[:, :COMPARED])) for i in near], axis=0) ** 2
+    mean = _mean_template(bank, pitch)
     return np.asarray(mean[np.searchsorted(KNOTS, np.clip(ages, 0, KNOTS[-1] if bank.decays else 0.6))])
 
 
-def correlations(bands: Floats, notes: Found, bank: Bank, tuning: float = 440.0) -> Floats:
-    """Event detection: return how well each note's harmonic amplitudes correlate with the instrument's template."""
+def cosine(x: Floats, templates: Floats, weight: Floats | float) -> Floats:
+    products = (weight * templates * x).sum(axis=(1, 2))
+    return np.asarray(products / np.sqrt((weight * x * x).sum() * (weight * templates**2).sum(axis=(1, 2)) + 1e-20))
+
+
+def correlations(bands: Floats, notes: Found, banks: Sequence[Bank], tuning: float = 440.0) -> Floats:
+    """Event detection: (notes, banks), how well each note's harmonic amplitudes correlate with each template."""
     rows = partials.rows_of(notes.onset, notes.offset, len(bands), before=-STEP, after=-STEP, step=STEP)
     contour = partials.contour(bands, rows, hertz(notes.pitch, tuning))
     numbers = np.arange(1, COMPARED + 1, dtype=np.float32)
     heard = partials.peaks_near(bands, rows.column, contour[:, None] * numbers)[0]
     clear = 1 / (1 + 10 * partials.crowding(bands.shape, rows.column, contour, notes.presence[rows.note], numbers))
-    out = np.zeros(len(notes))
+    out = np.zeros((len(notes), len(banks)))
     for note in np.unique(rows.note):
-        own = rows.note == note
-        x, y = np.sqrt(heard[own]), np.sqrt(amplitude_template(bank, notes.pitch[note], rows.age[own]))
-        out[note] = (clear[own] * x * y).sum() / np.sqrt(
-            (clear[own] * x * x).sum() * (clear[own] * y * y).sum() + 1e-12
-        )
+        own, x = rows.note == note, np.sqrt(heard[rows.note == note])
+        y = np.sqrt([amplitude_template(bank, notes.pitch[note], rows.age[own]) for bank in banks])
+        envelopes = [np.sum(clear[own] * z**4, axis=-1, keepdims=True) ** 0.75 for z in (x, y)]
+        out[note] = 0.6 * cosine(x, y, clear[own]) + 0.4 * cosine(*envelopes, 1)
     return out
+
+
+def energies(bands: Floats, notes: Found) -> Floats:
+    """Return each note's energy, a shared partial's being divided."""
+    rows = partials.rows_of(notes.onset, notes.offset, len(bands), before=0, after=0, step=STEP)
+    fundamental = partials.contour(bands, rows, hertz(notes.pitch))
+    levels = partials.peaks_near(bands, rows.column, fundamental[:, None] * NUMBERS)[0]
+    rivals = partials.crowding(bands.shape, rows.column, fundamental, notes.presence[rows.note], NUMBERS)
+    return np.bincount(rows.note, (levels**2 / (1 + rivals**2 * NUMBERS)).sum(axis=1), len(notes))
+
+
+def distinctness(bands: Floats, notes: Found, bank: Bank, tuning: float = 440.0) -> Floats:
+    """Return the log odds that each note is the instrument's and no other's: a plain tone correlates with any template."""
+    agents = [kind() for kind in BUILT_IN.values()]
+    fits = SHARPNESS * correlations(bands, notes, [bank, *(agent.bank for agent in agents)], tuning)
+    playable = np.array(
+        [[True, *(agent.plausibility(pitch) > 0 for agent in agents)] for pitch in notes.pitch.tolist()]
+    )
+    beyond = np.maximum(np.maximum(bank.pitches.min() - notes.pitch, notes.pitch - bank.pitches.max()) - 2, 0)
+    return np.asarray(fits[:, 0] - special.logsumexp(fits, axis=1, b=playable.reshape(fits.shape)) - 0.5 * beyond)
 
 
 def follow_melody(notes: Found, merit: Floats, melody: Sequence[int], missing: float = 6.0) -> list[int]:
@@ -114,9 +152,15 @@ def segregate(
     notes = candidate_notes(bands)
     if not len(notes):
         return 0 * sound
-    merit = np.log(notes.presence * np.minimum(notes.offset - notes.onset, 0.5)) * (SALIENCE if bank else 1)
-    merit += correlations(bands, notes, bank) * 20 - 12 if bank else 0
+    energy = energies(bands, notes)
+    merit = SALIENCE * np.log(energy / energy.max() + 1e-3)
+    merit += np.logaddexp(distinctness(bands, notes, bank), -4.5) + 8 if bank else 0
     target = np.isin(np.arange(len(notes)), follow_melody(notes, merit, melody) if melody else merit.argmax())
+    own = notes[target]  # a candidate on a target's partial, that begins and ends within it, is that partial
+    inside = (notes.onset[:, None] > own.onset - 0.07) & (notes.offset[:, None] < own.offset + 0.07)
+    inside &= (notes.offset[:, None] > own.offset - 0.15) | (notes.presence[:, None] < 0.6 * own.presence)
+    real = target | ~(inside & np.isin(notes.pitch[:, None] - own.pitch, (12, 19, 24, 28, 31, 34, 36))).any(axis=1)
+    notes, target = notes[real], target[real]
     template = np.tile(1 / NUMBERS, (len(notes), 1))
     if bank:
         template[target] = bank.memory[notes.pitch[target], : len(NUMBERS)]
@@ -129,5 +173,5 @@ def segregate(
     spectra = analysed(np.pad(sound, size)[:, None], size)
     tones = tones.but(onset=tones.onset + size / 2 / RATE, offset=tones.offset + size / 2 / RATE)
     settings = Settings(without=("refinement",) if in_channel else ("refinement", "in_channel", "soft_masks"))
-    own = next(split(spectra, RATE, 1.0, tones if in_channel else tones[target], slice(0, None), settings))
-    return synthesised(own, size)[0, size : size + len(sound)]
+    part = next(split(spectra, RATE, 1.0, tones if in_channel else tones[target], slice(0, None), settings))
+    return synthesised(part, size)[0, size : size + len(sound)]

@@ -4,6 +4,8 @@ import contextlib
 import struct
 from pathlib import Path
 
+import numpy as np
+
 from hearout.buses.units import Floats
 from hearout.frontend.recording import Recording
 
@@ -36,9 +38,9 @@ class StemFiles:
         for file in self.files:
             file.write(wav_header(recording.rate, recording.channels, recording.length))
 
-    def write(self, block: Floats) -> None:
+    def write(self, block: list[Floats]) -> None:
         for file, samples in zip(self.files, block, strict=True):
-            file.write(samples.astype("<f4", order="C", copy=False))
+            file.write(np.stack(list(samples.T), axis=1).astype("<f4", copy=False))  # quicker than a transposed copy
 
     def close(self) -> None:
         for file in self.files:

@@ -4,12 +4,15 @@ The work is done on a short-time spectrum at the input's own rate. Every column 
 spans overlap-add, so their edges leave no trace.
 """
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
 
-from hearout.buses.actor import checkpoint
 from hearout.buses.settings import Settings
 from hearout.buses.units import RATE, Floats
 from hearout.frontend.recording import SILENCE, Recording, channel_weights
@@ -78,7 +81,6 @@ def split(spectra: Floats, rate: int, level: float, tones: Tones, inner: slice, 
     column, spectra, mono = layout.rows.column - inner.start, spectra[:, inner], mono[inner]
     painted = []
     for shares in tones.shares.T:
-        checkpoint()
         rows = (shares[layout.rows.note] > 0) & (column >= 0) & (column < len(mono))
         own = Contribution(given.powers[rows], given.waves[rows])
         painted.append(
@@ -119,22 +121,33 @@ def span_of(recording: Recording, tones: Tones, first: int, stop: int, settings:
         for i, part in enumerate(
             split(spectra, recording.rate, recording.level, near, slice(CONTEXT, CONTEXT + stop - first), settings)
         ):
-            checkpoint()
             out[i] = synthesised(part, size)
     return out
 
 
-def stem_blocks(recording: Recording, tones: Tones, settings: Settings, spans: int) -> Iterator[Floats]:
-    """Yield `spans` blocks of (parts + 1, samples, channels) that follow each other; the last row is the residual."""
+def side_by_side(jobs: Iterable[Callable[[], Floats]]) -> Iterator[Floats]:
+    """Yield the jobs' results in order, working on two at a time."""
+    with ThreadPoolExecutor(2) as pool:
+        running: deque[Future[Floats]] = deque()
+        for job in jobs:
+            running.append(pool.submit(job))
+            if len(running) == 2:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+def stem_blocks(
+    recording: Recording, tones: Tones, settings: Settings, spans: int
+) -> Generator[list[Floats], None, None]:
+    """Yield `spans` blocks that follow each other: (samples, channels) for each part, and last for the residual."""
     hop = window_size(recording.rate) // 4
     edges = np.linspace(0, -(-recording.length // hop) + 3, spans + 1).astype(int).tolist()
+    jobs = (partial(span_of, recording, tones, *span, settings) for span in pairwise(edges))
     carried: Floats | float = 0.0
-    for first, stop in zip(edges, edges[1:], strict=False):
-        block = span_of(recording, tones, first, stop, settings)
+    for first, block in zip(edges, side_by_side(jobs), strict=False):
         block[:, :, : 3 * hop] += carried
         carried, start = block[:, :, -3 * hop :].copy(), (first - 3) * hop
-        stems = block[:, :, max(0, -start) : min(-3 * hop + block.shape[2], recording.length - start)].transpose(
-            0, 2, 1
-        )
-        whole = recording.samples(max(0, start), max(0, start) + stems.shape[1])
-        yield np.concatenate([stems, (whole - stems.sum(axis=0))[None]])
+        stems = block[:, :, max(0, -start) : min(-3 * hop + block.shape[2], recording.length - start)]
+        whole = recording.samples(max(0, start), max(0, start) + stems.shape[2])
+        yield [*stems.transpose(0, 2, 1), whole - stems.sum(axis=0).T]

@@ -7,7 +7,6 @@ row is what `hearout.streams` makes of the winner's evidence with its other expe
 
 from collections.abc import Callable
 from fractions import Fraction
-from itertools import combinations
 
 import numpy as np
 from rendering import RATE, new_plot, one_note, options_for, save_plot
@@ -16,33 +15,24 @@ from hearout.blackboard.experts import panel
 from hearout.blackboard.features import featured
 from hearout.blackboard.primitive import group_freely
 from hearout.frontend import harmonic_grouping as grouping
+from hearout.frontend.harmonic_grouping import HIGHEST, TOLERANCE, fullest_bins, pairs_of
 from hearout.frontend.partials import read
 from hearout.frontend.spectra import level_of, stft
 from hearout.frontend.spectral_strands import spectral_strands
 
-SECONDS, TOLERANCE, HIGHEST = 0.8, 0.004, 12
-RATIOS = np.array([(a, b) for a, b in combinations(range(1, HIGHEST + 1), 2) if np.gcd(a, b) == 1])
+SECONDS = 0.8
 
 
-def pairs_of(frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    first, second = (frequencies[:, side] for side in np.triu_indices(frequencies.shape[1], 1))
-    return np.minimum(first, second), np.maximum(first, second)
+def differences(frequencies: np.ndarray, fractions: tuple[int, ...] = (1,)) -> np.ndarray:
+    """The paper's method, with 0 Hz as one more peak."""
+    low, high = pairs_of(np.pad(frequencies, ((0, 0), (1, 0))))
+    return fullest_bins(np.hstack([(high - low) / n for n in fractions]))
 
 
-def fractional_differences(frequencies: np.ndarray) -> np.ndarray:
-    return grouping.fullest_bins(np.hstack([grouping.differences(frequencies) / n for n in (1, 2, 3)]))
-
-
-def ratio_table(frequencies: np.ndarray, *, missing: bool = False) -> np.ndarray:
-    """Virtanen and Klapuri: the nearest ratio of small integers, whose fundamental may not lie under the lowest peak."""
-    low, high = pairs_of(frequencies)
-    error, implied = (
-        np.abs(np.log((high / low)[..., None] * RATIOS[:, 0] / RATIOS[:, 1])),
-        low[..., None] / RATIOS[:, 0],
-    )
-    lowest = 0 if missing else 0.97 * np.nanmin(frequencies, axis=1)[:, None, None]
-    error = np.where(implied >= lowest, error, np.inf)
-    return grouping.fullest_bins(np.where(error.min(axis=2) < TOLERANCE, low / RATIOS[error.argmin(axis=2), 0], np.nan))
+def ratio_table(frequencies: np.ndarray) -> np.ndarray:
+    """Virtanen and Klapuri's rule: a fundamental may not lie under the lowest peak."""
+    implied = grouping.implied_fundamentals(frequencies)
+    return fullest_bins(np.where(implied >= 0.97 * np.nanmin(frequencies, axis=1, keepdims=True), implied, np.nan))
 
 
 def continued_fractions(frequencies: np.ndarray) -> np.ndarray:
@@ -61,14 +51,14 @@ def continued_fractions(frequencies: np.ndarray) -> np.ndarray:
         return np.nan
 
     with np.errstate(invalid="ignore"):
-        return grouping.fullest_bins(np.vectorize(fundamental)(*pairs_of(frequencies)))
+        return fullest_bins(np.vectorize(fundamental)(*pairs_of(frequencies)))
 
 
 METHODS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "differences": grouping.difference_histogram,
-    "fractional differences": fractional_differences,
+    "differences": differences,
+    "fractional differences": lambda frequencies: differences(frequencies, (1, 2, 3)),
     "ratio table": ratio_table,
-    "ratio table, missing f0": lambda frequencies: ratio_table(frequencies, missing=True),
+    "ratio table, missing f0": grouping.ratio_histogram,
     "continued fractions": continued_fractions,
 }
 

@@ -1,7 +1,8 @@
 """Unoki's two simulations, by the selective path alone: no trained network has a say.
 
 1. One of four simultaneous notes is asked for by its instrument's name.
-2. A piano melody is asked for, with its notes, from among two others and white noise.
+2. A piano melody is asked for, with its notes, from among two others and white noise. The paper gives
+   the three tunes without octaves; here the flute and the violin play an octave above the piano.
 
 Top-down only takes the channels of the target's partials as they are. Bottom-up only separates in each channel,
 but knows no template: it takes the most salient note, with a spectrum that simply falls.
@@ -21,7 +22,7 @@ CHORD = {"piano": 55, "flute": 69, "violin": 60, "horn": 39}
 MELODIES = {
     "piano": (60, 62, 64, 60, 62, 64),
     "flute": (72, 72, 79, 79, 81, 81, 79),
-    "violin": (67, 64, 64, 65, 64, 64),
+    "violin": (79, 76, 76, 77, 76, 76),
 }
 LEVELS = (-10, 0, 10, 20)  # dB of the target over the rest
 WAYS = ("top-down", "bottom-up", "both")
@@ -36,7 +37,7 @@ def precision(true: np.ndarray, estimate: np.ndarray) -> float:
     wanted, got = selective.narrow_bands(true), selective.narrow_bands(estimate)
     power = np.sum(wanted**2, axis=1)
     return float(
-        np.mean(10 * np.log10(power / np.sum((wanted - got) ** 2, axis=1).clip(1e-20))[power > 1e-3 * power.max()])
+        np.mean(10 * np.log10((power / np.sum((wanted - got) ** 2, axis=1).clip(1e-20))[power > 1e-3 * power.max()]))
     )
 
 

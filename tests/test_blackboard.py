@@ -36,7 +36,9 @@ def test_a_rise_in_amplitude_starts_a_new_strand(tracker):
 def test_pinching_planes_hold_a_quick_glide_that_nearest_peaks_lose():
     t = np.arange(RATE) / RATE
     spectrum = np.abs(stft(np.sin(2 * np.pi * (300 * t + 160 * t**2)), 2048))
-    assert spectral_strands(spectrum).lengths.max() > 35 > spectral_strands(spectrum, pinch=False).lengths.max()
+    assert (
+        spectral_strands(spectrum).lengths.max() > 35 > spectral_strands(spectrum, pinch=False).lengths.max(initial=0)
+    )
 
 
 def test_a_missing_fundamental_is_found():

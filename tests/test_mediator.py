@@ -37,13 +37,18 @@ def test_phase_tracking_lets_a_template_follow_a_bend():
     assert tracked < 0.02 and untracked > 0.2
 
 
-def test_the_kalman_smoother_equals_its_least_squares_solution():
+def test_the_kalman_smoother_equals_the_textbook_recursions():
     random = np.random.default_rng(0)
-    observed, precision = random.standard_normal((9, 1)) + 0j, random.uniform(0.5, 3, (9, 1))
-    smoothed = in_channel.kalman(observed, precision, np.r_[np.arange(4), np.arange(5)], 0.2)
-    steps = np.diff(np.eye(5), axis=0)
-    normal = np.diag(precision[4:, 0] + np.r_[1 / 4, np.zeros(4)]) + steps.T @ steps / 0.2
-    assert smoothed[4:] == pytest.approx(np.linalg.solve(normal, (precision * observed)[4:]))
+    observed, precision = random.standard_normal((9, 1)) * (1 + 2j), random.uniform(0.5, 3, (9, 1))
+    means, variances, mean, doubt = [], [], 0, in_channel.FIRST_DOUBT
+    for value, weight in zip(observed[4:, 0], precision[4:, 0], strict=True):
+        variances.append(1 / (1 / doubt + weight))
+        mean, doubt = mean + variances[-1] * weight * (value - mean), variances[-1] + 0.2
+        means.append(mean)
+    for i in (3, 2, 1, 0):
+        means[i] += variances[i] / (variances[i] + 0.2) * (means[i + 1] - means[i])
+    smoothed = in_channel.kalman_smoother(precision, np.r_[np.arange(4), np.arange(5)], 0.2)(observed)
+    assert smoothed[4:, 0] == pytest.approx(means, abs=1e-5)
 
 
 def test_the_spline_keeps_each_notes_straight_line():

@@ -69,7 +69,7 @@ def test_music_conditions(run):
 
 
 def test_the_packages_harmonic_grouping_is_the_best_of_the_five(run):
-    assert numbers(run("harmonic_grouping"), "diff|frac|ratio|cont").argmin() == 0
+    assert numbers(run("harmonic_grouping"), "diff|frac|ratio|cont").argmin() == 3
 
 
 def test_both_directions_beat_top_down_alone(run):

@@ -20,7 +20,7 @@ run("soundfonts")
 run("corpus")
 run("statistics")
 run("accents")
-for use, clips in (("test", 300), ("train", 4200), ("all", 4000)):
+for use, clips in (("test", 300), ("train", 4200), ("all", 6200)):
     run("mixtures", use, str(clips))
 run("promoter")
 ship("promoter")

@@ -21,15 +21,22 @@ def performed(random: np.random.Generator, meter: Meter, notes: Sounded) -> tupl
     players = np.unique(notes.player)
     kept = random.permutation(players)[: random.choice([len(players), len(players), 2, 1])]
     notes = notes[np.isin(notes.player, kept) & (random.random(len(notes)) > 0.04)] if len(notes) > 150 else notes
+    stray = notes[(random.random(len(notes)) < 0.03) & (notes.offset - notes.onset >= 1)]  # a swell heard as a new note
+    notes = Sounded.join([notes, stray.but(onset=stray.onset + random.uniform(0.2, 0.8, len(stray)))])
+    notes = notes[np.argsort(notes.onset, kind="stable")]
     grid = np.arange(np.floor(notes.onset[0]), notes.offset.max() + 2)
     density = len(np.unique(notes.onset)) / len(grid)
     period = np.exp(random.normal(np.log(0.62 if meter.compound else 0.5) + 0.12 * min(density, 4), 0.24))
     lengths = period * np.exp(np.cumsum(random.normal(0, 0.02, len(grid))) + random.normal(0, 0.03, len(grid)))
-    calm = np.bincount((np.unique(notes.onset) - grid[0]).astype(int), minlength=len(grid)) <= 1
-    ends = calm & (grid % 8 == (meter.beats > 3) * random.choice([0, 2, 2, 6])) & (random.random() < 0.3)
-    times = np.r_[0, np.cumsum(lengths * np.where(ends, random.uniform(1.5, 3, len(grid)), 1))[:-1]]
-    onset = np.interp(notes.onset, grid, times) + random.normal(0, random.uniform(0.005, 0.025), len(notes))
+    beat = (notes.onset - grid[0]).astype(int)
+    calm = np.bincount(beat[notes.onset % 1 > 0], minlength=len(grid)) == 0
+    ends = calm & (grid % meter.beats == random.choice([0, 2, 2])) & (grid // meter.beats % 2 == random.integers(2))
+    ends = (ends | calm & (random.random(len(grid)) < 0.04)) & (random.random() < (0.6 if density < 2.1 else 0.15))
+    times = np.r_[0, np.cumsum(lengths * np.where(ends, random.uniform(1.6, 3.2, len(grid)), 1))[:-1]]
+    slips = random.standard_t(3, len(notes)) * random.uniform(0.004, 0.035 if density < 2.1 else 0.015)
+    onset = np.interp(notes.onset, grid, times) + np.clip(slips, -0.2, 0.1)
     share = np.minimum(random.uniform(0.6, 1.2) * np.exp(random.normal(0, 0.15, len(notes))), 1.02)
+    share = np.where(ends[beat], random.uniform(0.6, 0.85), share)  # a breath after a fermata
     played = notes.but(onset=onset, offset=onset + (np.interp(notes.offset, grid, times) - onset).clip(0.05) * share)
     order = np.argsort(onset)
     scope, when = scopes_of(played[order])
@@ -59,7 +66,7 @@ def excerpts(count: int, *, left_out: bool) -> tuple[Tensor, Tensor]:
     return torch.tensor(np.array([cues for cues, _ in made])), torch.tensor(np.array([labels for _, labels in made]))
 
 
-def main(steps: int = 2400) -> None:
+def main(steps: int = 2200) -> None:
     torch.manual_seed(0)
     (cues, labels), (test_cues, test_labels) = excerpts(12000, left_out=False), excerpts(300, left_out=True)
     model = Network()

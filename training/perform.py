@@ -10,6 +10,7 @@ from training.samples import RATE, Sample, Voice, purified
 
 Random = np.random.Generator
 Played = list[tuple[float, float, int]]  # onset and offset in seconds, pitch
+WIDE_VIBRATO = 0.06  # of the players who use vibrato
 STEP = 64  # samples between points of a control curve
 _TAPS = np.arange(-3, 5)[None, :] - np.linspace(0, 1, 513)[:, None]
 SINC = (np.sinc(_TAPS) * np.cos(np.pi * _TAPS / 8) ** 2).astype(np.float32)
@@ -54,7 +55,11 @@ def choose_manner(random: Random, name: str, scale: float) -> Manner:
     bowed, pure = kind.family == "bowed", random.random() < 0.5
     return Manner(
         tuning=random.normal(0, 0.02 if kind.family == "struck" else 0.07),
-        vibrato=random.uniform(0.03, 0.24 if bowed else 0.12)
+        vibrato=(
+            random.uniform(0.3, 0.75)
+            if random.random() < WIDE_VIBRATO
+            else random.uniform(0.03, 0.24 if bowed else 0.12)
+        )
         * (random.random() < kind.vibrato * (0.9 if pure else 0.35)),
         vibrato_rate=random.uniform(4.6, 6.9),
         slurs=random.choice([0.1, 0.4, 0.6, 0.9]),
@@ -64,7 +69,7 @@ def choose_manner(random: Random, name: str, scale: float) -> Manner:
         dark=random.choice([0.0, 0.0, 0.5, 1.0]),
         pedal=name in ("piano", "harp", "guitar") and random.random() < 0.45,
         pure=pure,
-        softness=random.uniform(-1, 2 if bowed else 5),
+        softness=random.uniform(-2, 2 if bowed else 5),
     )
 
 

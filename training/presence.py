@@ -1,6 +1,7 @@
-"""Learn how likely a suspected note is to be real, from the promoter's cues on mixtures of the left-out source."""
+"""Learn how likely a suspected note is to be real, from the promoter's cues on synthetic mixtures."""
 
 import json
+from itertools import chain, islice
 
 import numpy as np
 import torch
@@ -30,9 +31,9 @@ def evidence_of(clip: Clip) -> np.ndarray:
     return run_network("promoter", features[None, : len(features) // 4 * 4])[0]
 
 
-def main(clips: int = 150) -> None:
+def main(clips: int = 100) -> None:
     cues, real = [], []
-    for clip, _ in zip(read_clips("test"), range(clips), strict=False):
+    for clip in chain(islice(read_clips("test"), clips // 3), islice(read_clips("all", backwards=True), clips)):
         evidence = evidence_of(clip)
         found, described = suspects(evidence, 6, evidence.shape[1] - 10)
         cues.append(described)

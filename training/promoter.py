@@ -75,7 +75,9 @@ class Network(nn.Module):
 
     def logits(self, features: Tensor, pitches: slice = slice(None)) -> Tensor:
         stacked = functional.pad(features, (0, 1))[:, :, self.index[pitches]] - 0.5
-        full = self.narrow((self.stem(stacked) + self.bias[pitches]).relu_()).permute(0, 3, 1, 2)
+        return self.trunk(self.narrow((self.stem(stacked) + self.bias[pitches]).relu_()).permute(0, 3, 1, 2))
+
+    def trunk(self, full: Tensor) -> Tensor:
         full = full + self.local(full)
         half = self.half_rate(self.to_half(full))
         quarter = self.from_quarter(self.quarter_rate(self.to_quarter(half)))
@@ -83,8 +85,16 @@ class Network(nn.Module):
         return self.head(self.final(full + functional.interpolate(half, scale_factor=(2.0, 1.0))))
 
     def forward(self, features: Tensor) -> Tensor:
-        """(batch, columns, features) to probabilities (batch, 3, columns, PITCHES); columns divide by 4."""
-        return self.logits(features).sigmoid()
+        """(1, columns, features) to probabilities (1, 3, columns, PITCHES); columns divide by 4.
+
+        The same as `logits`, but it stacks whole rows of time, which ONNX Runtime does much faster.
+        """
+        rows = (functional.pad(features[0], (0, 1)) - 0.5).T.index_select(0, self.index.flatten())
+        hidden = (
+            self.stem.weight @ rows.reshape(PITCHES, self.index.shape[1], -1) + (self.bias + self.stem.bias)[..., None]
+        )
+        full = self.narrow.weight @ hidden.relu() + self.narrow.bias[:, None]
+        return self.trunk(full.permute(1, 2, 0)[None]).sigmoid()
 
 
 def example(clip: Clip, gain: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,5 @@
 """The command line. Heavy imports wait until a command needs them."""
 
-import os
 import sys
 import warnings
 from pathlib import Path
@@ -10,7 +9,7 @@ import typer
 
 import hearout
 from hearout.buses.errors import HearoutError, InputError
-from hearout.command import console
+from hearout.command import console, process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -197,7 +196,7 @@ def inspect(
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the actors are the parallelism; BLAS's own threads only spin
+    process.tune()
     console.prepare_streams()
     warnings.showwarning = console.show_warning
     try:

@@ -7,6 +7,7 @@ from typing import Any
 
 _OPTIONS = {
     "pageWidth": 2600,
+    "pageMarginLeft": 130,
     "pageHeight": 6000,
     "adjustPageHeight": True,
     "header": "none",

@@ -31,7 +31,7 @@ def track_of(events: list[tuple[int, mido.Message]]) -> mido.MidiTrack:
     """`events` are (tick, message); those at one tick keep their order."""
     events.sort(key=lambda event: event[0])
     for (tick, message), (before, _) in zip(events, [(0, None), *events], strict=False):
-        message.time = tick - before
+        vars(message)["time"] = tick - before  # setting the attribute would check the whole message again
     return mido.MidiTrack(message for _, message in events)
 
 
@@ -75,8 +75,15 @@ def write_midi(
         ons, offs, next_start = [], [], {}
         for note, (on, off) in reversed(list(zip(own, spans, strict=True))):
             if (off := min(max(off, on + 1), next_start.get(note.pitch, off + 1))) > on:
-                ons.append((on, mido.Message("note_on", channel=channel, note=note.pitch, velocity=note.velocity)))
-                offs.append((off, mido.Message("note_off", channel=channel, note=note.pitch)))
+                ons.append(
+                    (
+                        on,
+                        mido.Message(
+                            "note_on", channel=channel, note=note.pitch, velocity=note.velocity, skip_checks=True
+                        ),
+                    )
+                )
+                offs.append((off, mido.Message("note_off", channel=channel, note=note.pitch, skip_checks=True)))
             next_start[note.pitch] = on
         tracks.append(track_of([(0, message) for message in start] + offs[::-1] + ons[::-1]))
     mido.MidiFile(type=1, ticks_per_beat=TICKS, charset="utf-8", tracks=tracks).save(path)

@@ -11,7 +11,7 @@ from hearout.buses.notes import Beat, Chord, Note, Player
 from hearout.buses.units import PITCH_CLASSES
 from hearout.integrator.rhythm import Meter
 from hearout.writers import staff
-from hearout.writers.note_values import BEAT, Grid, Written, quantise, voices_of
+from hearout.writers.note_values import BEAT, Grid, Written, quantise, together, voices_of
 from hearout.writers.spelling import Key, find_key, step_and_alter
 
 _CLEFS = {"treble": ("G", 2), "alto": ("C", 3), "bass": ("F", 4)}
@@ -69,27 +69,25 @@ def staves_of(player: Player, notes: list[Note], grid: Grid) -> list[Staff]:
 
 def attributes(staves: list[Staff], key: Key, meter: Meter, shift: int) -> str:
     top, bottom = meter.name.split("/")
-    clefs = "".join(
-        f'<clef number="{i}"><sign>{_CLEFS[s.clef][0]}</sign><line>{_CLEFS[s.clef][1]}</line></clef>'
-        for i, s in enumerate(staves, 1)
-    )
-    octaves = int(-shift / 12)
-    chromatic = -shift - 12 * octaves
-    transpose = f"<diatonic>{round(chromatic * 7 / 12)}</diatonic><chromatic>{chromatic}</chromatic><octave-change>{octaves}</octave-change>"
-    return (
-        f"<attributes><divisions>{staff.DIVISIONS}</divisions>"
-        f"<key><fifths>{key.fifths}</fifths><mode>{'minor' if key.minor else 'major'}</mode></key>"
-        f"<time><beats>{top}</beats><beat-type>{bottom}</beat-type></time><staves>{len(staves)}</staves>{clefs}"
-        f"{f'<transpose>{transpose}</transpose>' * bool(shift)}</attributes>"
-    )
+    out = f"<divisions>{staff.DIVISIONS}</divisions>"
+    out += f"<key><fifths>{key.fifths}</fifths><mode>{'minor' if key.minor else 'major'}</mode></key>"
+    out += f"<time><beats>{top}</beats><beat-type>{bottom}</beat-type></time><staves>{len(staves)}</staves>"
+    for number, (sign, line) in enumerate((_CLEFS[own.clef] for own in staves), 1):
+        out += f'<clef number="{number}"><sign>{sign}</sign><line>{line}</line></clef>'
+    if shift:
+        octaves = int(-shift / 12)
+        chromatic = -shift - 12 * octaves
+        out += f"<transpose><diatonic>{round(chromatic * 7 / 12)}</diatonic><chromatic>{chromatic}</chromatic>"
+        out += f"<octave-change>{octaves}</octave-change></transpose>"
+    return f"<attributes>{out}</attributes>"
 
 
 def tempo_mark(grid: Grid) -> str:
-    unit = {2.0: "half", 1.0: "quarter", 0.5: "eighth", 0.25: "16th"}[
-        grid.meter.quarters / (1.5 if grid.meter.compound else 1) if grid.meter.quarters < 6 else 2.0
-    ]
-    mark = f"<beat-unit>{unit}</beat-unit>{'<beat-unit-dot/>' * grid.meter.compound}<per-minute>{60 / grid.period:.0f}</per-minute>"
-    return f'<direction placement="above"><direction-type><metronome>{mark}</metronome></direction-type><sound tempo="{60 / grid.period * grid.meter.quarters:.0f}"/></direction>'
+    meter, bpm = grid.meter, 60 / grid.period
+    unit = staff.TYPES[round(staff.DIVISIONS * meter.quarters / (1.5 if meter.compound else 1))]
+    mark = f"<beat-unit>{unit}</beat-unit>{'<beat-unit-dot/>' * meter.compound}<per-minute>{bpm:.0f}</per-minute>"
+    shown = f"<direction-type><metronome>{mark}</metronome></direction-type>"
+    return f'<direction placement="above">{shown}<sound tempo="{bpm * meter.quarters:.0f}"/></direction>'
 
 
 def symbols_of(chords: Sequence[Chord], grid: Grid) -> dict[int, str]:
@@ -105,48 +103,53 @@ def symbols_of(chords: Sequence[Chord], grid: Grid) -> dict[int, str]:
 def harmony(chord: str, offset: int, key: Key, shift: int) -> str:
     root, quality = chord.split(":")
     step, alter = step_and_alter(key.spell(PITCH_CLASSES.index(root) + shift))
-    return f"<harmony><root><root-step>{step}</root-step><root-alter>{alter}</root-alter></root><kind>{_KINDS[quality]}</kind><offset>{offset}</offset></harmony>"
+    name = f"<root-step>{step}</root-step>" + f"<root-alter>{alter}</root-alter>" * bool(alter)
+    return f"<harmony><root>{name}</root><kind>{_KINDS[quality]}</kind><offset>{offset}</offset></harmony>"
 
 
 def part_xml(
-    staves: list[Staff], shift: int, key: Key, grid: Grid, span: tuple[int, int], symbols: dict[int, str] | None
+    staves: list[Staff], shift: int, key: Key, meter: Meter, span: tuple[int, int], symbols: dict[int, str], mark: str
 ) -> str:
-    """`symbols` go to the top part, with the tempo."""
-    meter, bar, out = grid.meter, grid.meter.beats * BEAT, []
+    """Return the bars from tick span[0] to span[1], with chord `symbols` and a tempo `mark`, if any."""
+    bar, out = meter.beats * BEAT, []
+    first, stop, pickup = span[0] // bar, span[1] // bar, span[0] % bar > 0
     voices = [
-        [staff.signs_by_bar(events, *span, meter, s.triplets, key, shift) for events in voices_of(s.written)]
-        for s in staves
+        [staff.signs_by_bar(events, *span, meter, own.triplets, key, shift) for events in voices_of(own.written)]
+        for own in staves
     ]
-    for number in range(span[0] // bar, span[1] // bar):
-        start, opening = max(number * bar, span[0]), number == span[0] // bar
-        pickup = span[0] % bar > 0
-        out.append(
-            f'<measure number="{number - span[0] // bar + (not pickup)}"'
-            + ' implicit="yes"' * (opening and pickup)
-            + ">"
-        )
-        if opening:
-            out.append(attributes(staves, key, meter, shift) + (tempo_mark(grid) if symbols is not None else ""))
-        for tick in range(start, (number + 1) * bar, BEAT):
-            if symbols and tick in symbols:
-                out.append(harmony(symbols[tick], staff.duration(tick - start, meter), key, shift))
+    for number in range(first, stop):
+        start, implicit = max(number * bar, span[0]), ' implicit="yes"' * (pickup and number == first)
+        out.append(f'<measure number="{number - first + (not pickup)}"{implicit}>')
+        if number == first:
+            out.append(attributes(staves, key, meter, shift) + mark)
+        for tick in (tick for tick in range(start, (number + 1) * bar, BEAT) if tick in symbols):
+            out.append(harmony(symbols[tick], staff.duration(tick - start, meter), key, shift))
         written = []
         for i, (own, (moving, held)) in enumerate(zip(staves, voices, strict=True)):
             signs = [moving[number], held[number]][: 1 + any(sign.pitches for sign in held[number])]
             accidentals = staff.accidentals_of(signs, key)
-            written += [
-                staff.voice_xml(s, meter, own.triplets, accidentals, 2 * i + v + 1, i + 1) for v, s in enumerate(signs)
-            ]
-        out.append(
-            f"\n<backup><duration>{staff.duration((number + 1) * bar - start, meter)}</duration></backup>\n".join(
-                written
-            )
-        )
-        out.append(
-            '<barline location="right"><bar-style>light-heavy</bar-style></barline>' * (number + 1 == span[1] // bar)
-            + "</measure>"
-        )
+            for voice, row in enumerate(signs, 2 * i + 1):
+                written.append(staff.voice_xml(row, meter, own.triplets, accidentals, voice, i + 1))
+        backup = f"\n<backup><duration>{staff.duration((number + 1) * bar - start, meter)}</duration></backup>\n"
+        closing = '<barline location="right"><bar-style>light-heavy</bar-style></barline>' * (number + 1 == stop)
+        out.append(f"{backup.join(written)}{closing}</measure>")
     return "\n".join(out)
+
+
+def part_list(players: dict[str, Player], shifts: dict[str, int]) -> str:
+    heads = []
+    for i, (part, shift) in enumerate(shifts.items(), 1):
+        name = escape(printable(part.replace("_", " ").capitalize())) + _IN_KEY.get(shift, "")
+        heads.append(
+            f'<score-part id="P{i}"><part-name>{name}</part-name><score-instrument id="P{i}-I">'
+            f"<instrument-name>{escape(printable(part))}</instrument-name></score-instrument>"
+            f'<midi-instrument id="P{i}-I"><midi-program>{players[part].program + 1}</midi-program>'
+            "</midi-instrument></score-part>"
+        )
+    if (bracketed := sum(not player.chordal for player in players.values())) > 1:
+        heads.insert(bracketed, '<part-group type="stop" number="1"/>')
+        heads.insert(0, '<part-group type="start" number="1"><group-symbol>bracket</group-symbol></part-group>')
+    return "\n".join(["<part-list>", *heads, "</part-list>"])
 
 
 def musicxml(
@@ -157,40 +160,27 @@ def musicxml(
     meter: str,
     chords: Sequence[Chord],
 ) -> str:
+    """Melody instruments come first, from the highest. Chord symbols go over the first part that sounds as written."""
+    notes, players = together(notes), players or {"silence": Player("silence")}
     grid, key = Grid(beats, Meter(meter), min((note.onset for note in notes), default=0.0)), find_key(notes)
-    own = {part: sorted(note for note in notes if note.part == part) for part in players} or {"silence": []}
-    players = players or {"silence": Player("silence")}
+    own = {part: sorted(note for note in notes if note.part == part) for part in players}
     order = sorted(players, key=lambda part: (players[part].chordal, -np.median([n.pitch for n in own[part]] or [0])))
-    staves, bar = {part: staves_of(players[part], own[part], grid) for part in order}, grid.meter.beats * BEAT
-    written = [w for group in staves.values() for s in group for w in s.written]
-    span = (
-        min((w.start for w in written), default=0) // BEAT * BEAT,
-        -(-max((w.end for w in written), default=1) // bar) * bar,
-    )
+    staves = {part: staves_of(players[part], own[part], grid) for part in order}
+    shifts = {part: transposition_of(players[part], own[part]) for part in order}
+    written, bar = [w for group in staves.values() for s in group for w in s.written], grid.meter.beats * BEAT
+    first, last = min((w.start for w in written), default=0), max((w.end for w in written), default=1)
+    span = first // BEAT * BEAT, -(-last // bar) * bar
     symbols = symbols_of(chords, grid) if len(players) > 1 or players[order[0]].chordal else {}
-    heads, bodies = [], []
-    for i, part in enumerate(order, 1):
-        shift = transposition_of(players[part], own[part])
-        name = escape(printable(part.replace("_", " ").capitalize())) + _IN_KEY.get(shift, "")
-        heads.append(
-            f'<score-part id="P{i}"><part-name>{name}</part-name><score-instrument id="P{i}-I">'
-            f"<instrument-name>{escape(printable(part))}</instrument-name></score-instrument>"
-            f'<midi-instrument id="P{i}-I"><midi-program>{players[part].program + 1}</midi-program></midi-instrument></score-part>'
-        )
-        bodies.append(
-            f'<part id="P{i}">\n{part_xml(staves[part], shift, key.transposed(shift), grid, span, symbols if i == 1 else None)}\n</part>'
-        )
+    carrier = min(order, key=lambda part: shifts[part] % 12 > 0)
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
         '<score-partwise version="4.0">',
         f"<work><work-title>{escape(printable(title))}</work-title></work>",
         "<identification><encoding><software>hearout</software></encoding></identification>",
-        '<part-list><part-group type="start" number="1"><group-symbol>bracket</group-symbol></part-group>'
-        if len(order) > 2
-        else "<part-list>",
-        *heads,
-        '<part-group type="stop" number="1"/></part-list>' if len(order) > 2 else "</part-list>",
-        *bodies,
-        "</score-partwise>\n",
+        part_list(players, shifts),
     ]
-    return "\n".join(lines)
+    for i, (part, shift) in enumerate(shifts.items(), 1):
+        above = symbols if part == carrier else {}, tempo_mark(grid) if i == 1 else ""
+        bars = part_xml(staves[part], shift, key.transposed(shift), grid.meter, span, *above)
+        lines.append(f'<part id="P{i}">\n{bars}\n</part>')
+    return "\n".join([*lines, "</score-partwise>\n"])

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hearout.buses.notes import Beat, Note
 from hearout.buses.units import Floats
 from hearout.integrator.rhythm import Meter
+from hearout.integrator.scopes import Sounded, scopes_of
 
 BEAT = 24  # ticks
 # How a beat may be divided, and what each way costs against squared timing errors of 45 ms.
@@ -34,6 +35,17 @@ class Grid:
     def position(self, time: float | Floats) -> Floats:
         """Return beats from the first bar line."""
         return np.asarray(np.interp(time, self._times, self._beats))
+
+
+def together(notes: Sequence[Note]) -> list[Note]:
+    """Return the notes in order, those of a ragged chord all starting at its middle."""
+    notes = sorted(notes)
+    if not notes:
+        return []
+    parts = {part: number for number, part in enumerate(dict.fromkeys(note.part for note in notes))}
+    columns = zip(*((n.onset, n.offset, n.pitch, parts[n.part]) for n in notes), strict=True)
+    scope, times = scopes_of(Sounded(*map(np.array, columns)))
+    return [replace(note, onset=time) for note, time in zip(notes, times[scope].tolist(), strict=True)]
 
 
 def written_starts(position: Floats, pitch: Floats, grid: Grid) -> tuple[Floats, dict[int, int]]:
@@ -80,6 +92,8 @@ def quantise(notes: Sequence[Note], grid: Grid) -> tuple[list[Written], dict[int
     if not notes:
         return [], {}
     onsets, offsets = (grid.position(np.array([getattr(note, end) for note in notes])) for end in ("onset", "offset"))
+    sloppy = (offsets - onsets > 0.6) & (np.abs(onsets - np.round(onsets)) < 0.19)  # long, and nearly on a beat
+    onsets = np.maximum.accumulate(np.where(sloppy, np.round(onsets), onsets))
     starts, divisions = written_starts(onsets, np.array([note.pitch for note in notes]), grid)
     distinct = np.unique(starts).tolist()
     following = dict(zip(distinct, distinct[1:], strict=False))

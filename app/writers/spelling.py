@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _MINOR = (6.33, 2.68, 3.52, 5.38, 2.60, 3.53, 2.54, 4.75, 3.98, 2.69, 3.34, 3.17
 _STEPS = "FCGDAEB"
 
 
+@cache
 def nearest_fifths(pitch_class: int, centre: float) -> int:
     return min((f for f in range(-15, 20) if 7 * f % 12 == pitch_class % 12), key=lambda f: abs(f - centre))
 
@@ -40,14 +42,18 @@ def step_and_alter(fifths: int) -> tuple[str, int]:
 
 
 def find_key(notes: Sequence[Note]) -> Key:
-    """Choose by the key profiles, and by how few accidentals the signature leaves."""
+    """Choose by the key profiles, by how few accidentals the signature leaves, and by the last bass note."""
     weights = np.bincount([n.pitch % 12 for n in notes], [min(n.offset - n.onset, 1) for n in notes], 12)
     if not weights.std():
         return Key(0, minor=False)
 
+    end = max(note.offset for note in notes)
+    last_bass = min(note.pitch for note in notes if note.offset > end - 0.5)
+
     def fit(key: Key) -> float:
+        at_home = (last_bass - 7 * key.fifths - 9 * key.minor) % 12 == 0
         profile = np.roll(_MINOR if key.minor else _MAJOR, 7 * key.fifths + 9 * key.minor)
         inside = weights[(7 * (key.fifths + np.arange(-1, 6))) % 12].sum() / weights.sum()
-        return float(np.corrcoef(weights, profile)[0, 1] + 3 * inside - 0.005 * abs(key.fifths))
+        return float(np.corrcoef(weights, profile)[0, 1] + 3 * inside + 0.12 * at_home - 0.005 * abs(key.fifths))
 
     return max((Key(fifths, minor) for fifths in range(-6, 6) for minor in (False, True)), key=fit)

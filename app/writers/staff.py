@@ -9,7 +9,7 @@ from hearout.writers.note_values import BEAT, Event, pieces
 from hearout.writers.spelling import Key, step_and_alter
 
 DIVISIONS = 96  # in a quarter note
-_TYPES = dict(
+TYPES = dict(
     zip(
         (3 << n for n in range(11)),
         "128th 64th 32nd 16th eighth quarter half whole breve long maxima".split(),
@@ -60,8 +60,8 @@ def value_of(sign: Sign, meter: Meter, triplets: set[int]) -> tuple[int, bool, b
     length = duration((sign.end - sign.start) * (3 if triplet else 2) // 2, meter)
     return (
         (length, False, triplet)
-        if length in _TYPES
-        else (max((v for v in _TYPES if v < length), default=3), True, triplet)
+        if length in TYPES
+        else (max((v for v in TYPES if v < length), default=3), True, triplet)
     )
 
 
@@ -110,7 +110,7 @@ def voice_xml(
         length = f"<duration>{duration(sign.end - sign.start, meter)}</duration>" + "".join(
             f'<tie type="{t}"/>' for t in sign.ties
         )
-        kind = f"{length}{where}<type>{_TYPES[value]}</type>{'<dot/>' * dotted}"
+        kind = f"{length}{where}<type>{TYPES[value]}</type>{'<dot/>' * dotted}"
         ratio = (
             "<time-modification><actual-notes>3</actual-notes><normal-notes>2</normal-notes></time-modification>"
             * triplet
@@ -123,6 +123,9 @@ def voice_xml(
             tail = f"{ratio}<staff>{staff}</staff>{beams * (i == 0)}" + (
                 f"<notations>{marks}</notations>" if marks else ""
             )
+            if pitch is None and voice % 2 == 0 and not triplet:
+                out.append(f"<forward>{length}</forward>")
+                continue
             if pitch is None:
                 out.append(("<note>" if voice % 2 else '<note print-object="no">') + f"<rest/>{kind}{tail}</note>")
                 continue
