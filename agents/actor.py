@@ -23,7 +23,7 @@ class AgentActor(Actor):
         self.claims: dict[str, Floats] = {}
         self.kept = self.activity = np.zeros(0)
         self.pending: dict[int, tuple[messages.Frames, Floats, Floats, Floats]] = {}
-        self.amplitudes = np.zeros((0, 0), np.float32)
+        self.amplitudes: Floats = np.zeros((0, 0), np.float32)
 
     @cached_property
     def knowledge(self) -> Knowledge:

@@ -17,7 +17,7 @@ from hearout.analysis import journal_in
 from hearout.buses.errors import InputError
 from hearout.buses.journal import Journal, Subscriber
 from hearout.buses.messages import Transcription
-from hearout.buses.names import instrument_of
+from hearout.buses.names import instrument_of, stem_file
 from hearout.buses.notes import Note
 from hearout.buses.settings import Settings
 from hearout.buses.units import RATE, Floats, note_name, parse_pitch
@@ -110,13 +110,13 @@ def separate(
             journal,
             folder / "stems",
         )
-        return recording, [folder / "stems" / f"{name}.wav"]
+        return recording, [folder / "stems" / stem_file(name)]
     parts = [part for part in found.parts if target in (instrument_of(part), part, f"{part}_1")]
     if not any(note.part in parts for note in found.notes):
         raise InputError(
             f"{request.name}: no {target} is heard" + (f", only {', '.join(found.parts)}" if found.parts else "")
         )
-    return recording, [folder / "stems" / f"{part}.wav" for part in parts]
+    return recording, [folder / "stems" / stem_file(part) for part in parts]
 
 
 @contextmanager
@@ -141,7 +141,7 @@ def extracted(
             own = sum(
                 soundfile.read(path, start=first, stop=stop, dtype="float32", always_2d=True)[0] for path in stems
             )
-            yield recording.samples(first, stop) - own if minus else own
+            yield recording.samples(first, stop) - own if minus else np.asarray(own)
 
     with tempfile.TemporaryDirectory(prefix="hearout-") as folder:
         with journal_in(Path(folder), subscribers, request.settings.start) as journal:

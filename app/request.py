@@ -77,7 +77,7 @@ class Request:
         else:
             samples = np.ascontiguousarray(self.source)
             digest = hashlib.sha256(
-                f"{self.rate} {samples.dtype} {samples.shape}".encode() + hashlib.sha256(samples).digest()
+                f"{self.rate} {samples.dtype} {samples.shape}".encode() + hashlib.sha256(samples.data).digest()
             ).hexdigest()
         used = set(self.cast.named or self.cast.agents)
         settings = {name: value for name, value in asdict(self.settings).items() if name != "patience"} | {

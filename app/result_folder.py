@@ -7,7 +7,6 @@ its run is alive.
 
 import contextlib
 import json
-import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +15,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from hearout.buses.errors import InputError
+from hearout.buses.names import stem_file
 
 FORMAT = 1
 SUMMARY, ACTIVITY, SCRATCH = "summary.json", "activity.jsonl", ".running"
@@ -69,7 +69,7 @@ def is_running(folder: Path) -> bool:
 
 def watched(folder: Path) -> Path:
     """Return where the activity of the result at `folder` is: its replacement, while that is being made."""
-    new = beside(Path(os.path.abspath(folder)), "new")
+    new = beside(folder.resolve(), "new")
     return new if is_running(new) else folder
 
 
@@ -87,18 +87,20 @@ def difference(summary: dict[str, Any], identity: dict[str, Any]) -> str | None:
 
 
 def recover(folder: Path) -> None:
-    """Finish a swap that a kill interrupted."""
+    """Finish a swap that a kill interrupted, or drop a replacement that never became whole."""
     old, new = beside(folder, "old"), beside(folder, "new")
     if old.exists() and not is_running(new) and not is_running(folder):
         if not folder.exists():
             (new if (new / SUMMARY).exists() else old).rename(folder)
         retire(old, folder)
+    if (new / ACTIVITY).exists() and not (new / SUMMARY).exists() and not is_running(new):
+        shutil.rmtree(new, ignore_errors=True)
 
 
 def retire(old: Path, folder: Path) -> None:
     """Delete a replaced result, but move into the new one whatever the user kept there."""
     with contextlib.suppress(InputError):
-        stems = [f"{part}.wav" for part in (*(read_summary(old) or {}).get("parts", ()), "residual")]
+        stems = [stem_file(part) for part in (*(read_summary(old) or {}).get("parts", ()), "residual")]
         for path in (p for p in old.glob("stems/*") if p.name not in stems):
             (folder / "stems").mkdir(exist_ok=True)
             path.replace(
@@ -112,7 +114,7 @@ def retire(old: Path, folder: Path) -> None:
 
 def is_done(folder: Path, identity: dict[str, Any], *, overwrite: bool) -> bool:
     """Return whether this very result is there already. Raise if something else is in the way."""
-    recover(Path(os.path.abspath(folder)))
+    recover(folder.resolve())
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: a file is in the way of the result")
     if (summary := read_summary(folder)) is None:

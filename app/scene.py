@@ -11,7 +11,7 @@ import soundfile
 
 from hearout import result_folder
 from hearout.buses.errors import InputError
-from hearout.buses.names import suggestion
+from hearout.buses.names import stem_file, suggestion
 from hearout.buses.notes import Beat, Chord, Note, Player
 from hearout.buses.units import Floats
 from hearout.inspector.report import write_report
@@ -51,7 +51,8 @@ class Scene:
         return str(self.summary["meter"])
 
     def __repr__(self) -> str:
-        return f"<Scene of {self.summary['input']['name']}: {len(self.notes)} notes by {', '.join(self.parts) or 'nobody'}>"
+        parts = ", ".join(self.parts) or "nobody"
+        return f"<Scene of {self.summary['input']['name']}: {len(self.notes)} notes by {parts}>"
 
     def stem(self, part: str) -> Floats:
         """Return a part's sound, or the "residual", as float32: (samples,) if mono, else (samples, channels)."""
@@ -60,7 +61,7 @@ class Scene:
         if not self.summary["settings"]["stems"]:
             raise InputError("this result was made without stems")
         try:
-            with (self._folder / "stems" / f"{part}.wav").open("rb") as file:
+            with (self._folder / "stems" / stem_file(part)).open("rb") as file:
                 samples: Floats = soundfile.read(file, dtype="float32")[0]
         except (OSError, soundfile.LibsndfileError) as error:
             raise InputError(f"{self._folder}: the stem of {part} is missing or damaged") from error

@@ -39,7 +39,7 @@ def learn(
         f"class {title}Agent(hearout.InstrumentAgent):",
         f"    name = {name!r}",
         f"    program = {_PROGRAMS.get(name, 0)}  # General MIDI, from 0",
-        f"    templates = {BANK_FILE!r}  # {len(bank.templates)} notes, MIDI {bank.pitches.min()} to {bank.pitches.max()}",
+        f"    templates = {BANK_FILE!r}  # {len(bank.templates)} notes",
     ]
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -66,7 +66,8 @@ def report_named(scenes: dict[Piece, hearout.Scene]) -> None:
         if any(note.part == "violin_2" for note in piece.truth):
             labelled = f1(piece.truth, scene.notes, "instrument")
             print(
-                f"  {piece.folder.name}: labelled {labelled:.3f}, by part {by_part(piece.truth, scene.notes, 'violin'):.3f}"
+                f"  {piece.folder.name}: labelled {labelled:.3f},"
+                f" by part {by_part(piece.truth, scene.notes, 'violin'):.3f}"
             )
     print(
         "  confidence: area under the ROC curve {:.3f}, calibration error {:.3f}".format(

@@ -1,4 +1,6 @@
-"""Folders of annotated recordings: SET/PIECE/ with PIECE.flac, instruments.txt and, if annotated, notes.csv and stems/."""
+"""Folders of annotated recordings: SET/PIECE/ with PIECE.flac, instruments.txt and, if annotated,
+notes.csv and stems/.
+"""
 
 import argparse
 import csv

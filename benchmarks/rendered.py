@@ -1,6 +1,7 @@
-"""Beats, downbeats and parts on string quartets from the corpus, rendered with rubato. Run `python -m training.corpus` first.
+"""Beats, downbeats and parts on pieces from the corpus, rendered with rubato.
 
-The pieces are the fifth that the rhythm's counts and network leave out; in 6/8, where that leaves one quartet, jigs join them.
+They are string quartets, and in 6/8 jigs, from the fifth of the corpus that the rhythm's counts and network leave
+out. Run `python -m training.corpus` and `python -m training.soundfonts` first.
 """
 
 import argparse
@@ -34,7 +35,10 @@ def excerpts() -> Iterator[tuple[str, Meter, Sounded]]:
 def performance(
     random: np.random.Generator, meter: Meter, notes: Sounded
 ) -> tuple[list[hearout.Note], np.ndarray, np.ndarray]:
-    """Return the notes, the beats and the downbeats. The tempo swings by 12% over each phrase, and notes slip by 12 ms."""
+    """Return the notes, the beats and the downbeats.
+
+    The tempo swings by 12% over each phrase, and notes slip by 12 ms.
+    """
     first, density = int(np.ceil(notes.onset[0])), len(np.unique(notes.onset[notes.onset < 48])) / 48
     period, grid = (0.36 + 0.12 * density) * random.uniform(0.9, 1.15), np.arange(200)
     lengths = period * (

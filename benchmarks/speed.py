@@ -21,6 +21,12 @@ from benchmarks.annotated import Piece, options_for, pieces_in
 from scenarios.rendering import f1
 
 RATE = 44100
+LAUNCHER = """
+import os, subprocess, sys
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+print(usage.ru_maxrss)
+sys.exit(bool(status))
+"""
 
 
 def write_input(pieces: list[Piece], seconds: int, path: Path) -> list[hearout.Note]:
@@ -45,13 +51,12 @@ def write_input(pieces: list[Piece], seconds: int, path: Path) -> list[hearout.N
 
 def measured(arguments: list[str]) -> tuple[float, float]:
     """Return seconds and peak megabytes. A small launcher stands between, since a child inherits its parent's peak."""
-    launcher = "import os, subprocess, sys; p = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL); _, s, u = os.wait4(p.pid, 0); print(u.ru_maxrss); sys.exit(bool(s))"
     environment = {
         name: value for name, value in os.environ.items() if not name.endswith(("_NUM_THREADS", "_THRESHOLD_"))
     }
     began = time.perf_counter()
     done = subprocess.run(
-        [sys.executable, "-S", "-c", launcher, *arguments], check=True, capture_output=True, env=environment
+        [sys.executable, "-S", "-c", LAUNCHER, *arguments], check=True, capture_output=True, env=environment
     )
     return time.perf_counter() - began, int(done.stdout) / (1 << (20 if sys.platform == "darwin" else 10))
 
@@ -89,7 +94,8 @@ def main() -> None:
 
     def show(label: str, result: tuple[float, float], against: str, base: tuple[float, float]) -> tuple[float, float]:
         print(
-            f"{label:30}{result[0]:7.1f} s{result[1]:6.0f} MB   time {result[0] / base[0]:5.2f}, memory {result[1] / base[1]:4.2f} of {against}",
+            f"{label:30}{result[0]:7.1f} s{result[1]:6.0f} MB   "
+            f"time {result[0] / base[0]:5.2f}, memory {result[1] / base[1]:4.2f} of {against}",
             flush=True,
         )
         return result
@@ -113,7 +119,7 @@ def main() -> None:
             [replace(n, onset=n.onset - start) for n in notes if 0 <= n.onset - start < 300] for start in (0, 2700)
         )
         print(
-            f"labelled F1: first five minutes {f1(truth, first, 'instrument'):.3f}, last {f1(truth, last, 'instrument'):.3f}"
+            f"labelled F1, first 5 min {f1(truth, first, 'instrument'):.3f}, last {f1(truth, last, 'instrument'):.3f}"
         )
     shutil.rmtree(output)
 

@@ -57,7 +57,9 @@ def pair_scores(notes: NoteEvents, experts: Sequence[Expert], first: int, stop: 
 
 
 def find_lines(notes: NoteEvents, rules: Rules, experts: Sequence[Expert]) -> tuple[Floats, Floats, float]:
-    """Return each note's state (0 for none, else 1 + its line), the local scores (notes, lines), and the global score."""
+    """Return each note's state (0 for none, else 1 + its line), the local scores (notes, lines),
+    and the global score.
+    """
     lines, schemas, learners = len(rules.registers), having(experts, "expect"), having(experts, "remember")
     live = Hypotheses(
         np.zeros(1),

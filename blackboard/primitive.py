@@ -58,7 +58,7 @@ class Organisation:
             own = np.flatnonzero(self.group == group)
             if len(own) > 1 and set(own.tolist()) <= set(members):
                 total = np.zeros(self._next_group)
-                for local in map(self.local_scores, own):
+                for local in map(self.local_scores, own.tolist()):
                     total[: len(local)] += local
                 total[group] = 0
                 if total.max() > 1e-9:
@@ -69,7 +69,10 @@ class Organisation:
 
 
 def schedule(organisation: Organisation, onset: Floats, movable: Floats, *, merging: bool) -> None:
-    """Slide the region over the `movable` strands, running each step to equilibrium. Only a change makes experts fire."""
+    """Slide the region over the `movable` strands, running each step to equilibrium.
+
+    Only a change makes experts fire.
+    """
     order = movable[np.argsort(onset[movable], kind="stable")]
     steps = (onset[order] // STEP).astype(int)
     for step in np.unique(steps):

@@ -34,7 +34,7 @@ def checkpoint() -> None:
     """Call this in long loops: it shows that the actor is alive, and ends it if the run is over."""
     actor: Actor | None = getattr(_current, "actor", None)
     if actor:
-        actor.busy_since = time.monotonic()
+        actor.busy_since = actor.troupe.clock
         if actor.troupe.over.is_set():
             raise Cancelled
 
@@ -93,7 +93,7 @@ class Bus(Actor):
                 self.send(name, message)
 
 
-P_BUS, M_BUS, CONDUCTOR = "/P-Bus", "/M-Bus", "/conductor"  # no instrument's name holds a slash
+P_BUS, M_BUS, CONDUCTOR = " P-Bus", " M-Bus", " conductor"  # no instrument's name begins with a space
 
 
 class Troupe:
@@ -104,6 +104,7 @@ class Troupe:
         self.actors: dict[str, Actor] = {}
         self.traffic = Counter({P_BUS: 0, M_BUS: 0})
         self.over = threading.Event()
+        self.clock = 1.0  # seconds spent waiting; it stands still while the process is suspended
         self._inbox: queue.SimpleQueue[object] = queue.SimpleQueue()
 
     def spawn(self, kind: type[Actor], name: str, *arguments: Any) -> None:
@@ -119,13 +120,14 @@ class Troupe:
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             pass  # the disk's fault, not the actor's
         elif not isinstance(error, HearoutError):
-            cause, error = error, ActorError(name.lstrip("/"), f"{type(error).__name__}: {error}")
+            cause, error = error, ActorError(name.strip(), f"{type(error).__name__}: {error}")
             error.__cause__ = cause
         self._inbox.put(error)
 
     def wait_for(self, kind: type[Message], otherwise: Callable[[Any], None]) -> Message:
         """Block the caller until a `kind` is sent to the conductor; other messages go to `otherwise`."""
         while True:
+            began = time.monotonic()
             with contextlib.suppress(queue.Empty):
                 message = self._inbox.get(timeout=0.2)
                 if isinstance(message, BaseException):
@@ -133,8 +135,9 @@ class Troupe:
                 if isinstance(message, kind):
                     return message
                 otherwise(message)
+            self.clock += min(time.monotonic() - began, 0.5)
             for actor in self.actors.values():
-                if (since := actor.busy_since) and time.monotonic() - since > self.settings.patience:
+                if (since := actor.busy_since) and self.clock - since > self.settings.patience:
                     raise ActorError(actor.name, f"it gave no answer for {self.settings.patience:g} s")
 
     def stop(self) -> None:

@@ -9,24 +9,22 @@ PASSAGE = 512  # columns (12 s): the frames of one passage travel together
 MARGIN = 40  # columns of context on each side of a passage
 FRAME = 2048  # samples of a frame that are mediated, round its middle
 
-message = dataclass(frozen=True, eq=False)
 
-
-@message
+@dataclass(frozen=True, eq=False)
 class Read(Frozen):
     """To the initiator: go through the recording. `purpose` is "listen", "mediate" or "separate"."""
 
     purpose: str
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Done(Frozen):
     """To the initiator: a passage has left the pipeline, so another may enter."""
 
     index: int
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Passage(Frozen):
     index: int
     last: bool
@@ -37,7 +35,7 @@ class Passage(Frozen):
     frame_starts: Floats | None = None  # columns from the passage's start
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Fundamentals(Table):
     """The notes sounding in each frame, ordered by frame."""
 
@@ -50,7 +48,7 @@ class Fundamentals(Table):
     clear: Floats  # (rows, partials): true where no other note has a partial there
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Promotion(Frozen):
     """P-Bus, first round: the notes that start in one passage."""
 
@@ -60,7 +58,7 @@ class Promotion(Frozen):
     longer: tuple[tuple[int, float], ...]  # earlier notes that went on: number, new offset
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Frames(Frozen):
     """P-Bus, second round: one passage's frames and the fundamentals in them."""
 
@@ -71,7 +69,7 @@ class Frames(Frozen):
     fundamentals: Fundamentals
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Opinion(Frozen):
     """M-Bus: how well each note fits an agent; minus infinity where it stays silent."""
 
@@ -81,13 +79,13 @@ class Opinion(Frozen):
     memory: Floats  # (128 pitches, partials): the amplitudes that its tone memory expects
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Heard(Frozen):
     candidates: Candidates
     traits: Traits
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Lines(Frozen):
     """The blackboard's organisation. State 0 is "no note"; state p + 1 is player p."""
 
@@ -100,13 +98,13 @@ class Lines(Frozen):
     final: bool
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Ensemble(Frozen):
     players: tuple[Player, ...]
     runner_up: tuple[str, ...] | None = None
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Verdict(Frozen):
     """M-Bus: the integrator's first decision, for the agents to adapt to."""
 
@@ -115,7 +113,7 @@ class Verdict(Frozen):
     belief: Floats  # (notes, players)
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Claim(Frozen):
     """M-Bus: how strongly an agent holds each note to be its own."""
 
@@ -123,7 +121,7 @@ class Claim(Frozen):
     strength: Floats
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Proposals(Frozen):
     agent: str
     index: int
@@ -131,13 +129,13 @@ class Proposals(Frozen):
     waves: Floats  # (rows, FRAME)
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Filters(Frozen):
     index: int
     taps: dict[str, Floats]  # by agent, (rows, taps)
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Activities(Frozen):
     """M-Bus: what an agent's waveform was for each note, over the whole recording."""
 
@@ -147,7 +145,7 @@ class Activities(Frozen):
     decays: bool
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Transcription(Frozen):
     notes: tuple[Note, ...]
     parts: tuple[str, ...]
@@ -160,7 +158,7 @@ class Transcription(Frozen):
     heard: Heard
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Span(Frozen):
     """To the mediator: make the stems of one passage."""
 
@@ -168,7 +166,7 @@ class Span(Frozen):
     last: bool
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Advanced(Frozen):
     """To the conductor: a stage has got this far, from 0 to 1."""
 
@@ -176,6 +174,6 @@ class Advanced(Frozen):
     done: float
 
 
-@message
+@dataclass(frozen=True, eq=False)
 class Separated(Frozen):
     """To the conductor: the stems are written."""

@@ -26,12 +26,17 @@ def printable(text: str) -> str:
     return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
 
 
+def stem_file(part: str) -> str:
+    """Return the name of a part's stem. What a file system would obey or refuse is spelled out, as in a URL."""
+    return re.sub(r'^\.|[/\\:*?"<>|%]', lambda match: f"%{ord(match[0]):02X}", part) + ".wav"
+
+
 def name_problem(name: object) -> str | None:
-    """Say why `name` cannot name an instrument, which also names a stem's file and fills a spreadsheet's cell."""
+    """Say why `name` cannot name an instrument."""
     if not isinstance(name, str) or not name.strip():
         return "it needs a name"
-    if name != printable(name) or re.search(r"[/\\,]", name) or name[0] in "=+-@. " or len(name.encode()) > 200:
-        return f"its name {name!r} must be short, hold no slash, comma or control character, and not begin with =+-@."
+    if name != printable(name).strip() or len(stem_file(name).encode()) > 240:
+        return f"its name {name!r} must be short, with no control character and no space at either end"
     if name.lower() in (*ACTORS, "residual") or name != instrument_of(name):
         return f"its name {name!r} is reserved for an actor, the residual or a numbered part"
     return None

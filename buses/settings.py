@@ -27,7 +27,7 @@ class Settings:
     meter: str | None = None  # such as "3/4"
     strands: str = "spectral"  # or "cochlear"
     without: tuple[str, ...] = ()  # stages to switch off, for experiments
-    patience: float = 60.0  # seconds that an actor may go without a sign of life
+    patience: float = 30.0  # seconds that an actor may go without a sign of life
 
     def __post_init__(self) -> None:
         names = [self.without] if isinstance(self.without, str) else self.without

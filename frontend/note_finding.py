@@ -56,7 +56,7 @@ def suspects(evidence: Floats, first: int, stop: int) -> tuple[Found, Floats]:
         ends_it = (row[ahead:] == row[:-ahead]) & (own[ahead:] > np.minimum(FIRM_ONSET, own[:-ahead]))
         limit[:-ahead] = np.where(ends_it, column[ahead:], limit[:-ahead])
     row, column, own, limit = (x[(first <= column) & (column < stop)] for x in (row, column, own, limit))
-    end = np.array([end_of(sounding[r], c, e) for r, c, e in zip(row, column, limit, strict=True)], int)
+    end: Floats = np.array([end_of(sounding[r], c, e) for r, c, e in np.c_[row, column, limit].tolist()], int)
 
     def around(values: Floats, low: int, high: int, shift: int = 0) -> Floats:
         columns = column[:, None] + np.arange(low, high)

@@ -90,7 +90,9 @@ def deposit(shape: tuple[int, ...], column: Floats, frequency: Floats, weight: F
 
 
 def crowding(shape: tuple[int, ...], column: Floats, fundamental: Floats, strength: Floats, numbers: Floats) -> Floats:
-    """Return (rows, numbers): how much of other notes to expect at each partial, were all spectra to fall as 1/sqrt(n)."""
+    """Return (rows, numbers): how much of other notes to expect at each partial, were all spectra
+    to fall as 1/sqrt(n).
+    """
     all_numbers = np.arange(1, numbers.max() + 1, dtype=np.float32)
     lines = deposit(shape, column, fundamental[:, None] * all_numbers, strength[:, None] / np.sqrt(all_numbers))
     frequency = fundamental[:, None] * numbers

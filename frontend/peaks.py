@@ -37,7 +37,9 @@ class Strands(Frozen):
 
 
 def find_peaks(spectrum: Floats, *, floor: float, top: float, depth: float = 0.004) -> Peaks:
-    """Return the maxima of a Hann magnitude spectrogram under `top` Hz, above `floor` and `depth` of their column's largest."""
+    """Return the maxima of a Hann magnitude spectrogram under `top` Hz, above `floor` and `depth`
+    of their column's largest.
+    """
     spacing = RATE / 2 / (spectrum.shape[1] - 1)
     part = spectrum[:, : int(top / spacing)]
     middle, limit = part[:, 3:-3], np.maximum(floor, depth * part.max(axis=1, keepdims=True))
@@ -51,7 +53,9 @@ def find_peaks(spectrum: Floats, *, floor: float, top: float, depth: float = 0.0
 
 
 def link(peaks: Peaks, expected: Floats, reach: Floats) -> Floats:
-    """Return each peak's predecessor, or -1. A peak is continued by the one nearest its `expected` Hz, within `reach`."""
+    """Return each peak's predecessor, or -1. A peak is continued by the one nearest its `expected`
+    Hz, within `reach`.
+    """
     previous = np.full(len(peaks), -1)
     if len(peaks) < 2:
         return previous
@@ -75,7 +79,9 @@ def chain(peaks: Peaks, previous: Floats, step: float, shortest: int) -> Strands
 
 
 def split_at_rises(peaks: Peaks, previous: Floats, span: int, ratio: float) -> Floats:
-    """Cut a link where the amplitude grows `ratio` times in `span` columns, unless the strand is still in its attack."""
+    """Cut a link where the amplitude grows `ratio` times in `span` columns, unless the strand is
+    still in its attack.
+    """
     index = np.arange(len(previous))
     back, ahead = np.where(previous < 0, index, previous), index.copy()
     ahead[previous[previous >= 0]] = index[previous >= 0]

@@ -27,7 +27,9 @@ def turn(phase: Floats) -> Floats:
 
 
 def track_phase(values: Floats, rows: Rows, contour: Floats, clear: Floats, hop: int = HOP) -> Floats:
-    """Return each row's unwrapped phase, from `values` (rows, partials) of partials 1, 2, ... and how `clear` each is."""
+    """Return each row's unwrapped phase, from `values` (rows, partials) of partials 1, 2, ... and
+    how `clear` each is.
+    """
     if len(contour) < 2:
         return np.zeros(len(contour))
     numbers = np.arange(1, values.shape[1] + 1)

@@ -34,7 +34,7 @@ def evidence_of(passage: Passage) -> Floats:
 
 def view_of(before: Passage | None, passage: Passage, after: Passage | None) -> View:
     def joined(pick: int) -> Floats:
-        past, own, future = (p and (*p.spectra, p.complex_spectrum)[pick] for p in (before, passage, after))
+        past, own, future = ((*p.spectra, p.complex_spectrum)[pick] if p else None for p in (before, passage, after))
         assert own is not None
         lead = np.zeros_like(own[:LEAD]) if past is None else past[-LEAD:]
         return np.concatenate([lead, own] if future is None else [lead, own, future[:MARGIN]])

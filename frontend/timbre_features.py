@@ -50,7 +50,7 @@ def timbre_features(
         sounding,
         np.ones(len(note)),
     ]
-    layers = [np.log1p(x * scale) / 3 for x in (level, sharp, between)]
+    layers: list[Floats] = [np.log1p(x * scale) / 3 for x in (level, sharp, between)]
     layers += [np.tanh(3 * crowding), np.clip(shift, -2, 2) / 2, np.array(scalars, np.float32).T]
     out[note, place[keep]] = np.concatenate(layers, axis=1)
     return out

@@ -16,7 +16,9 @@ class Integrator(Actor):
     def __init__(
         self, troupe: Troupe, name: str, agents: Sequence[str], named: Sequence[str] | None, expected: str | None
     ) -> None:
-        """`named` holds an instrument for each player, if the user gave them; `expected` is one that the user asked for."""
+        """`named` holds an instrument for each player, if the user gave them; `expected` is one
+        that the user asked for.
+        """
         super().__init__(troupe, name)
         self.agents, self.named, self.expected = agents, named, expected
         self.opinions: dict[str, messages.Opinion] = {}

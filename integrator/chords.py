@@ -33,7 +33,9 @@ _RARITY = np.repeat([0, 0.05, 0.6, 1.5, 0.3, 0.8, 1.0, 0.8, 0.8], 12)
 
 @dataclass(frozen=True)
 class ChordGroups:
-    """The chord nodes. A node's state is a pair of hypotheses, the last node's and its own, so that links carry trigrams."""
+    """The chord nodes. A node's state is a pair of hypotheses, the last node's and its own, so that
+    links carry trigrams.
+    """
 
     edges: Floats  # seconds; one more than there are nodes
     hypotheses: Floats  # (nodes, HYPOTHESES) chords
@@ -71,7 +73,9 @@ def presence_in(onset: Floats, offset: Floats, edges: Floats) -> tuple[Floats, F
 
 
 def naming_scores(notes: Sounded, edges: Floats) -> Floats:
-    """Chord naming rules: (nodes, chords) for sounding tones in the chord, its tones present, and its root in the bass."""
+    """Chord naming rules: (nodes, chords) for sounding tones in the chord, its tones present, and
+    its root in the bass.
+    """
     note, node, share = presence_in(notes.onset, notes.offset, edges)
     chroma, bass = np.zeros((len(edges) - 1, 12)), np.full(len(edges) - 1, 127)
     np.add.at(chroma, (node, notes.pitch[note] % 12), share)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from hearout.buses.actor import checkpoint
 from hearout.buses.events import Labelled
 from hearout.buses.messages import Lines, Transcription
 from hearout.buses.notes import Beat, Note, part_names
@@ -54,7 +55,10 @@ def trimmed_offsets(lines: Lines, state: Floats) -> Floats:
 def decide(
     lines: Lines, beliefs: Beliefs, beats: tuple[Beat, ...], meter: str, *, keep_silent: bool
 ) -> tuple[Transcription, list[Labelled]]:
-    """Return the transcription, and for each of its notes the reasons. A player with no notes gets a part if `keep_silent`."""
+    """Return the transcription, and for each of its notes the reasons.
+
+    A player with no notes gets a part if `keep_silent`.
+    """
     heard, given = lines.heard.candidates, not lines.evidence
     state = np.where(beliefs.notes[:, 0] < 0.5, 1 + beliefs.notes[:, 1:].argmax(axis=1), 0)
     offset = heard.offset if given else trimmed_offsets(lines, state)
@@ -79,6 +83,7 @@ def decide(
     shown["belief"] = shares
     notes, reasons = [], []
     for i in rows.tolist():
+        checkpoint()
         own = order.index(state[i] - 1)
         late = 0 if given or lines.players[state[i] - 1].chordal else SPEAKING
         times = round(float(heard.onset[i] + late), 3), round(float(offset[i]), 3)

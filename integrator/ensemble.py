@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from hearout.agents.timbre_model import INSTRUMENT_AXES
 from hearout.buses.actor import checkpoint
 from hearout.buses.notes import Candidates, Player
 from hearout.buses.units import Floats
@@ -18,13 +19,22 @@ MOMENTS = 120
 AT_ONCE = 6  # notes of a moment
 LARGEST = 8  # players
 KEPT = 8  # ensembles of each size
-RESTING = 1.3  # nats
-UNCLAIMED = 5.0
+RESTING = 0.6  # nats
+UNCLAIMED = 3.8  # less than the worst fit, or a piano would be invented to take the stray notes
 CHORD_NOTE = 0.5
-FLOOR = 0.02  # the share of notes whose timbre is heard quite wrongly
+FLOOR = 0.01  # the share of notes whose timbre is heard quite wrongly
 INDEPENDENT = 8.0  # a player's notes repeat each other's errors, so a recording counts as this many moments at most
 FAMILIAR = 2.0  # for an ensemble that much music is written for
 EXPECTED = 2.5  # for an instrument that the user says is there
+POOLING = 0.7  # how far a note's timbre is judged by its like
+MIXED = 1.0  # for each further family
+FAMILIES = {  # horn, saxophone and piano go with any
+    "strings": {"violin", "viola", "cello", "double_bass"},
+    "woodwind": {"flute", "oboe", "clarinet", "bassoon"},
+    "brass": {"trumpet", "trombone", "tuba"},
+}
+RARITY = dict.fromkeys(("viola", "oboe", "saxophone", "trumpet", "horn", "guitar"), 0.4)
+RARITY |= dict.fromkeys(("trombone", "tuba", "double_bass", "electric_bass", "xylophone"), 1.0)
 STANDARD = {
     tuple(sorted(names.split()))
     for names in (
@@ -79,26 +89,41 @@ def with_player(table: Floats, fit: Floats, chordal: bool) -> Floats:
 
 
 def prior(names: Sequence[str], expected: str | None) -> float:
+    """Return the log odds of an ensemble before listening, from how chamber music is usually scored."""
     repeats = sum(count - 1 for name, count in Counter(names).items() if name != "violin")
-    return (
-        FAMILIAR * (tuple(sorted(names)) in STANDARD)
-        - 0.5 * len(names)
-        - 0.7 * repeats
-        + EXPECTED * (expected in names)
-    )
+    families = {family for family, members in FAMILIES.items() if members & set(names)}
+    rarity = sum(RARITY.get(name, 0) for name in names) + 1.2 * ("viola" in names and "violin" not in names)
+    odds = FAMILIAR * (tuple(sorted(names)) in STANDARD) + EXPECTED * (expected in names)
+    return odds - 0.5 * len(names) - 0.7 * repeats - rarity - MIXED * max(len(families) - 1, 0)
+
+
+def pooled(notes: Candidates, fits: Floats, rows: Floats) -> Floats:
+    """Return (rows, players): each note's fits averaged with those of notes that sound like the same player's."""
+    pool = np.unique(rows[rows >= 0])
+    own, others = notes[rows], notes[pool]
+    alike = 6 * own.timbre[:, INSTRUMENT_AXES:] @ others.timbre[:, INSTRUMENT_AXES:].T
+    together = np.minimum(own.offset[:, None], others.offset) - np.maximum(own.onset[:, None], others.onset) > 0.1
+    alike -= np.abs(own.pitch[:, None] - others.pitch) / 5 + 20 * (together & (rows[:, None] != pool))
+    return np.asarray((1 - POOLING) * fits[rows] + POOLING * special.softmax(alike, axis=1) @ fits[pool])
 
 
 def rank_ensembles(
     notes: Candidates, timbre: Floats, players: Sequence[Player], expected: str | None = None
 ) -> list[tuple[float, tuple[Player, ...]]]:
-    """Return ensembles with their scores, best first. `timbre` is (notes, players), for every instrument that may play."""
+    """Return ensembles with their scores, best first.
+
+    `timbre` is (notes, players), for every instrument that may play.
+    """
     if not (notes.presence > 0.4).any():
         return []
     rows = moments_of(notes)
     possible = np.isfinite(timbre)
     chances = special.softmax(np.where(possible, 0.7 * timbre, -1e6), axis=1)
-    fits = np.where(possible, np.log(chances + FLOOR), -1e3)
-    fits = np.where(rows.T[None] >= 0, fits.T[:, rows.T], -1e3).astype(np.float32)  # (players, AT_ONCE, moments)
+    fits = pooled(notes, np.log(chances + FLOOR), rows.T.ravel())
+    fits = np.where(
+        possible[rows.T.ravel()] & (rows.T.ravel() >= 0)[:, None], fits - fits.max(axis=1, keepdims=True), -1e3
+    )
+    fits = fits.T.reshape(len(players), AT_ONCE, -1).astype(np.float32)
     left_over = (np.arange(1 << AT_ONCE)[:, None] >> np.arange(AT_ONCE) & 1) == 0
     unclaimed = left_over @ (-UNCLAIMED * notes.presence[rows] ** 2 * (rows >= 0)).T
     empty = np.full(unclaimed.shape, -1e6, np.float32)

@@ -11,7 +11,7 @@ FLOOR = 0.015  # the amplitude under which a partial leaves no strand
 
 
 def component_evidence(traits: Traits, expected: Floats) -> tuple[Floats, Floats]:
-    """Return the log likelihood of the components for each player (notes, players), and the log odds that a note is there.
+    """Return the components' log likelihood (notes, players), and the log odds that each note is there.
 
     `expected` is (notes, players, partials). A partial that another note's strand covers only sets a ceiling.
     """

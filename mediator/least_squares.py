@@ -17,7 +17,10 @@ def _taper(size: int) -> Floats:
 
 
 def correlations(signals: Floats, lags: int) -> Floats:
-    """Return c[lags - 1 + m, i, j] = E[x_i(k) x_j(k + m)] for |m| < lags. The taper makes the blocks exactly Toeplitz."""
+    """Return c[lags - 1 + m, i, j] = E[x_i(k) x_j(k + m)] for |m| < lags.
+
+    The taper makes the blocks exactly Toeplitz.
+    """
     size = signals.shape[1]
     padded = np.zeros((len(signals), size + lags - 1), np.float32)
     np.multiply(signals, _taper(size), out=padded[:, :size])

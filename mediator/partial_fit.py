@@ -97,9 +97,9 @@ def gate(layout: Layout, tones: Tones) -> Floats:
 
 
 def fit_amplitudes(layout: Layout, tones: Tones, rounds: int = 4) -> tuple[Floats, Floats]:
-    """Return each partial's amplitude as a common envelope times the note's spectrum, and as its part's notes predict it.
+    """Return each partial's amplitude as fitted, and as its part's other notes predict it.
 
-    The clear partials set the envelope, and the player's other notes correct the template.
+    Both are a common envelope, set by the clear partials, times a spectrum that starts from the template.
     """
     note, seen, opening = layout.rows.note, np.abs(layout.values), gate(layout, tones)[:, None]
     template = (tones.template / (np.linalg.norm(tones.template, axis=1, keepdims=True) + 1e-9) + 0.004).astype(

@@ -34,7 +34,9 @@ def narrow_bands(sound: Floats) -> Floats:
 
 
 def candidate_notes(bands: Floats, tuning: float = 440.0) -> Found:
-    """Find fundamentals as peaks in the autocorrelation along frequency, removing each found; lasting ones are notes."""
+    """Find fundamentals as peaks in the autocorrelation along frequency, removing each found;
+    lasting ones are notes.
+    """
     floor = ndimage.uniform_filter1d(ndimage.minimum_filter1d(ndimage.uniform_filter1d(bands, 5), 15), 41)
     left = np.sqrt(np.maximum(bands[:, : SIZE // 4] - 4 * floor[:, : SIZE // 4] - 0.002, 0))
     pitches = np.arange(LOWEST_PITCH + 7, LOWEST_PITCH + PITCHES - 8)
@@ -100,9 +102,9 @@ def correlations(bands: Floats, notes: Found, banks: Sequence[Bank], tuning: flo
     out = np.zeros((len(notes), len(banks)))
     for note in np.unique(rows.note):
         own, x = rows.note == note, np.sqrt(heard[rows.note == note])
-        y = np.sqrt([amplitude_template(bank, notes.pitch[note], rows.age[own]) for bank in banks])
+        y = np.sqrt([amplitude_template(bank, int(notes.pitch[note]), rows.age[own]) for bank in banks])
         envelopes = [np.sum(clear[own] * z**4, axis=-1, keepdims=True) ** 0.75 for z in (x, y)]
-        out[note] = 0.6 * cosine(x, y, clear[own]) + 0.4 * cosine(*envelopes, 1)
+        out[note] = 0.6 * cosine(x, y, clear[own]) + 0.4 * cosine(envelopes[0], envelopes[1], 1)
     return out
 
 
@@ -116,7 +118,9 @@ def energies(bands: Floats, notes: Found) -> Floats:
 
 
 def distinctness(bands: Floats, notes: Found, bank: Bank, tuning: float = 440.0) -> Floats:
-    """Return the log odds that each note is the instrument's and no other's: a plain tone correlates with any template."""
+    """Return the log odds that each note is the instrument's and no other's: a plain tone
+    correlates with any template.
+    """
     agents = [kind() for kind in BUILT_IN.values()]
     fits = SHARPNESS * correlations(bands, notes, [bank, *(agent.bank for agent in agents)], tuning)
     playable = np.array(
@@ -147,7 +151,10 @@ def follow_melody(notes: Found, merit: Floats, melody: Sequence[int], missing: f
 def segregate(
     sound: Floats, bank: Bank | None, melody: Sequence[int] | None = None, *, in_channel: bool = True
 ) -> Floats:
-    """Return the target's sound from a mixture at level 1: its one note, or its `melody`. With no bank, the salient notes."""
+    """Return the target's sound from a mixture at level 1: its one note, or its `melody`.
+
+    With no bank, the salient notes.
+    """
     bands = narrow_bands(sound)
     notes = candidate_notes(bands)
     if not len(notes):

@@ -1,5 +1,7 @@
 """Use the difference between two channels: a Wiener filter that knows where each part stands."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hearout.buses.units import Floats
@@ -30,8 +32,10 @@ def steering(spectra: Floats, mono: Floats, mask: Floats) -> Floats:
     )[:, None]
 
 
-def share_out(spectra: Floats, left_over: Floats, masks: list[Floats]) -> list[Floats]:
-    """Split `left_over` (2, columns, bins) among the masks' parts, each with the covariance that it has in `spectra`."""
+def share_out(spectra: Floats, left_over: Floats, masks: list[Floats]) -> Iterator[Floats]:
+    """Split `left_over` (2, columns, bins) among the masks' parts, each with the covariance that it
+    has in `spectra`.
+    """
     left, right = spectra[:, ::2]
     products, places = (np.abs(left) ** 2, np.abs(right) ** 2, left * right.conj()), []
     for mask in masks:
@@ -40,14 +44,12 @@ def share_out(spectra: Floats, left_over: Floats, masks: list[Floats]) -> list[F
         total = (a + d + 1e-20) * np.float32(1 + 2 * _DOUBT)
         places.append((a / total + np.float32(_DOUBT), d / total + np.float32(_DOUBT), b / total))
     rest = np.maximum(1 - sum(masks), 1e-4) / 2
-    a, d, b = (sum(mask * place[i] for mask, place in zip(masks, places, strict=True)) for i in range(3))
+    a, d, b = (np.asarray(sum(m * place[i] for m, place in zip(masks, places, strict=True))) for i in range(3))
     a, d = a + rest, d + rest
     inverse = 1 / (a * d - np.abs(b) ** 2)
     first, second = (
         (d * left_over[0] - b * left_over[1]) * inverse,
         (a * left_over[1] - np.conj(b) * left_over[0]) * inverse,
     )
-    return [
-        np.array([a * first + b * second, b.conj() * first + d * second]) * mask
-        for mask, (a, d, b) in zip(masks, places, strict=True)
-    ]
+    for mask, (a, d, b) in zip(masks, places, strict=True):
+        yield np.array([a * first + b * second, b.conj() * first + d * second]) * mask

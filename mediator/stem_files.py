@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hearout.buses.names import stem_file
 from hearout.buses.units import Floats
 from hearout.frontend.recording import Recording
 
@@ -34,13 +35,13 @@ class StemFiles:
 
     def __init__(self, folder: Path, names: list[str], recording: Recording) -> None:
         folder.mkdir(exist_ok=True)
-        self.files = [(folder / f"{name}.wav").open("wb") for name in names]
+        self.files = [(folder / stem_file(name)).open("wb") for name in names]
         for file in self.files:
             file.write(wav_header(recording.rate, recording.channels, recording.length))
 
     def write(self, block: list[Floats]) -> None:
         for file, samples in zip(self.files, block, strict=True):
-            file.write(np.stack(list(samples.T), axis=1).astype("<f4", copy=False))  # quicker than a transposed copy
+            file.write(np.stack(list(samples.T), axis=1).astype("<f4", copy=False).data)  # quicker than a transpose
 
     def close(self) -> None:
         for file in self.files:

@@ -68,44 +68,43 @@ def contributions(mono: Floats, step: float, tones: Tones, settings: Settings) -
     return layout, given
 
 
+def masks_and_waves(
+    mono: Floats, step: float, tones: Tones, inner: slice, settings: Settings
+) -> list[tuple[Floats, Floats]]:
+    """Return each part's soft mask and its own waves, both (inner columns, bins)."""
+    layout, given = contributions(mono, step, tones, settings)
+    column, mono, painted = layout.rows.column - inner.start, mono[inner], []
+    for shares in tones.shares[layout.rows.note].astype(np.float32).T:
+        rows = (shares > 0) & (column >= 0) & (column < len(mono))
+        own = Contribution(given.powers[rows], given.waves[rows])
+        painted.append(paint(column[rows], layout.position[rows], own, shares[rows], mono.shape))
+    scale = np.float32(settings.uses("soft_masks")) / (sum(power for power, _ in painted) + unexplained(np.abs(mono)))
+    return [(np.multiply(power, scale, out=power), waves) for power, waves in painted]
+
+
 def split(spectra: Floats, rate: int, level: float, tones: Tones, inner: slice, settings: Settings) -> Iterator[Floats]:
-    """Yield each part's (channels, inner columns, bins) of `spectra`. The tones' times count from its column 0."""
+    """Yield each part's (channels, inner columns, bins) of `spectra`, in one buffer. Times count from column 0."""
     size = 2 * (spectra.shape[2] - 1)
     width = round(RATE / 2 * size / rate) + 1
     top = min(width, spectra.shape[2])
-    flat = spectra[:, ::8, : top // 2].reshape(len(spectra), -1)
+    low = min(top, round(_SPATIAL * size / rate))
+    flat = spectra[:, ::8, :low].reshape(len(spectra), -1)
     mono = np.zeros((spectra.shape[1], width), np.complex64)
     for weight, spectrum in zip(channel_weights((flat @ flat.conj().T).real), spectra, strict=True):
         mono[:, :top] += spectrum[:, :top] * np.float32(weight / level)
-    layout, given = contributions(mono, size / 4 / rate, tones, settings)
-    column, spectra, mono = layout.rows.column - inner.start, spectra[:, inner], mono[inner]
-    painted = []
-    for shares in tones.shares.T:
-        rows = (shares[layout.rows.note] > 0) & (column >= 0) & (column < len(mono))
-        own = Contribution(given.powers[rows], given.waves[rows])
-        painted.append(
-            paint(
-                column[rows], layout.position[rows], own, shares[layout.rows.note[rows]].astype(np.float32), mono.shape
-            )
-        )
-    total = 1 / (sum(power for power, _ in painted) + unexplained(np.abs(mono)))
-    masks = [(power * total)[:, :top] * np.float32(settings.uses("soft_masks")) for power, _ in painted]
-    low = min(top, round(_SPATIAL * size / rate))
-    waves = [
-        space.steering(spectra[:, :, :low], mono[:, :low], mask[:, :low] + 1e-3) * own[:, :low]
-        for mask, (_, own) in zip(masks, painted, strict=True)
-    ]
-    del painted
-    left_over, masks_low = spectra[:, :, :low] - sum(waves), [mask[:, :low] for mask in masks]
-    wide = settings.uses("stereo") and space.is_wide(spectra[:, :, :low])
-    shared = (
-        space.share_out(spectra[:, :, :low], left_over, masks_low) if wide else (left_over * mask for mask in masks_low)
-    )
-    for mask, own, share in zip(masks, waves, shared, strict=True):
-        part = np.empty_like(spectra)
-        np.add(own, share, out=part[:, :, :low])
-        np.multiply(spectra[:, :, low:top], mask[:, low:], out=part[:, :, low:top])
-        np.multiply(spectra[:, :, top:], mask[:, -top // 4 :].mean(axis=1, keepdims=True), out=part[:, :, top:])
+    masks, waves = zip(*masks_and_waves(mono, size / 4 / rate, tones, inner, settings), strict=True)
+    spectra, near = spectra[:, inner], [mask[:, :low] for mask in masks]
+    lows, waves = spectra[:, :, :low], tuple(own[:, :low].copy() for own in waves)
+    places, left_over = [space.steering(lows, mono[inner, :low], mask + 1e-3) for mask in near], lows.copy()
+    for place, own in zip(places, waves, strict=True):
+        left_over -= place * own
+    wide = settings.uses("stereo") and space.is_wide(lows)
+    shared = space.share_out(lows, left_over, near) if wide else (left_over * mask for mask in near)
+    part = np.empty_like(spectra)
+    for mask, place, own, share in zip(masks, places, waves, shared, strict=True):
+        np.add(place * own, share, out=part[:, :, :low])
+        np.multiply(spectra[:, :, low:top], mask[:, low:top], out=part[:, :, low:top])
+        np.multiply(spectra[:, :, top:], mask[:, 3 * top // 4 : top].mean(axis=1, keepdims=True), out=part[:, :, top:])
         yield part
 
 

@@ -46,7 +46,9 @@ def splits(sound: np.ndarray, *experts: type[hearout.Expert]) -> bool:
 
 
 def abcd(distance: float, delay: float | None, cycles: int) -> np.ndarray:
-    """Bregman and Tougas's cycle: A, `distance` semitones above B; B with C an octave under it; `delay` later, D near C."""
+    """Bregman and Tougas's cycle: A, `distance` semitones above B; B with C an octave under it;
+    `delay` later, D near C.
+    """
     cycle = [(0.0, tone(90 + distance, 0.1)), (0.11, tone(90, 0.1)), (0.11, tone(78, 0.1))]
     cycle += [] if delay is None else [(0.21 + delay, tone(77, 0.1))]
     return sequence((i * (0.7 + (delay or 0)) + onset, sound) for i in range(cycles) for onset, sound in cycle)

@@ -11,7 +11,7 @@ but knows no template: it takes the most salient note, with a spectrum that simp
 from pathlib import Path
 
 import numpy as np
-from rendering import RATE, new_plot, note, options_for, render, save_plot
+from rendering import new_plot, note, options_for, render, save_plot
 
 import hearout
 from hearout.agents.builtin import BUILT_IN

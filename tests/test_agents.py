@@ -18,7 +18,13 @@ from scenarios.rendering import RATE, f1, mix, one_note
 from tests.conftest import NO_STEMS, TRUTH, cli, refusal, tune
 
 FILES = {"D4.wav": 62, "Eb4.flac": 63, "Fs4.mp3": 66, "69_forte.flac": 69, "take one.wav": 71, "C#5.aiff": 73}
-SUBCLASS = 'import hearout\nclass Chalumeau(hearout.InstrumentAgent):\n    name = "chalumeau"\n    program = 71\n    templates = "samples"\n'
+SUBCLASS = """
+import hearout
+class Chalumeau(hearout.InstrumentAgent):
+    name = "chalumeau"
+    program = 71
+    templates = "samples"
+"""
 
 
 @pytest.fixture(scope="module")
@@ -126,8 +132,7 @@ def test_hooks_change_plausibility_template_and_polyphony(recording):
     [
         ("def (", "SyntaxError"),
         ("x = 1", "defines no subclass"),
-        (SUBCLASS.replace("chalumeau", "../up"), "no slash"),
-        (SUBCLASS.replace("chalumeau", "=cmd()"), "not begin with"),
+        (SUBCLASS.replace("chalumeau", r"a\x1b[2J"), "no control character"),
         (SUBCLASS.replace("chalumeau", "residual"), "reserved"),
         (SUBCLASS.replace("71", "200"), "program must be"),
         (SUBCLASS, "no such folder"),
@@ -137,6 +142,15 @@ def test_bad_agents_are_refused(recording, tmp_path, body, cause):
     (tmp_path / "bad.py").write_text(body)
     with pytest.raises(hearout.InputError, match=cause):
         hearout.analyse(recording, agents=tmp_path / "bad.py", settings=NO_STEMS)
+
+
+def test_a_name_stays_text_in_paths_and_tables(recording, tmp_path):
+    name = '=../../"a,b"'
+    scene = hearout.analyse(recording, ["flute", type("Odd", (Clarinet,), {"name": name}), "piano"])
+    folder = scene.save(tmp_path / "out" / "trio")
+    assert len(list(tmp_path.rglob("*.wav"))) == len(list(folder.glob("stems/*.wav"))) == 4
+    assert "\"'=../" in (folder / "notes.csv").read_text()
+    assert hearout.load(folder).notes == scene.notes and hearout.load(folder).stem(name).any()
 
 
 def test_a_template_rebuilds_the_partials_that_it_measured():

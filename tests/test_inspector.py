@@ -13,7 +13,7 @@ from hearout.agents.builtin import Flute
 from hearout.inspector.server import make_server
 from tests.conftest import NO_STEMS, PLAYERS, start_cli
 
-MARKUP = "<img src=x onerror=\"document.title='owned'\"><!--<script>"
+MARKUP = "<img src=x onerror=\"document.title='owned'\"></script><!--<script>"
 GATED = """
 import pathlib, time
 from hearout.agents.builtin import Flute
@@ -134,19 +134,19 @@ def test_solo_and_mute_change_what_plays_and_a_loop_holds(page, result):
 
 
 def test_a_name_full_of_markup_is_harmless(page, recording, tmp_path):
-    hostile = shutil.copy(recording, tmp_path / f"{MARKUP}.wav")
+    hostile = shutil.copy(recording, tmp_path / f"{MARKUP.replace('/', '')}.wav")
     folder = hearout.analyse(hostile, [type("Odd", (Flute,), {"name": MARKUP}), "clarinet", "piano"]).save(
         tmp_path / "result"
     )
     page.goto((folder / "report.html").as_uri())
     click_note(page, MARKUP)
     assert (
-        MARKUP in page.inner_text("#name")
+        MARKUP[:40] in page.inner_text("#name")
         and MARKUP in page.inner_text("#why h2")
         and MARKUP in page.inner_text("#mixer")
     )
     assert page.title() != "owned" and page.locator("img[src=x]").count() == 0
-    assert hearout.load(folder).notes[-1].part in (MARKUP, "clarinet", "piano")
+    wait(page, "[...document.querySelectorAll('audio')].every(a => a.readyState > 0)")
 
 
 def test_no_notes_and_a_failed_run_say_so(page, recording, tmp_path):

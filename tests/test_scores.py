@@ -99,9 +99,9 @@ def test_musicxml_at_written_pitch_is_aligned(recording, scene, result):
 
 
 def test_compressed_musicxml_with_ties_and_repeats():
-    path = music21.corpus.getWork("bach/bwv7.7")
+    path = music21.corpus.getWork("bach/bwv269")
     taken, skipped = read_score(path, BUILT_IN, ["violin", "clarinet", "saxophone", "bassoon"]).readings
-    soprano = music21.corpus.parse("bach/bwv7.7", forceSource=True).parts[0]
+    soprano = music21.corpus.parse("bach/bwv269", forceSource=True).parts[0]
     assert [n.pitch for n in skipped if n.part == "violin"] == [
         n.pitch.midi for n in soprano.stripTies().flatten().notes
     ]
@@ -119,7 +119,7 @@ def test_scores_that_do_not_fit_are_refused(recording, tmp_path):
     assert "fit 3 semitones lower" in reason(
         midi_of(tmp_path / "a.mid", [replace(n, pitch=n.pitch + 3) for n in TRUTH])
     )
-    assert "about 2" in reason(midi_of(tmp_path / "a.mid", TRUTH[:5]))
+    assert "it has 5 notes" in reason(midi_of(tmp_path / "a.mid", TRUTH[:5]))
     read(tmp_path, CLEAN + "60,61,60,flute\n")
     assert "starts at 60 s" in reason(tmp_path / "notes.csv")
     read(tmp_path, HEADER + "1,2,90,flute\n")

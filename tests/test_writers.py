@@ -112,7 +112,7 @@ def test_clefs_transposition_two_staves_and_chord_symbols():
     assert [values(part)[0][0] for part in score.parts] == ["D5", "C4", "C3", "G4", "C3"]
     assert [values(part)[0][0] for part in score.toSoundingPitch().parts][:3] == ["C5", "C4", "C2"]
     assert [part.flatten().keySignature.sharps for part in score.parts][:2] == [2, 0]
-    assert [(c.offset, c.chordKind) for c in score.parts[0].flatten().getElementsByClass("ChordSymbol")] == [
+    assert [(c.offset, c.chordKind) for c in score.parts[1].flatten().getElementsByClass("ChordSymbol")] == [
         (0, "major"),
         (2, "minor-seventh"),
     ]

@@ -49,7 +49,9 @@ def voice_for(random: np.random.Generator, library: dict[str, list[Voice]], name
 
 
 def choose_voice(random: np.random.Generator, voices: list[Voice], use: str) -> Voice:
-    """Pick a voice; `use` is "train" (never the left-out source), "test" (that one if possible) or "all" (that one often)."""
+    """Pick a voice; `use` is "train" (never the left-out source), "test" (that one if possible) or
+    "all" (that one often).
+    """
     left_out = [v for v in voices if v.source == LEFT_OUT and v.instrument not in SHARED_RECORDINGS]
     if use == "train":
         voices = [v for v in voices if all(v is not other for other in left_out)]

@@ -8,7 +8,7 @@ import numpy as np
 from training.instruments import KINDS
 from training.samples import RATE, Sample, Voice, purified
 
-Random = np.random.Generator
+Array, Random = np.ndarray, np.random.Generator
 Played = list[tuple[float, float, int]]  # onset and offset in seconds, pitch
 WIDE_VIBRATO = 0.06  # of the players who use vibrato
 STEP = 64  # samples between points of a control curve
@@ -17,7 +17,9 @@ SINC = (np.sinc(_TAPS) * np.cos(np.pi * _TAPS / 8) ** 2).astype(np.float32)
 
 
 @numba.njit(fastmath=True)
-def add_note(out, first, wave, position, speed, gain, openness, sinc):  # type: ignore[no-untyped-def]
+def add_note(
+    out: Array, first: int, wave: Array, position: float, speed: Array, gain: Array, openness: Array, sinc: Array
+) -> None:
     """Read `wave` at a changing speed, through a changing low-pass and gain, into `out`."""
     smooth = 0.0
     for i in range((len(speed) - 1) * STEP):

@@ -95,7 +95,9 @@ def partial_levels(sample: Sample) -> np.ndarray:
 
 
 def purified(random: np.random.Generator, sample: Sample, softness: float) -> Sample:
-    """Keep a note's spectrum, but not its own vibrato, noise and room; soft playing takes `softness` dB an octave off it."""
+    """Keep a note's spectrum, but not its own vibrato, noise and room; soft playing takes
+    `softness` dB an octave off it.
+    """
     period, levels = round(RATE / (440 * 2 ** ((sample.pitch - 69) / 12))), partial_levels(sample)
     levels = levels[: (period - 1) // 2]
     numbers = np.arange(1, len(levels) + 1)

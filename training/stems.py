@@ -43,7 +43,9 @@ class Example:
 
 
 def example(random: np.random.Generator, clip: Clip) -> Example:
-    """Describe a clip as a run would have found it: times a little off, a few notes missed, templates from the banks."""
+    """Describe a clip as a run would have found it: times a little off, a few notes missed,
+    templates from the banks.
+    """
     onset, offset, pitch, player = clip.notes[random.random(len(clip.notes)) > 0.015].astype(float).T
     onset = onset + random.normal(0, 0.015, len(onset))
     offset = np.maximum(onset + 0.05, offset + random.normal(0, 0.04, len(onset)))

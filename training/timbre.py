@@ -138,7 +138,7 @@ def player_loss(points: Tensor, player: Tensor, clip: Tensor) -> Tensor:
 
 
 def accuracies(model: Network, examples: list[Example]) -> str:
-    """On the left-out source: single notes among all built-in instruments, whole players, and pairs of notes."""
+    """On the test source: single notes among all built-in instruments, whole players, and pairs of notes."""
     notes, players, losses, pairs = [], [], [], []
     for item in examples:
         points = model(torch.tensor(item.features) / STORED)
@@ -151,7 +151,8 @@ def accuracies(model: Network, examples: list[Example]) -> str:
             players.append(scores[own].sum(axis=0).argmax() == item.instrument[own][0])
         if len(points) > 1:
             pairs.append(float(player_loss(points, torch.tensor(item.player), torch.zeros(len(points)))))
-    return f"left out: notes {np.mean(notes):.3f} players {np.mean(players):.3f} loss {np.mean(losses):.3f} pairs {np.mean(pairs):.3f}"
+    figures = {"notes": notes, "players": players, "loss": losses, "pairs": pairs}
+    return " ".join(f"{name} {np.mean(values):.3f}" for name, values in figures.items())
 
 
 def main() -> None:

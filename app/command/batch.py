@@ -63,7 +63,9 @@ def recordings_in(paths: Sequence[Path]) -> list[Path]:
 
 
 def result_names(recordings: Sequence[Path]) -> list[str]:
-    """Return NAME, NAME_2 and so on, never taking another recording's own name; letter case does not tell them apart."""
+    """Return NAME, NAME_2 and so on, never taking another recording's own name; letter case does
+    not tell them apart.
+    """
     stems = [path.stem if path.stem.strip(".") else path.name for path in recordings]
     own, taken, names = {stem.casefold() for stem in stems}, set(), []
     for stem in stems:

@@ -132,7 +132,8 @@ def learn(
     agent = hearout.learn(name, source, output, overwrite=overwrite)
     pitches = bank_at(output).pitches
     console.say(
-        f"Learned {len(pitches)} notes, {note_name(pitches.min())} to {note_name(pitches.max())}. Use them with --agents {agent}"
+        f"Learned {len(pitches)} notes, {note_name(pitches.min())} to {note_name(pitches.max())}.",
+        f"Use them with --agents {agent}",
     )
     console.result(str(agent))
 

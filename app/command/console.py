@@ -12,6 +12,7 @@ from hearout.buses.errors import HearoutError
 
 def _unencodable(error: UnicodeError) -> tuple[str | bytes, int]:
     """Give a file name's own bytes back, and spell out what the console's encoding lacks."""
+    assert isinstance(error, UnicodeEncodeError)
     try:
         return codecs.lookup_error("surrogateescape")(error)
     except UnicodeError:

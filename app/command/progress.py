@@ -28,7 +28,10 @@ class Row:
 
 
 class Display:
-    """Actors report a passage at a time. Their events are let through a share at each refresh, so that the rows move."""
+    """Actors report a passage at a time.
+
+    Their events are let through a share at each refresh, so that the rows move.
+    """
 
     def __init__(self, name: str, *, live: bool) -> None:
         self.name, self.live, self.lock = printable(name), live, threading.Lock()
@@ -105,7 +108,10 @@ def plain_lines(event: events.Event) -> None:
 
 @contextlib.contextmanager
 def watcher(name: str, *, live: bool) -> Iterator[Subscriber]:
-    """Give a subscriber that shows the run on stderr. Without a terminal, --live prints lines and the bar is left out."""
+    """Give a subscriber that shows the run on stderr.
+
+    Without a terminal, --live prints lines and the bar is left out.
+    """
     if not sys.stderr.isatty():
         yield plain_lines if live else lambda event: None
         return

@@ -25,7 +25,7 @@ def engrave(path: Path, bars: int) -> dict[str, Any]:
     except ImportError:
         return {
             "pages": [],
-            "remark": "To see the score here, install hearout with the extra [engrave]. score.musicxml opens in any notation program.",
+            "remark": "To see the score here, install hearout with the extra [engrave].",
         }
     text, cuts = re.subn(rf'<measure number="{bars + 1}">.*?(?=</part>)', "", path.read_text("utf-8"), flags=re.DOTALL)
     with _engraving:

@@ -89,7 +89,7 @@ function explain(note) {
 
 function showResult(result) {
   run.result = result;
-  loadStems(result.stems);
+  loadStems(result);
   $("score").replaceChildren(...result.score.pages.map((svg, i) =>
     element("img", null, { src: `data:image/svg+xml;charset=utf-8,${encodeURIComponent(svg)}`, alt: `Page ${i + 1} of the score`, loading: "lazy" })));
   $("score-remark").textContent = result.score.remark;

@@ -5,9 +5,9 @@ const player = { sounds: new Map(), solo: new Set(), muted: new Set(), playing: 
 const audible = (part) => !player.muted.has(part) && (player.solo.size === 0 || player.solo.has(part));
 const fileUrl = (path) => `./${path.split("/").map(encodeURIComponent).join("/")}`;
 
-function loadStems(stems) {
-  for (const part of stems) {
-    const sound = element("audio", null, { src: fileUrl(`stems/${part}.wav`), preload: "auto", muted: !audible(part) });
+function loadStems({ stems, files }) {
+  for (const [i, part] of stems.entries()) {
+    const sound = element("audio", null, { src: fileUrl(files.at(i - stems.length)), preload: "auto", muted: !audible(part) });
     sound.dataset.part = part;
     sound.onerror = () => { player.sounds.delete(part); }; // report.html was moved away from its stems
     player.sounds.set(part, $("sounds").appendChild(sound));

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hearout import result_folder
+from hearout.buses.names import stem_file
 from hearout.inspector.engraving import engrave
 
 _HERE = Path(__file__).parent
@@ -21,7 +22,7 @@ def page_parts() -> tuple[str, str]:
 
 
 def result_data(folder: Path, summary: dict[str, Any], bars: int) -> dict[str, Any]:
-    """Return what the page shows besides the events."""
+    """Return what the page shows besides the events. The stems' files come last, in the stems' order."""
     stems = [*summary["parts"], "residual"] if summary["settings"]["stems"] else []
     files = [
         "notes.csv",
@@ -40,7 +41,7 @@ def result_data(folder: Path, summary: dict[str, Any], bars: int) -> dict[str, A
     return {
         "meter": summary["meter"],
         "stems": stems,
-        "files": files + [f"stems/{name}.wav" for name in stems],
+        "files": files + [f"stems/{stem_file(name)}" for name in stems],
         "score": score,
     }
 
@@ -51,9 +52,8 @@ def write_report(folder: Path, summary: dict[str, Any]) -> None:
     data = json.dumps(result_data(folder, summary, _REPORT_BARS)).replace("<", "\\u003c")
     (folder / result_folder.ACTIVITY).touch()
     with (folder / "report.html").open("wb") as page, (folder / result_folder.ACTIVITY).open("rb") as log:
-        page.write(
-            f'{head}<script id="result" type="application/json">{data}</script>\n<script id="events" type="application/x-ndjson">'.encode()
-        )
+        page.write(f'{head}<script id="result" type="application/json">{data}</script>\n'.encode())
+        page.write(b'<script id="events" type="application/x-ndjson">')
         while block := log.read(1 << 20):
             page.write(block.replace(b"<", b"\\u003c"))
         page.write(f"</script>{tail}".encode())

@@ -71,7 +71,8 @@ def fit_score(score: Score, recording: Recording, settings: Settings) -> list[No
         late = [note for note in notes if note.onset >= settings.start + duration]
         if late and settings.end is None:
             raise InputError(
-                f"{refusal}: a note starts at {late[0].onset:g} s, and the recording ends at {settings.start + duration:.2f} s"
+                f"{refusal}: a note starts at {late[0].onset:g} s, "
+                f"and the recording ends at {settings.start + duration:.2f} s"
             )
         inside = [n for n in notes if n.offset > settings.start + 0.002 and n.onset < settings.start + duration - 0.002]
         end = duration if settings.end else np.inf
@@ -93,6 +94,7 @@ def fit_score(score: Score, recording: Recording, settings: Settings) -> list[No
             raise InputError(f"{refusal}: it has {len(fitted)} notes, and about {firm} are played")
     if share < least:
         raise InputError(
-            f"{refusal}: only {share:.0%} of its notes are heard{transposition_hint(notes, heard, duration, timed=score.timed)}"
+            f"{refusal}: only {share:.0%} of its notes are heard"
+            + transposition_hint(notes, heard, duration, timed=score.timed)
         )
     return fitted

@@ -36,7 +36,7 @@ def text_of(path: Path) -> str:
 
 def cell(text: str) -> str:
     text = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff\x1a]", "", text))
-    return text.strip().strip("\"'").strip()
+    return re.sub(r"""^(["'])(.*)\1$|^'(?=[=+@\d-])""", r"\2", text.strip()).strip()
 
 
 def column_name(text: str) -> str:
@@ -62,7 +62,7 @@ def rows_of(path: Path) -> list[tuple[int, dict[str, str]]]:
                 elif any(names) and not cell(row[0]).startswith("#"):
                     if any(map(cell, row[len(header) :])):
                         raise InputError(
-                            f"{path}, line {reader.line_num}: it has more cells than the header; is a decimal comma unquoted?"
+                            f"{path}, line {reader.line_num}: more cells than the header; an unquoted decimal comma?"
                         )
                     rows.append((reader.line_num, dict(zip(header, map(cell, row), strict=False))))
         except csv.Error as error:

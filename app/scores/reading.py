@@ -23,7 +23,8 @@ _PROGRAMS = {
     "violin": (110,),
 }
 _FOREIGN = {
-    "violino": "violin", "violine": "violin", "violon": "violin", "contrabasso": "double_bass", "string_bass": "double_bass",
+    "violino": "violin", "violine": "violin", "violon": "violin",
+    "contrabasso": "double_bass", "string_bass": "double_bass",
     "flauto": "flute", "clarinetto": "clarinet", "fagotto": "bassoon", "corno": "horn", "tromba": "trumpet",
 }  # fmt: skip
 

@@ -30,7 +30,8 @@ def midi_parts(path: Path) -> list[WrittenPart]:
         programs = shared | {m.channel: m.program for m in track if m.type == "program_change"}
         raw = [m.name for m in track if m.type in ("track_name", "instrument_name")]
         names = [name.encode("latin-1").decode("utf-8", "replace") for name in raw]
-        tick, sounding, notes = 0, defaultdict(list), defaultdict(list)
+        tick, notes = 0, defaultdict(list)
+        sounding: dict[tuple[int, int], list[int]] = defaultdict(list)
         for message in track:
             tick += message.time
             if message.type in ("note_on", "note_off") and message.channel != 9:

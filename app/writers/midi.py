@@ -1,4 +1,6 @@
-"""notes.mid: a track for each part, under a tempo map that puts the beats on the grid and leaves the seconds as played."""
+"""notes.mid: a track for each part, under a tempo map that puts the beats on the grid and leaves
+the seconds as played.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -36,7 +38,10 @@ def track_of(events: list[tuple[int, mido.Message]]) -> mido.MidiTrack:
 
 
 def channels_for(players: Sequence[Player]) -> list[tuple[int, int]]:
-    """Return each part's port and channel. Past fifteen, a part shares the channel number of one with its program if it can."""
+    """Return each part's port and channel.
+
+    Past fifteen, a part shares the channel number of one with its program if it can.
+    """
     out = [(0, channel) for channel in CHANNELS[: len(players)]]
     for i, player in enumerate(players[len(CHANNELS) :]):
         alike = [channel for other, (_, channel) in zip(players, out, strict=False) if other.program == player.program]
@@ -72,7 +77,7 @@ def write_midi(
             start.insert(1, mido.MetaMessage("midi_port", port=port))
         own = sorted(note for note in notes if note.part == part)
         spans = np.round(np.interp([(note.onset, note.offset) for note in own], seconds, ticks)).astype(int).tolist()
-        ons, offs, next_start = [], [], {}
+        ons, offs, next_start = [], [], dict[int, int]()
         for note, (on, off) in reversed(list(zip(own, spans, strict=True))):
             if (off := min(max(off, on + 1), next_start.get(note.pitch, off + 1))) > on:
                 ons.append(

@@ -49,7 +49,7 @@ def hands(notes: Sequence[Note]) -> tuple[list[Note], list[Note]]:
 
 
 def staves_of(player: Player, notes: list[Note], grid: Grid) -> list[Staff]:
-    written = np.array([note.pitch + transposition_of(player, notes) for note in notes] or [player.centre])
+    written = np.array([note.pitch + transposition_of(player, notes) for note in notes] or [round(player.centre)])
     clef = player.clef or (
         "grand"
         if player.chordal and written.min() < 48 and written.max() > 72

@@ -12,7 +12,7 @@ DIVISIONS = 96  # in a quarter note
 TYPES = dict(
     zip(
         (3 << n for n in range(11)),
-        "128th 64th 32nd 16th eighth quarter half whole breve long maxima".split(),
+        ["128th", "64th", "32nd", "16th", "eighth", "quarter", "half", "whole", "breve", "long", "maxima"],
         strict=True,
     )
 )
@@ -37,7 +37,7 @@ def signs_by_bar(
     events: list[Event], first: int, last: int, meter: Meter, triplets: set[int], key: Key, shift: int
 ) -> dict[int, list[Sign]]:
     """Fill the gaps with rests, and cut everything into signs. `shift` is semitones to written pitch."""
-    bar, bars, filled = meter.beats * BEAT, defaultdict(list), []
+    bar, bars, filled = meter.beats * BEAT, defaultdict(list), list[Event]()
     for event in events:
         filled += [Event(filled[-1].end if filled else first, event.start), event]
     filled.append(Event(events[-1].end if events else first, last))
@@ -78,15 +78,14 @@ def beams_of(signs: list[Sign], values: list[int]) -> list[str]:
             for level in range(1, flags[i] + 1):
                 before, after = (j in group and flags[j] >= level for j in (i - 1, i + 1))
                 hook = "forward hook" if i == group[0] else "backward hook"
-                out[i] += (
-                    f'<beam number="{level}">{("continue" if after else "end") if before else "begin" if after else hook}</beam>'
-                )
+                kind = ("continue" if after else "end") if before else "begin" if after else hook
+                out[i] += f'<beam number="{level}">{kind}</beam>'
     return out
 
 
 def accidentals_of(voices: list[list[Sign]], key: Key) -> set[tuple[int, int]]:
     """Return the (start, pitch) of the notes in one bar of a staff that need an accidental."""
-    needed, current = set(), {}
+    needed, current = set(), dict[int, int]()
     for sign in sorted((sign for signs in voices for sign in signs if "stop" not in sign.ties), key=lambda s: s.start):
         for pitch, fifths in sign.pitches:
             step, alter = step_and_alter(fifths)
@@ -101,7 +100,8 @@ def voice_xml(
 ) -> str:
     """Return one bar of a voice. An even `voice` is a second one, whose rests are not drawn."""
     where, total = f"<voice>{voice}</voice>", duration(signs[-1].end - signs[0].start, meter)
-    if not any(sign.pitches for sign in signs) and signs[-1].end - signs[0].start == meter.beats * BEAT:
+    short = total <= 4 * DIVISIONS  # in a longer bar music21 takes the other staff's whole rest for a bar's too
+    if short and not any(sign.pitches for sign in signs) and signs[-1].end - signs[0].start == meter.beats * BEAT:
         return f'<note><rest measure="yes"/><duration>{total}</duration>{where}<staff>{staff}</staff></note>'
     values, out = [value_of(sign, meter, triplets) for sign in signs], []
     for sign, (value, dotted, triplet), beams in zip(
@@ -130,7 +130,8 @@ def voice_xml(
                 out.append(("<note>" if voice % 2 else '<note print-object="no">') + f"<rest/>{kind}{tail}</note>")
                 continue
             step, alter = step_and_alter(fifths)
-            head = f"<pitch><step>{step}</step>{f'<alter>{alter}</alter>' * bool(alter)}<octave>{max((pitch - alter) // 12 - 1, 0)}</octave></pitch>"
+            octave = f"<octave>{max((pitch - alter) // 12 - 1, 0)}</octave>"
+            head = f"<pitch><step>{step}</step>{f'<alter>{alter}</alter>' * bool(alter)}{octave}</pitch>"
             accidental = f"<accidental>{_ACCIDENTALS[alter]}</accidental>" * ((sign.start, pitch) in accidentals)
             out.append(f"<note>{'<chord/>' * (i > 0)}{head}{kind}{accidental}{tail}</note>")
     return "\n".join(out)

@@ -7,8 +7,15 @@ from pathlib import Path
 from typing import Any
 
 
+def cell(value: object) -> str:
+    """A name that a spreadsheet would take for a formula gets the apostrophe that keeps it text."""
+    if isinstance(value, str):
+        return "'" * value.startswith(("=", "+", "-", "@")) + value
+    return f"{value:.3f}" if isinstance(value, float) else str(value)
+
+
 def write_table(path: Path, kind: type, rows: Iterable[Any]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(field.name for field in dataclasses.fields(kind))
-        writer.writerows([f"{v:.3f}" if isinstance(v, float) else v for v in vars(row).values()] for row in rows)
+        writer.writerows(map(cell, vars(row).values()) for row in rows)
