@@ -13,9 +13,9 @@ from hearout.buses.notes import Player
 from hearout.buses.units import Floats
 
 # All scores are in nats.
-TIMBRE_WEIGHT = 0.6  # successive notes of one player repeat each other's errors
+TIMBRE_WEIGHT = 0.8  # successive notes of one player repeat each other's errors
 TIMBRE_FLOOR = 0.003  # the share of notes whose timbre is heard quite wrongly
-ACTIVITY_WEIGHT = 0.4
+ACTIVITY_WEIGHT = 0.5
 PRESENCE_WEIGHT = 1.5
 PRESENCE_BIAS = 0.3
 OVERLAP = {1: 7.0, 2: 4.0}  # the cost of two notes at once, by polyphony
@@ -25,7 +25,7 @@ USUAL = 0.25  # the score that experts give a note which goes on its line as not
 FORGETTING = 1.5  # seconds of rest after which the last note says little of the next
 GOING_ON = 1.0  # for a new pitch straight after the last: it draws a doubtful note into a gap
 REPEAT = 1.0  # the cost of starting a pitch anew without a break, which a swell can mimic
-CHORDAL_BONUS = 0.0  # stands in for the experts' support, which suits melodies only
+CHORDAL_COST = 0.5  # a piano has room for any stray note, so it must be a little surer
 UNISON = 0.12  # the least chance of doubling that opens a hypothesis for a second player
 
 
@@ -36,7 +36,7 @@ class PlayerRules:
         self.notes = notes
         self.registers = np.array([p.centre - 8 - 4 * names[:i].count(p.instrument) for i, p in enumerate(players)])
         self.heed = np.array([0.0 if player.chordal else 1.0 for player in players])
-        self.own = np.pad(own + CHORDAL_BONUS * (1 - self.heed), ((0, 0), (1, 0)))
+        self.own = np.pad(own - CHORDAL_COST * (1 - self.heed), ((0, 0), (1, 0)))
         self.overlap = np.array([OVERLAP.get(player.polyphony, 0.0) for player in players])
         self.onset, self.offset, self.pitch = (
             np.r_[column, -100.0] for column in (notes.onset, notes.offset, notes.pitch)

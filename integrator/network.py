@@ -20,15 +20,17 @@ from hearout.integrator.scopes import Sounded
 from hearout.integrator.tone_memory import component_evidence
 
 # In nats, or as exponents of the tables.
-PRESENCE_WEIGHT = 1.3
-PRESENCE_BIAS = 0.0
-BLACKBOARD_WEIGHT = 1.5  # for the state that the blackboard's winning hypothesis gave a note
-MEMORY_WEIGHT = 0.3
-COMPONENT_WEIGHT = 0.5
-CHORD_NOTE_WEIGHT = 0.3
+PRESENCE_WEIGHT = 0.8
+KEPT, CHOSEN = 0.1, 1.0  # for being a note in the blackboard's winning hypothesis, and for its player there
+SUPPORT_WEIGHT = 0.25  # of what the blackboard's experts gave each player
+SOFTNESS_WEIGHT = 0.7  # against a note far softer than its player's others
+RESTART = 0.8  # against a pitch that starts anew while it sounds
+MEMORY_WEIGHT = 0.2
+COMPONENT_WEIGHT = 1.0
+CHORD_NOTE_WEIGHT = 0.2
 CHORD_TRANSITION_WEIGHT = 0.4
-LINE_BOND = 1.0
-EXCLUSION = {1: 5.0, 2: 2.5}  # by polyphony
+LINE_BOND = 0.4
+EXCLUSION = {1: 3.0, 2: 1.5}  # by polyphony
 BEAT_WEIGHT = 0.8
 
 
@@ -45,28 +47,29 @@ def sounded(lines: Lines, state: Floats) -> Sounded:
 
 
 def terminal_point_odds(lines: Lines, beats: Floats) -> Floats:
-    """Where a pitch may either go on or start anew, a new note is likelier on a beat or half-way between two."""
+    """A start is likelier on a beat or half-way between two, above all where a pitch may as well be going on."""
     notes = lines.heard.candidates
     first, second = overlapping_pairs(notes.onset, notes.offset + 0.06)
-    odds, doubtful = (
-        np.zeros(len(notes)),
-        second[(notes.pitch[first] == notes.pitch[second]) & (notes.onset[first] < notes.onset[second])],
-    )
-    if len(beats) > 1:
-        phase = 2 * np.pi * np.interp(notes.onset[doubtful], beats, np.arange(len(beats)))
-        odds[doubtful] = 0.5 * np.cos(phase) + 0.5 * np.cos(2 * phase) - 0.3
-    return odds
+    again = (notes.pitch[first] == notes.pitch[second]) & (notes.onset[first] < notes.onset[second]) & (lines.state[first] > 0)
+    doubtful = np.isin(np.arange(len(notes)), second[again])
+    if len(beats) < 2:
+        return -RESTART * doubtful
+    phase = 2 * np.pi * np.interp(notes.onset, beats, np.arange(len(beats)))
+    on_beat = 0.5 * (np.cos(phase) + np.cos(2 * phase)) - 0.3
+    return np.asarray(BEAT_WEIGHT * on_beat * (0.5 + doubtful) - RESTART * doubtful)
 
 
 def note_hypotheses(lines: Lines, beats: Floats) -> Floats:
     """Note hypothesis creator: the log probability of each state, from the promoter, the agents and the blackboard."""
-    notes = lines.heard.candidates
-    total = np.maximum(sum(lines.evidence.values(), np.zeros((len(notes), len(lines.players)))), -1e3)
-    presence = PRESENCE_WEIGHT * special.logit(np.clip(notes.presence, 0.01, 0.99)) + PRESENCE_BIAS
-    presence += BEAT_WEIGHT * terminal_point_odds(lines, beats)
-    own = np.c_[-presence, total - np.maximum(special.logsumexp(total, axis=1, keepdims=True), -50)]
-    own[np.arange(len(own)), lines.state] += BLACKBOARD_WEIGHT
-    return own
+    notes, states = lines.heard.candidates, np.arange(1, len(lines.players) + 1)
+    support = SUPPORT_WEIGHT * np.clip(lines.support, -10, 2)
+    label = np.maximum(sum(lines.evidence.values(), support + CHOSEN * (lines.state[:, None] == states)), -1e3)
+    best, level = label.argmax(axis=1), np.log(notes.level + 1e-3)
+    usual = np.array([np.median(level[lines.state == state]) if state in lines.state else -9 for state in states])
+    presence = PRESENCE_WEIGHT * special.logit(np.clip(notes.presence, 0.01, 0.99)) + KEPT * (lines.state > 0)
+    presence += SOFTNESS_WEIGHT * np.minimum(level - usual[best], 0) + support[np.arange(len(best)), best]
+    presence += terminal_point_odds(lines, beats)
+    return np.c_[-presence, label - np.maximum(special.logsumexp(label, axis=1, keepdims=True), -50)]
 
 
 def line_links(lines: Lines) -> Links:

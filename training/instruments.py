@@ -32,6 +32,10 @@ BUILT_IN = {
     "xylophone": Kind(65, 106, (13,), "struck"),
 }
 
+# The mean pitch that parts are written at: counted in the corpus's quartets for their strings, judged for the rest.
+TESSITURA = {"violin": 71.5, "viola": 60.5, "cello": 50.5, "double_bass": 39, "tuba": 41, "electric_bass": 39}
+TESSITURA |= {"clarinet": 67, "bassoon": 51, "horn": 59, "trombone": 54}
+
 # Further classes keep the timbre space wide enough for instruments that users bring.
 EXTRA = {
     "harpsichord": Kind(36, 88, (6,), "struck"),

@@ -6,6 +6,7 @@ variance, and where the notes of one player in one room lie closer still.
 
 import argparse
 import pickle
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from hearout.buses.units import hertz
 from hearout.frontend.spectra import level_of, magnitudes
 from hearout.frontend.timbre_features import COLUMNS, LAYERS, NUMBERS, SCALARS, WIDTH, timbre_features
 from training.fit import export, fit
-from training.instruments import BUILT_IN, TRAINED
+from training.instruments import BUILT_IN, TESSITURA, TRAINED
 from training.mixtures import LEFT_OUT, SHARED_RECORDINGS, Clip, read_clips
 from training.paths import WORK
 
@@ -137,6 +138,23 @@ def player_loss(points: Tensor, player: Tensor, clip: Tensor) -> Tensor:
     return functional.binary_cross_entropy_with_logits((6 * own @ own.T - 3.5)[together], same[together].float())
 
 
+def pitch_of(features: Tensor) -> Tensor:
+    return 62.4 + 18 * features[:, 0, 1 - SCALARS]
+
+
+def generated_prior(examples: list[Example]) -> Callable[[Tensor], Tensor]:
+    """Return the generator's own leanings, as log odds by pitch: added in training, they stay out of the space.
+
+    It plays some instruments more often than others, and the low ones higher than composers do.
+    """
+    instrument = np.concatenate([item.instrument for item in examples])
+    pitch = np.concatenate([pitch_of(torch.tensor(item.features[:, :1]) / STORED) for item in examples])
+    own = [pitch[instrument == i] for i in range(len(NAMES))]
+    count, mean, variance = torch.tensor([(len(p), float(p.mean()), float(p.var())) for p in own]).T
+    written = torch.tensor([TESSITURA.get(name, centre) for name, centre in zip(NAMES, mean.tolist(), strict=True)])
+    return lambda at: count.log() + (mean - written) / variance * (at[:, None] - (mean + written) / 2)
+
+
 def accuracies(model: Network, examples: list[Example]) -> str:
     """On the test source: single notes among all built-in instruments, whole players, and pairs of notes."""
     notes, players, losses, pairs = [], [], [], []
@@ -158,17 +176,16 @@ def accuracies(model: Network, examples: list[Example]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--name", default="timbre")
-    parser.add_argument("--mixtures", nargs="+", default=["train", "all"])
-    parser.add_argument("--steps", type=int, default=12000)
+    parser.add_argument("--mixtures", nargs="+", default=["all"])
+    parser.add_argument("--steps", type=int, default=8600)
     parser.add_argument("--width", type=int, default=128)
-    parser.add_argument("--recolour", type=float, default=3.0, help="dB")
+    parser.add_argument("--recolour", type=float, default=1.5, help="dB")
     options = parser.parse_args()
     torch.manual_seed(0)
     random = np.random.default_rng()
     examples = [item for name in options.mixtures for item in examples_of(name)]
     left_out = examples_of("test")
-    counts = np.bincount(np.concatenate([item.instrument for item in examples]), minlength=len(NAMES))
-    prior = torch.tensor(np.log(counts + 1), dtype=torch.float32)  # added in training, so that the space is free of it
+    prior = generated_prior(examples)
     model = Network(options.width)
 
     def loss_of_batch() -> Tensor:
@@ -189,7 +206,7 @@ def main() -> None:
                 points[rows] = model(features[rows, :longest])
         logits = model.logits(points)
         tight = -0.01 * logits[torch.arange(len(logits)), instrument].mean()
-        return functional.cross_entropy(logits + prior, instrument) + tight + 1.5 * player_loss(points, player, clip)
+        return functional.cross_entropy(logits + prior(pitch_of(features)), instrument) + tight + 1.5 * player_loss(points, player, clip)
 
     def report(average: Network) -> str:
         path = WORK / f"{options.name}.onnx"
