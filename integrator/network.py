@@ -50,7 +50,11 @@ def terminal_point_odds(lines: Lines, beats: Floats) -> Floats:
     """A start is likelier on a beat or half-way between two, above all where a pitch may as well be going on."""
     notes = lines.heard.candidates
     first, second = overlapping_pairs(notes.onset, notes.offset + 0.06)
-    again = (notes.pitch[first] == notes.pitch[second]) & (notes.onset[first] < notes.onset[second]) & (lines.state[first] > 0)
+    again = (
+        (notes.pitch[first] == notes.pitch[second])
+        & (notes.onset[first] < notes.onset[second])
+        & (lines.state[first] > 0)
+    )
     doubtful = np.isin(np.arange(len(notes)), second[again])
     if len(beats) < 2:
         return -RESTART * doubtful

@@ -25,6 +25,7 @@ from hearout.mediator.refinement import Contribution, by_rule, features_of, refi
 
 WINDOW = 0.093  # seconds; short, since the smoothers do the resolving of close partials
 CONTEXT = 20  # columns on each side of a span
+_BATCH = 32  # columns that are transformed at a time, to stay in the cache
 _SPATIAL = 5500  # Hz under which the channels' difference is used
 
 
@@ -35,16 +36,22 @@ def window_size(rate: int) -> int:
 def analysed(samples: Floats, size: int) -> Floats:
     """Return (channels, columns, bins) from (samples, channels); column 0 is centred on sample size / 2."""
     frames = np.lib.stride_tricks.sliding_window_view(np.ascontiguousarray(samples.T), size, axis=1)[:, :: size // 4]
-    return np.asarray(fft.rfft(frames * (hann(size) * np.float32(4 / size)), overwrite_x=True))
+    out, window = np.empty((*frames.shape[:2], size // 2 + 1), np.complex64), hann(size) * np.float32(4 / size)
+    for first in range(0, frames.shape[1], _BATCH):
+        out[:, first : first + _BATCH] = fft.rfft(frames[:, first : first + _BATCH] * window, overwrite_x=True)
+    return out
 
 
 def synthesised(spectra: Floats, size: int) -> Floats:
     """Undo `analysed`, but for the first and last three hops, which need the neighbouring columns added."""
-    frames = fft.irfft(spectra, size)
-    frames *= hann(size) * np.float32(size / 6)
-    out = np.zeros((len(spectra), spectra.shape[1] + 3, size // 4), np.float32)
-    for quarter in range(4):
-        out[:, quarter : quarter + spectra.shape[1]] += frames[:, :, quarter * size // 4 : (quarter + 1) * size // 4]
+    out, window = (
+        np.zeros((len(spectra), spectra.shape[1] + 3, size // 4), np.float32),
+        hann(size) * np.float32(size / 6),
+    )
+    for first in range(0, spectra.shape[1], _BATCH):
+        quarters = (fft.irfft(spectra[:, first : first + _BATCH], size) * window).reshape(len(out), -1, 4, size // 4)
+        for i in range(4):
+            out[:, first + i : first + i + quarters.shape[1]] += quarters[:, :, i]
     return out.reshape(len(spectra), -1)
 
 

@@ -206,7 +206,11 @@ def main() -> None:
                 points[rows] = model(features[rows, :longest])
         logits = model.logits(points)
         tight = -0.01 * logits[torch.arange(len(logits)), instrument].mean()
-        return functional.cross_entropy(logits + prior(pitch_of(features)), instrument) + tight + 1.5 * player_loss(points, player, clip)
+        return (
+            functional.cross_entropy(logits + prior(pitch_of(features)), instrument)
+            + tight
+            + 1.5 * player_loss(points, player, clip)
+        )
 
     def report(average: Network) -> str:
         path = WORK / f"{options.name}.onnx"

@@ -15,4 +15,4 @@ def tune() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_ARENA_MAX, 1)  # one heap, so that each stage reuses what the last one freed
             mallopt(_MMAP_THRESHOLD, 32 << 20)  # and large arrays do not cost a page fault for every 4 KB
-            mallopt(_TRIM_THRESHOLD, 128 << 20)
+            mallopt(_TRIM_THRESHOLD, 48 << 20)
