@@ -88,7 +88,8 @@ class AgentActor(Actor):
         if self.settings.uses("adaptation"):
             periods = adapted_periods(self.notes, heard.number, periods, self.kept)
         if self.settings.uses("phase_tracking"):
-            waves = phase_tracking.waveforms(phase_tracking.aligned(periods, heard.harmonics), heard.phase)
+            follow = phase_tracking.in_phase if self.settings.uses("adaptation") else phase_tracking.aligned
+            waves = phase_tracking.waveforms(follow(periods, heard.harmonics), heard.phase)
         else:
             waves = phase_tracking.waveforms(periods, phase_tracking.steady_phase(hertz(heard.pitch, self.tuning)))
         self.pending[message.index] = message, rows, waves, periods

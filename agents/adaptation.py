@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hearout.agents.phase_tracking import aligned
 from hearout.buses.notes import Candidates
 from hearout.buses.units import Floats
 
@@ -16,7 +15,7 @@ def after_yielding(own: Floats, rivals: list[Floats]) -> Floats:
 
 
 def adapted_periods(notes: Candidates, wanted: Floats, periods: Floats, claims: Floats) -> Floats:
-    """Blend the bank's `periods` for the `wanted` notes with the player's other notes, near in pitch and time."""
+    """Return amplitudes: the bank's `periods` blended with the player's other notes, near in pitch and time."""
     own = np.flatnonzero(claims > 0)
     if not len(own) or not len(wanted):
         return periods
@@ -24,16 +23,9 @@ def adapted_periods(notes: Candidates, wanted: Floats, periods: Floats, claims: 
     interval = np.abs(notes.pitch[wanted, None] - notes.pitch[own])
     weights = claims[own] * np.where(interval, 0.3 * np.exp(-interval / 2), 1) * (wanted[:, None] != own)
     best = np.argsort(-weights, axis=1, kind="stable")[:, :EXAMPLES]
-    weights, heard = np.take_along_axis(weights, best, axis=1)[:, :, None], notes.harmonics[own[best]]
+    weights, heard = np.take_along_axis(weights, best, axis=1)[:, :, None], np.abs(notes.harmonics[own[best]])
     trust = np.where(notes.clear[own[best]], 1, 0.15)
-    scale = (trust * np.sqrt(np.abs(periods))[:, None]).sum(axis=2) / (
-        (trust * np.sqrt(np.abs(heard))).sum(axis=2) + 1e-9
-    )
+    scale = (trust * np.sqrt(np.abs(periods))[:, None]).sum(axis=2) / ((trust * np.sqrt(heard)).sum(axis=2) + 1e-9)
     heard, weights = heard * scale[:, :, None] ** 2, weights * trust
-    roots = (weights * np.sqrt(np.abs(heard))).sum(axis=1) + BANK_WEIGHT * np.sqrt(np.abs(periods))
-    reference = np.where(weights[:, 0].max(axis=1, keepdims=True) > BANK_WEIGHT, heard[:, 0], periods)
-    in_step = aligned(heard.reshape(-1, heard.shape[2]), np.repeat(reference, heard.shape[1], axis=0)).reshape(
-        heard.shape
-    )
-    phases = np.angle((weights * in_step).sum(axis=1) + BANK_WEIGHT * aligned(periods, reference))
-    return np.asarray((roots / (weights.sum(axis=1) + BANK_WEIGHT)) ** 2 * np.exp(1j * phases))
+    roots = (weights * np.sqrt(heard)).sum(axis=1) + BANK_WEIGHT * np.sqrt(np.abs(periods))
+    return np.asarray((roots / (weights.sum(axis=1) + BANK_WEIGHT)) ** 2)

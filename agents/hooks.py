@@ -11,6 +11,8 @@ from hearout.buses.errors import ActorError
 from hearout.buses.notes import Player
 from hearout.buses.units import LOWEST_PITCH, PITCHES, Floats
 
+TYPICAL = 0.75  # how far a template's amplitudes move to the bank's mean at that pitch: one note is too particular
+
 
 class Knowledge:
     """What one agent answers through its hooks."""
@@ -37,7 +39,8 @@ class Knowledge:
         """Return (notes, partials): a period of the template that the agent chooses for each note."""
         expression = np.round(np.clip(0.8 + 0.6 * np.log10(level + 1e-6), 0, 1) * 4) / 4
         templates = [self._template(*key) for key in zip(pitch.tolist(), expression.tolist(), strict=True)]
-        return np.array([template.period[:partials] for template in templates], complex).reshape(-1, partials)
+        chosen = np.array([template.period[:partials] for template in templates], complex).reshape(-1, partials)
+        return np.asarray(chosen * (self.bank.memory[pitch, :partials] / (np.abs(chosen) + 1e-6)) ** TYPICAL)
 
     def _template(self, pitch: int, expression: float) -> Template:
         if (pitch, expression) not in self._chosen:

@@ -7,7 +7,7 @@ the paper's r(k + d(k)), resampled to the note's pitch.
 import numpy as np
 from scipy import fft
 
-from hearout.buses.messages import FRAME
+from hearout.buses.messages import EMPHASIS, FRAME
 from hearout.buses.units import HOP, RATE, Floats
 
 TABLE = 1024  # samples in a period
@@ -21,15 +21,21 @@ def aligned(periods: Floats, harmonics: Floats) -> Floats:
     return periods * np.exp(2j * np.pi / 256 * match.argmax(axis=1)[:, None] * np.arange(1, periods.shape[1] + 1))
 
 
+def in_phase(periods: Floats, harmonics: Floats) -> Floats:
+    """Give each partial the phase heard. A room scrambles the phases of a template, but leaves its amplitudes telling."""
+    return np.asarray(np.abs(periods) * np.exp(1j * np.angle(harmonics)))
+
+
 def steady_phase(frequency: Floats) -> Floats:
     """Return the phase at a frame's five columns that an untracked template has."""
     return np.asarray(2 * np.pi * frequency[:, None] * _KNOTS * HOP / RATE)
 
 
 def waveforms(periods: Floats, phase: Floats) -> Floats:
-    """Return (rows, FRAME) of unit power: each period, read at the phase given at the frame's five columns."""
+    """Return (rows, FRAME) emphasised, of unit power: each period, read at the phase given at the frame's five columns."""
     cycles = (phase[:, -1:] - phase[:, :1]) / (2 * np.pi * 4 * HOP)  # in a sample
-    audible = periods * (cycles * np.arange(1, periods.shape[1] + 1) < 0.5)
+    cycles = cycles * np.arange(1, periods.shape[1] + 1)
+    audible = periods * (cycles < 0.5) * (1 - EMPHASIS * np.exp(-2j * np.pi * cycles))
     audible = audible * (TABLE / np.sqrt(2) / (np.linalg.norm(audible, axis=1, keepdims=True) + 1e-9))
     tables = fft.irfft(np.pad(audible, ((0, 0), (1, 0))).astype(np.complex64), TABLE)
     position = (phase * (TABLE / (2 * np.pi)) + TABLE).astype(np.float32) @ _THROUGH_KNOTS

@@ -9,8 +9,8 @@ import numpy as np
 from hearout.buses.units import Floats
 
 INSTRUMENT_AXES = 24
-PRIOR_NOTES = 12.0  # the bank's centre counts as this many of the recording's notes
-PLAYER_WEIGHT = 3.0  # nats for a note whose player vector is exactly the part's
+PRIOR_NOTES = 6.0  # the bank's centre counts as this many of the recording's notes
+PLAYER_WEIGHT = 2.0  # nats for a note whose player vector is exactly the part's
 
 
 def log_likelihood(points: Floats, centre: Floats) -> Floats:

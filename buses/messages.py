@@ -7,6 +7,7 @@ from hearout.buses.units import Floats
 
 PASSAGE = 512  # columns (12 s): the frames of one passage travel together
 MARGIN = 40  # columns of context on each side of a passage
+EMPHASIS = 0.9  # frames and proposals pass x(k) - 0.9 x(k - 1), so that weak upper partials have a say
 FRAME = 2048  # samples of a frame that are mediated, round its middle
 
 
@@ -65,7 +66,7 @@ class Frames(Frozen):
     index: int
     last: bool
     times: Floats
-    waves: Floats  # (frames, FRAME)
+    waves: Floats  # (frames, FRAME), emphasised, at their old power
     fundamentals: Fundamentals
 
 

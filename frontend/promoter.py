@@ -6,7 +6,7 @@ import numpy as np
 
 from hearout.buses.actor import P_BUS, Actor, Troupe
 from hearout.buses.events import Promoted
-from hearout.buses.messages import FRAME, MARGIN, PASSAGE, Frames, Fundamentals, Passage, Promotion
+from hearout.buses.messages import EMPHASIS, FRAME, MARGIN, PASSAGE, Frames, Fundamentals, Passage, Promotion
 from hearout.buses.notes import Frozen
 from hearout.buses.units import COLUMN, HOP, LOWEST_PITCH, Floats
 from hearout.frontend.cochlear_strands import cochlear_strands
@@ -96,8 +96,10 @@ class Promoter(Actor):
 
     def promote_frames(self, passage: Passage) -> None:
         middles, fundamentals = self.frames[passage.index]
-        samples = (MARGIN + middles[:, None]) * HOP + np.arange(-FRAME // 2, FRAME // 2)
-        times = np.maximum(passage.index * PASSAGE + middles, 0) * COLUMN
-        self.send(
-            P_BUS, Frames(passage.index, passage.last, times, passage.sound.take(samples, mode="clip"), fundamentals)
+        sound = passage.sound.take(
+            (MARGIN + middles[:, None]) * HOP + np.arange(-FRAME // 2 - 1, FRAME // 2), mode="clip"
         )
+        waves = sound[:, 1:] - np.float32(EMPHASIS) * sound[:, :-1]
+        waves *= np.linalg.norm(sound, axis=1, keepdims=True) / (np.linalg.norm(waves, axis=1, keepdims=True) + 1e-9)
+        times = np.maximum(passage.index * PASSAGE + middles, 0) * COLUMN
+        self.send(P_BUS, Frames(passage.index, passage.last, times, waves, fundamentals))

@@ -9,10 +9,11 @@ import numpy as np
 from hearout.buses import messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
 from hearout.buses.events import Mediated
+from hearout.buses.settings import Settings
 from hearout.buses.units import Floats, hertz
 from hearout.frontend.initiator import passage_count
 from hearout.frontend.recording import Recording
-from hearout.mediator.least_squares import TAPS, mediate
+from hearout.mediator.least_squares import STIFF, SUPPLE, TAPS, mediate
 from hearout.mediator.partial_fit import PARTIALS, Tones
 from hearout.mediator.stem_files import StemFiles
 from hearout.mediator.stems import stem_blocks
@@ -21,8 +22,9 @@ MOST_PROPOSALS = 64  # in one system; a frame with more is solved in turns
 
 
 def mediate_frames(
-    frames: messages.Frames, proposals: list[messages.Proposals], taps: int
+    frames: messages.Frames, proposals: list[messages.Proposals], settings: Settings
 ) -> tuple[dict[str, Floats], list[Mediated]]:
+    taps, ridges = TAPS if settings.uses("template_filtering") else 1, STIFF if settings.uses("adaptation") else SUPPLE
     frame = np.concatenate([frames.fundamentals.frame[p.rows] for p in proposals])
     pitch = np.concatenate([frames.fundamentals.pitch[p.rows] for p in proposals])
     waves, filters, reports = np.concatenate([p.waves for p in proposals]), np.zeros((len(frame), taps), np.float32), []
@@ -32,7 +34,7 @@ def mediate_frames(
         rows = rows[np.argsort(pitch[rows], kind="stable")]
         for first in range(0, len(rows), MOST_PROPOSALS):
             some = rows[first : first + MOST_PROPOSALS]
-            filters[some], residual = mediate(frames.waves[number], waves[some], taps)
+            filters[some], residual = mediate(frames.waves[number], waves[some], taps, ridges)
             left -= 1 - residual
         reports.append(Mediated(float(frames.times[number]), "mediator", len(rows), round(max(left, 0), 3)))
     answers = np.split(filters, np.cumsum([len(p.rows) for p in proposals])[:-1])
@@ -102,8 +104,8 @@ class Mediator(Actor):
 
     def answer(self, index: int) -> None:
         if index in self.frames and len(self.proposals[index]) == len(self.agents):
-            proposals, taps = self.proposals.pop(index), TAPS if self.settings.uses("template_filtering") else 1
-            filters, reports = mediate_frames(self.frames.pop(index), [proposals[name] for name in self.agents], taps)
+            proposals = [proposal for _, proposal in sorted(self.proposals.pop(index).items())]
+            filters, reports = mediate_frames(self.frames.pop(index), proposals, self.settings)
             self.report(*reports)
             self.send("initiator", messages.Done(index))
             self.send(M_BUS, messages.Filters(index, filters))

@@ -8,7 +8,9 @@ from scipy.linalg import lapack
 from hearout.buses.units import Floats
 
 TAPS = 20  # at 22,050 Hz: the paper's 40 at 48 kHz
-RIDGE = 0.1  # of a proposal's power; proposals at one pitch are nearly collinear
+# Ridges, as shares of a proposal's power, on the middle tap and on the others. Proposals at one pitch are nearly collinear.
+SUPPLE = (0.3, 0.3)  # for a bank's template, which needs much filtering
+STIFF = (0.03, 6.0)  # for one adapted to the recording
 
 
 @cache
@@ -29,7 +31,9 @@ def correlations(signals: Floats, lags: int) -> Floats:
     return np.concatenate([ahead[:0:-1].transpose(0, 2, 1), ahead])
 
 
-def mediate(frame: Floats, proposals: Floats, taps: int = TAPS) -> tuple[Floats, float]:
+def mediate(
+    frame: Floats, proposals: Floats, taps: int = TAPS, ridges: tuple[float, float] = SUPPLE
+) -> tuple[Floats, float]:
     """Solve G h = b, which minimises E[(z - sum of h_n * r_n)^2].
 
     Return the filters (proposals, taps), whose middle tap is no delay, and the share of the frame's power that is left.
@@ -39,7 +43,8 @@ def mediate(frame: Floats, proposals: Floats, taps: int = TAPS) -> tuple[Floats,
     lag = taps - 1 + np.arange(taps)[:, None] - np.arange(taps)
     gram = c[:, :count, :count][lag].transpose(0, 2, 1, 3).reshape(count * taps, -1)
     target = c[taps - 1 - taps // 2 :][:taps, :count, count].ravel()
-    gram.flat[:: count * taps + 1] += RIDGE
+    ridge = np.repeat(np.where(np.arange(taps) == taps // 2, *ridges), count)
+    gram.flat[:: count * taps + 1] += ridge
     filters = lapack.sposv(gram.T, target, overwrite_a=True)[1]
     power = c[taps - 1, count, count] + 1e-12
-    return filters.reshape(taps, count).T, float(max(0, power - filters @ target - RIDGE * filters @ filters) / power)
+    return filters.reshape(taps, count).T, float(max(0, power - filters @ target - ridge @ filters**2) / power)

@@ -1,6 +1,7 @@
 """Kashino and Murase's benchmark: flute, piano and violin play three notes with a fifth among them.
 
-The integrator and the timbre models have no say: the most active agent names each note.
+The integrator and the timbre models have no say: the most active agent names each note. Agents do
+not adapt to the recording, so this is the system as the paper has it.
 """
 
 import csv
@@ -31,7 +32,7 @@ def most_active(recording: np.ndarray, pitches: Path | None, without: list[str])
 
 def rates(truth: list[hearout.Note], folder: Path | None, *, given: bool) -> dict[tuple[bool, bool], float]:
     """Return R by (template filtering, phase tracking)."""
-    recording, table = mix(truth, folder), {}
+    recording, table = mix(truth, folder, in_tune=False), {}
     with tempfile.TemporaryDirectory() as scratch:
         pitches = Path(scratch, "pitches.csv")
         with pitches.open("w", newline="") as file:  # the table must name instruments; these are not the true ones
@@ -46,7 +47,7 @@ def rates(truth: list[hearout.Note], folder: Path | None, *, given: bool) -> dic
 
 
 def main() -> None:
-    options, truth = options_for(__doc__).parse_args(), patterns(INSTRUMENTS, 3, 2, 80)
+    options, truth = options_for(__doc__).parse_args(), patterns(INSTRUMENTS, 3, 2, 120)
     given, promoted = (rates(truth, options.notes, given=given) for given in (True, False))
     print(f"R (%) over {len(truth)} notes\ntemplate filtering  phase tracking  pitches given  promoter's")
     for key in given:

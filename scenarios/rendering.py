@@ -13,6 +13,7 @@ import soxr
 from hearout import Note
 from hearout.agents.bank import load_bank
 from hearout.buses.names import instrument_of
+from hearout.buses.units import pitch_of
 
 RATE = 22050
 LEFT_OUT = Path(__file__).with_name("left_out")  # measurements of the tonejs notes, which no agent's bank holds
@@ -29,9 +30,14 @@ def options_for(description: str | None, *, samples: bool = True) -> argparse.Ar
 
 
 @cache
-def one_note(instrument: str, pitch: int, seconds: float, folder: Path | None = None) -> np.ndarray:
+def one_note(
+    instrument: str, pitch: int, seconds: float, folder: Path | None = None, in_tune: bool = True
+) -> np.ndarray:
+    """A measured note is retuned unless `in_tune` is false; a recorded one is always as far off as it was played."""
     if folder is None:
-        return bank_of(instrument).nearest(pitch).waveform(seconds, pitch)
+        template = bank_of(instrument).nearest(pitch)
+        off = 0 if in_tune else pitch_of(np.median(template.frequency[9:22])) - template.pitch
+        return template.waveform(seconds, pitch + off)
     paths = sorted(path for path in (folder / instrument).glob("*.flac") if "pizz" not in path.stem)
     if not paths:
         raise SystemExit(f"{folder / instrument}: no notes there")
@@ -53,13 +59,13 @@ def note(part: str, onset: float, seconds: float, pitch: int) -> Note:
     return Note(round(float(onset), 3), round(float(onset + seconds), 3), int(pitch), instrument_of(part), part)
 
 
-def render(notes: Sequence[Note], folder: Path | None = None) -> dict[str, np.ndarray]:
+def render(notes: Sequence[Note], folder: Path | None = None, *, in_tune: bool = True) -> dict[str, np.ndarray]:
     """Return each part's sound. A second player of an instrument uses its neighbouring samples, a little sharp."""
     size = int((max(n.offset for n in notes) + 0.5) * RATE)
     stems = {part: np.zeros(size, np.float32) for part in dict.fromkeys(n.part for n in notes)}
     for n in notes:
         if n.part == n.instrument:
-            sound = one_note(n.instrument, n.pitch, round(n.offset - n.onset, 2), folder)
+            sound = one_note(n.instrument, n.pitch, round(n.offset - n.onset, 2), folder, in_tune)
         else:
             sound = soxr.resample(
                 one_note(n.instrument, n.pitch + 2, round((n.offset - n.onset) * 0.89, 2), folder),
@@ -70,8 +76,8 @@ def render(notes: Sequence[Note], folder: Path | None = None) -> dict[str, np.nd
     return stems
 
 
-def mix(notes: Sequence[Note], folder: Path | None = None) -> np.ndarray:
-    return np.sum(list(render(notes, folder).values()), axis=0)
+def mix(notes: Sequence[Note], folder: Path | None = None, *, in_tune: bool = True) -> np.ndarray:
+    return np.sum(list(render(notes, folder, in_tune=in_tune).values()), axis=0)
 
 
 def matched(truth: Iterable[Note], found: Iterable[Note], by: str | None = None) -> list[tuple[Note, Note]]:
