@@ -22,7 +22,7 @@ def aligned(periods: Floats, harmonics: Floats) -> Floats:
 
 
 def in_phase(periods: Floats, harmonics: Floats) -> Floats:
-    """Give each partial the phase heard. A room scrambles the phases of a template, but leaves its amplitudes telling."""
+    """Give each partial the phase heard. A room scrambles phases, but leaves amplitudes telling."""
     return np.asarray(np.abs(periods) * np.exp(1j * np.angle(harmonics)))
 
 
@@ -32,7 +32,7 @@ def steady_phase(frequency: Floats) -> Floats:
 
 
 def waveforms(periods: Floats, phase: Floats) -> Floats:
-    """Return (rows, FRAME) emphasised, of unit power: each period, read at the phase given at the frame's five columns."""
+    """Return (rows, FRAME), emphasised, of power 1: each period, read at the phase of the frame's five columns."""
     cycles = (phase[:, -1:] - phase[:, :1]) / (2 * np.pi * 4 * HOP)  # in a sample
     cycles = cycles * np.arange(1, periods.shape[1] + 1)
     audible = periods * (cycles < 0.5) * (1 - EMPHASIS * np.exp(-2j * np.pi * cycles))

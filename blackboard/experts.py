@@ -123,7 +123,7 @@ class PitchProximity(Expert):
 
     name, weight, music_weight = "pitch_proximity", 1.0, 6.0
     # Semitones of reach at slow tempi, and the seconds at which half of it is left. scenarios/van_noorden.py fits them.
-    reach, haste = 11.0, 0.09
+    reach, haste = 11.0, 0.083
 
     def follow(self, notes: NoteEvents, earlier: Floats, later: Floats) -> Floats:
         interval = np.maximum(notes.onset[later] - notes.onset[earlier], 0.05)

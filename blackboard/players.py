@@ -69,7 +69,7 @@ class PlayerRules:
         return np.asarray(self.heed * (melodic - crossing) - cost)
 
     def among_alike(self, hypotheses: Hypotheses, new: int, step: Floats, memory: Floats) -> Floats:
-        """Tell players of one instrument apart: each keeps its own sound and direction, and seldom leaps over another."""
+        """Among players of one instrument, each keeps its own sound and direction, and seldom leaps over another."""
         last, before = self.pitch[hypotheses.history[:, :, 0]], self.pitch[hypotheses.history[:, :, 1]]
         leaps = (step[:, None, :] * (last[:, :, None] - last[:, None, :]) < 0) & self.alike
         likeness = (self.voices[hypotheses.history] @ self.voices[new]).mean(axis=2) - 0.6

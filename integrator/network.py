@@ -17,7 +17,7 @@ from hearout.buses.units import Floats
 from hearout.integrator import chords
 from hearout.integrator.propagation import Links, propagate
 from hearout.integrator.scopes import Sounded
-from hearout.integrator.tone_memory import component_evidence
+from hearout.integrator.tone_memory import component_evidence, hidden_note_evidence
 
 # In nats, or as exponents of the tables.
 PRESENCE_WEIGHT = 0.8
@@ -25,8 +25,10 @@ KEPT, CHOSEN = 0.1, 1.0  # for being a note in the blackboard's winning hypothes
 SUPPORT_WEIGHT = 0.25  # of what the blackboard's experts gave each player
 SOFTNESS_WEIGHT = 0.7  # against a note far softer than its player's others
 RESTART = 0.8  # against a pitch that starts anew while it sounds
-MEMORY_WEIGHT = 0.2
+MEMORY_WEIGHT = 0.4
 COMPONENT_WEIGHT = 1.0
+USUAL_THERE = 0.2  # a note should show some of its own partials
+HIDDEN_WEIGHT = 0.7
 CHORD_NOTE_WEIGHT = 0.2
 CHORD_TRANSITION_WEIGHT = 0.4
 LINE_BOND = 0.4
@@ -74,6 +76,15 @@ def note_hypotheses(lines: Lines, beats: Floats) -> Floats:
     presence += SOFTNESS_WEIGHT * np.minimum(level - usual[best], 0) + support[np.arange(len(best)), best]
     presence += terminal_point_odds(lines, beats)
     return np.c_[-presence, label - np.maximum(special.logsumexp(label, axis=1, keepdims=True), -50)]
+
+
+def component_hypotheses(lines: Lines, fit: Floats, there: Floats) -> Floats:
+    """Return the log likelihood of each note's components, were it absent or each player's."""
+    notes, kept = lines.heard.candidates, lines.state > 0
+    hidden = hidden_note_evidence(notes, lines.heard.traits, lines.memory[lines.state - 1, notes.pitch], kept)
+    chosen = fit[np.arange(len(fit)), lines.state - 1] * kept  # a poor fit questions a note's player, not the note
+    absent = -COMPONENT_WEIGHT * (there - USUAL_THERE) - HIDDEN_WEIGHT * hidden
+    return np.c_[absent, MEMORY_WEIGHT * (fit - chosen[:, None])]
 
 
 def line_links(lines: Lines) -> Links:
@@ -128,7 +139,7 @@ def integrate(lines: Lines, beats: Floats, settings: Settings) -> Beliefs:
     integrating = settings.uses("network") and bool(lines.evidence)
     evidence, links = {"note": note_hypotheses(lines, beats) if integrating else 30.0 * np.eye(states)[lines.state]}, []
     if integrating and settings.uses("tone_memory"):
-        evidence["component"] = np.c_[-COMPONENT_WEIGHT * there, MEMORY_WEIGHT * fit]
+        evidence["component"] = component_hypotheses(lines, fit, there)
         table, every = np.eye(states, dtype=np.float32) + 0.02, np.arange(len(notes))
         links.append(Links("note", every, "component", every, np.broadcast_to(table, (len(notes), states, states))))
     if integrating and settings.uses("note_links"):

@@ -23,10 +23,12 @@ METERS = ("4/4", "3/4", "6/8", "2/4")
 DOWNBEAT, MIDDLE, BEAT, HALF, THIRD, FINER = range(6)  # kinds of place
 PERIODS = np.geomspace(0.3, 1.6, 25)  # seconds in a beat
 USUAL_PERIOD = 0.62
-ACCENT_WEIGHT = 0.7  # the network's judgements of neighbouring scopes are not independent
-COMFORT = 3.0  # how much each second counts the tempo's distance from the usual one
+ACCENT_WEIGHT = 0.9  # the network's judgements of neighbouring scopes are not independent
+COMFORT = 4.5  # how much each second counts the tempo's distance from the usual one
 DRIFT = 30.0  # nats for a change of tempo by a factor of e within a second
-FERMATA = 0.25  # how readily a long note is taken to be held on
+FERMATA = 0.1  # how readily a long note is taken to be held on
+LEADING = 0.35  # the quantile of its onsets at which a ragged chord is felt
+HELD_ON = 1.5  # beats that a fermata and its breath usually add
 _METER_PRIOR = np.array([0, -0.4, -0.4, -1.2])  # 2/4 is mostly as well written in 4/4
 _SAMPLE = 160  # scopes on which the metres are compared
 
@@ -81,7 +83,10 @@ def timing(interval: float, expected: Floats, periods: Floats, held: float) -> F
     spread = np.sqrt(0.022**2 + 0.06**2 * expected * periods)
     density = (1 + np.square((interval - expected) / spread) / 6) ** -3.5 * (0.38 / spread)
     if held > 0.8:
-        density += FERMATA * ((interval > 1.15 * expected) & (expected >= 0.99 * periods)) * 1.5 / interval
+        added = (interval - expected) / periods - HELD_ON
+        density += (
+            FERMATA * (expected >= 0.99 * periods) * (np.exp(-np.square(added) / 0.8) + 0.05) * (added > -HELD_ON)
+        )
     return np.asarray(np.log(density + 1e-12))
 
 
@@ -121,9 +126,9 @@ def best_path(
 
 
 def beats_from(onset: Floats, position: Floats, meter: Meter) -> tuple[Beat, ...]:
-    """Put a beat on each whole position: at the median onset of the notes there, or between those around it."""
+    """Put a beat on each whole position: among the onsets of the notes there, or between those around it."""
     position, first, counts = np.unique(position, return_index=True, return_counts=True)
-    times = (onset[first + (counts - 1) // 2] + onset[first + counts // 2]) / 2
+    times = np.interp(first + LEADING * (counts - 1), np.arange(len(onset)), onset)
     numbers = np.arange(np.ceil(position[0]), max(position[-1] // 1, np.ceil(position[0])) + 1)
     when = np.interp(numbers, position, times).round(3).tolist()
     return tuple(Beat(time, int(number) % meter.beats + 1) for time, number in zip(when, numbers, strict=True))

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from hearout.buses.units import Floats
 
 TAPS = 20  # at 22,050 Hz: the paper's 40 at 48 kHz
-# Ridges, as shares of a proposal's power, on the middle tap and on the others. Proposals at one pitch are nearly collinear.
+# Ridges, as shares of a proposal's power, on the middle tap and the others: rival proposals are nearly collinear.
 SUPPLE = (0.3, 0.3)  # for a bank's template, which needs much filtering
 STIFF = (0.03, 6.0)  # for one adapted to the recording
 

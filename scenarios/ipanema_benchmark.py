@@ -10,7 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from patterns import patterns
+from patterns import WITHIN, patterns
 from rendering import RATE, matched, mix, note, options_for, recognition_rate
 
 import hearout
@@ -41,7 +41,7 @@ def rates(truth: list[hearout.Note], folder: Path | None, *, given: bool) -> dic
         for filtering, tracking in ((False, False), (True, False), (False, True), (True, True)):
             without = ["template_filtering"] * (not filtering) + ["phase_tracking"] * (not tracking)
             found = most_active(recording, pitches if given else None, without)
-            right = len(matched(truth, found, "instrument"))
+            right = len(matched(truth, found, "instrument", WITHIN))
             table[filtering, tracking] = recognition_rate(right, len(found) - right, len(truth))
     return table
 

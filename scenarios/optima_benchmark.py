@@ -3,7 +3,7 @@
 No bank or tone memory holds the test notes. The networks have heard their source, in other mixtures.
 """
 
-from patterns import patterns
+from patterns import WITHIN, patterns
 from rendering import RATE, matched, mix, options_for, recognition_rate
 
 import hearout
@@ -19,7 +19,7 @@ LEVELS = {
 
 def main() -> None:
     parser = options_for(__doc__)
-    parser.add_argument("--chords", type=int, default=40)
+    parser.add_argument("--chords", type=int, default=80)
     options = parser.parse_args()
     print(
         f"{'':12}"
@@ -33,7 +33,7 @@ def main() -> None:
             for without in LEVELS.values():
                 settings = hearout.Settings(stems=False, without=NO_LINES + without)
                 found = hearout.analyse(mix(truth, options.notes), INSTRUMENTS, rate=RATE, settings=settings).notes
-                right = len(matched(truth, found, "instrument"))
+                right = len(matched(truth, found, "instrument", WITHIN))
                 wrong, total = len(found) - right, len(truth)
                 row += f"{recognition_rate(right, wrong, total):8.1f}{right / total:7.2f}{wrong / total:7.2f}"
             print(f"{kind:5}{size:6} {row}", flush=True)

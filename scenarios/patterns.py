@@ -7,6 +7,7 @@ from rendering import note
 
 from hearout import Note
 
+WITHIN = 0.3  # seconds: the papers ask which notes are in each chord, not when they start
 RANGE = range(60, 84)  # all five instruments can play these, so a pitch says nothing of its player
 
 

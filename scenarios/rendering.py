@@ -80,15 +80,17 @@ def mix(notes: Sequence[Note], folder: Path | None = None, *, in_tune: bool = Tr
     return np.sum(list(render(notes, folder, in_tune=in_tune).values()), axis=0)
 
 
-def matched(truth: Iterable[Note], found: Iterable[Note], by: str | None = None) -> list[tuple[Note, Note]]:
-    """Pair notes of one pitch whose onsets are within 50 ms, and whose field `by` is the same."""
+def matched(
+    truth: Iterable[Note], found: Iterable[Note], by: str | None = None, within: float = 0.05
+) -> list[tuple[Note, Note]]:
+    """Pair notes of one pitch whose onsets are `within` so many seconds, and whose field `by` is the same."""
     free: dict[tuple[int, object], list[Note]] = {}
     for n in sorted(found):
         free.setdefault((n.pitch, by and getattr(n, by)), []).append(n)
     pairs = []
     for n in sorted(truth):
         rivals = free.get((n.pitch, by and getattr(n, by)), [])
-        if near := [other for other in rivals if abs(other.onset - n.onset) < 0.0501]:
+        if near := [other for other in rivals if abs(other.onset - n.onset) < within + 1e-4]:
             pairs.append((n, near[0]))
             rivals.remove(near[0])
     return pairs

@@ -31,6 +31,7 @@ class Grid:
         self._times = np.r_[times[0] - 1e6 * self.period, times, times[-1] + 1e6 * self.period]
         self._beats = np.r_[-1e6, np.arange(len(times)), len(times) - 1 + 1e6] + (beats[0].beat - 1 if beats else 0)
         self._beats -= (self.position(first_onset) + 0.3) // meter.beats * meter.beats
+        self.last = float(self._beats[-2]) if len(times) > 1 else np.inf
 
     def position(self, time: float | Floats) -> Floats:
         """Return beats from the first bar line."""
@@ -92,9 +93,12 @@ def quantise(notes: Sequence[Note], grid: Grid) -> tuple[list[Written], dict[int
     if not notes:
         return [], {}
     onsets, offsets = (grid.position(np.array([getattr(note, end) for note in notes])) for end in ("onset", "offset"))
-    sloppy = (offsets - onsets > 0.6) & (np.abs(onsets - np.round(onsets)) < 0.19)  # long, and nearly on a beat
+    sloppy = (offsets - onsets > 0.6) & (np.abs(onsets - np.round(onsets)) < 0.28)  # long, and nearly on a beat
     onsets = np.maximum.accumulate(np.where(sloppy, np.round(onsets), onsets))
     starts, divisions = written_starts(onsets, np.array([note.pitch for note in notes]), grid)
+    bar_end = (starts // BEAT // grid.meter.beats + 1) * grid.meter.beats
+    closing = (onsets > grid.last - 0.3) & (offsets < bar_end + grid.meter.beats)  # the last chord is held on
+    offsets = np.where(closing & (bar_end - onsets > 0.7), np.minimum(offsets, bar_end), offsets)
     distinct = np.unique(starts).tolist()
     following = dict(zip(distinct, distinct[1:], strict=False))
     written = [
