@@ -25,7 +25,7 @@ from hearout.frontend.spectra import level_of, magnitudes, pitch_features, stft
 BANK_FILE = "bank.npz"
 LONGEST_SOURCE = 600  # seconds of a solo recording that are used
 MOST_NOTES = 120
-_NOT_SOUND = {".txt", ".md", ".py", ".json", ".sfz", ".csv", ".png", ".jpg", ".pdf", ".pyc", ".asd"}
+_NOT_SOUND = {".txt", ".md", ".py", ".json", ".sfz", ".csv", ".png", ".jpg", ".pdf", ".pyc", ".asd", ".npz"}
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,8 @@ def single_note(path: Path) -> Take:
         raise InputError(f"{path}: it is shorter than a tenth of a second")
     notes, named = notes_in(sound[: 6 * RATE]), named_pitch(path)
     weight = np.bincount(notes.pitch, notes.presence * (notes.offset - notes.onset), 128)
+    if not weight.any() and named:  # the network seldom hears the very top
+        weight[named] = 1
     if not weight.any():
         raise InputError(f"{path}: it holds no pitched note")
     pitch = int(weight.argmax())
@@ -102,8 +104,8 @@ def single_note(path: Path) -> Take:
     others = np.delete(weight, [p for p in pitch + np.array([-12, 0, 12, 19, 24]) if p < 128])
     if others.max() > 0.3 * weight.max() or others.sum() > 0.6 * weight.max():
         raise InputError(f"{path}: it holds more than one note")
-    if harmonic_share(sound, pitch).sum() < 0.35:
-        raise InputError(f"{path}: it is too noisy to be one clean note")
+    if harmonic_share(sound, pitch).sum() < (0.35 if pitch < 96 else 0.12):
+        raise InputError(f"{path}: it is too noisy to be one clean note")  # at the top, a knock is part of the tone
     if named and named != pitch:
         message = f"{path}: it is named {note_name(named)} but sounds {note_name(pitch)}; using {note_name(pitch)}"
         warnings.warn(message, HearoutWarning, stacklevel=2)
@@ -112,7 +114,7 @@ def single_note(path: Path) -> Take:
 
 def sound_files(folder: Path) -> list[Path]:
     return sorted(
-        p for p in folder.iterdir() if p.is_file() and p.name[0] != "." and p.suffix.lower() not in _NOT_SOUND
+        p for p in folder.rglob("*") if p.is_file() and p.name[0] != "." and p.suffix.lower() not in _NOT_SOUND
     )
 
 
@@ -159,7 +161,7 @@ def learn_bank(source: Path) -> Bank:
 
 def bank_at(path: Path) -> Bank:
     """Return the bank that an agent's `templates` names. It is kept for as long as its files stay the same."""
-    path = path / BANK_FILE if (path / BANK_FILE).is_file() else path
+    path = path / BANK_FILE if (path / BANK_FILE).is_file() and not sound_files(path) else path
     return _bank_at(path, stamp_of(path))
 
 

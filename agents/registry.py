@@ -3,6 +3,7 @@
 import hashlib
 import numbers
 import sys
+import traceback
 import types
 import warnings
 from collections.abc import Iterable, Sequence
@@ -62,10 +63,16 @@ def agents_in(path: Path) -> list[AgentClass]:
     module = types.ModuleType(f"hearout_agents_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}")
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module
+    sys.path.append(str(path.resolve().parent))  # for its own modules beside it
     try:
         exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        raise InputError(f"{path}: {type(error).__name__}: {error}") from error
+        lines = [
+            f", line {f.lineno}" for f in traceback.extract_tb(error.__traceback__) if f.filename == module.__file__
+        ]
+        raise InputError(f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}") from error
+    finally:
+        sys.path.remove(str(path.resolve().parent))
     kinds = [k for k in vars(module).values() if isinstance(k, type) and issubclass(k, InstrumentAgent)]
     own = [k for k in kinds if k.__module__ == module.__name__]
     found = [checked(k) for k in own if hasattr(k, "name") or not k.__subclasses__()]

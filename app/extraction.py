@@ -119,6 +119,11 @@ def separate(
     return recording, [folder / "stems" / stem_file(part) for part in parts]
 
 
+def read_part(path: Path, first: int, stop: int) -> Floats:
+    with path.open("rb") as file:
+        return np.asarray(soundfile.read(file, start=first, stop=stop, dtype="float32", always_2d=True)[0])
+
+
 @contextmanager
 def extracted(
     request: Request,
@@ -138,9 +143,7 @@ def extracted(
     def blocks(recording: Recording, stems: list[Path]) -> Iterator[Floats]:
         for first in range(0, recording.length, 1 << 20):
             stop = min(first + (1 << 20), recording.length)
-            own = sum(
-                soundfile.read(path, start=first, stop=stop, dtype="float32", always_2d=True)[0] for path in stems
-            )
+            own = sum(read_part(path, first, stop) for path in stems)
             yield recording.samples(first, stop) - own if minus else np.asarray(own)
 
     with tempfile.TemporaryDirectory(prefix="hearout-") as folder:

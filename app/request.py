@@ -68,7 +68,9 @@ class Request:
 
     @property
     def name(self) -> str:
-        return printable(Path(self.source).name) if is_path(self.source) else "array"
+        return (
+            printable(os.fsencode(Path(self.source).name).decode(errors="replace")) if is_path(self.source) else "array"
+        )
 
     def identity(self) -> dict[str, Any]:
         """Return the input and settings that tell this result from another, as they stand in summary.json."""
@@ -77,7 +79,7 @@ class Request:
         else:
             samples = np.ascontiguousarray(self.source)
             digest = hashlib.sha256(
-                f"{self.rate} {samples.dtype} {samples.shape}".encode() + hashlib.sha256(samples.data).digest()
+                f"{self.rate or 0:g} {samples.dtype} {samples.shape}".encode() + hashlib.sha256(samples.data).digest()
             ).hexdigest()
         used = set(self.cast.named or self.cast.agents)
         settings = {name: value for name, value in asdict(self.settings).items() if name != "patience"} | {

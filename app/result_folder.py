@@ -99,17 +99,22 @@ def recover(folder: Path) -> None:
 
 def retire(old: Path, folder: Path) -> None:
     """Delete a replaced result, but move into the new one whatever the user kept there."""
+    ours = {path.name for path in folder.glob("stems/*")}
     with contextlib.suppress(InputError):
-        stems = [stem_file(part) for part in (*(read_summary(old) or {}).get("parts", ()), "residual")]
-        for path in (p for p in old.glob("stems/*") if p.name not in stems):
-            (folder / "stems").mkdir(exist_ok=True)
-            path.replace(
-                folder / "stems" / (f"earlier {path.name}" if (folder / "stems" / path.name).exists() else path.name)
-            )
+        ours |= {stem_file(part) for part in (*(read_summary(old) or {}).get("parts", ()), "residual")}
+    for path in (path for path in old.glob("stems/*") if path.name not in ours):
+        (folder / "stems").mkdir(exist_ok=True)
+        path.replace(folder / "stems" / path.name)
     for path in old.glob("*"):
         if path.name not in FILES:
             path.replace(folder / path.name)
     shutil.rmtree(old, ignore_errors=True)
+
+
+def is_occupied(folder: Path) -> bool:
+    """Does it hold files of a result's names that are no dead run's remains? They stay until the new ones are whole."""
+    others = any((folder / name).exists() for name in FILES if name != ACTIVITY)
+    return (folder / SUMMARY).exists() or (others and not (folder / SCRATCH).exists())
 
 
 def is_done(folder: Path, identity: dict[str, Any], *, overwrite: bool) -> bool:
@@ -118,8 +123,7 @@ def is_done(folder: Path, identity: dict[str, Any], *, overwrite: bool) -> bool:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: a file is in the way of the result")
     if (summary := read_summary(folder)) is None:
-        ours = (folder / SCRATCH).exists() or (folder / ACTIVITY).exists()
-        if not ours and any((folder / name).exists() for name in FILES) and not overwrite:
+        if is_occupied(folder) and not (folder / ACTIVITY).exists() and not overwrite:
             raise InputError(f"{folder}: it holds files that no run left there; choose another folder, or overwrite")
         return False
     if not overwrite and (change := difference(summary, identity)):
@@ -139,7 +143,7 @@ def clear(folder: Path, names: tuple[str, ...]) -> None:
 def working_folder(folder: Path) -> Iterator[Path]:
     """Give a folder to fill. Call `write_summary` last; if the block fails, only the activity log stays."""
     folder = folder.resolve()
-    work = beside(folder, "new") if (folder / SUMMARY).exists() else folder
+    work = beside(folder, "new") if is_occupied(folder) else folder
     made = [path for path in (work, *work.parents) if not path.exists()]
     try:
         (work / SCRATCH).mkdir(parents=True, exist_ok=True)

@@ -68,18 +68,21 @@ class Scene:
         return samples
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write a result folder. A whole result of another input or other settings is replaced only if `overwrite`."""
+        """Write a result folder. A whole result that differs from this one is replaced only if `overwrite`."""
         folder = Path(folder)
-        if folder.resolve() != self._folder.resolve() and not result_folder.is_done(
-            folder, self.summary, overwrite=overwrite
-        ):
-            with result_folder.working_folder(folder) as work:
-                if (self._folder / result_folder.ACTIVITY).exists():
-                    shutil.copyfile(self._folder / result_folder.ACTIVITY, work / result_folder.ACTIVITY)
-                if self.summary["settings"]["stems"]:
-                    shutil.copytree(self._folder / "stems", work / "stems", copy_function=shutil.copyfile)
-                write_files(self, work)
-                result_folder.write_summary(work, self.summary)
+        if strangers := {note.part for note in self.notes} - set(self.parts):
+            raise InputError(f"{min(strangers)} is no part of this result; analyse again with the notes as its score")
+        if result_folder.is_done(folder, self.summary, overwrite=overwrite):
+            if load(folder).notes != self.notes:
+                raise InputError(f"{folder}: it holds other notes; pass overwrite=True to replace it")
+            return folder
+        with result_folder.working_folder(folder) as work:
+            if (self._folder / result_folder.ACTIVITY).exists():
+                shutil.copyfile(self._folder / result_folder.ACTIVITY, work / result_folder.ACTIVITY)
+            if self.summary["settings"]["stems"]:
+                shutil.copytree(self._folder / "stems", work / "stems", copy_function=shutil.copyfile)
+            write_files(self, work)
+            result_folder.write_summary(work, self.summary | {"notes": len(self.notes)})
         return folder
 
     def plot(self, ax: Any = None) -> Any:

@@ -32,6 +32,9 @@ class Settings:
     def __post_init__(self) -> None:
         names = [self.without] if isinstance(self.without, str) else self.without
         object.__setattr__(self, "without", tuple(sorted(names)))
+        object.__setattr__(self, "stems", bool(self.stems))
+        for number in (name for name in ("tuning", "start", "end", "bpm") if getattr(self, name) is not None):
+            object.__setattr__(self, number, float(getattr(self, number)))  # NumPy's own would not go into JSON
         if self.tuning is not None and not 370 <= self.tuning <= 500:
             raise InputError(f"tuning must be from 370 to 500 Hz, not {self.tuning:g}")
         if not 0 <= self.start < math.inf:
@@ -41,7 +44,7 @@ class Settings:
         if self.bpm is not None and not 20 <= self.bpm <= 320:
             raise InputError(f"bpm must be from 20 to 320, not {self.bpm:g}")
         if self.meter is not None and not re.fullmatch(r"([1-9]|1[0-5])/(2|4|8|16)", self.meter):
-            raise InputError(f"meter must look like 3/4 or 6/8, not {self.meter!r}")
+            raise InputError(f"meter must be 1 to 15 over 2, 4, 8 or 16, not {self.meter!r}")
         if self.strands not in ("spectral", "cochlear"):
             raise InputError(f"strands must be spectral or cochlear, not {self.strands!r}")
         if not self.patience > 0:

@@ -1,7 +1,7 @@
 """A recording, checked once and kept on disk, so that memory does not grow with its length."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from hearout.buses.settings import Settings
 from hearout.buses.units import HOP, RATE, Floats
 from hearout.frontend.decoding import Stream, check_limits
 from hearout.frontend.spectra import loud_level
-from hearout.frontend.tuning import find_tuning
+from hearout.frontend.tuning import GLIMPSE, find_tuning
 
 SILENCE = 2e-5  # a level under the last bit of 16-bit audio
 _BLOCK = 1 << 18
@@ -110,7 +110,11 @@ def prepare(stream: Stream, folder: Path, settings: Settings) -> Recording:
             file.write(mono.tobytes())
             levels.append(np.pad(mono, (0, -len(mono) % 2048)).reshape(-1, 2048).std(axis=1))
     level = loud_level(np.concatenate([*levels, [0.0]]))
-    starts = np.linspace(0, length * RATE / stream.rate, min(600, 2 + 8 * length // stream.rate)).astype(int)
-    glimpses = (_read(folder / "mono.raw", start - 2048, start + 2048, 1)[:, 0] for start in starts)
-    tuning = settings.tuning or find_tuning(np.array(list(glimpses)))
-    return Recording(folder, stream.rate, stream.channels, length, level, tuning)
+    found = Recording(folder, stream.rate, stream.channels, length, level, settings.tuning or 440.0)
+    if settings.tuning:
+        return found
+    loud = np.flatnonzero(np.concatenate([*levels, [level]]) >= 0.2 * level) * (
+        found.duration * RATE / max(sum(map(len, levels)), 1)
+    )
+    starts = loud[np.linspace(0, len(loud) - 1, min(60, 1 + len(loud) // 8)).astype(int)].astype(int)
+    return replace(found, tuning=find_tuning(found.mono(start, start + GLIMPSE) for start in starts))

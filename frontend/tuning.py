@@ -1,26 +1,36 @@
 """Find the frequency of A4."""
 
+from collections.abc import Iterable
+
 import numpy as np
-from scipy import fft
 
 from hearout.buses.units import RATE, Floats, pitch_of
-from hearout.frontend.peaks import find_peaks
-from hearout.frontend.spectra import hann
+from hearout.frontend.spectra import stft
+from hearout.frontend.spectral_strands import spectral_strands
 
+GLIMPSE = int(0.8 * RATE)  # samples
 # Past 39 cents, 425 to 455 Hz holds two tunings a semitone apart. The one that puts the music in a
 # commoner key wins: this is how much likelier each pitch class is, from C, than the average one.
 _AMBIGUOUS = 0.39
 _COMMON_CLASSES = np.log([1.3, 0.55, 1.5, 0.7, 1.2, 1.05, 0.7, 1.45, 0.55, 1.35, 0.85, 0.95])
 
 
-def find_tuning(glimpses: Floats) -> float:
-    """Return Hz from (glimpses, samples) of the recording; 440 if they hold no steady tones."""
-    spectrum = np.abs(fft.rfft(glimpses * hann(glimpses.shape[1])))
-    peaks = find_peaks(spectrum / (spectrum.max() + 1e-20), floor=0.01, top=2500)
-    keep = peaks.frequency > 40 * RATE / glimpses.shape[1]  # lower peaks are too coarse, and hum lives there
-    pitch, weight = pitch_of(peaks.frequency[keep]), np.sqrt(peaks.amplitude[keep])
+def partials_in(glimpse: Floats) -> Floats:
+    """Return the pitch and weight of each lasting partial.
+
+    Its mean pitch counts, since vibrato dwells at its extremes.
+    """
+    strands = spectral_strands(np.abs(stft(glimpse, 2048))[2:-2])
+    pitch = np.bincount(strands.strand, pitch_of(strands.peaks.frequency)) / strands.lengths
+    weight = np.sqrt(strands.mean(strands.peaks.amplitude)) * strands.lengths * (strands.lengths >= 6)
+    return np.array([pitch, weight * (pitch > 56)])  # lower peaks are too coarse, and hum lives there
+
+
+def find_tuning(glimpses: Iterable[Floats]) -> float:
+    """Return Hz from glimpses of the recording at level 1; 440 if they hold no steady tones."""
+    pitch, weight = np.hstack([partials_in(glimpse) for glimpse in glimpses])
     resultant = weight @ np.exp(2j * np.pi * pitch)
-    if abs(resultant) <= 2.5 * np.linalg.norm(weight) and abs(resultant) <= 0.5 * weight.sum():
+    if abs(resultant) <= min(1.8 * np.linalg.norm(weight), 0.5 * weight.sum()):
         return 440.0
     shift = float(np.angle(resultant) / (2 * np.pi))
     for _ in range(3):  # move to the mode: fifth and seventh partials pull the mean flat

@@ -74,7 +74,9 @@ class Meter:
         counts = np.array(statistics()["steps"]["compound" if self.compound else "simple"], float)
         length = (self.places - self.places[:, None]) % (12 * self.beats)
         length = np.where(length, length, 12 * self.beats)
-        chances = (counts[np.arange(len(length))[:, None] % 6, np.minimum(length, counts.shape[1] - 1)] + 1) ** 0.75
+        within = np.arange(len(length)) % 6
+        usual = 0.1 + 6 * counts.sum(axis=1)[within] / counts.sum()  # an unheard-of step still lands where notes do
+        chances = (counts[within[:, None], np.minimum(length, counts.shape[1] - 1)] + usual) ** 0.75
         return np.asarray(np.log(chances / chances.sum(axis=1, keepdims=True)))
 
 
@@ -97,7 +99,7 @@ def best_path(
     places, bar, steps = meter.places, 12 * meter.beats, meter.steps.astype(np.float32)
     kinds, lengths = meter.kinds(places), (places - places[:, None]) % bar
     drift = np.abs(np.log(periods[:, None] / periods)).astype(np.float32)
-    comfort = -0.5 * np.square(np.log(periods / usual) / 0.45)
+    comfort = -0.5 * np.square(np.log(periods / usual) / (0.27 * np.log(periods[-1] / periods[0])))
     score, back = (accents[0, kinds, None] + 2 * comfort).astype(np.float32), []
     within, columns = np.arange(bar)[:, None] / 12, np.arange(len(periods))
     for i, interval in enumerate(np.diff(times).tolist()):
@@ -141,7 +143,8 @@ def find_beats(notes: Sounded, settings: Settings) -> tuple[tuple[Beat, ...], st
     scope, times = scopes_of(notes)
     judged = run_network("accents", accent_cues(notes, scope, times)[None])[0]
     kinds = np.log(0.98 * special.softmax(judged[:, : FINER + 1], axis=1) + 0.003)
-    accents = ACCENT_WEIGHT * (kinds - 0.6 * np.log(statistics()["kinds"]))
+    trust = ACCENT_WEIGHT * (0.15 if settings.bpm else 1)  # the network judges by the tempo that it would choose
+    accents = trust * (kinds - 0.6 * np.log(statistics()["kinds"]))
     held = np.maximum.reduceat(notes.offset - notes.onset, np.flatnonzero(np.diff(scope, prepend=-1)))
     periods, usual = (
         (60 / settings.bpm * np.geomspace(1 / 1.3, 1.3, 9), 60 / settings.bpm)
@@ -150,7 +153,7 @@ def find_beats(notes: Sounded, settings: Settings) -> tuple[tuple[Beat, ...], st
     )
     name = settings.meter
     if name is None:
-        odds = special.log_softmax(judged[:, FINER + 1 :], axis=1).mean(axis=0) + _METER_PRIOR
+        odds = special.log_softmax(judged[:, FINER + 1 :], axis=1).mean(axis=0) * trust / ACCENT_WEIGHT + _METER_PRIOR
         some = slice(first := max(0, (len(times) - _SAMPLE) // 4), first + _SAMPLE)
         scores = {
             meter: best_path(times[some], held[some], accents[some], Meter(meter), periods, usual)[0]

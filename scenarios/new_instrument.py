@@ -15,7 +15,7 @@ def chime(pitch: int, seconds: float) -> np.ndarray:
     """An invented instrument: a struck bar with a slow tremolo, a little different at each stroke."""
     t = np.arange(int(seconds * RATE)) / RATE
     phase = 2 * np.pi * 440 * 2 ** ((pitch - 69) / 12) * t
-    partials = [(1, 1.0, 0.8), (4, 0.4, 3.0), (6, 0.15, 5.0)]  # number, amplitude, decay
+    partials = [(1, 1.0, 0.8), (2, 0.2, 1.0), (3, 0.3, 1.5), (4, 0.4, 3.0), (7, 0.15, 5.0)]  # number, amplitude, decay
     sound = sum(a * random.uniform(0.7, 1.3) * np.exp(-decay * t) * np.sin(n * phase) for n, a, decay in partials)
     return (
         0.15

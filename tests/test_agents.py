@@ -131,6 +131,7 @@ def test_hooks_change_plausibility_template_and_polyphony(recording):
     ("body", "cause"),
     [
         ("def (", "SyntaxError"),
+        ("import hearout\npolyphony = one", "line 2: NameError"),
         ("x = 1", "defines no subclass"),
         (SUBCLASS.replace("chalumeau", r"a\x1b[2J"), "no control character"),
         (SUBCLASS.replace("chalumeau", "residual"), "reserved"),

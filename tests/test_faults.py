@@ -129,6 +129,27 @@ def test_a_users_own_files_are_not_taken_for_a_dead_run(recording, tmp_path):
     assert (tmp_path / "notes.csv").read_text() == "mine"
 
 
+def test_overwriting_a_users_folder_loses_nothing_early_or_besides(recording, tmp_path):
+    folder = tmp_path / "trio"
+    (folder / "stems").mkdir(parents=True)
+    for name in ("notes.csv", "stems/my.wav"):
+        (folder / name).write_text("mine")
+    before = contents(folder)
+    assert "nothing starts at 100 s" in refusal(cli("run", recording, "--overwrite", "--start", 100, "-o", tmp_path))
+    assert contents(folder) == before
+    assert cli("run", recording, "--overwrite", "-o", tmp_path).returncode == 0
+    assert hearout.load(folder).notes and (folder / "stems/my.wav").read_text() == "mine"
+
+
+def test_edited_notes_are_saved_or_refused_but_never_dropped(result, tmp_path):
+    loaded = hearout.load(folder := shutil.copytree(result, tmp_path / "trio"))
+    del loaded.notes[:5]
+    with pytest.raises(hearout.InputError, match="other notes"):
+        loaded.save(folder)
+    assert hearout.load(loaded.save(folder, overwrite=True)).notes == loaded.notes
+    assert loaded.stem("flute").any()
+
+
 def test_a_newer_format_is_refused(result, tmp_path):
     folder = shutil.copytree(result, tmp_path / "trio")
     (folder / "summary.json").write_text('{"format": 2}')

@@ -86,6 +86,19 @@ def test_bpm_and_meter_override_the_guess():
     assert np.median(np.diff([beat.time for beat in beats])) == pytest.approx(0.29, abs=0.04)
 
 
+@pytest.mark.parametrize("bpm", [55, 200])
+def test_bpm_chooses_the_level_of_the_beat(bpm):
+    notes = sounded(
+        [
+            (0.6 * i, 0.6 * i + 0.55, pitch + 2 * (i % 3), part)
+            for i in range(24)
+            for part, pitch in enumerate((72, 64, 48))
+        ]
+    )
+    beats = find_beats(notes, hearout.Settings(bpm=np.int64(bpm)))[0]
+    assert 60 / np.median(np.diff([beat.time for beat in beats])) == pytest.approx(bpm, rel=0.15)
+
+
 def test_scopes_join_a_ragged_chord_and_part_a_quick_run():
     rows = [(0.0, 1, 48, 0), (0.04, 1, 60, 1), (0.07, 0.13, 72, 2), (0.14, 0.2, 74, 2), (0.21, 0.3, 76, 2)]
     assert scopes_of(sounded(rows))[0].tolist() == [0, 0, 0, 1, 2]

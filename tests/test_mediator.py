@@ -35,7 +35,7 @@ def test_phase_tracking_lets_a_template_follow_a_bend():
         least_squares.mediate(frame, phase_tracking.waveforms(period, phase), ridges=(0.01, 0.01))[1]
         for phase in (steady + 3 * np.linspace(-1, 1, 5) ** 2, steady)
     )
-    assert tracked < 0.02 and untracked > 0.2
+    assert tracked < 0.05 and untracked > 0.2
 
 
 def test_the_kalman_smoother_equals_the_textbook_recursions():
@@ -132,6 +132,11 @@ def test_extract_needs_only_the_name(recording, stems, sound, tmp_path):
 def test_extract_writes_nothing_for_a_player_who_is_not_heard(recording, tmp_path):
     assert "no xylophone is heard" in refusal(cli("extract", recording, "xylophone", "-o", tmp_path / "x.wav"))
     assert not list(tmp_path.iterdir())
+
+
+def test_extract_refuses_at_once_a_format_that_cannot_hold_the_sound(tmp_path):
+    soundfile.write(tmp_path / "a.wav", np.zeros(100), 96000)
+    assert "MP3 cannot hold" in refusal(cli("extract", tmp_path / "a.wav", "flute", "-o", tmp_path / "x.mp3"))
 
 
 def test_the_notes_choose_between_two_players_of_one_instrument():

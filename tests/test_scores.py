@@ -59,6 +59,7 @@ def test_instrument_wins_over_part(tmp_path):
     ("row", "cause"),
     [
         ("x,2,60,flute", "onset is 'x'"),
+        ("#VALUE!,2,60,flute", "onset is '#VALUE!'"),
         ("nan,2,60,flute", "onset is nan"),
         ("2,1,60,flute", "not after onset"),
         ("1,2,H9,flute", "pitch is 'H9'"),
@@ -89,6 +90,19 @@ def test_midi_in_any_tempo_is_aligned(recording, tmp_path, stretch):
         for part in PLAYERS
     )
     assert f1(TRUTH, scene.notes, "part") > 0.94
+
+
+def test_parts_are_known_by_name_or_program(tmp_path):
+    def players(programs):
+        notes = [replace(TRUTH[0], part=part, pitch=80 - i) for i, part in enumerate(programs)]
+        write_midi(
+            tmp_path / "a.mid", notes, {part: Player("", number) for part, number in programs.items()}, [], "4/4"
+        )
+        return sorted({note.part for note in read_score(tmp_path / "a.mid", BUILT_IN, None).readings[0]})
+
+    assert players({"Violins": 48, "Basset Horn": 71, "Piano RH": 0, "Piano LH": 0}) == ["clarinet", "piano", "violin"]
+    with pytest.raises(hearout.InputError, match="no agent plays the part 'English Horn'"):
+        players({"English Horn": 69})
 
 
 def test_musicxml_at_written_pitch_is_aligned(recording, scene, result):

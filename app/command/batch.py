@@ -47,14 +47,15 @@ class Outcome:
 
 
 def recordings_in(paths: Sequence[Path]) -> list[Path]:
-    """Look through folders, but not into results or hidden files."""
+    """Look through folders, but not at results' stems or hidden files."""
 
     def within(folder: Path) -> Iterator[Path]:
-        if not any((folder / name).exists() for name in (result_folder.ACTIVITY, result_folder.SCRATCH)):
-            for path in (p for p in folder.iterdir() if not p.name.startswith(".")):
-                yield from (
-                    within(path) if path.is_dir() and not path.is_symlink() else [path] * (path.suffix.lower() in SOUND)
-                )
+        is_result = any((folder / name).exists() for name in (result_folder.ACTIVITY, result_folder.SCRATCH))
+        for path in (p for p in folder.iterdir() if p.name[0] != "." and not (is_result and p.name == "stems")):
+            if path.is_dir() and not path.is_symlink():
+                yield from within(path)
+            elif path.suffix.lower() in SOUND:
+                yield path
 
     found = {p.resolve(): p for path in paths for p in (within(path) if path.is_dir() else [path])}
     if not found:

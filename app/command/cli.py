@@ -126,11 +126,11 @@ def learn(
     overwrite: Overwrite = False,
 ) -> None:
     """Make an agent for a new instrument from its sounds."""
-    from hearout.agents.learning import bank_at
+    from hearout.agents.learning import BANK_FILE, bank_at
     from hearout.buses.units import note_name
 
     agent = hearout.learn(name, source, output, overwrite=overwrite)
-    pitches = bank_at(output).pitches
+    pitches = bank_at(output / BANK_FILE).pitches
     console.say(
         f"Learned {len(pitches)} notes, {note_name(pitches.min())} to {note_name(pitches.max())}.",
         f"Use them with --agents {agent}",

@@ -56,7 +56,7 @@ def transposition_hint(notes: Sequence[Note], heard: Found, duration: float, *, 
     moved = [replace(note, pitch=min(note.pitch + shift, 127)) for note in notes]
     if shift and (share_sounding(moved, heard) if timed else align(moved, heard, duration, partial=False)[1]) > 0.75:
         return f"; it would fit {abs(shift)} semitone{'s' * (abs(shift) > 1)} {'higher' if shift > 0 else 'lower'}"
-    return ""
+    return "" if timed else "; if only part of it is played, give --start or --end"
 
 
 def fit_score(score: Score, recording: Recording, settings: Settings) -> list[Note]:

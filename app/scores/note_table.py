@@ -45,7 +45,7 @@ def column_name(text: str) -> str:
 
 
 def rows_of(path: Path) -> list[tuple[int, dict[str, str]]]:
-    """Return each filled row after the header, with its line number."""
+    """Return each filled row after the header, with its line number. "#" opens a comment, but "#VALUE!" does not."""
     text, missing = text_of(path).replace("\0", ""), list(REQUIRED)
     for delimiter in ",;\t|":
         reader, header, rows = (
@@ -59,7 +59,7 @@ def rows_of(path: Path) -> list[tuple[int, dict[str, str]]]:
                 if header is None or names == header:
                     absent = [name for name in REQUIRED if name not in names]
                     header, missing = None if absent else names, min(missing, absent, key=len)
-                elif any(names) and not cell(row[0]).startswith("#"):
+                elif any(names) and not re.match(r"#(?!#|[A-Z/0]{3})", cell(row[0])):
                     if any(map(cell, row[len(header) :])):
                         raise InputError(
                             f"{path}, line {reader.line_num}: more cells than the header; an unquoted decimal comma?"

@@ -4,7 +4,9 @@ import contextlib
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 from hearout.agents.registry import MOST_PLAYERS, AgentClass, find_agent
 from hearout.buses.errors import InputError
@@ -25,6 +27,7 @@ _PROGRAMS = {
 _FOREIGN = {
     "violino": "violin", "violine": "violin", "violon": "violin",
     "contrabasso": "double_bass", "string_bass": "double_bass",
+    "flöte": "flute", "klavier": "piano",
     "flauto": "flute", "clarinetto": "clarinet", "fagotto": "bassoon", "corno": "horn", "tromba": "trumpet",
 }  # fmt: skip
 
@@ -39,8 +42,9 @@ class Score:
 def instrument_for(part: WrittenPart, known: dict[str, AgentClass], path: Path) -> str:
     """Go by the part's name, and failing that by its program."""
     for name in part.names:
-        words = re.findall(r"[^\W\d_]+", name.lower())
-        phrases = [instrument_of(name), *("_".join(words[i : i + size]) for size in (2, 1) for i in range(len(words)))]
+        words = re.findall(r"[^\W\d_]+", re.sub(r"(english|basset|flugel).?horn", "", name.lower()))
+        pairs = ["_".join(pair) for pair in pairwise(words)]
+        phrases = [instrument_of(name), *pairs, *words, *(word.removesuffix("s") for word in words)]
         for phrase in phrases:
             with contextlib.suppress(InputError):
                 return find_agent(_FOREIGN.get(phrase, phrase), known).name
@@ -61,12 +65,12 @@ def notes_of(parts: list[WrittenPart], known: dict[str, AgentClass], named: list
         if not named or len(named) != len(parts):
             raise
         names = named
-    order = sorted(
-        range(len(parts)), key=lambda i: -sorted(pitch for _, _, pitch in parts[i].notes)[len(parts[i].notes) // 2]
-    )
+    one_piano = names.count("piano") > 1 and (named or []).count("piano") < 2  # its hands have a track each
     if named and len(named) == len(parts) and Counter(named) != Counter(names):
-        names = named
+        names, one_piano = named, False
+    order = sorted(range(len(parts)), key=lambda i: -median(pitch for _, _, pitch in parts[i].notes))
     labels = dict(zip(order, part_names([names[i] for i in order]), strict=True))
+    labels |= {i: "piano" for i in order if one_piano and names[i] == "piano"}
     notes = {
         Note(a, b, pitch, names[i], labels[i], 0) for i, part in enumerate(parts) for a, b, pitch in part.notes if b > a
     }

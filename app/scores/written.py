@@ -29,7 +29,9 @@ def midi_parts(path: Path) -> list[WrittenPart]:
     for track in file.tracks:
         programs = shared | {m.channel: m.program for m in track if m.type == "program_change"}
         raw = [m.name for m in track if m.type in ("track_name", "instrument_name")]
-        names = [name.encode("latin-1").decode("utf-8", "replace") for name in raw]
+        names = [
+            name if "\ufffd" in (text := name.encode("latin-1").decode("utf-8", "replace")) else text for name in raw
+        ]
         tick, notes = 0, defaultdict(list)
         sounding: dict[tuple[int, int], list[int]] = defaultdict(list)
         for message in track:

@@ -1,5 +1,6 @@
 """Write one sound file, whole or not at all."""
 
+import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,6 +10,7 @@ import soundfile
 
 from hearout.buses.errors import HearoutError, InputError
 from hearout.buses.units import Floats
+from hearout.frontend.decoding import open_file
 from hearout.frontend.recording import Recording
 
 _FORMATS = {
@@ -23,6 +25,13 @@ _FORMATS = {
 def check_target(path: Path, source: Path, *, overwrite: bool) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: the file's name must end in one of {', '.join(_FORMATS)}")
+    stream, (form, coding) = open_file(source), _FORMATS[path.suffix.lower()]
+    try:
+        soundfile.SoundFile(io.BytesIO(), "w", stream.rate, stream.channels, coding, format=form).close()
+    except soundfile.LibsndfileError as error:
+        raise InputError(
+            f"{path}: {form} cannot hold {stream.channels} channels at {stream.rate} Hz; use .wav"
+        ) from error
     if path.exists() and (path.is_dir() or path.samefile(source)):
         raise InputError(f"{path}: that is {'a folder' if path.is_dir() else 'the recording itself'}")
     if path.exists() and not overwrite:
