@@ -28,6 +28,7 @@ COMFORT = 4.5  # how much each second counts the tempo's distance from the usual
 DRIFT = 30.0  # nats for a change of tempo by a factor of e within a second
 FERMATA = 0.1  # how readily a long note is taken to be held on
 LEADING = 0.35  # the quantile of its onsets at which a ragged chord is felt
+EMPTY_BAR = 3.0  # nats for a step longer than a bar
 HELD_ON = 1.5  # beats that a fermata and its breath usually add
 _METER_PRIOR = np.array([0, -0.4, -0.4, -1.2])  # 2/4 is mostly as well written in 4/4
 _SAMPLE = 160  # scopes on which the metres are compared
@@ -106,9 +107,8 @@ def best_path(
         checkpoint()
         bars = np.maximum(np.round((interval / periods - within) / meter.beats), 0)  # whole bars that pass as well
         options = np.maximum(bars - np.arange(2)[:, None, None], 0)
-        fits = timing(interval, (within + options * meter.beats) * periods, periods, held[i]) - 0.7 * np.minimum(
-            options, 3
-        ) * (within > 0)
+        fits = timing(interval, (within + options * meter.beats) * periods, periods, held[i])
+        fits -= EMPTY_BAR * (options > (within == 0))
         bars = np.where(fits[0] >= fits[1], options[0], options[1])
         moves = score[:, None, :] - drift * np.float32(DRIFT * min(2, interval**-0.5))
         tempo = moves.argmax(axis=2)
