@@ -17,7 +17,7 @@ from hearout.buses.settings import Settings
 from hearout.buses.units import Floats
 from hearout.frontend.networks import run_network
 from hearout.integrator.knowledge import statistics
-from hearout.integrator.scopes import Sounded, accent_cues, scopes_of
+from hearout.integrator.scopes import Sounded, accent_cues, scopes_of, stress_of
 
 METERS = ("4/4", "3/4", "6/8", "2/4")
 DOWNBEAT, MIDDLE, BEAT, HALF, THIRD, FINER = range(6)  # kinds of place
@@ -29,6 +29,7 @@ DRIFT = 30.0  # nats for a change of tempo by a factor of e within a second
 FERMATA = 0.1  # how readily a long note is taken to be held on
 LEADING = 0.35  # the quantile of its onsets at which a ragged chord is felt
 EMPTY_BAR = 3.0  # nats for a step longer than a bar
+STRESS = 1.2  # of plain stress, which still points to the bar when the network hears half the tempo
 HELD_ON = 1.5  # beats that a fermata and its breath usually add
 _METER_PRIOR = np.array([0, -0.4, -0.4, -1.2])  # 2/4 is mostly as well written in 4/4
 _SAMPLE = 160  # scopes on which the metres are compared
@@ -141,10 +142,12 @@ def find_beats(notes: Sounded, settings: Settings) -> tuple[tuple[Beat, ...], st
     if not len(notes):
         return (), settings.meter or METERS[0]
     scope, times = scopes_of(notes)
-    judged = run_network("accents", accent_cues(notes, scope, times)[None])[0]
+    cues = accent_cues(notes, scope, times)
+    judged = run_network("accents", cues[None])[0]
     kinds = np.log(0.98 * special.softmax(judged[:, : FINER + 1], axis=1) + 0.003)
     trust = ACCENT_WEIGHT * (0.15 if settings.bpm else 1)  # the network judges by the tempo that it would choose
     accents = trust * (kinds - 0.6 * np.log(statistics()["kinds"]))
+    accents[:, [DOWNBEAT, MIDDLE]] += STRESS * np.outer(stress_of(cues), (1, 0.6))
     held = np.maximum.reduceat(notes.offset - notes.onset, np.flatnonzero(np.diff(scope, prepend=-1)))
     periods, usual = (
         (60 / settings.bpm * np.geomspace(1 / 1.3, 1.3, 9), 60 / settings.bpm)

@@ -81,3 +81,9 @@ def accent_cues(notes: Sounded, scope: Floats, times: Floats) -> Floats:
         *changes,
     ]
     return np.array([*cues, np.ones(count)], np.float32).T
+
+
+def stress_of(cues: Floats) -> Floats:
+    """Return each scope's stress, about 0 on average: long notes, many of them, a new bass, a new harmony."""
+    chosen = cues[:, [3, 5, 8, 16]]
+    return np.asarray(((chosen - chosen.mean(axis=0)) / (chosen.std(axis=0) + 0.3)).mean(axis=1) * 2)

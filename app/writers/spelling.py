@@ -54,6 +54,6 @@ def find_key(notes: Sequence[Note]) -> Key:
         at_home = (last_bass - 7 * key.fifths - 9 * key.minor) % 12 == 0
         profile = np.roll(_MINOR if key.minor else _MAJOR, 7 * key.fifths + 9 * key.minor)
         inside = weights[(7 * (key.fifths + np.arange(-1, 6))) % 12].sum() / weights.sum()
-        return float(np.corrcoef(weights, profile)[0, 1] + 3 * inside + 0.12 * at_home - 0.005 * abs(key.fifths))
+        return float(np.corrcoef(weights, profile)[0, 1] + 3 * inside + 0.2 * at_home - 0.005 * abs(key.fifths))
 
     return max((Key(fifths, minor) for fifths in range(-6, 6) for minor in (False, True)), key=fit)
