@@ -52,72 +52,39 @@ def trimmed_offsets(lines: Lines, state: Floats) -> Floats:
     return offset
 
 
+def seating(lines: Lines, pitch: Floats, player: Floats, *, keep_silent: bool) -> dict[str, int]:
+    """Return each part's player. Like players are numbered by falling median pitch, unless a score numbered them."""
+    names = [each.instrument for each in lines.players]
+    medians = [np.median(pitch[player == p]) if p in player else 0 for p in range(len(names))]
+    order = sorted(range(len(names)), key=lambda p: (names.index(names[p]), -medians[p] * bool(lines.evidence)))
+    seats = zip(part_names([names[p] for p in order]), order, strict=True)
+    return {part: p for part, p in seats if medians[p] or (keep_silent and len(pitch))}
+
+
 def decide(
     lines: Lines, beliefs: Beliefs, beats: tuple[Beat, ...], meter: str, *, keep_silent: bool
 ) -> tuple[Transcription, list[Labelled]]:
-    """Return the transcription, and for each of its notes the reasons.
-
-    A player with no notes gets a part if `keep_silent`.
-    """
+    """Return the transcription, and the reasons for each note. A player with no notes gets a part if `keep_silent`."""
     heard, given = lines.heard.candidates, not lines.evidence
     state = np.where(beliefs.notes[:, 0] < 0.5, 1 + beliefs.notes[:, 1:].argmax(axis=1), 0)
     offset = heard.offset if given else trimmed_offsets(lines, state)
     rows = np.flatnonzero((state > 0) & (given | (offset - heard.onset >= SHORTEST)))
     confidence = np.ones(len(heard)) if given else special.expit(confidence_cues(lines, beliefs.notes) @ calibration())
-    names = [player.instrument for player in lines.players]
-    medians = [
-        np.median(heard.pitch[rows][state[rows] == p + 1]) if p + 1 in state[rows] else 0 for p in range(len(names))
-    ]
-    order = sorted(range(len(names)), key=lambda p: (names.index(names[p]), 0 if given else -medians[p]))
-    parts, velocity = part_names([names[p] for p in order]), velocities(heard.level)
-    if not (keep_silent and len(rows)):
-        parts, order = (
-            [part for part, p in zip(parts, order, strict=True) if medians[p]],
-            [p for p in order if medians[p]],
-        )
-    shares = beliefs.notes[:, 1:][:, order]
-    shown = {
-        name: np.maximum(values, -99)[:, order]
-        for name, values in (lines.evidence | {"memory": beliefs.memory, "line": lines.support}).items()
-    }
-    shown["belief"] = shares
+    seats = seating(lines, heard.pitch[rows], state[rows] - 1, keep_silent=keep_silent)
+    parts, order, velocity = tuple(seats), list(seats.values()), velocities(heard.level)
+    sources = lines.evidence | {"memory": beliefs.memory, "line": lines.support, "belief": beliefs.notes[:, 1:]}
+    shown = {name: np.maximum(values, -99)[:, order] for name, values in sources.items()}
     notes, reasons = [], []
     for i in rows.tolist():
         checkpoint()
-        own = order.index(state[i] - 1)
-        late = 0 if given or lines.players[state[i] - 1].chordal else SPEAKING
-        times = round(float(heard.onset[i] + late), 3), round(float(offset[i]), 3)
-        notes.append(
-            Note(
-                *times,
-                int(heard.pitch[i]),
-                names[state[i] - 1],
-                parts[own],
-                int(velocity[i]),
-                round(float(confidence[i]), 3),
-            )
-        )
-        rivals = [
-            (beliefs.notes[i, 0], "no note"),
-            *((share, part) for share, part in zip(shares[i], parts, strict=True) if part != parts[own]),
-        ]
+        player, part, pitch = lines.players[state[i] - 1], parts[order.index(state[i] - 1)], int(heard.pitch[i])
+        onset = heard.onset[i] + (0 if given or player.chordal else SPEAKING)
+        start, end, chance = (round(float(value), 3) for value in (onset, offset[i], confidence[i]))
+        notes.append(Note(start, end, pitch, player.instrument, part, int(velocity[i]), chance))
+        rivals = [(beliefs.notes[i, 0], "no note"), *zip(shown["belief"][i], parts, strict=True)]
+        second = max(rival for rival in rivals if rival[1] != part)[1]
         evidence = {name: values[i].round(2).tolist() for name, values in shown.items()}
-        note = notes[-1]
-        reasons.append(
-            Labelled(
-                note.onset,
-                "integrator",
-                int(heard.number[i]),
-                note.offset,
-                note.pitch,
-                note.part,
-                note.confidence,
-                max(rivals)[1],
-                evidence,
-            )
-        )
-    players = tuple(lines.players[p] for p in order)
-    shares = shares[rows] / shares[rows].sum(axis=1, keepdims=True)
-    return Transcription(
-        tuple(notes), tuple(parts), players, beats, meter, beliefs.chords, rows, shares, lines.heard
-    ), reasons
+        reasons.append(Labelled(start, "integrator", int(heard.number[i]), end, pitch, part, chance, second, evidence))
+    players, shares = tuple(lines.players[p] for p in order), shown["belief"][rows]
+    shares = shares / shares.sum(axis=1, keepdims=True)
+    return Transcription(tuple(notes), parts, players, beats, meter, beliefs.chords, rows, shares, lines.heard), reasons

@@ -180,5 +180,5 @@ def segregate(
     spectra = analysed(np.pad(sound, size)[:, None], size)
     tones = tones.but(onset=tones.onset + size / 2 / RATE, offset=tones.offset + size / 2 / RATE)
     settings = Settings(without=("refinement",) if in_channel else ("refinement", "in_channel", "soft_masks"))
-    part = next(split(spectra, RATE, 1.0, tones if in_channel else tones[target], slice(0, None), settings))
+    part = next(split(spectra, RATE, tones if in_channel else tones[target], slice(0, None), settings))
     return synthesised(part, size)[0, size : size + len(sound)]

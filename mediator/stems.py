@@ -89,8 +89,8 @@ def masks_and_waves(
     return [(np.multiply(power, scale, out=power), waves) for power, waves in painted]
 
 
-def split(spectra: Floats, rate: int, level: float, tones: Tones, inner: slice, settings: Settings) -> Iterator[Floats]:
-    """Yield each part's (channels, inner columns, bins) of `spectra`, in one buffer. Times count from column 0."""
+def split(spectra: Floats, rate: int, tones: Tones, inner: slice, settings: Settings) -> Iterator[Floats]:
+    """Yield each part's (channels, inner columns, bins) of `spectra` at level 1, in one buffer."""
     size = 2 * (spectra.shape[2] - 1)
     width = round(RATE / 2 * size / rate) + 1
     top = min(width, spectra.shape[2])
@@ -98,7 +98,7 @@ def split(spectra: Floats, rate: int, level: float, tones: Tones, inner: slice, 
     flat = spectra[:, ::8, :low].reshape(len(spectra), -1)
     mono = np.zeros((spectra.shape[1], width), np.complex64)
     for weight, spectrum in zip(channel_weights((flat @ flat.conj().T).real), spectra, strict=True):
-        mono[:, :top] += spectrum[:, :top] * np.float32(weight / level)
+        mono[:, :top] += spectrum[:, :top] * weight
     masks, waves = zip(*masks_and_waves(mono, size / 4 / rate, tones, inner, settings), strict=True)
     spectra, near = spectra[:, inner], [mask[:, :low] for mask in masks]
     lows, waves = spectra[:, :, :low], tuple(own[:, :low].copy() for own in waves)
@@ -123,11 +123,11 @@ def span_of(recording: Recording, tones: Tones, first: int, stop: int, settings:
     near = sounding(tones, (start + size / 2) / recording.rate, (stop + CONTEXT - 2) * hop / recording.rate)
     out = np.zeros((tones.shares.shape[1], recording.channels, (stop - first + 3) * hop), np.float32)
     if len(near) and recording.level > SILENCE:
-        spectra = analysed(recording.samples(start, (stop + CONTEXT) * hop), size)
+        spectra = analysed(recording.samples(start, (stop + CONTEXT) * hop) / np.float32(recording.level), size)
         for i, part in enumerate(
-            split(spectra, recording.rate, recording.level, near, slice(CONTEXT, CONTEXT + stop - first), settings)
+            split(spectra, recording.rate, near, slice(CONTEXT, CONTEXT + stop - first), settings)
         ):
-            out[i] = synthesised(part, size)
+            np.multiply(synthesised(part, size), np.float32(recording.level), out=out[i])
     return out
 
 

@@ -74,6 +74,12 @@ def test_stems_sum_to_the_input_with_no_click_at_a_passages_edge(sound, rate, ch
     assert np.sum(stems[-1] ** 2) < 0.01 * np.sum(samples**2)
 
 
+def test_stems_do_not_depend_on_the_scale_of_the_samples(stems):
+    stereo = np.c_[sum(stems.values()), stems["flute"]]
+    plain, huge = (hearout.analyse(stereo * scale, PLAYERS, rate=RATE).stem("piano") / scale for scale in (1, 2.0**31))
+    assert snr(plain, huge) > 40
+
+
 def gain_from(stage, truth, sound, stems, tmp_path):
     rows = "".join(f"{n.onset},{n.offset},{n.pitch},{n.part}\n" for n in truth)
     (tmp_path / "notes.csv").write_text(f"onset,offset,pitch,instrument\n{rows}")

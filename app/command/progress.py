@@ -48,9 +48,7 @@ class Display:
                 case events.Progress():
                     self.stage, self.done, self.traffic = STAGES[event.stage], event.done, event.traffic
                 case events.EnsembleChosen():
-                    self.rows = {
-                        name: row if name in event.players else Row("silent") for name, row in self.rows.items()
-                    }
+                    self.rows = {name: self.rows[name] for name in event.players}
                 case events.Finished():
                     self.stage, self.done = "done", 1.0
                 case events.Listening():
