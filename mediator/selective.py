@@ -117,6 +117,26 @@ def energies(bands: Floats, notes: Found) -> Floats:
     return np.bincount(rows.note, (levels**2 / (1 + rivals**2 * NUMBERS)).sum(axis=1), len(notes))
 
 
+def holds_up(bands: Floats, notes: Found) -> Floats:
+    """Say of each note whether its fundamental is still nearly as strong in its second half."""
+    channels = np.round(hertz(notes.pitch) * SIZE / RATE).astype(int)
+    spans = np.c_[notes.onset / STEP, notes.offset / STEP + 1].astype(int)
+    levels = (bands[first:stop, at - 2 : at + 3].max(axis=1) for (first, stop), at in zip(spans, channels, strict=True))
+    return np.array([x[len(x) // 2 :].mean() > 0.7 * x[: len(x) // 2].mean() for x in levels])
+
+
+def mere_partials(bands: Floats, notes: Found, target: Floats, *, decays: bool) -> Floats:
+    """Mark the candidates that lie on a target's partial, within its time, unless they enter late
+    and hold up as it decays.
+    """
+    onset, offset, presence = notes.onset[:, None], notes.offset[:, None], notes.presence[:, None]
+    within = (onset > notes.onset - 0.07) & (offset < notes.offset + 0.07)
+    within &= np.isin(notes.pitch[:, None] - notes.pitch, (12, 19, 24, 28, 31, 34, 36))
+    tied = (offset > notes.offset - 0.15) | (presence < 0.6 * notes.presence)
+    on_its_own = (holds_up(bands, notes) & decays)[:, None] & (onset > notes.onset + STEP / 2)
+    return np.asarray((within & tied & ~on_its_own)[:, target].any(axis=1))
+
+
 def distinctness(bands: Floats, notes: Found, bank: Bank, tuning: float = 440.0) -> Floats:
     """Return the log odds that each note is the instrument's and no other's: a plain tone
     correlates with any template.
@@ -163,10 +183,7 @@ def segregate(
     merit = SALIENCE * np.log(energy / energy.max() + 1e-3)
     merit += np.logaddexp(distinctness(bands, notes, bank), -4.5) + 8 if bank else 0
     target = np.isin(np.arange(len(notes)), follow_melody(notes, merit, melody) if melody else merit.argmax())
-    own = notes[target]  # a candidate on a target's partial, that begins and ends within it, is that partial
-    inside = (notes.onset[:, None] > own.onset - 0.07) & (notes.offset[:, None] < own.offset + 0.07)
-    inside &= (notes.offset[:, None] > own.offset - 0.15) | (notes.presence[:, None] < 0.6 * own.presence)
-    real = target | ~(inside & np.isin(notes.pitch[:, None] - own.pitch, (12, 19, 24, 28, 31, 34, 36))).any(axis=1)
+    real = target | ~mere_partials(bands, notes, target, decays=bool(bank and bank.decays))
     notes, target = notes[real], target[real]
     template = np.tile(1 / NUMBERS, (len(notes), 1))
     if bank:
