@@ -35,7 +35,7 @@ class Promoter(Actor):
         self.recent: list[tuple[Passage, Floats]] = []
         self.held, self.held_numbers = Found(*np.zeros((5, 0), int)), np.zeros(0, int)
         self.count, self.latest = 0, 0.0
-        self.frames: list[tuple[Floats, Fundamentals]] = []
+        self.frames: dict[int, tuple[Floats, Fundamentals]] = {}
 
     def on_passage(self, passage: Passage) -> None:
         if passage.features is None:
@@ -87,7 +87,7 @@ class Promoter(Actor):
             strands = spectral_strands(view.spectra[1])
         self.send(P_BUS, promotion)
         self.send("blackboard", Seeded(promotion, strands.but(start=view.start), self.held))
-        self.frames.append((middles - LEAD, fundamentals))
+        self.frames[passage.index] = middles - LEAD, fundamentals
         going = notes.offset > view.start + PASSAGE * COLUMN
         self.held, self.held_numbers, self.count = notes[going], numbers[going], self.count + len(found)
         columns = candidates.number, found.onset, found.offset.round(3), found.pitch, found.presence.round(2)
@@ -95,7 +95,7 @@ class Promoter(Actor):
         self.report(*(Promoted(onset, self.name, number, *rest) for number, onset, *rest in rows))
 
     def promote_frames(self, passage: Passage) -> None:
-        middles, fundamentals = self.frames[passage.index]
+        middles, fundamentals = self.frames.pop(passage.index)
         sound = passage.sound.take(
             (MARGIN + middles[:, None]) * HOP + np.arange(-FRAME // 2 - 1, FRAME // 2), mode="clip"
         )

@@ -1,11 +1,12 @@
 """The information integrator: chooses the ensemble, then weighs all the evidence into labelled notes."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
 from hearout.buses import events, messages
-from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe
+from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
 from hearout.integrator.decision import decide
 from hearout.integrator.ensemble import rank_ensembles
 from hearout.integrator.network import integrate, sounded
@@ -82,5 +83,8 @@ class Integrator(Actor):
         start = self.settings.start
         grid = [[round(beat.time + start, 3), beat.beat] for beat in beats]
         chords = [[round(c.onset + start, 3), round(c.offset + start, 3), c.chord] for c in transcription.chords]
-        self.report(events.Transcribed(0.0, self.name, list(transcription.parts), grid, chords), *reasons)
+        self.report(events.Transcribed(0.0, self.name, list(transcription.parts), grid, chords))
+        while some := list(islice(reasons, 200)):
+            checkpoint()
+            self.report(*some)
         return self.send(CONDUCTOR, transcription)

@@ -1,5 +1,7 @@
 """From beliefs to the labelled notes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
@@ -63,7 +65,7 @@ def seating(lines: Lines, pitch: Floats, player: Floats, *, keep_silent: bool) -
 
 def decide(
     lines: Lines, beliefs: Beliefs, beats: tuple[Beat, ...], meter: str, *, keep_silent: bool
-) -> tuple[Transcription, list[Labelled]]:
+) -> tuple[Transcription, Iterator[Labelled]]:
     """Return the transcription, and the reasons for each note. A player with no notes gets a part if `keep_silent`."""
     heard, given = lines.heard.candidates, not lines.evidence
     state = np.where(beliefs.notes[:, 0] < 0.5, 1 + beliefs.notes[:, 1:].argmax(axis=1), 0)
@@ -74,17 +76,22 @@ def decide(
     parts, order, velocity = tuple(seats), list(seats.values()), velocities(heard.level)
     sources = lines.evidence | {"memory": beliefs.memory, "line": lines.support, "belief": beliefs.notes[:, 1:]}
     shown = {name: np.maximum(values, -99)[:, order] for name, values in sources.items()}
-    notes, reasons = [], []
+    notes = []
     for i in rows.tolist():
         checkpoint()
         player, part, pitch = lines.players[state[i] - 1], parts[order.index(state[i] - 1)], int(heard.pitch[i])
         onset = heard.onset[i] + (0 if given or player.chordal else SPEAKING)
         start, end, chance = (round(float(value), 3) for value in (onset, offset[i], confidence[i]))
         notes.append(Note(start, end, pitch, player.instrument, part, int(velocity[i]), chance))
+
+    def explained(i: int, note: Note) -> Labelled:
         rivals = [(beliefs.notes[i, 0], "no note"), *zip(shown["belief"][i], parts, strict=True)]
-        second = max(rival for rival in rivals if rival[1] != part)[1]
+        second = max(rival for rival in rivals if rival[1] != note.part)[1]
         evidence = {name: values[i].round(2).tolist() for name, values in shown.items()}
-        reasons.append(Labelled(start, "integrator", int(heard.number[i]), end, pitch, part, chance, second, evidence))
+        what = int(heard.number[i]), note.offset, note.pitch, note.part, note.confidence
+        return Labelled(note.onset, "integrator", *what, second, evidence)
+
+    reasons = map(explained, rows.tolist(), notes)
     players, shares = tuple(lines.players[p] for p in order), shown["belief"][rows]
     shares = shares / shares.sum(axis=1, keepdims=True)
     return Transcription(tuple(notes), parts, players, beats, meter, beliefs.chords, rows, shares, lines.heard), reasons

@@ -14,5 +14,5 @@ def tune() -> None:
         with contextlib.suppress(OSError, AttributeError):
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_ARENA_MAX, 1)  # one heap, so that each stage reuses what the last one freed
-            mallopt(_MMAP_THRESHOLD, 32 << 20)  # and large arrays do not cost a page fault for every 4 KB
-            mallopt(_TRIM_THRESHOLD, 48 << 20)
+            mallopt(_MMAP_THRESHOLD, 8 << 20)  # arrays under this cost no page faults; larger ones would fragment it
+            mallopt(_TRIM_THRESHOLD, 24 << 20)
