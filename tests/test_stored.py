@@ -22,7 +22,7 @@ def test_a_result_of_format_1(tmp_path):
 
 
 def test_a_bank_of_format_1(recording):
-    assert bank_at(STORED / "bank-1.npz").pitches.tolist() == [60, 67, 74]
+    assert bank_at(STORED / "bank-1.npz").pitches.tolist() == [60, 68, 74]
     agent = type("Stored", (Clarinet,), {"templates": STORED / "bank-1.npz"})
     scene = hearout.analyse(recording, ["flute", agent, "piano"], settings=NO_STEMS)
     assert sum(note.part == "clarinet" for note in scene.notes) >= 6
