@@ -15,7 +15,7 @@ from tests.conftest import PLAYERS, TRUTH, cli, refusal, tune
 
 
 def snr(true, estimate):
-    return 10 * np.log10(np.sum(true**2) / np.sum((true - estimate) ** 2))
+    return 10 * np.log10(np.sum(true**2) / (np.sum((true - estimate) ** 2) + 1e-20))
 
 
 def test_the_mediator_recovers_known_filters():

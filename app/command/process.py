@@ -4,15 +4,26 @@ import contextlib
 import ctypes
 import os
 import sys
+import threading
+import time
+from collections.abc import Callable
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
+
+
+def _keep_trimming(trim: Callable[[int], int]) -> None:
+    """Over a long recording the heap fills with holes, which only this gives back."""
+    while True:
+        time.sleep(1.5)
+        trim(0)
 
 
 def tune() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the actors are the parallelism; BLAS's own threads only spin
     if sys.platform == "linux":
         with contextlib.suppress(OSError, AttributeError):
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_ARENA_MAX, 1)  # one heap, so that each stage reuses what the last one freed
-            mallopt(_MMAP_THRESHOLD, 8 << 20)  # arrays under this cost no page faults; larger ones would fragment it
-            mallopt(_TRIM_THRESHOLD, 24 << 20)
+            libc = ctypes.CDLL(None)
+            libc.mallopt(_ARENA_MAX, 1)  # one heap, so that each stage reuses what the last one freed
+            libc.mallopt(_MMAP_THRESHOLD, 8 << 20)  # arrays under this cost no page faults
+            libc.mallopt(_TRIM_THRESHOLD, 24 << 20)
+            threading.Thread(target=_keep_trimming, args=(libc.malloc_trim,), daemon=True).start()
