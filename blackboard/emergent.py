@@ -56,10 +56,8 @@ def pair_scores(notes: NoteEvents, experts: Sequence[Expert], first: int, stop: 
     return scores
 
 
-def find_lines(notes: NoteEvents, rules: Rules, experts: Sequence[Expert]) -> tuple[Floats, Floats, float]:
-    """Return each note's state (0 for none, else 1 + its line), the local scores (notes, lines),
-    and the global score.
-    """
+def find_lines(notes: NoteEvents, rules: Rules, experts: Sequence[Expert]) -> tuple[Floats, Floats]:
+    """Return each note's state (0 for none, else 1 + its line), and the local scores (notes, lines)."""
     lines, schemas, learners = len(rules.registers), having(experts, "expect"), having(experts, "remember")
     live = Hypotheses(
         np.zeros(1),
@@ -114,4 +112,4 @@ def find_lines(notes: NoteEvents, rules: Rules, experts: Sequence[Expert]) -> tu
         opened.append((new, choices, local, parents))
     while opened:
         live = live[commit()]
-    return state, support, float(live.score[0])
+    return state, support

@@ -113,7 +113,7 @@ def organise(
     presence = PRESENCE_WEIGHT * special.logit(np.clip(notes.presence, 0.01, 0.99)) + PRESENCE_BIAS
     own = np.maximum(total - np.maximum(total.max(axis=1, keepdims=True), -50), -1e3) + presence[:, None]
     events = NoteEvents(notes.onset, notes.offset, notes.pitch, heard.traits.track)
-    state, support, _ = find_lines(
+    state, support = find_lines(
         events, PlayerRules(events, notes.timbre[:, INSTRUMENT_AXES:], own, players, experts), experts
     )
     return Lines(heard, players, evidence, memory, state, support, final=False)

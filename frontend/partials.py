@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from hearout.buses.notes import ranges
 from hearout.buses.units import COLUMN, RATE, Floats
 
 _CENTS = np.arange(-60, 61, 10)  # the candidates of a pitch contour
@@ -24,9 +25,7 @@ class Rows:
 def rows_of(onset: Floats, offset: Floats, columns: int, *, before: float, after: float, step: float = COLUMN) -> Rows:
     """List the columns of each note, from `before` seconds ahead of it to `after` seconds past it."""
     first = np.clip(np.round((onset - before) / step), 0, columns).astype(int)
-    counts = np.maximum(np.clip(np.round((offset + after) / step) + 1, 0, columns).astype(int) - first, 0)
-    note = np.repeat(np.arange(len(onset)), counts)
-    column = np.arange(len(note)) - np.repeat(np.cumsum(counts) - counts - first, counts)
+    note, column = ranges(first, np.clip(np.round((offset + after) / step) + 1, 0, columns).astype(int))
     return Rows(note, column, column * step - onset[note], offset[note] - column * step)
 
 

@@ -55,6 +55,11 @@ class Layout:
         return np.add.reduceat(amounts, np.flatnonzero(np.diff(self.rows.note, prepend=-1)))
 
 
+def piano_stretch(pitch: Floats) -> Floats:
+    """Return a piano's usual inharmonicity, for notes whose own has not been measured."""
+    return np.asarray(np.clip(3e-4 * 2 ** ((pitch - 60) / 10), 1e-4, 4e-3))
+
+
 def window_gain(bins: Floats) -> Floats:
     """Return the main lobe of a Hann window at a distance."""
     square = np.square(bins, dtype=np.float32)

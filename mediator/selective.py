@@ -17,7 +17,7 @@ from hearout.buses.units import LOWEST_PITCH, PITCHES, RATE, Floats, hertz
 from hearout.frontend import partials
 from hearout.frontend.note_finding import Found
 from hearout.frontend.spectra import stft
-from hearout.mediator.partial_fit import NUMBERS, Tones
+from hearout.mediator.partial_fit import NUMBERS, Tones, piano_stretch
 from hearout.mediator.stems import analysed, split, synthesised, window_size
 
 SIZE, HOP = 4096, 1024  # channels 5.4 Hz apart and about 10 Hz wide
@@ -189,7 +189,7 @@ def segregate(
     if bank:
         template[target] = bank.memory[notes.pitch[target], : len(NUMBERS)]
     decays = target & bool(bank and bank.decays)
-    stretch = np.clip(3e-4 * 2 ** ((notes.pitch - 60) / 10), 1e-4, 4e-3)  # a piano's
+    stretch = piano_stretch(notes.pitch)
     tones = Tones(
         notes.onset, notes.offset, hertz(notes.pitch), stretch, template, decays, np.c_[target, ~target].astype(float)
     )

@@ -13,7 +13,7 @@ from hearout.buses.units import RATE, hertz
 from hearout.frontend.spectra import level_of, stft
 from hearout.mediator import masks
 from hearout.mediator.in_channel import SHARED, separate_in_channel
-from hearout.mediator.partial_fit import NOISE, PARTIALS, Tones, fit_amplitudes, lay_out
+from hearout.mediator.partial_fit import NOISE, PARTIALS, Tones, fit_amplitudes, lay_out, piano_stretch
 from hearout.mediator.refinement import FEATURES, SPREAD, by_rule, features_of
 from hearout.mediator.stems import sounding, window_size
 from training.fastconv import Conv
@@ -54,7 +54,7 @@ def example(random: np.random.Generator, clip: Clip) -> Example:
     decays = np.array([bank.decays for bank in banks])[player.astype(int)]
     stretch = np.where(
         np.array(clip.instruments)[player.astype(int)] == "piano",
-        np.clip(3e-4 * 2 ** ((pitch - 60) / 10), 1e-4, 4e-3),
+        piano_stretch(pitch),
         0,
     )
     tones = Tones(onset, offset, hertz(pitch), stretch, template, decays, np.eye(len(banks))[player.astype(int)])
