@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCE := app agents blackboard buses frontend integrator mediator
+SOURCE := app agents basics blackboard buses frontend integrator mediator separation
 
 .PHONY: demo test lint wheel benchmark peer train screenshot
 

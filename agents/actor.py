@@ -8,10 +8,10 @@ from hearout.agents import phase_tracking, timbre_model
 from hearout.agents.adaptation import adapted_periods, after_yielding
 from hearout.agents.hooks import Knowledge
 from hearout.agents.instrument import InstrumentAgent
+from hearout.basics.notes import Candidates
+from hearout.basics.units import COLUMN, Floats, hertz
 from hearout.buses import events, messages
 from hearout.buses.actor import M_BUS, Actor, Troupe
-from hearout.buses.notes import Candidates
-from hearout.buses.units import COLUMN, Floats, hertz
 
 
 class AgentActor(Actor):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hearout.buses.notes import Candidates
-from hearout.buses.units import Floats
+from hearout.basics.notes import Candidates
+from hearout.basics.units import Floats
 
 EXAMPLES = 8  # claimed notes that go into one template
 BANK_WEIGHT = 0.3  # the bank's template counts as this much of a claimed note at the same pitch

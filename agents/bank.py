@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hearout.buses.errors import InputError
-from hearout.buses.units import RATE, Floats, hertz
+from hearout.basics.errors import InputError
+from hearout.basics.units import RATE, Floats, hertz
 
 FORMAT = 1
 PARTIALS = 40

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from hearout.agents.timbre_model import INSTRUMENT_AXES
+from hearout.basics.units import RATE, Floats, hertz
 from hearout.buses.actor import checkpoint
-from hearout.buses.units import RATE, Floats, hertz
 from hearout.frontend.note_finding import Found
 from hearout.frontend.promotion import timbres_of
 from hearout.frontend.spectra import level_of, magnitudes

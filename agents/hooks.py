@@ -6,10 +6,10 @@ import numpy as np
 
 from hearout.agents.bank import Template
 from hearout.agents.instrument import InstrumentAgent
+from hearout.basics.errors import ActorError
+from hearout.basics.notes import Player
+from hearout.basics.units import LOWEST_PITCH, PITCHES, Floats
 from hearout.buses.actor import checkpoint
-from hearout.buses.errors import ActorError
-from hearout.buses.notes import Player
-from hearout.buses.units import LOWEST_PITCH, PITCHES, Floats
 
 TYPICAL = 0.75  # how far a template's amplitudes move to the bank's mean at that pitch: one note is too particular
 

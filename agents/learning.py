@@ -12,9 +12,9 @@ import soxr
 from hearout.agents.bank import Bank, load_bank
 from hearout.agents.enrolment import enrol
 from hearout.agents.measuring import expression_of, from_onset, measure
+from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.units import COLUMN, HOP, RATE, Floats, hertz, note_name, parse_pitch
 from hearout.buses.actor import checkpoint
-from hearout.buses.errors import HearoutWarning, InputError
-from hearout.buses.units import COLUMN, HOP, RATE, Floats, hertz, note_name, parse_pitch
 from hearout.frontend.decoding import open_file
 from hearout.frontend.networks import fingerprint, run_network
 from hearout.frontend.note_finding import Found, find_notes

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from hearout.agents.bank import KNOTS, PARTIALS, Template
-from hearout.buses.units import RATE, Floats, hertz
+from hearout.basics.units import RATE, Floats, hertz
 from hearout.frontend.phase import turn
 
 _DYNAMICS = {"pp": 0.1, "p": 0.25, "soft": 0.25, "mp": 0.4, "mf": 0.6, "f": 0.8, "forte": 0.8, "loud": 0.8, "ff": 0.95}

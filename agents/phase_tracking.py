@@ -7,8 +7,8 @@ the paper's r(k + d(k)), resampled to the note's pitch.
 import numpy as np
 from scipy import fft
 
+from hearout.basics.units import HOP, RATE, Floats
 from hearout.buses.messages import EMPHASIS, FRAME
-from hearout.buses.units import HOP, RATE, Floats
 
 TABLE = 1024  # samples in a period
 _KNOTS, _AT = np.arange(-2, 3), (np.arange(FRAME) - FRAME // 2) / HOP

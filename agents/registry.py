@@ -12,8 +12,8 @@ from pathlib import Path
 
 from hearout.agents.builtin import BUILT_IN
 from hearout.agents.instrument import InstrumentAgent
-from hearout.buses.errors import HearoutWarning, InputError
-from hearout.buses.names import name_problem, plain, suggestion
+from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.names import name_problem, plain, suggestion
 
 AgentClass = type[InstrumentAgent]
 AgentSource = AgentClass | str | Path

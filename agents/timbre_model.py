@@ -6,7 +6,7 @@ rest form a unit vector that the notes of one player in one room share.
 
 import numpy as np
 
-from hearout.buses.units import Floats
+from hearout.basics.units import Floats
 
 INSTRUMENT_AXES = 24
 PRIOR_NOTES = 6.0  # the bank's centre counts as this many of the recording's notes

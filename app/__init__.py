@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from hearout import events
     from hearout.agents.instrument import InstrumentAgent
     from hearout.analysis import analyse
+    from hearout.basics.errors import ActorError, HearoutError, HearoutWarning, InputError
+    from hearout.basics.notes import Note
+    from hearout.basics.settings import Settings
     from hearout.blackboard.experts import Expert
-    from hearout.buses.errors import ActorError, HearoutError, HearoutWarning, InputError
-    from hearout.buses.notes import Note
-    from hearout.buses.settings import Settings
     from hearout.extraction import extract
     from hearout.listening import streams
     from hearout.scene import Scene, load
@@ -41,9 +41,9 @@ _HOMES = {
     "agents.instrument": ["InstrumentAgent"],
     "analysis": ["analyse"],
     "blackboard.experts": ["Expert"],
-    "buses.errors": ["ActorError", "HearoutError", "HearoutWarning", "InputError"],
-    "buses.notes": ["Note"],
-    "buses.settings": ["Settings"],
+    "basics.errors": ["ActorError", "HearoutError", "HearoutWarning", "InputError"],
+    "basics.notes": ["Note"],
+    "basics.settings": ["Settings"],
     "extraction": ["extract"],
     "listening": ["streams"],
     "scene": ["Scene", "load"],

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hearout import result_folder
-from hearout.buses.errors import InputError
+from hearout.basics.errors import InputError
 
 _POLL = 0.1  # seconds
 _START_UP = 4.0  # seconds that a run started at the same moment may need to make its folder

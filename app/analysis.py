@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 import hearout
 from hearout import result_folder
 from hearout.agents.registry import AgentClass, AgentSource
+from hearout.basics.errors import ActorError
+from hearout.basics.notes import Chord, Note
+from hearout.basics.settings import Settings
 from hearout.blackboard.experts import Expert
 from hearout.buses import events
-from hearout.buses.errors import ActorError
 from hearout.buses.journal import Journal, Subscriber
-from hearout.buses.notes import Chord, Note
-from hearout.buses.settings import Settings
 from hearout.frontend.recording import prepare
 from hearout.request import Request, Source, make_request, open_source
 from hearout.scene import Scene, write_files

@@ -14,17 +14,17 @@ from hearout.agents import timbre_model
 from hearout.agents.bank import Bank
 from hearout.agents.registry import AgentClass, AgentSource, players_named
 from hearout.analysis import journal_in
-from hearout.buses.errors import InputError
+from hearout.basics.errors import InputError
+from hearout.basics.names import instrument_of, stem_file
+from hearout.basics.notes import Note
+from hearout.basics.settings import Settings
+from hearout.basics.units import RATE, Floats, note_name, parse_pitch
 from hearout.buses.journal import Journal, Subscriber
 from hearout.buses.messages import Transcription
-from hearout.buses.names import instrument_of, stem_file
-from hearout.buses.notes import Note
-from hearout.buses.settings import Settings
-from hearout.buses.units import RATE, Floats, note_name, parse_pitch
 from hearout.frontend.note_finding import Found
 from hearout.frontend.recording import Recording, prepare
-from hearout.mediator import selective
 from hearout.request import Request, Source, make_request, open_source
+from hearout.separation import selective
 from hearout.session import Cast, transcribe
 
 LEAST_FOUND = 0.6  # of the notes that the user gives

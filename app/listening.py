@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hearout.basics.notes import Note
+from hearout.basics.settings import Settings
+from hearout.basics.units import RATE
 from hearout.blackboard.experts import Expert, panel
 from hearout.blackboard.features import NoteEvents
 from hearout.blackboard.streams import notes_among, streams_of
-from hearout.buses.notes import Note
-from hearout.buses.settings import Settings
-from hearout.buses.units import RATE
 from hearout.frontend.cochlear_strands import cochlear_strands
 from hearout.frontend.recording import Recording, prepare
 from hearout.frontend.spectra import stft

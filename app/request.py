@@ -14,10 +14,10 @@ import numpy as np
 from hearout.agents.builtin import BUILT_IN
 from hearout.agents.learning import stamp_of
 from hearout.agents.registry import AgentClass, AgentSource, known_agents, players_named
+from hearout.basics.errors import InputError
+from hearout.basics.names import printable
+from hearout.basics.settings import Settings
 from hearout.blackboard.experts import Expert
-from hearout.buses.errors import InputError
-from hearout.buses.names import printable
-from hearout.buses.settings import Settings
 from hearout.frontend.decoding import Stream, check_file, open_array, open_file
 from hearout.scores.reading import Score, read_score
 from hearout.session import Cast

@@ -14,8 +14,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from hearout.buses.errors import InputError
-from hearout.buses.names import stem_file
+from hearout.basics.errors import InputError
+from hearout.basics.names import stem_file
 
 FORMAT = 1
 SUMMARY, ACTIVITY, SCRATCH = "summary.json", "activity.jsonl", ".running"

@@ -10,10 +10,10 @@ from typing import Any
 import soundfile
 
 from hearout import result_folder
-from hearout.buses.errors import InputError
-from hearout.buses.names import stem_file, suggestion
-from hearout.buses.notes import Beat, Chord, Note, Player
-from hearout.buses.units import Floats
+from hearout.basics.errors import InputError
+from hearout.basics.names import stem_file, suggestion
+from hearout.basics.notes import Beat, Chord, Note, Player
+from hearout.basics.units import Floats
 from hearout.inspector.report import write_report
 from hearout.scores.note_table import numbered_notes
 from hearout.writers.midi import write_midi

@@ -9,15 +9,15 @@ import numpy as np
 
 from hearout.agents.actor import AgentActor
 from hearout.agents.registry import AgentClass
+from hearout.basics.names import instrument_of
+from hearout.basics.notes import Note, part_names
+from hearout.basics.settings import Settings
 from hearout.blackboard.actor import Blackboard
 from hearout.blackboard.experts import Expert
 from hearout.buses import messages
 from hearout.buses.actor import M_BUS, P_BUS, Bus, Troupe
 from hearout.buses.events import Progress
 from hearout.buses.journal import Journal
-from hearout.buses.names import instrument_of
-from hearout.buses.notes import Note, part_names
-from hearout.buses.settings import Settings
 from hearout.frontend.initiator import Initiator
 from hearout.frontend.note_finding import Found
 from hearout.frontend.promoter import Promoter

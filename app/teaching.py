@@ -6,8 +6,8 @@ from pathlib import Path
 
 from hearout.agents.bank import save_bank
 from hearout.agents.learning import BANK_FILE, learn_bank
-from hearout.buses.errors import InputError
-from hearout.buses.names import name_problem, plain
+from hearout.basics.errors import InputError
+from hearout.basics.names import name_problem, plain
 
 # General MIDI programs of instruments that people are likely to bring.
 _PROGRAMS = {

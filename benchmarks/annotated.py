@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 
 from hearout import Note
-from hearout.buses.names import instrument_of
+from hearout.basics.names import instrument_of
 
 DATA = Path(os.environ.get("HEAROUT_DATA", Path(__file__).resolve().parents[2] / "shared"))
 

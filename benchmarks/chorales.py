@@ -8,7 +8,7 @@ import numpy as np
 import hearout
 from benchmarks.annotated import Piece, options_for, pieces_in
 from hearout.agents.builtin import BUILT_IN
-from hearout.buses.units import PITCH_CLASSES
+from hearout.basics.units import PITCH_CLASSES
 from hearout.integrator.chords import NAMES, QUALITIES, TONES
 from hearout.integrator.rhythm import Meter
 from hearout.scores.reading import read_score

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hearout.basics.notes import Candidates, Traits
+from hearout.basics.units import COLUMN, Floats, hertz, pitch_of
 from hearout.blackboard.experts import Expert, panel
 from hearout.blackboard.features import FeaturedStrands, featured, seeds, traits_of
 from hearout.blackboard.players import organise
@@ -11,8 +13,6 @@ from hearout.blackboard.primitive import group_round_seeds
 from hearout.buses import messages
 from hearout.buses.actor import Actor, Troupe
 from hearout.buses.events import StrandsGrouped
-from hearout.buses.notes import Candidates, Traits
-from hearout.buses.units import COLUMN, Floats, hertz, pitch_of
 from hearout.frontend.promoter import Seeded
 
 SHOWN = 0.04  # the least amplitude of a strand that goes into the activity log

@@ -12,10 +12,10 @@ from typing import Protocol
 
 import numpy as np
 
+from hearout.basics.units import Floats
 from hearout.blackboard.experts import Expert, having, opinion
 from hearout.blackboard.features import NoteEvents
 from hearout.buses.actor import checkpoint
-from hearout.buses.units import Floats
 
 WINDOW = 5.0  # seconds
 HYPOTHESES = 40

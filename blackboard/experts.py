@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hearout.basics.notes import ranges
+from hearout.basics.units import COLUMN, Floats, pitch_of
 from hearout.blackboard.features import MOVEMENT, FeaturedStrands, NoteEvents
-from hearout.buses.notes import ranges
-from hearout.buses.units import COLUMN, Floats, pitch_of
 
 REGION = 0.3  # seconds: the organisation hypothesis region
 

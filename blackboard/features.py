@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearout.buses.notes import Table, Traits
-from hearout.buses.units import COLUMN, Floats, hertz, pitch_of
+from hearout.basics.notes import Table, Traits
+from hearout.basics.units import COLUMN, Floats, hertz, pitch_of
 from hearout.frontend.harmonic_grouping import Method, ratio_histogram, strand_numbers
 from hearout.frontend.peaks import Strands
 

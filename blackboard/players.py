@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 
 from hearout.agents.timbre_model import INSTRUMENT_AXES
+from hearout.basics.notes import Player
+from hearout.basics.units import Floats
 from hearout.blackboard.emergent import Hypotheses, find_lines
 from hearout.blackboard.experts import Expert, having
 from hearout.blackboard.features import NoteEvents
 from hearout.buses.messages import Heard, Lines
-from hearout.buses.notes import Player
-from hearout.buses.units import Floats
 
 # All scores are in nats.
 TIMBRE_WEIGHT = 0.8  # successive notes of one player repeat each other's errors

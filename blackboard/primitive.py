@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hearout.basics.notes import overlapping_pairs, ranges
+from hearout.basics.units import Floats
 from hearout.blackboard.experts import REGION, Expert, opinion
 from hearout.blackboard.features import FeaturedStrands
 from hearout.buses.actor import checkpoint
-from hearout.buses.notes import overlapping_pairs, ranges
-from hearout.buses.units import Floats
 
 STEP = REGION / 3  # seconds that the region advances at a time
 PEER_WEIGHT = 0.04  # of another strand's say, against a seed's

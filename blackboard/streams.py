@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hearout.basics.units import Floats, pitch_of
 from hearout.blackboard.emergent import Hypotheses, find_lines
 from hearout.blackboard.experts import Expert
 from hearout.blackboard.features import FeaturedStrands, NoteEvents, featured, timbre_tracks
 from hearout.blackboard.primitive import group_freely
-from hearout.buses.units import Floats, pitch_of
 from hearout.frontend.peaks import Strands
 
 MOST_STREAMS = 8

@@ -1,1 +1,1 @@
-"""What the actors share: units, note types, settings, messages, the two buses and the activity log."""
+"""What joins the actors: their shell, the two buses, the messages and the activity log."""

@@ -16,10 +16,10 @@ from typing import Any, TypeVar
 
 import pykka
 
-from hearout.buses.errors import ActorError, HearoutError
+from hearout.basics.errors import ActorError, HearoutError
+from hearout.basics.settings import Settings
 from hearout.buses.events import Event
 from hearout.buses.journal import Journal
-from hearout.buses.settings import Settings
 
 Message = TypeVar("Message")
 _current = threading.local()

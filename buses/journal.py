@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from hearout.buses.errors import HearoutWarning
+from hearout.basics.errors import HearoutWarning
 from hearout.buses.events import Event
 
 Subscriber = Callable[[Event], object]

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from hearout.buses.notes import Beat, Candidates, Chord, Frozen, Note, Player, Table, Traits
-from hearout.buses.units import Floats
+from hearout.basics.notes import Beat, Candidates, Chord, Frozen, Note, Player, Table, Traits
+from hearout.basics.units import Floats
 
 PASSAGE = 512  # columns (12 s): the frames of one passage travel together
 MARGIN = 40  # columns of context on each side of a passage

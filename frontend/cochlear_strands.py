@@ -8,7 +8,7 @@ filtering is done on the spectrum, at a low output rate, and columns are 5.8 ms 
 import numpy as np
 from scipy import fft, ndimage
 
-from hearout.buses.units import RATE, Floats
+from hearout.basics.units import RATE, Floats
 from hearout.frontend.peaks import Peaks, Strands, chain, link, split_at_rises
 
 CHANNELS = 112

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from hearout.buses.errors import HearoutWarning, InputError
-from hearout.buses.units import Floats
+from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.units import Floats
 
 LONGEST = 12 * 3600  # seconds
 RATES = (4000, 384000)

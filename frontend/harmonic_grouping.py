@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hearout.buses.units import Floats
+from hearout.basics.units import Floats
 from hearout.frontend.peaks import Strands
 
 STRONGEST = 14  # peaks of a column that enter the histogram

@@ -7,10 +7,10 @@ import zlib
 import numpy as np
 from scipy import ndimage
 
+from hearout.basics.units import COLUMN, HOP, Floats
 from hearout.buses.actor import CONDUCTOR, Actor, Troupe
 from hearout.buses.events import FramesCut
 from hearout.buses.messages import MARGIN, PASSAGE, Advanced, Done, Passage, Read, Span
-from hearout.buses.units import COLUMN, HOP, Floats
 from hearout.frontend.recording import Recording
 from hearout.frontend.spectra import BINS, WINDOWS, level_of, pitch_features, stft
 

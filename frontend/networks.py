@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hearout.buses.units import Floats
+from hearout.basics.units import Floats
 
 MODELS = Path(__file__).with_name("models")
 _loading = threading.Lock()

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 from scipy import ndimage, special
 
-from hearout.buses.notes import Table
-from hearout.buses.units import COLUMN, LOWEST_PITCH, PITCHES, Floats
+from hearout.basics.notes import Table
+from hearout.basics.units import COLUMN, LOWEST_PITCH, PITCHES, Floats
 from hearout.frontend.networks import MODELS
 
 FAINTEST_ONSET = 0.1

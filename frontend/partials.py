@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from hearout.buses.notes import ranges
-from hearout.buses.units import COLUMN, RATE, Floats
+from hearout.basics.notes import ranges
+from hearout.basics.units import COLUMN, RATE, Floats
 
 _CENTS = np.arange(-60, 61, 10)  # the candidates of a pitch contour
 

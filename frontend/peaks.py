@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hearout.buses.notes import Frozen, Table
-from hearout.buses.units import RATE, Floats
+from hearout.basics.notes import Frozen, Table
+from hearout.basics.units import RATE, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ because the fundamental itself may be weak or shared.
 
 import numpy as np
 
-from hearout.buses.units import HOP, RATE, Floats
+from hearout.basics.units import HOP, RATE, Floats
 from hearout.frontend.partials import Rows, bins_of
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hearout.basics.notes import Frozen
+from hearout.basics.units import COLUMN, HOP, LOWEST_PITCH, Floats
 from hearout.buses.actor import P_BUS, Actor, Troupe
 from hearout.buses.events import Promoted
 from hearout.buses.messages import EMPHASIS, FRAME, MARGIN, PASSAGE, Frames, Fundamentals, Passage, Promotion
-from hearout.buses.notes import Frozen
-from hearout.buses.units import COLUMN, HOP, LOWEST_PITCH, Floats
 from hearout.frontend.cochlear_strands import cochlear_strands
 from hearout.frontend.note_finding import Found, end_of, find_notes
 from hearout.frontend.peaks import Strands

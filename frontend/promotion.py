@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hearout.basics.notes import Candidates
+from hearout.basics.units import COLUMN, Floats, hertz
 from hearout.buses.messages import MARGIN, PASSAGE, Fundamentals, Passage
-from hearout.buses.notes import Candidates
-from hearout.buses.units import COLUMN, Floats, hertz
 from hearout.frontend import partials
 from hearout.frontend.networks import run_network
 from hearout.frontend.note_finding import Found

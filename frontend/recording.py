@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import soxr
 
-from hearout.buses.errors import InputError
-from hearout.buses.settings import Settings
-from hearout.buses.units import HOP, RATE, Floats
+from hearout.basics.errors import InputError
+from hearout.basics.settings import Settings
+from hearout.basics.units import HOP, RATE, Floats
 from hearout.frontend.decoding import Stream, check_limits
 from hearout.frontend.spectra import loud_level
 from hearout.frontend.tuning import GLIMPSE, find_tuning

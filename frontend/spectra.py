@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, sparse
 
-from hearout.buses.units import HOP, LOWEST_PITCH, RATE, Floats, hertz
+from hearout.basics.units import HOP, LOWEST_PITCH, RATE, Floats, hertz
 
 WINDOWS = (4096, 2048, 1024)
 BINS_PER_SEMITONE = 3

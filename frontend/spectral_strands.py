@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hearout.buses.units import COLUMN, RATE, Floats
+from hearout.basics.units import COLUMN, RATE, Floats
 from hearout.frontend.peaks import Peaks, Strands, chain, find_peaks, link, split_at_rises
 
 FLOOR = 0.006  # amplitude, the recording's level being 1

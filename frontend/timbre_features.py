@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hearout.buses.units import COLUMN, Floats
+from hearout.basics.units import COLUMN, Floats
 from hearout.frontend import partials
 
 NUMBERS = np.array([*range(1, 17), 18, 20, 22, 25, 28, 32, 36, 41], np.float32)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hearout.buses.units import RATE, Floats, pitch_of
+from hearout.basics.units import RATE, Floats, pitch_of
 from hearout.frontend.spectra import stft
 from hearout.frontend.spectral_strands import spectral_strands
 

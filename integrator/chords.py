@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from hearout.buses.notes import Chord, ranges
-from hearout.buses.units import PITCH_CLASSES, Floats
+from hearout.basics.notes import Chord, ranges
+from hearout.basics.units import PITCH_CLASSES, Floats
 from hearout.integrator.knowledge import statistics
 from hearout.integrator.scopes import Sounded, scopes_of
 

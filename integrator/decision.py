@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from hearout.basics.notes import Beat, Note, part_names
+from hearout.basics.units import Floats
 from hearout.buses.actor import checkpoint
 from hearout.buses.events import Labelled
 from hearout.buses.messages import Lines, Transcription
-from hearout.buses.notes import Beat, Note, part_names
-from hearout.buses.units import Floats
 from hearout.integrator.knowledge import calibration
 from hearout.integrator.network import Beliefs
 

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from hearout.agents.timbre_model import INSTRUMENT_AXES
+from hearout.basics.notes import Candidates, Player
+from hearout.basics.units import Floats
 from hearout.buses.actor import checkpoint
-from hearout.buses.notes import Candidates, Player
-from hearout.buses.units import Floats
 
 MOMENTS = 120
 AT_ONCE = 6  # notes of a moment

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from hearout.basics.notes import Chord, overlapping_pairs
+from hearout.basics.settings import Settings
+from hearout.basics.units import Floats
 from hearout.buses.messages import Lines
-from hearout.buses.notes import Chord, overlapping_pairs
-from hearout.buses.settings import Settings
-from hearout.buses.units import Floats
 from hearout.integrator import chords
 from hearout.integrator.propagation import Links, propagate
 from hearout.integrator.scopes import Sounded

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from hearout.basics.units import Floats
 from hearout.buses.actor import checkpoint
-from hearout.buses.units import Floats
 
 
 @dataclass(frozen=True)

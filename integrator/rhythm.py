@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from hearout.basics.notes import Beat
+from hearout.basics.settings import Settings
+from hearout.basics.units import Floats
 from hearout.buses.actor import checkpoint
-from hearout.buses.notes import Beat
-from hearout.buses.settings import Settings
-from hearout.buses.units import Floats
 from hearout.frontend.networks import run_network
 from hearout.integrator.knowledge import statistics
 from hearout.integrator.scopes import Sounded, accent_cues, scopes_of, stress_of

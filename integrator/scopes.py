@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearout.buses.notes import Table, ranges
-from hearout.buses.units import Floats
+from hearout.basics.notes import Table, ranges
+from hearout.basics.units import Floats
 
 ASYNCHRONY = 0.08  # seconds: components further apart are not heard as starting together
 RAGGED = 0.5  # of their length: slow notes may be twice as ragged and still be meant together

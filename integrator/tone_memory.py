@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hearout.buses.notes import Candidates, Traits, overlapping_pairs
-from hearout.buses.units import Floats
+from hearout.basics.notes import Candidates, Traits, overlapping_pairs
+from hearout.basics.units import Floats
 
 PARTIALS = 12
 SPREAD = 0.9  # natural log of amplitude: players and rooms differ by about 8 dB on a partial

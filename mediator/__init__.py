@@ -1,1 +1,1 @@
-"""The joint fits: least-squares mediation of proposals, and the separation of stems."""
+"""The mediator: least-squares mediation of the agents' proposals."""

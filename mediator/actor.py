@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
+from hearout.basics.settings import Settings
+from hearout.basics.units import Floats, hertz
 from hearout.buses import messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
 from hearout.buses.events import Mediated
-from hearout.buses.settings import Settings
-from hearout.buses.units import Floats, hertz
 from hearout.frontend.initiator import passage_count
 from hearout.frontend.recording import Recording
 from hearout.mediator.least_squares import STIFF, SUPPLE, TAPS, mediate
-from hearout.mediator.partial_fit import PARTIALS, Tones
-from hearout.mediator.stem_files import StemFiles
-from hearout.mediator.stems import stem_blocks
+from hearout.separation.partial_fit import PARTIALS, Tones
+from hearout.separation.stem_files import StemFiles
+from hearout.separation.stems import stem_blocks
 
 MOST_PROPOSALS = 64  # in one system; a frame with more is solved in turns
 

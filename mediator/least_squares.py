@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import lapack
 
-from hearout.buses.units import Floats
+from hearout.basics.units import Floats
 
 TAPS = 20  # at 22,050 Hz: the paper's 40 at 48 kHz
 # Ridges, as shares of a proposal's power, on the middle tap and the others: rival proposals are nearly collinear.

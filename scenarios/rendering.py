@@ -12,8 +12,8 @@ import soxr
 
 from hearout import Note
 from hearout.agents.bank import load_bank
-from hearout.buses.names import instrument_of
-from hearout.buses.units import pitch_of
+from hearout.basics.names import instrument_of
+from hearout.basics.units import pitch_of
 
 RATE = 22050
 LEFT_OUT = Path(__file__).with_name("left_out")  # measurements of the tonejs notes, which no agent's bank holds

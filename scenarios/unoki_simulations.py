@@ -16,7 +16,7 @@ from rendering import new_plot, note, options_for, render, save_plot
 import hearout
 from hearout.agents.builtin import BUILT_IN
 from hearout.frontend.spectra import level_of
-from hearout.mediator import selective
+from hearout.separation import selective
 
 CHORD = {"piano": 55, "flute": 69, "violin": 60, "horn": 39}
 MELODIES = {

@@ -36,7 +36,7 @@ def contents(folder):
         ("promoter", "hearout.frontend.promoter.describe"),
         ("blackboard", "hearout.blackboard.actor.organise"),
         ("mediator", "hearout.mediator.actor.mediate"),
-        ("mediator", "hearout.mediator.stems.split"),
+        ("mediator", "hearout.separation.stems.split"),
         ("integrator", "hearout.integrator.actor.decide"),
     ],
 )

@@ -8,8 +8,9 @@ import soxr
 import hearout
 from hearout.agents import phase_tracking
 from hearout.buses.messages import FRAME
-from hearout.mediator import in_channel, least_squares
-from hearout.mediator.stem_files import wav_header
+from hearout.mediator import least_squares
+from hearout.separation import in_channel
+from hearout.separation.stem_files import wav_header
 from scenarios.rendering import RATE, note, render
 from tests.conftest import PLAYERS, TRUTH, cli, refusal, tune
 

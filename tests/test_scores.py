@@ -7,8 +7,8 @@ import pytest
 
 import hearout
 from hearout.agents.builtin import BUILT_IN
-from hearout.buses.notes import Player
-from hearout.buses.units import note_name
+from hearout.basics.notes import Player
+from hearout.basics.units import note_name
 from hearout.scores.reading import read_score
 from hearout.writers.midi import write_midi
 from scenarios.rendering import f1

@@ -13,7 +13,7 @@ from lxml import etree
 
 from hearout.agents.builtin import BUILT_IN
 from hearout.agents.hooks import Knowledge
-from hearout.buses.notes import Beat, Chord, Player
+from hearout.basics.notes import Beat, Chord, Player
 from hearout.inspector.engraving import engrave
 from hearout.integrator.rhythm import Meter
 from hearout.writers.midi import write_midi

@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 import hearout
 from hearout.agents.builtin import BUILT_IN
-from hearout.buses.units import RATE
+from hearout.basics.units import RATE
 from hearout.integrator import decision
 from hearout.integrator.knowledge import CALIBRATION
 from scenarios.rendering import matched

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hearout.buses.units import COLUMN, LOWEST_PITCH, PITCHES
+from hearout.basics.units import COLUMN, LOWEST_PITCH, PITCHES
 from hearout.frontend.spectra import BINS, WINDOWS, level_of, magnitudes, pitch_features
 from training.fastconv import Conv
 from training.fit import export, fit

@@ -9,13 +9,13 @@ import torch
 from torch import Tensor, nn
 
 from hearout.agents.builtin import BUILT_IN
-from hearout.buses.units import RATE, hertz
+from hearout.basics.units import RATE, hertz
 from hearout.frontend.spectra import level_of, stft
-from hearout.mediator import masks
-from hearout.mediator.in_channel import SHARED, separate_in_channel
-from hearout.mediator.partial_fit import NOISE, PARTIALS, Tones, fit_amplitudes, lay_out, piano_stretch
-from hearout.mediator.refinement import FEATURES, SPREAD, by_rule, features_of
-from hearout.mediator.stems import sounding, window_size
+from hearout.separation import masks
+from hearout.separation.in_channel import SHARED, separate_in_channel
+from hearout.separation.partial_fit import NOISE, PARTIALS, Tones, fit_amplitudes, lay_out, piano_stretch
+from hearout.separation.refinement import FEATURES, SPREAD, by_rule, features_of
+from hearout.separation.stems import sounding, window_size
 from training.fastconv import Conv
 from training.fit import export, fit
 from training.mixtures import SECONDS, Clip, read_clips

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hearout.buses.units import hertz
+from hearout.basics.units import hertz
 from hearout.frontend.spectra import level_of, magnitudes
 from hearout.frontend.timbre_features import COLUMNS, LAYERS, NUMBERS, SCALARS, WIDTH, timbre_features
 from training.fit import export, fit

@@ -9,10 +9,10 @@ from pathlib import Path
 from hearout import result_folder
 from hearout.agents.registry import known_agents, players_named
 from hearout.analysis import run_into
-from hearout.buses.errors import InputError
+from hearout.basics.errors import InputError
+from hearout.basics.settings import Settings
+from hearout.basics.units import note_name
 from hearout.buses.journal import Subscriber
-from hearout.buses.settings import Settings
-from hearout.buses.units import note_name
 from hearout.command import console
 from hearout.command.progress import watcher
 from hearout.request import make_request

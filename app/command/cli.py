@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import hearout
-from hearout.buses.errors import HearoutError, InputError
+from hearout.basics.errors import HearoutError, InputError
 from hearout.command import console, process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -127,7 +127,7 @@ def learn(
 ) -> None:
     """Make an agent for a new instrument from its sounds."""
     from hearout.agents.learning import BANK_FILE, bank_at
-    from hearout.buses.units import note_name
+    from hearout.basics.units import note_name
 
     agent = hearout.learn(name, source, output, overwrite=overwrite)
     pitches = bank_at(output / BANK_FILE).pitches
@@ -143,8 +143,8 @@ def instruments(agents: Agents = None) -> None:
     """List the instruments that have an agent."""
     from hearout.agents.hooks import Knowledge
     from hearout.agents.registry import known_agents
-    from hearout.buses.errors import ActorError
-    from hearout.buses.units import note_name
+    from hearout.basics.errors import ActorError
+    from hearout.basics.units import note_name
 
     rows = [["instrument", "range", "program", "templates"]]
     for name, kind in known_agents(agents or ()).items():

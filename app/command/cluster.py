@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
-from hearout.buses.errors import HearoutError, InputError
+from hearout.basics.errors import HearoutError, InputError
 from hearout.command import console
 from hearout.command.batch import Order, Outcome, run_on_worker
 

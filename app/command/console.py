@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from hearout.buses.errors import HearoutError
+from hearout.basics.errors import HearoutError
 
 
 def _unencodable(error: UnicodeError) -> tuple[str | bytes, int]:

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from hearout import activity
+from hearout.basics.errors import HearoutError, InputError
+from hearout.basics.names import ACTORS, instrument_of, plain, suggestion
+from hearout.basics.units import note_name
 from hearout.buses import events
-from hearout.buses.errors import HearoutError, InputError
-from hearout.buses.names import ACTORS, instrument_of, plain, suggestion
-from hearout.buses.units import note_name
 from hearout.command import console
 
 

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from hearout.basics.names import printable
+from hearout.basics.units import note_name
 from hearout.buses import events
 from hearout.buses.journal import Subscriber
-from hearout.buses.names import printable
-from hearout.buses.units import note_name
 from hearout.command import console
 from hearout.command.log import line_for
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hearout import result_folder
-from hearout.buses.names import stem_file
+from hearout.basics.names import stem_file
 from hearout.inspector.engraving import engrave
 
 _HERE = Path(__file__).parent

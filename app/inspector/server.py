@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import parse_qs, unquote, urlsplit
 
 from hearout import activity, result_folder
-from hearout.buses.errors import InputError
+from hearout.basics.errors import InputError
 from hearout.inspector.report import page_parts, result_data
 
 _BARS = 400

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from hearout.buses.notes import Note, ranges
-from hearout.buses.units import Floats
+from hearout.basics.notes import Note, ranges
+from hearout.basics.units import Floats
 from hearout.frontend.note_finding import Found
 
 STEP = 0.04  # seconds

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hearout.buses.errors import InputError
+from hearout.basics.errors import InputError
+from hearout.basics.notes import Note
+from hearout.basics.settings import Settings
+from hearout.basics.units import COLUMN
 from hearout.buses.messages import PASSAGE
-from hearout.buses.notes import Note
-from hearout.buses.settings import Settings
-from hearout.buses.units import COLUMN
 from hearout.frontend.initiator import passage_count, read_passage
 from hearout.frontend.note_finding import Found, find_notes
 from hearout.frontend.promotion import evidence_of

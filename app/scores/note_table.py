@@ -8,10 +8,10 @@ import re
 import unicodedata
 from pathlib import Path
 
-from hearout.buses.errors import InputError
-from hearout.buses.names import instrument_of, plain
-from hearout.buses.notes import Note
-from hearout.buses.units import LOWEST_PITCH, PITCHES, parse_pitch
+from hearout.basics.errors import InputError
+from hearout.basics.names import instrument_of, plain
+from hearout.basics.notes import Note
+from hearout.basics.units import LOWEST_PITCH, PITCHES, parse_pitch
 from hearout.frontend.decoding import check_file
 
 REQUIRED = ("onset", "offset", "pitch", "instrument")

@@ -9,10 +9,10 @@ from pathlib import Path
 from statistics import median
 
 from hearout.agents.registry import MOST_PLAYERS, AgentClass, find_agent
-from hearout.buses.errors import InputError
-from hearout.buses.names import instrument_of, plain
-from hearout.buses.notes import Note, part_names
-from hearout.buses.units import LOWEST_PITCH, PITCHES
+from hearout.basics.errors import InputError
+from hearout.basics.names import instrument_of, plain
+from hearout.basics.notes import Note, part_names
+from hearout.basics.units import LOWEST_PITCH, PITCHES
 from hearout.scores.note_table import numbered_notes, text_of
 from hearout.scores.written import WrittenPart, midi_parts, musicxml_parts
 from hearout.session import players_in

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import mido
 
-from hearout.buses.errors import InputError
+from hearout.basics.errors import InputError
 
 _SEMITONES = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
 

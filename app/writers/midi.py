@@ -8,8 +8,8 @@ from pathlib import Path
 import mido
 import numpy as np
 
-from hearout.buses.notes import Beat, Note, Player
-from hearout.buses.units import Floats
+from hearout.basics.notes import Beat, Note, Player
+from hearout.basics.units import Floats
 from hearout.integrator.rhythm import Meter
 
 TICKS = 960  # in a quarter note

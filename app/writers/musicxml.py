@@ -6,9 +6,9 @@ from html import escape
 
 import numpy as np
 
-from hearout.buses.names import printable
-from hearout.buses.notes import Beat, Chord, Note, Player
-from hearout.buses.units import PITCH_CLASSES
+from hearout.basics.names import printable
+from hearout.basics.notes import Beat, Chord, Note, Player
+from hearout.basics.units import PITCH_CLASSES
 from hearout.integrator.rhythm import Meter
 from hearout.writers import staff
 from hearout.writers.note_values import BEAT, Grid, Written, quantise, together, voices_of

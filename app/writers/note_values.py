@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hearout.buses.notes import Beat, Note
-from hearout.buses.units import Floats
+from hearout.basics.notes import Beat, Note
+from hearout.basics.units import Floats
 from hearout.integrator.rhythm import Meter
 from hearout.integrator.scopes import Sounded, scopes_of
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hearout.buses.errors import HearoutError
-from hearout.buses.notes import Beat, Note
-from hearout.buses.units import note_name
+from hearout.basics.errors import HearoutError
+from hearout.basics.notes import Beat, Note
+from hearout.basics.units import note_name
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#C9BC1F", "#777777")

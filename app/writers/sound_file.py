@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from hearout.buses.errors import HearoutError, InputError
-from hearout.buses.units import Floats
+from hearout.basics.errors import HearoutError, InputError
+from hearout.basics.units import Floats
 from hearout.frontend.decoding import open_file
 from hearout.frontend.recording import Recording
 

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from hearout.buses.notes import Note
+from hearout.basics.notes import Note
 
 # Krumhansl and Kessler's (1982) key profiles, from the tonic.
 _MAJOR = (6.35, 2.23, 3.48, 2.33, 4.38, 4.09, 2.52, 5.19, 2.39, 3.66, 2.29, 2.88)

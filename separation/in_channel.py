@@ -13,9 +13,9 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from hearout.buses.units import RATE, Floats
+from hearout.basics.units import RATE, Floats
 from hearout.frontend.phase import track_phase, turn
-from hearout.mediator.partial_fit import NOISE, Layout
+from hearout.separation.partial_fit import NOISE, Layout
 
 SHARED = 14  # the lowest partials; higher ones are weak, and their phase does not keep step
 DRIFT = 0.25  # the variance that u gains in a second

@@ -4,8 +4,8 @@ import math
 import re
 from dataclasses import dataclass
 
-from hearout.buses.errors import InputError
-from hearout.buses.names import suggestion
+from hearout.basics.errors import InputError
+from hearout.basics.names import suggestion
 
 STAGES = (
     *("mediator", "template_filtering", "phase_tracking", "adaptation"),

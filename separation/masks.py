@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from hearout.buses.units import Floats
-from hearout.mediator.in_channel import SHARED
-from hearout.mediator.partial_fit import NOISE, window_gain
-from hearout.mediator.refinement import Contribution
+from hearout.basics.units import Floats
+from hearout.separation.in_channel import SHARED
+from hearout.separation.partial_fit import NOISE, window_gain
+from hearout.separation.refinement import Contribution
 
 REACH = np.arange(-5, 6, dtype=np.int32)  # bins round a partial
 LOBE = slice(3, 8)  # those of them in the window's main lobe

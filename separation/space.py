@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hearout.buses.units import Floats
+from hearout.basics.units import Floats
 
 _BAND = 64  # bins that share an estimate of a part's place
 _DOUBT = 0.03  # added to each channel's share of a part's power

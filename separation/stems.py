@@ -13,15 +13,15 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from hearout.buses.settings import Settings
-from hearout.buses.units import RATE, Floats
+from hearout.basics.settings import Settings
+from hearout.basics.units import RATE, Floats
 from hearout.frontend.recording import SILENCE, Recording, channel_weights
 from hearout.frontend.spectra import hann
-from hearout.mediator import space
-from hearout.mediator.in_channel import SHARED, separate_in_channel
-from hearout.mediator.masks import paint, unexplained
-from hearout.mediator.partial_fit import LEAD, RINGING, TAIL, Layout, Tones, fit_amplitudes, lay_out
-from hearout.mediator.refinement import Contribution, by_rule, features_of, refined
+from hearout.separation import space
+from hearout.separation.in_channel import SHARED, separate_in_channel
+from hearout.separation.masks import paint, unexplained
+from hearout.separation.partial_fit import LEAD, RINGING, TAIL, Layout, Tones, fit_amplitudes, lay_out
+from hearout.separation.refinement import Contribution, by_rule, features_of, refined
 
 WINDOW = 0.093  # seconds; short, since the smoothers do the resolving of close partials
 CONTEXT = 20  # columns on each side of a span

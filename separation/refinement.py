@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearout.buses.units import Floats
+from hearout.basics.units import Floats
 from hearout.frontend.networks import run_network
 from hearout.frontend.partials import read
-from hearout.mediator.in_channel import SHARED
-from hearout.mediator.partial_fit import NOISE, NUMBERS, Layout, Tones, gate
+from hearout.separation.in_channel import SHARED
+from hearout.separation.partial_fit import NOISE, NUMBERS, Layout, Tones, gate
 
 FEATURES = 26
 TRUST = 0.95  # of the Kalman estimate, when no network weighs it

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hearout.buses.units import Floats
+from hearout.basics.units import Floats
 
 
 @dataclass(frozen=True, order=True)

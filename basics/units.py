@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+# What an array holds. They are one type to mypy, because NumPy's own stubs lose the element type at most operations.
 Floats = NDArray[Any]
+Complexes = NDArray[Any]
+Indices = NDArray[Any]  # whole numbers: rows, columns, counts, MIDI pitches
+Mask = NDArray[Any]  # true or false
 
 RATE = 22050  # Hz, of the one channel that is analysed
 HOP = 512  # samples between spectrogram columns

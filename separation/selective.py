@@ -12,13 +12,13 @@ from scipy import fft, ndimage, special
 
 from hearout.agents.bank import KNOTS, Bank
 from hearout.agents.builtin import BUILT_IN
-from hearout.buses.settings import Settings
-from hearout.buses.units import LOWEST_PITCH, PITCHES, RATE, Floats, hertz
+from hearout.basics.settings import Settings
+from hearout.basics.units import LOWEST_PITCH, PITCHES, RATE, Floats, hertz
 from hearout.frontend import partials
 from hearout.frontend.note_finding import Found
 from hearout.frontend.spectra import stft
-from hearout.mediator.partial_fit import NUMBERS, Tones, piano_stretch
-from hearout.mediator.stems import analysed, split, synthesised, window_size
+from hearout.separation.partial_fit import NUMBERS, Tones, piano_stretch
+from hearout.separation.stems import analysed, split, synthesised, window_size
 
 SIZE, HOP = 4096, 1024  # channels 5.4 Hz apart and about 10 Hz wide
 STEP = HOP / RATE

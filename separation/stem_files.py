@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hearout.buses.names import stem_file
-from hearout.buses.units import Floats
+from hearout.basics.names import stem_file
+from hearout.basics.units import Floats
 from hearout.frontend.recording import Recording
 
 

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from hearout.buses.notes import Table
-from hearout.buses.units import Floats
+from hearout.basics.notes import Table
+from hearout.basics.units import Floats
 from hearout.frontend import partials
 from hearout.frontend.phase import values_at
 

@@ -1,0 +1,1 @@
+"""What every package builds on: units, note types, settings, names and errors."""

@@ -1,0 +1,1 @@
+"""The separation of a recording into stems, and Unoki's selective segregation."""
