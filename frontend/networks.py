@@ -12,26 +12,36 @@ import numpy as np
 from hearout.basics.units import Floats
 
 MODELS = Path(__file__).with_name("models")
+_PROMOTER_THREADS = 4  # at most; the other networks are too small to gain from a second thread
 _loading = threading.Lock()
+
+
+def _runtime() -> Any:
+    """Import onnxruntime with its telemetry off. Telemetry starts during the import, so the variable comes first."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()  # for a caller who had imported it already
+    return onnxruntime
 
 
 @cache
 def _session(name: str) -> Any:
-    import onnxruntime
-
-    onnxruntime.disable_telemetry_events()
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = min(4, os.cpu_count() or 1) if name == "promoter" else 1
+    """Load a network. Leave "session.set_denormal_as_zero" off: it changes the calling thread's arithmetic for good."""
+    runtime = _runtime()
+    options = runtime.SessionOptions()
+    options.intra_op_num_threads = min(_PROMOTER_THREADS, os.cpu_count() or 1) if name == "promoter" else 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the other actors want the cores
     options.enable_cpu_mem_arena = False  # what a network has finished with serves the next stage
-    options.add_session_config_entry("session.set_denormal_as_zero", "1")
-    return onnxruntime.InferenceSession(MODELS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])
+    return runtime.InferenceSession(MODELS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])
 
 
 def run_network(name: str, features: Floats) -> Floats:
+    """Return the output of models/`name`.onnx for `features`. Any thread may call this."""
     with _loading:
         session = _session(name)
-    return np.asarray(session.run(None, {"features": np.ascontiguousarray(features, np.float32)})[0])
+    outputs = session.run(None, {"features": np.ascontiguousarray(features, np.float32)})
+    return np.asarray(outputs[0])
 
 
 @cache
