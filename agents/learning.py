@@ -13,14 +13,15 @@ from hearout.agents.bank import Bank, load_bank
 from hearout.agents.enrolment import enrol
 from hearout.agents.measuring import expression_of, from_onset, measure
 from hearout.basics.errors import HearoutWarning, InputError
-from hearout.basics.units import COLUMN, HOP, RATE, Floats, hertz, note_name, parse_pitch
+from hearout.basics.units import RATE, Floats, hertz, note_name, parse_pitch
 from hearout.buses.actor import checkpoint
 from hearout.frontend.decoding import open_file
-from hearout.frontend.networks import fingerprint, run_network
-from hearout.frontend.note_finding import Found, find_notes
+from hearout.frontend.networks import fingerprint
+from hearout.frontend.note_finding import Found
 from hearout.frontend.partials import peaks_near
 from hearout.frontend.recording import SILENCE, channel_weights
-from hearout.frontend.spectra import level_of, magnitudes, pitch_features, stft
+from hearout.frontend.spectra import level_of, stft
+from hearout.frontend.survey import notes_in_sound
 
 BANK_FILE = "bank.npz"
 LONGEST_SOURCE = 600  # seconds of a solo recording that are used
@@ -53,16 +54,7 @@ def read_sound(path: Path, seconds: float) -> Floats:
 
 def notes_in(sound: Floats) -> Found:
     """Return the notes that the promoter's network is fairly sure of."""
-    found, lead, size = [], 32, 960
-    padded = np.pad(sound, (lead * HOP, 128 * HOP))
-    for first in range(0, len(sound) // HOP + 1, size):
-        features = pitch_features(magnitudes(padded[first * HOP : (first + size + 128) * HOP]))
-        notes = find_notes(
-            run_network("promoter", features[None, : len(features) // 4 * 4])[0], lead * bool(first), lead + size
-        )
-        shift = (first - lead) * COLUMN
-        found.append(notes.but(onset=np.maximum(notes.onset + shift, 0), offset=notes.offset + shift))
-    everything = Found.join(found)
+    everything = notes_in_sound(sound)
     return everything[everything.presence > 0.3]
 
 

@@ -8,36 +8,15 @@ import numpy as np
 from hearout.basics.errors import InputError
 from hearout.basics.notes import Note
 from hearout.basics.settings import Settings
-from hearout.basics.units import COLUMN
-from hearout.buses.messages import PASSAGE
-from hearout.frontend.initiator import passage_count, read_passage
-from hearout.frontend.note_finding import Found, find_notes
-from hearout.frontend.promotion import evidence_of
+from hearout.frontend.note_finding import Found
 from hearout.frontend.recording import Recording
+from hearout.frontend.survey import notes_in_recording
 from hearout.scores.alignment import align
 from hearout.scores.reading import Score
 
 LEAST_HEARD = 0.6  # of a written score's notes
 LEAST_COVERED = 0.4  # of the notes heard
 LEAST_SOUNDING = 0.4  # of a table's notes
-
-
-def heard_in(recording: Recording) -> Found:
-    """Return the promoter's notes, without spawning the other actors."""
-    count, found = passage_count(recording), []
-    evidence = {0: evidence_of(read_passage(recording, 0))}
-    for index in range(count):
-        if index + 1 < count:
-            evidence[index + 1] = evidence_of(read_passage(recording, index + 1))
-        evidence.pop(index - 2, None)
-        lead = PASSAGE * bool(index)
-        notes, start = (
-            find_notes(np.concatenate(list(evidence.values()), axis=1), lead, lead + PASSAGE),
-            (index * PASSAGE - lead) * COLUMN,
-        )
-        found.append(notes.but(onset=notes.onset + start, offset=notes.offset + start))
-    everything = Found.join(found)
-    return everything[np.argsort(everything.onset, kind="stable")]
 
 
 def share_sounding(notes: Sequence[Note], heard: Found) -> float:
@@ -66,7 +45,7 @@ def fit_score(score: Score, recording: Recording, settings: Settings) -> list[No
         bool(settings.start or settings.end),
         f"{score.path} does not fit the recording",
     )
-    notes, heard = score.readings[0], heard_in(recording)
+    notes, heard = score.readings[0], notes_in_recording(recording)
     if score.timed:
         late = [note for note in notes if note.onset >= settings.start + duration]
         if late and settings.end is None:
