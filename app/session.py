@@ -87,7 +87,7 @@ def transcribe(
             done = (
                 sum(_SHARES[s] for s in stages[: stages.index(message.stage)]) + _SHARES[message.stage] * message.done
             )
-            traffic = {bus.strip(): count for bus, count in troupe.traffic.items()}
+            traffic = dict(troupe.traffic)
             share = round(0.97 * done / sum(_SHARES[stage] for stage in stages), 3)
             journal.write(Progress(message.done * recording.duration, "initiator", message.stage, share, traffic))
 

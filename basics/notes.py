@@ -7,7 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from hearout.basics.units import Floats
+from hearout.basics.units import Complexes, Floats, Indices, Mask
+
+_DOUBLE_STOP = 2  # notes at once
 
 
 @dataclass(frozen=True, order=True)
@@ -25,12 +27,16 @@ class Note:
 
 @dataclass(frozen=True)
 class Beat:
-    time: float
+    """One beat of the metre."""
+
+    time: float  # seconds
     beat: int  # its number in the bar, from 1
 
 
 @dataclass(frozen=True)
 class Chord:
+    """A stretch of one harmony, in seconds."""
+
     onset: float
     offset: float
     chord: str  # "C:maj", "A:min7", or "N" for none
@@ -42,21 +48,27 @@ class Player:
     """What the stages that never meet an agent need to know of its instrument."""
 
     instrument: str
-    program: int = 0
-    polyphony: int = 1
+    program: int = 0  # General MIDI, from 0
+    polyphony: int = 1  # the most notes that it plays at once
     transposition: int = 0  # semitones from sounding to written pitch
     clef: str = ""
     centre: float = 60.0  # the middle of its range
 
     @property
     def chordal(self) -> bool:
-        return self.polyphony > 2
+        """Whether it plays chords, and not just a melody with perhaps a double stop."""
+        return self.polyphony > _DOUBLE_STOP
+
+
+def seats_of(instruments: Sequence[str]) -> list[int]:
+    """Count the earlier players of each player's instrument: 0, 1, 0 for violin, violin, cello."""
+    return [instruments[:i].count(name) for i, name in enumerate(instruments)]
 
 
 def part_names(instruments: Sequence[str]) -> list[str]:
     """Return violin, violin_2, cello for violin, violin, cello."""
-    counts = [instruments[: i + 1].count(name) for i, name in enumerate(instruments)]
-    return [name if count == 1 else f"{name}_{count}" for name, count in zip(instruments, counts, strict=True)]
+    seats = seats_of(instruments)
+    return [f"{name}_{seat + 1}" if seat else name for name, seat in zip(instruments, seats, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +81,7 @@ class Frozen:
                 value.flags.writeable = False
 
     def but(self, **changes: Any) -> Self:
+        """Return a copy with these fields changed."""
         return dataclasses.replace(self, **changes)
 
 
@@ -84,23 +97,25 @@ class Table(Frozen):
 
     @classmethod
     def join(cls, tables: Sequence[Self]) -> Self:
-        return cls(**{name: np.concatenate([vars(table)[name] for table in tables]) for name in vars(tables[0])})
+        """Return the rows of one or more tables, in order."""
+        columns = {name: [getattr(table, name) for table in tables] for name in vars(tables[0])}
+        return cls(**{name: np.concatenate(pieces) for name, pieces in columns.items()})
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates(Table):
     """The notes that the promoter suspects, in order of onset. A note's number is its row in the whole run."""
 
-    number: Floats
-    onset: Floats
+    number: Indices
+    onset: Floats  # seconds
     offset: Floats
-    pitch: Floats
+    pitch: Indices  # MIDI numbers
     presence: Floats  # the chance that it is a note at all
     doubled: Floats  # the chance that two players have it
     level: Floats  # its amplitude, the recording's level being 1
     timbre: Floats  # (notes, axes): its point in the timbre space
-    harmonics: Floats  # (notes, partials), complex: one period of it, as heard in its frame
-    clear: Floats  # (notes, partials): true where no other note has a partial there
+    harmonics: Complexes  # (notes, partials): one period of it, as heard in its frame
+    clear: Mask  # (notes, partials): true where no other note has a partial there
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,19 +124,20 @@ class Traits(Table):
 
     track: Floats  # (notes, points, 2): brightness and amplitude over the note's life
     components: Floats  # (notes, partials): each partial's amplitude, 0 where it has no strand of its own
-    masked: Floats  # (notes, partials): true where another note's strand covers the partial
+    masked: Mask  # (notes, partials): true where another note's strand covers the partial
     tuning: Floats  # semitones from the nominal pitch
     stretch: Floats  # inharmonicity B: partial n lies at n * sqrt(1 + B * (n * n - 1))
 
 
-def overlapping_pairs(onset: Floats, offset: Floats) -> tuple[Floats, Floats]:
+def overlapping_pairs(onset: Floats, offset: Floats) -> tuple[Indices, Indices]:
     """Return all (i, j), i < j, for which j starts before i ends. Onsets must rise."""
     index = np.arange(len(onset))
     return ranges(index + 1, np.searchsorted(onset, offset))
 
 
-def ranges(first: Floats, stop: Floats) -> tuple[Floats, Floats]:
+def ranges(first: Indices, stop: Indices) -> tuple[Indices, Indices]:
     """Return (i, k) for every k in range(first[i], stop[i])."""
     counts = np.maximum(stop - first, 0)
     owner = np.repeat(np.arange(len(first)), counts)
-    return owner, np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts - first, counts)
+    owners_first_row = np.cumsum(counts) - counts
+    return owner, np.arange(len(owner)) + np.repeat(first - owners_first_row, counts)

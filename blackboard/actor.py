@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hearout.basics.notes import Candidates, Traits
-from hearout.basics.units import COLUMN, Floats, hertz, pitch_of
+from hearout.basics.notes import Candidates, Traits, seats_of
+from hearout.basics.units import Floats, Indices, hertz, pitch_of
 from hearout.blackboard.experts import Expert, panel
 from hearout.blackboard.features import FeaturedStrands, featured, seeds, traits_of
 from hearout.blackboard.players import organise
@@ -15,85 +15,124 @@ from hearout.buses.actor import Actor, Troupe
 from hearout.buses.events import StrandsGrouped
 from hearout.frontend.promoter import Seeded
 
-SHOWN = 0.04  # the least amplitude of a strand that goes into the activity log
+LEAST_SHOWN_AMPLITUDE = 0.04  # of a strand that goes into the activity log, the recording's level being 1
+
+
+def seeds_of(seeded: Seeded, tuning: float) -> FeaturedStrands:
+    """Return a seed for each note that is held into a passage, then one for each note that starts in it."""
+    held = seeded.held
+    new = seeded.promotion.candidates
+    onset = np.concatenate([held.onset, new.onset])
+    offset = np.concatenate([held.offset, new.offset])
+    pitch = np.concatenate([held.pitch, new.pitch])
+    presence = np.concatenate([held.presence, new.presence])
+    strength = (1 + presence) / 2  # a doubtful note draws strands half as strongly as a sure one
+    return seeds(onset, offset, hertz(pitch, tuning)).but(amplitude=strength)
 
 
 def organise_strands(
     seeded: Seeded, experts: Sequence[Expert], tuning: float
-) -> tuple[FeaturedStrands, Floats, Traits]:
+) -> tuple[FeaturedStrands, Indices, Traits]:
     """Return a passage's strands, the note of each (held notes first; -1 for none), and the traits of its new notes."""
-    parts = seeded.held, seeded.promotion.candidates
-    onset, offset, pitch, presence = (
-        np.concatenate([getattr(p, c) for p in parts]) for c in ("onset", "offset", "pitch", "presence")
-    )
-    notes, table = (
-        seeds(onset, offset, hertz(pitch, tuning)).but(amplitude=0.5 + 0.5 * presence),
-        featured(seeded.strands),
-    )
-    note_of = group_round_seeds(table, notes, experts)
-    return table, note_of, traits_of(seeded.strands, table, note_of, notes, tuning)[len(seeded.held) :]
+    notes = seeds_of(seeded, tuning)
+    strands = featured(seeded.strands)
+    note_of = group_round_seeds(strands, notes, experts)
+    traits = traits_of(seeded.strands, strands, note_of, notes, tuning)
+    return strands, note_of, traits[len(seeded.held) :]
+
+
+def strands_event(actor: str, index: int, strands: FeaturedStrands, note_of: Indices, tuning: float) -> StrandsGrouped:
+    """Describe the stronger strands that start in passage `index`."""
+    start = index * messages.PASSAGE_SECONDS
+    end = start + messages.PASSAGE_SECONDS
+    inside = (strands.onset >= start) & (strands.onset < end)
+    shown = inside & (strands.amplitude > LEAST_SHOWN_AMPLITUDE)
+    pitch = pitch_of(strands.frequency, tuning)
+    rows = np.column_stack([strands.onset - start, strands.offset - start, pitch, note_of >= 0])
+    return StrandsGrouped(start, actor, end, rows[shown].round(2).tolist())
+
+
+def whole_recording(passages: Sequence[messages.Heard], later_offsets: dict[int, float]) -> messages.Heard:
+    """Join the passages' notes. `later_offsets`, by note number, are for those that outlasted what was first seen."""
+    candidates = Candidates.join([passage.candidates for passage in passages])
+    traits = Traits.join([passage.traits for passage in passages])
+    offset = candidates.offset.copy()
+    offset[list(later_offsets)] = list(later_offsets.values())
+    return messages.Heard(candidates.but(offset=offset), traits)
+
+
+def timbre_by_player(opinions: dict[str, messages.Opinion], names: Sequence[str]) -> Floats:
+    """Return (notes, players) log likelihoods. Until an agent has adapted, its players share one column."""
+    columns = []
+    for name, seat in zip(names, seats_of(names), strict=True):
+        timbre = opinions[name].timbre
+        columns.append(timbre[:, seat % timbre.shape[1]])
+    return np.array(columns).T
 
 
 class Blackboard(Actor):
+    """Sends the integrator all the notes heard, and then their lines twice: before mediation and after it."""
+
     def __init__(
-        self, troupe: Troupe, name: str, experts: Sequence[type[Expert]], tuning: float, given: Floats | None
+        self, troupe: Troupe, name: str, experts: Sequence[type[Expert]], tuning: float, given: Indices | None
     ) -> None:
-        """`given` holds each note's state, where the user's score has settled it."""
+        """`experts` are the user's own. `given` holds each note's state, where the user's score has settled it."""
         super().__init__(troupe, name)
-        self.extra, self.tuning, self.given = experts, tuning, given
-        self.passages: list[tuple[Candidates, Traits]] = []
-        self.longer: dict[int, float] = {}
+        self.extra_experts = experts
+        self.tuning = tuning
+        self.given = given
+        self.passages: list[messages.Heard] = []
+        self.later_offsets: dict[int, float] = {}
         self.opinions: dict[str, messages.Opinion] = {}
         self.activities: dict[str, Floats] = {}
         self.heard: messages.Heard | None = None
         self.ensemble: messages.Ensemble | None = None
 
     def experts(self) -> list[Expert]:
-        return panel(self.extra, self.settings.without, music=True)
+        """Return a fresh panel, since an expert may remember what it heard in a search."""
+        return panel(self.extra_experts, self.settings.without, music=True)
 
     def on_seeded(self, message: Seeded) -> None:
+        """Give a passage's notes their strands. After the last passage, tell the integrator of all the notes."""
         promotion = message.promotion
-        table, note_of, traits = organise_strands(message, self.experts(), self.tuning)
-        self.passages.append((promotion.candidates, traits))
-        self.longer |= dict(promotion.longer)
+        strands, note_of, traits = organise_strands(message, self.experts(), self.tuning)
+        self.passages.append(messages.Heard(promotion.candidates, traits))
+        self.later_offsets.update(promotion.longer)
         self.send("initiator", messages.Done(promotion.index))
-        start, length = promotion.index * messages.PASSAGE * COLUMN, messages.PASSAGE * COLUMN
-        shown = (table.amplitude > SHOWN) & (table.onset >= start) & (table.onset < start + length)
-        rows = np.c_[table.onset - start, table.offset - start, pitch_of(table.frequency, self.tuning), note_of >= 0][
-            shown
-        ]
-        self.report(StrandsGrouped(start, self.name, start + length, rows.round(2).tolist()))
+        self.report(strands_event(self.name, promotion.index, strands, note_of, self.tuning))
         if promotion.last:
-            candidates = Candidates.join([notes for notes, _ in self.passages])
-            offset = candidates.offset.copy()
-            offset[list(self.longer)] = list(self.longer.values())
-            self.heard = messages.Heard(candidates.but(offset=offset), Traits.join([t for _, t in self.passages]))
+            self.heard = whole_recording(self.passages, self.later_offsets)
             self.passages = []
             self.send("integrator", self.heard)
 
     def on_opinion(self, message: messages.Opinion) -> None:
+        """Keep an agent's latest opinion."""
         self.opinions[message.agent] = message
 
     def on_ensemble(self, message: messages.Ensemble) -> None:
+        """Find the lines for the first time, without the mediator's evidence."""
         self.ensemble = message
-        self.send("integrator", self.lines(None))
+        self.send("integrator", self.lines(activity=None))
 
     def on_activities(self, message: messages.Activities) -> None:
+        """Find the final lines, once every agent of the ensemble has told its activity."""
         assert self.ensemble
         self.activities[message.agent] = message.activity
         names = [player.instrument for player in self.ensemble.players]
-        if set(self.activities) == set(names):
-            self.send("integrator", self.lines(np.array([self.activities[name] for name in names]).T).but(final=True))
+        if set(self.activities) != set(names):
+            return
+        activity = np.array([self.activities[name] for name in names]).T
+        lines = self.lines(activity if self.settings.uses("mediator") else None)
+        self.send("integrator", lines.but(final=True))
 
     def lines(self, activity: Floats | None) -> messages.Lines:
+        """Return the lines of the user's score, or else search for them. `activity` is (notes, players)."""
         assert self.heard and self.ensemble
         players = self.ensemble.players
         names = [player.instrument for player in players]
-        fits = [self.opinions[name].timbre for name in names]
-        timbre = np.array([fit[:, names[:i].count(names[i]) % fit.shape[1]] for i, fit in enumerate(fits)]).T
+        timbre = timbre_by_player(self.opinions, names)
         memory = np.array([self.opinions[name].memory for name in names])
         if self.given is not None:
-            return messages.Lines(self.heard, players, {}, memory, self.given, np.zeros(timbre.shape), final=False)
-        return organise(
-            self.heard, players, timbre, activity if self.settings.uses("mediator") else None, memory, self.experts()
-        )
+            support = np.zeros(timbre.shape)
+            return messages.Lines(self.heard, players, {}, memory, self.given, support, given=True)
+        return organise(self.heard, players, timbre, activity, memory, self.experts())

@@ -1,4 +1,10 @@
-"""Lines in the main run: one for each player, who can play only so much at once."""
+"""Lines in the main run: one for each player, who can play only so much at once.
+
+This is where a note is first given to a player. `organise` weighs each note's own evidence, `PlayerRules` says how
+well the note would go on each player's line, and `emergent.find_lines` searches for the best sum of the two.
+
+Scores are in nats. The weights trade against each other and were tuned by hand; none comes from a paper.
+"""
 
 from collections.abc import Sequence
 
@@ -6,92 +12,219 @@ import numpy as np
 from scipy import special
 
 from hearout.agents.timbre_model import INSTRUMENT_AXES
-from hearout.basics.notes import Player
-from hearout.basics.units import Floats
+from hearout.basics.notes import Candidates, Player, seats_of
+from hearout.basics.units import Floats, Indices, Mask
 from hearout.blackboard.emergent import Hypotheses, find_lines
 from hearout.blackboard.experts import Expert, having
 from hearout.blackboard.features import NoteEvents
 from hearout.buses.messages import Heard, Lines
 
-# All scores are in nats.
-TIMBRE_WEIGHT = 0.8  # successive notes of one player repeat each other's errors
+# A note's own evidence.
+TIMBRE_WEIGHT = 0.8  # under 1, since successive notes of one player repeat each other's errors
 TIMBRE_FLOOR = 0.003  # the share of notes whose timbre is heard quite wrongly
 ACTIVITY_WEIGHT = 0.5
-PRESENCE_WEIGHT = 1.5
-PRESENCE_BIAS = 0.3
-OVERLAP = {1: 7.0, 2: 4.0}  # the cost of two notes at once, by polyphony
-CROSSING = 1.0
-DESKS = 0.15  # times that, for a second player above the first of the same instrument
-LEAPING = 2.0  # for changing places with a player of the same instrument
-LIKENESS = 4.5  # for a player vector like that of the line's last notes
-ONWARD = 1.0  # for a step in the same direction as the last
-REGISTER = 0.06  # for each semitone from the line's running mean
-USUAL = 0.25  # the score that experts give a note which goes on its line as notes usually do
-FORGETTING = 1.5  # seconds of rest after which the last note says little of the next
-GOING_ON = 1.0  # for a note straight after the last: it draws a doubtful note into a gap
+ACTIVITY_FLOOR = 0.05  # the least odds that the mediator can give a player against the most active one
+UNISON_DISCOUNT = 0.6  # the share of its evidence that a doubled note loses: its timbre is neither player's
+LEAST_UNISON_CHANCE = 0.12  # of doubling, that opens a hypothesis for a second player
+PRESENCE_WEIGHT = 1.5  # of the promoter's log odds that the note is there
+PRESENCE_BIAS = 0.3  # for every note, against leaving it out
+LEAST_DOUBT = 0.01  # the promoter's chances are kept this far from 0 and 1, so that lines can overrule them
 CHORDAL_COST = 0.5  # a piano has room for any stray note, so it must be a little surer
-UNISON = 0.12  # the least chance of doubling that opens a hypothesis for a second player
+
+# Two notes of one player at once.
+OVERLAP_COST = {1: 7.0, 2: 4.0}  # by the player's polyphony; a chordal player pays nothing
+LEGATO = 0.08  # seconds that a note may ring into the next for nothing
+OVERLAP_RAMP = 0.2  # seconds of further overlap that would count as one whole clash
+LARGEST_OVERLAP = 0.8  # clashes: less than a common onset, since offsets are less sure than onsets
+COMMON_ONSET = 1.5  # clashes, for two notes that start at the same instant
+COMMON_ONSET_REACH = 0.075  # seconds between onsets at which that has fallen to nothing
+SAME_ONSET = 0.03  # seconds within which two notes of one pitch are the two rows of a unison
+BOTH_OF_A_UNISON_COST = 30.0  # in effect a ban: one player cannot double itself
+
+# A melody's next note.
+USUAL_OPINION = 0.25  # the score that an expert gives a note which goes on its line as notes usually do
+FORGETTING = 1.5  # seconds of rest in which the last note's say falls by a factor of e
+GOING_ON_WEIGHT = 1.0  # for a note straight after the last, over one after a rest: it draws a doubtful note into a gap
+REGISTER_COST = 0.06  # for each semitone from the line's running mean
+FIRST_REGISTER = -8  # semitones from the middle of its instrument's range, where a line's running mean starts
+SEAT_REGISTER = -4  # semitones more for each earlier player of the same instrument
+
+# Voices that cross.
+CROSSING_COST = 1.0  # for a note on the unusual side of a note that another player holds
+STILL_HELD = 0.05  # seconds that the other note must go on for, to count as held
+CLEARLY_APART = 3.0  # semitones between two registers at which their order is fairly sure
+SEAT_ORDER = 0.15  # how sure it is, from 0 to 1, that a first player lies above a second of the same instrument
+
+# Players of one instrument, whom the instrument's timbre cannot tell apart.
+LIKENESS_WEIGHT = 4.5  # of the cosine between the player vectors of a note and of the line's last notes
+NEUTRAL_LIKENESS = 0.6  # the cosine that counts neither for nor against
+ONWARD_BONUS = 1.0  # for a step in the same direction as the last
+SMALLEST_LEAP = 3  # semitones: anything less is a step
+SWAP_COST = 2.0  # for changing places with a player of the same instrument
+
+# Finite stand-ins for minus infinity, which would make NaN of sums and differences.
+_IMPOSSIBLE = -1e3
+_LEAST_BEST = -50.0  # keeps a note that nobody can play impossible for everybody
+_NO_NOTE_YET = -100.0  # the onset, offset and pitch that an empty line looks back on
+
+
+def overlap(held: Floats) -> Floats:
+    """Return how far a player's last note, held this many seconds into the next, counts as a clash."""
+    return np.clip((held - LEGATO) / OVERLAP_RAMP, 0, LARGEST_OVERLAP)
+
+
+def common_onset(since_onset: Floats) -> Floats:
+    """Return how far a note, this many seconds after the start of its player's last, counts as a clash."""
+    return COMMON_ONSET * (1 - since_onset / COMMON_ONSET_REACH)
+
+
+def recency(held: Floats) -> Floats:
+    """Return 1 while a line's last note is held, falling to 0 over the rest (a negative `held`) that follows."""
+    return np.exp(np.minimum(held, 0) / FORGETTING)
 
 
 class PlayerRules:
+    """The `emergent.Rules` of the main run: what is known of each line because it is a player's.
+
+    Unless stated, arrays in the methods are (hypotheses, lines), and compare the new note with each line's last.
+    """
+
     def __init__(
-        self, notes: NoteEvents, voices: Floats, own: Floats, players: Sequence[Player], experts: Sequence[Expert]
+        self,
+        notes: NoteEvents,
+        player_vectors: Floats,
+        own: Floats,
+        players: Sequence[Player],
+        experts: Sequence[Expert],
     ) -> None:
-        """`voices` holds each note's player vector, and `own` its evidence for each player."""
+        """`player_vectors` is (notes, axes); `own` is each note's evidence for each player, (notes, players)."""
         names = [player.instrument for player in players]
-        self.usual = USUAL * sum(expert.weight for expert in having(experts, "follow"))
-        self.registers = np.array([p.centre - 8 - 4 * names[:i].count(p.instrument) for i, p in enumerate(players)])
-        self.heed = np.array([0.0 if player.chordal else 1.0 for player in players])
-        self.unlike = np.not_equal.outer(names, names)
-        self.alike = ~self.unlike & ~np.eye(len(names), dtype=bool)
-        self.desks = DESKS * np.sign(np.arange(len(names)) - np.arange(len(names))[:, None]) * self.alike
-        self.own = np.pad(own - CHORDAL_COST * (1 - self.heed), ((0, 0), (1, 0)))
-        self.overlap = np.array([OVERLAP.get(player.polyphony, 0.0) for player in players])
-        self.onset, self.offset, self.pitch = (np.r_[c, -100.0] for c in (notes.onset, notes.offset, notes.pitch))
-        self.voices = np.pad(voices, ((0, 1), (0, 0)))
+        centres = np.array([player.centre for player in players])
+        self.registers = centres + FIRST_REGISTER + SEAT_REGISTER * np.array(seats_of(names))
+        self.usual_opinion = USUAL_OPINION * sum(expert.weight for expert in having(experts, "follow"))
+        self.melodic: Mask = np.array([not player.chordal for player in players])
+        self.overlap_costs = np.array([OVERLAP_COST.get(player.polyphony, 0.0) for player in players])
+
+        # Between two players: (lines, lines).
+        self.unlike: Mask = np.not_equal.outer(names, names)
+        self.alike: Mask = ~self.unlike & ~np.eye(len(names), dtype=bool)
+        lines = np.arange(len(names))
+        self.seat_order = SEAT_ORDER * np.sign(lines - lines[:, None]) * self.alike
+
+        # The first column is for no line, which scores 0.
+        self.own = np.pad(own - CHORDAL_COST * ~self.melodic, ((0, 0), (1, 0)))
+
+        # An empty line's history holds -1, which picks the row that is added here.
+        self.onset = np.append(notes.onset, _NO_NOTE_YET)
+        self.offset = np.append(notes.offset, _NO_NOTE_YET)
+        self.pitch = np.append(notes.pitch, _NO_NOTE_YET)
+        self.player_vectors = np.pad(player_vectors, ((0, 1), (0, 0)))
 
     def own_scores(self, new: int) -> Floats:
-        return np.asarray(self.own[new])
+        """Return (1 + lines,): the note's evidence for no line, and for each."""
+        return self.own[new]
 
     def local_scores(self, hypotheses: Hypotheses, new: int, opinions: Floats) -> Floats:
-        onset, pitch = self.onset[new], self.pitch[new]
-        last, register = hypotheses.history[:, :, 0], hypotheses.register
-        began, left, step = onset - self.onset[last], self.offset[last] - onset, pitch - self.pitch[last]
-        clash = np.minimum(np.maximum(left - 0.08, 0) * 5, 0.8) * (step != 0)
-        cost = self.overlap * np.maximum(clash, 1.5 - began * 20) + 30 * ((step == 0) & (began < 0.03))
-        above = np.sign(step) * (left > 0.05) * self.heed  # of the note that each other line is holding
-        usually = np.tanh((register[:, :, None] - register[:, None, :]) / 3) * self.unlike + self.desks
-        crossing = CROSSING * np.maximum(-usually * above[:, None, :], 0).sum(axis=2)
-        memory = np.exp(np.minimum(left, 0) / FORGETTING)
+        """Return how well note `new` goes on each line, given the experts' `opinions` of that."""
+        last = hypotheses.history[:, :, 0]
+        since_onset = self.onset[new] - self.onset[last]
+        held = self.offset[last] - self.onset[new]
+        step = self.pitch[new] - self.pitch[last]
+        recent = recency(held)
         if self.alike.any():
-            opinions = opinions + self.among_alike(hypotheses, new, step, memory)
-        melodic = (opinions - self.usual) * memory + GOING_ON * (memory**3 - 0.5) - REGISTER * np.abs(pitch - register)
-        return np.asarray(self.heed * (melodic - crossing) - cost)
+            opinions = opinions + self.among_alike(hypotheses, new, step, recent)
 
-    def among_alike(self, hypotheses: Hypotheses, new: int, step: Floats, memory: Floats) -> Floats:
-        """Among players of one instrument, each keeps its own sound and direction, and seldom leaps over another."""
-        last, before = self.pitch[hypotheses.history[:, :, 0]], self.pitch[hypotheses.history[:, :, 1]]
-        leaps = (step[:, None, :] * (last[:, :, None] - last[:, None, :]) < 0) & self.alike
-        likeness = (self.voices[hypotheses.history] @ self.voices[new]).mean(axis=2) - 0.6
-        onward = (step * (last - before) > 0) & (np.abs(step) < 3)
-        scores = LIKENESS * likeness + ONWARD * onward - LEAPING * (leaps * memory[:, None, :] ** 2).sum(axis=2)
-        return np.asarray(scores * self.alike.any(axis=1))
+        continuity = (opinions - self.usual_opinion) * recent
+        going_on = GOING_ON_WEIGHT * (recent**3 - 0.5)  # it fades three times as fast, and is centred on 0
+        out_of_register = REGISTER_COST * np.abs(self.pitch[new] - hypotheses.register)
+        crossing = self.crossing_cost(hypotheses.register, step, held)
+        melody = continuity + going_on - out_of_register - crossing
+        return self.melodic * melody - self.clash_cost(since_onset, held, step)
+
+    def clash_cost(self, since_onset: Floats, held: Floats, step: Floats) -> Floats:
+        """Return the cost of a player's having the new note and its last at once."""
+        same_pitch = step == 0  # a pitch that is played again ends its last note, so the two never overlap
+        clash = np.maximum(overlap(held) * ~same_pitch, common_onset(since_onset))
+        doubles_itself = same_pitch & (since_onset < SAME_ONSET)
+        return self.overlap_costs * clash + BOTH_OF_A_UNISON_COST * doubles_itself
+
+    def crossing_cost(self, register: Floats, step: Floats, held: Floats) -> Floats:
+        """Return the cost of the new note's lying on the unusual side of the notes that other melodies hold."""
+        holding = (held > STILL_HELD) & self.melodic
+        now_above = np.sign(step) * holding  # 1 if the new note is above that line's, -1 if below
+
+        # (hypotheses, line, other line), from -1 to 1. Registers order unlike players, and seats order like ones.
+        apart = register[:, :, None] - register[:, None, :]
+        usually_above = np.tanh(apart / CLEARLY_APART) * self.unlike + self.seat_order
+        crossed = np.maximum(-usually_above * now_above[:, None, :], 0)
+        return CROSSING_COST * crossed.sum(axis=2)
+
+    def among_alike(self, hypotheses: Hypotheses, new: int, step: Floats, recent: Floats) -> Floats:
+        """Score players of one instrument: each keeps its own sound and direction, and seldom leaps over another."""
+        cosines = self.player_vectors[hypotheses.history] @ self.player_vectors[new]
+        likeness = cosines.mean(axis=2) - NEUTRAL_LIKENESS
+
+        last_pitch = self.pitch[hypotheses.history[:, :, 0]]
+        last_step = last_pitch - self.pitch[hypotheses.history[:, :, 1]]
+        onward = (step * last_step > 0) & (np.abs(step) < SMALLEST_LEAP)
+
+        # (hypotheses, line, other line): the line was on one side of the other, and the new note is on the other side.
+        was_above = last_pitch[:, :, None] - last_pitch[:, None, :]
+        swaps = (step[:, None, :] * was_above < 0) & self.alike
+        recent_swaps = (swaps * recent[:, None, :] ** 2).sum(axis=2)
+
+        scores = LIKENESS_WEIGHT * likeness + ONWARD_BONUS * onward - SWAP_COST * recent_swaps
+        return scores * self.alike.any(axis=1)
 
 
-def with_unisons(heard: Heard) -> tuple[Heard, Floats]:
-    """Give a note that may be doubled a second row, whose presence is the chance of that."""
+def with_unisons(heard: Heard) -> tuple[Heard, Indices]:
+    """Give a note that may be doubled a second row, whose presence is the chance of that.
+
+    Return also the old row of each new one.
+    """
     notes = heard.candidates
-    rows = np.repeat(np.arange(len(notes)), 1 + (notes.doubled * notes.presence > UNISON))
-    second = np.diff(rows, prepend=-1) == 0
-    presence = notes.presence[rows] * np.where(second, notes.doubled[rows], 1)
+    may_be_doubled = notes.doubled * notes.presence > LEAST_UNISON_CHANCE
+    rows = np.repeat(np.arange(len(notes)), 1 + may_be_doubled)
+    is_second = np.diff(rows, prepend=-1) == 0
+    presence = notes.presence[rows] * np.where(is_second, notes.doubled[rows], 1)
     return Heard(notes[rows].but(presence=presence), heard.traits[rows]), rows
 
 
 def relative(log_likelihood: Floats, floor: float) -> Floats:
-    """Return each row's log odds against its best, no worse than `floor` unless impossible."""
+    """Return each row's log odds against its best. The odds are no worse than `floor`, unless they were impossible."""
     possible = np.isfinite(log_likelihood)
     finite = np.where(possible, log_likelihood, -1e9)
-    return np.where(possible, np.log(np.exp(finite - finite.max(axis=1, keepdims=True)) + floor), -np.inf)
+    odds = np.exp(finite - finite.max(axis=1, keepdims=True))
+    return np.where(possible, np.log(odds + floor), -np.inf)
+
+
+def weighed_evidence(notes: Candidates, timbre: Floats, activity: Floats | None) -> dict[str, Floats]:
+    """Return what each source says of each note's player, by the source's name: (notes, players) log odds.
+
+    The search for lines and the hypothesis network both add up whatever is returned here.
+    """
+    trust = 1 - UNISON_DISCOUNT * notes.doubled[:, None]
+    evidence = {"timbre": TIMBRE_WEIGHT * trust * relative(timbre, TIMBRE_FLOOR)}
+    if activity is not None:
+        evidence["mediator"] = ACTIVITY_WEIGHT * trust * relative(np.log(activity + 1e-12), ACTIVITY_FLOOR)
+    return evidence
+
+
+def presence_log_odds(notes: Candidates) -> Floats:
+    """Return the promoter's log odds that each note is there at all."""
+    return special.logit(np.clip(notes.presence, LEAST_DOUBT, 1 - LEAST_DOUBT))
+
+
+def own_evidence(notes: Candidates, evidence: dict[str, Floats]) -> Floats:
+    """Return (notes, players): the log odds of each player's having the note, against its being no note.
+
+    The sources only rank the players. Whether the note is there, for the best of them, is the promoter's to say.
+    """
+    total = np.sum(list(evidence.values()), axis=0, dtype=float)
+    best = np.maximum(total.max(axis=1, keepdims=True), _LEAST_BEST)
+    against_best = np.maximum(total - best, _IMPOSSIBLE)
+    presence = PRESENCE_WEIGHT * presence_log_odds(notes) + PRESENCE_BIAS
+    return against_best + presence[:, None]
 
 
 def organise(
@@ -102,18 +235,17 @@ def organise(
     memory: Floats,
     experts: Sequence[Expert],
 ) -> Lines:
-    """Group the notes into the players' lines. `timbre` and the mediator's `activity` are (notes, players)."""
+    """Group the notes into the players' lines.
+
+    timbre: (notes, players), the agents' log likelihoods.
+    activity: (notes, players), the agents' power after the mediator's filters; None before mediation.
+    memory: the players' tone memories, which are only passed on to the integrator.
+    """
     heard, rows = with_unisons(heard)
     notes = heard.candidates
-    alone = 1 - 0.6 * notes.doubled[:, None]  # the timbre of a unison is neither player's
-    evidence = {"timbre": TIMBRE_WEIGHT * alone * relative(timbre[rows], TIMBRE_FLOOR)}
-    if activity is not None:
-        evidence["mediator"] = ACTIVITY_WEIGHT * alone * relative(np.log(activity[rows] + 1e-12), 0.05)
-    total = sum(evidence.values(), np.zeros((len(notes), len(players))))
-    presence = PRESENCE_WEIGHT * special.logit(np.clip(notes.presence, 0.01, 0.99)) + PRESENCE_BIAS
-    own = np.maximum(total - np.maximum(total.max(axis=1, keepdims=True), -50), -1e3) + presence[:, None]
+    evidence = weighed_evidence(notes, timbre[rows], None if activity is None else activity[rows])
     events = NoteEvents(notes.onset, notes.offset, notes.pitch, heard.traits.track)
-    state, support = find_lines(
-        events, PlayerRules(events, notes.timbre[:, INSTRUMENT_AXES:], own, players, experts), experts
-    )
-    return Lines(heard, players, evidence, memory, state, support, final=False)
+    player_vectors = notes.timbre[:, INSTRUMENT_AXES:]
+    rules = PlayerRules(events, player_vectors, own_evidence(notes, evidence), players, experts)
+    state, support = find_lines(events, rules, experts)
+    return Lines(heard, players, evidence, memory, state, support)

@@ -1,21 +1,29 @@
-"""What the actors tell each other. docs/design.md shows the order in which these pass."""
+"""What the actors tell each other. docs/design.md shows the order in which these pass.
+
+Times are seconds from the excerpt's start. `index` counts passages from 0, and `last` marks the final one.
+"""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from hearout.basics.notes import Beat, Candidates, Chord, Frozen, Note, Player, Table, Traits
-from hearout.basics.units import Floats
+from hearout.basics.units import COLUMN, Complexes, Floats, Indices, Mask
 
 PASSAGE = 512  # columns (12 s): the frames of one passage travel together
+PASSAGE_SECONDS = PASSAGE * COLUMN
 MARGIN = 40  # columns of context on each side of a passage
 EMPHASIS = 0.9  # frames and proposals pass x(k) - 0.9 x(k - 1), so that weak upper partials have a say
 FRAME = 2048  # samples of a frame that are mediated, round its middle
+NO_NOTE = 0  # the state of a candidate that nobody played; state p + 1 is player p
+
+Purpose = Literal["listen", "mediate", "separate"]  # of each pass through the recording, in order
 
 
 @dataclass(frozen=True, eq=False)
 class Read(Frozen):
-    """To the initiator: go through the recording. `purpose` is "listen", "mediate" or "separate"."""
+    """To the initiator: go through the recording."""
 
-    purpose: str
+    purpose: Purpose
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,26 +35,37 @@ class Done(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Passage(Frozen):
+    """To the promoter, while listening: one passage, analysed and cut into frames."""
+
     index: int
     last: bool
-    sound: Floats  # with margins
-    spectra: tuple[Floats, ...] = ()  # magnitudes for each window; the margins are cut off
-    complex_spectrum: Floats | None = None  # of the middle window
-    features: Floats | None = None  # with margins
-    frame_starts: Floats | None = None  # columns from the passage's start
+    sound: Floats  # (samples,), with margins
+    spectra: tuple[Floats, ...]  # (columns, bins) magnitudes for the long and the middle window, without margins
+    complex_spectrum: Complexes  # (columns, bins) of the middle window, without margins
+    features: Floats  # (columns, features) for the promoter's network, with margins
+    frame_starts: Indices  # columns from the passage's start
+
+
+@dataclass(frozen=True, eq=False)
+class Replay(Frozen):
+    """To the promoter, while mediating: one passage's sound again, to cut the frames' waves from."""
+
+    index: int
+    last: bool
+    sound: Floats  # (samples,), with margins
 
 
 @dataclass(frozen=True, eq=False)
 class Fundamentals(Table):
     """The notes sounding in each frame, ordered by frame."""
 
-    frame: Floats
-    number: Floats  # of the note
-    pitch: Floats
-    due: Floats  # true in the one frame where the note's label is at stake
+    frame: Indices
+    number: Indices  # of the note
+    pitch: Indices
+    due: Mask  # true in the one frame where the note's label is at stake
     phase: Floats  # (rows, 5): the unwrapped phase of its fundamental at the frame's five columns
-    harmonics: Floats  # (rows, partials), complex, relative to that phase
-    clear: Floats  # (rows, partials): true where no other note has a partial there
+    harmonics: Complexes  # (rows, partials), relative to that phase
+    clear: Mask  # (rows, partials): true where no other note has a partial there
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +84,7 @@ class Frames(Frozen):
 
     index: int
     last: bool
-    times: Floats
+    times: Floats  # (frames,) of their middles
     waves: Floats  # (frames, FRAME), emphasised, at their old power
     fundamentals: Fundamentals
 
@@ -82,27 +101,47 @@ class Opinion(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Heard(Frozen):
+    """To the integrator: the suspected notes, and what emerged from their strands, row for row."""
+
     candidates: Candidates
     traits: Traits
 
 
 @dataclass(frozen=True, eq=False)
 class Lines(Frozen):
-    """The blackboard's organisation. State 0 is "no note"; state p + 1 is player p."""
+    """To the integrator: the blackboard's organisation of the notes into one line for each player."""
 
     heard: Heard  # a note that two players may share has a second row, with the same number
     players: tuple[Player, ...]
     evidence: dict[str, Floats]  # by source, (notes, players), log likelihood
     memory: Floats  # (players, 128 pitches, partials)
-    state: Floats
+    state: Indices  # (notes,): NO_NOTE, or 1 + its player
     support: Floats  # (notes, players): what the experts gave each player, in the winning hypothesis
-    final: bool
+    final: bool = False  # the agents have adapted and been mediated
+    given: bool = False  # the user's score settled every state, so no evidence was weighed
+
+    @property
+    def states(self) -> int:
+        """How many states a note can be in."""
+        return 1 + len(self.players)
+
+    @property
+    def kept(self) -> Mask:
+        """(notes,): true for a note that some player has."""
+        return self.state != NO_NOTE
+
+    @property
+    def player(self) -> Indices:
+        """(notes,): each note's player, or -1 where it was not kept."""
+        return self.state - 1
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble(Frozen):
+    """To the blackboard and the conductor: who plays."""
+
     players: tuple[Player, ...]
-    runner_up: tuple[str, ...] | None = None
+    runner_up: tuple[str, ...] | None = None  # the instruments of the next best ensemble
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,19 +158,23 @@ class Claim(Frozen):
     """M-Bus: how strongly an agent holds each note to be its own."""
 
     agent: str
-    strength: Floats
+    strength: Floats  # (notes,): the sum of its players' beliefs
 
 
 @dataclass(frozen=True, eq=False)
 class Proposals(Frozen):
+    """M-Bus: an agent's waveform for each fundamental of a passage that it may have played."""
+
     agent: str
     index: int
-    rows: Floats  # of the passage's fundamentals
+    rows: Indices  # of the passage's fundamentals
     waves: Floats  # (rows, FRAME)
 
 
 @dataclass(frozen=True, eq=False)
 class Filters(Frozen):
+    """M-Bus: the mediator's filter for each of a passage's proposals."""
+
     index: int
     taps: dict[str, Floats]  # by agent, (rows, taps)
 
@@ -141,20 +184,22 @@ class Activities(Frozen):
     """M-Bus: what an agent's waveform was for each note, over the whole recording."""
 
     agent: str
-    activity: Floats  # its power after the mediator's filter
+    activity: Floats  # (notes,): its power after the mediator's filter
     amplitudes: Floats  # (notes, partials) of the adapted template
-    decays: bool
+    decays: bool  # its notes die away, as a piano's do
 
 
 @dataclass(frozen=True, eq=False)
 class Transcription(Frozen):
+    """To the conductor, who passes it to the mediator if stems are wanted: the integrator's final decision."""
+
     notes: tuple[Note, ...]
     parts: tuple[str, ...]
     players: tuple[Player, ...]  # of each part
     beats: tuple[Beat, ...]
     meter: str
     chords: tuple[Chord, ...]
-    sources: Floats  # each note's row in `heard`
+    sources: Indices  # each note's row in `heard`
     shares: Floats  # (notes, parts): the belief that each part played it
     heard: Heard
 
@@ -169,9 +214,9 @@ class Span(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Advanced(Frozen):
-    """To the conductor: a stage has got this far, from 0 to 1."""
+    """To the conductor: a pass has got this far, from 0 to 1."""
 
-    stage: str
+    stage: Purpose
     done: float
 
 

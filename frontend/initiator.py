@@ -10,7 +10,7 @@ from scipy import ndimage
 from hearout.basics.units import COLUMN, HOP, Floats
 from hearout.buses.actor import CONDUCTOR, Actor, Troupe
 from hearout.buses.events import FramesCut
-from hearout.buses.messages import MARGIN, PASSAGE, Advanced, Done, Passage, Read, Span
+from hearout.buses.messages import MARGIN, PASSAGE, Advanced, Done, Passage, Purpose, Read, Replay, Span
 from hearout.frontend.recording import Recording
 from hearout.frontend.spectra import BINS, WINDOWS, level_of, pitch_features, stft
 
@@ -77,8 +77,9 @@ class Initiator(Actor):
     def __init__(self, troupe: Troupe, name: str, recording: Recording) -> None:
         super().__init__(troupe, name)
         self.recording, self.count = recording, passage_count(recording)
-        self.purpose, self.sent, self.done = "", 0, 0
-        self.waiting: list[str] = []
+        self.purpose: Purpose = "listen"
+        self.sent = self.done = 0
+        self.waiting: list[Purpose] = []
 
     def on_read(self, message: Read) -> None:
         self.waiting.append(message.purpose)
@@ -100,11 +101,10 @@ class Initiator(Actor):
         if self.purpose == "separate":
             self.send("mediator", Span(index, last))
         elif self.purpose == "mediate":
-            self.send("promoter", Passage(index, last, sound_of(self.recording, index)))
+            self.send("promoter", Replay(index, last, sound_of(self.recording, index)))
         else:
             passage = read_passage(self.recording, index)
             self.send("promoter", passage)
-            assert passage.features is not None and passage.frame_starts is not None
             inner, start = passage.features[MARGIN : MARGIN + len(passage.spectra[0])], index * PASSAGE * COLUMN
             starts = np.round(passage.frame_starts * COLUMN, 2).tolist()
             self.report(FramesCut(start, self.name, start + len(inner) // 2 * 2 * COLUMN, starts, picture(inner)))

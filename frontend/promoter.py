@@ -8,7 +8,7 @@ from hearout.basics.notes import Frozen
 from hearout.basics.units import COLUMN, HOP, LOWEST_PITCH, Floats
 from hearout.buses.actor import P_BUS, Actor, Troupe
 from hearout.buses.events import Promoted
-from hearout.buses.messages import EMPHASIS, FRAME, MARGIN, PASSAGE, Frames, Fundamentals, Passage, Promotion
+from hearout.buses.messages import EMPHASIS, FRAME, MARGIN, PASSAGE, Frames, Fundamentals, Passage, Promotion, Replay
 from hearout.frontend.cochlear_strands import cochlear_strands
 from hearout.frontend.note_finding import Found, end_of, find_notes
 from hearout.frontend.peaks import Strands
@@ -38,8 +38,6 @@ class Promoter(Actor):
         self.frames: dict[int, tuple[Floats, Fundamentals]] = {}
 
     def on_passage(self, passage: Passage) -> None:
-        if passage.features is None:
-            return self.promote_frames(passage)
         evidence = evidence_of(passage) if self.given is None else np.zeros((3, len(passage.spectra[0]), 0))
         self.recent = [*self.recent[-2:], (passage, evidence)]
         if passage.index:
@@ -47,7 +45,6 @@ class Promoter(Actor):
         if passage.last:
             self.promote(len(self.recent) - 1)
             self.recent = []
-        return None
 
     def notes_of(self, position: int) -> tuple[Found, list[tuple[int, float]]]:
         """Return the notes that start in a recent passage, and new offsets for those held longer than was seen."""
@@ -94,7 +91,7 @@ class Promoter(Actor):
         rows = zip(*(column.tolist() for column in columns), strict=True)
         self.report(*(Promoted(onset, self.name, number, *rest) for number, onset, *rest in rows))
 
-    def promote_frames(self, passage: Passage) -> None:
+    def on_replay(self, passage: Replay) -> None:
         middles, fundamentals = self.frames.pop(passage.index)
         sound = passage.sound.take(
             (MARGIN + middles[:, None]) * HOP + np.arange(-FRAME // 2 - 1, FRAME // 2), mode="clip"

@@ -5,86 +5,128 @@ from itertools import islice
 
 import numpy as np
 
+from hearout.basics.settings import Settings
 from hearout.buses import events, messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
 from hearout.integrator.decision import decide
 from hearout.integrator.ensemble import rank_ensembles
 from hearout.integrator.network import integrate, sounded
-from hearout.integrator.rhythm import find_beats
+from hearout.integrator.rhythm import METERS, find_beats
+
+UNISON_BELIEF = 1.3  # a note's beliefs add up to more than 1 only if two players have it
+UNISON_TRUST = 0.2  # the share of them that is left: a unison teaches neither player's timbre
+EVENTS_AT_ONCE = 200  # written to the activity log between two signs of life
+
+
+def likeliest_ensemble(
+    heard: messages.Heard, opinions: Sequence[messages.Opinion], expected: str | None
+) -> messages.Ensemble:
+    """Return the players who best explain the notes, and the runner-up. There are none if nothing was heard."""
+    timbre = np.hstack([opinion.timbre for opinion in opinions])
+    players = [opinion.player for opinion in opinions]
+    ranked = [ensemble for _, ensemble in rank_ensembles(heard.candidates, timbre, players, expected)]
+    if not ranked:
+        return messages.Ensemble(players=())
+    runner_up = tuple(player.instrument for player in ranked[1]) if len(ranked) > 1 else None
+    return messages.Ensemble(ranked[0], runner_up)
+
+
+def first_verdict(heard: messages.Heard, lines: messages.Lines, settings: Settings) -> messages.Verdict:
+    """Return the belief that each player has each note, before there are beats, chords or activities."""
+    by_row = integrate(lines, beats=np.zeros(0), settings=settings).notes[:, 1:]
+    belief = np.zeros((len(heard.candidates), len(lines.players)))
+    np.maximum.at(belief, lines.heard.candidates.number, by_row)  # the two rows of a unison become one again
+    belief[belief.sum(axis=1) > UNISON_BELIEF] *= UNISON_TRUST
+    return messages.Verdict(heard.candidates, lines.players, belief)
+
+
+def nobody_played(heard: messages.Heard, settings: Settings) -> messages.Transcription:
+    """Return the transcription of a recording with no ensemble."""
+    return messages.Transcription(
+        notes=(),
+        parts=(),
+        players=(),
+        beats=(),
+        meter=settings.meter or METERS[0],
+        chords=(),
+        sources=np.zeros(0, int),
+        shares=np.zeros((0, 0)),
+        heard=heard,
+    )
+
+
+def transcribed_event(actor: str, result: messages.Transcription, start: float) -> events.Transcribed:
+    """Describe the parts, beats and chords. The journal shifts no times inside lists, so `start` is added here."""
+    beats = [[round(beat.time + start, 3), beat.beat] for beat in result.beats]
+    chords = [[round(each.onset + start, 3), round(each.offset + start, 3), each.chord] for each in result.chords]
+    return events.Transcribed(0.0, actor, list(result.parts), beats, chords)
 
 
 class Integrator(Actor):
+    """Decides three times: on the ensemble, on a verdict for the agents to adapt to, and on the transcription."""
+
     def __init__(
         self, troupe: Troupe, name: str, agents: Sequence[str], named: Sequence[str] | None, expected: str | None
     ) -> None:
-        """`named` holds an instrument for each player, if the user gave them; `expected` is one
-        that the user asked for.
-        """
+        """`named` holds an instrument for each player, if the user gave them; `expected` is one that must be there."""
         super().__init__(troupe, name)
-        self.agents, self.named, self.expected = agents, named, expected
+        self.agents = agents
+        self.named = named
+        self.expected = expected
         self.opinions: dict[str, messages.Opinion] = {}
         self.heard: messages.Heard | None = None
         self.ensemble: messages.Ensemble | None = None
-        self.adapted = 0
+        self.adapted: set[str] = set()  # the agents that have given their second opinion
 
     def on_heard(self, message: messages.Heard) -> None:
+        """Keep the recording's notes."""
         self.heard = message
         self.choose_ensemble()
 
     def on_opinion(self, message: messages.Opinion) -> None:
+        """Collect first opinions for the choice of ensemble. Once all its agents have adapted, start mediation."""
         self.opinions[message.agent] = message
         if not self.ensemble:
-            return self.choose_ensemble()
-        self.adapted += 1
-        if self.adapted == len({player.instrument for player in self.ensemble.players}):
+            self.choose_ensemble()
+            return
+        self.adapted.add(message.agent)
+        if self.adapted == {player.instrument for player in self.ensemble.players}:
             self.send("initiator", messages.Read("mediate"))
-        return None
 
     def choose_ensemble(self) -> None:
+        """Settle who plays, if the notes and every agent's opinion have come."""
         if not self.heard or len(self.opinions) < len(self.agents):
             return
         if self.named:
             self.ensemble = messages.Ensemble(tuple(self.opinions[name].player for name in self.named))
         else:
             opinions = [self.opinions[name] for name in self.agents]
-            ranked = rank_ensembles(
-                self.heard.candidates,
-                np.hstack([o.timbre for o in opinions]),
-                [o.player for o in opinions],
-                self.expected,
-            )
-            runner_up = tuple(player.instrument for player in ranked[1][1]) if len(ranked) > 1 else None
-            self.ensemble = messages.Ensemble(ranked[0][1] if ranked else (), runner_up)
-        names, second = [player.instrument for player in self.ensemble.players], self.ensemble.runner_up
-        self.report(events.EnsembleChosen(0.0, self.name, names, list(second) if second else None))
+            self.ensemble = likeliest_ensemble(self.heard, opinions, self.expected)
+        names = [player.instrument for player in self.ensemble.players]
+        runner_up = list(self.ensemble.runner_up) if self.ensemble.runner_up else None
+        self.report(events.EnsembleChosen(0.0, self.name, names, runner_up))
         self.send(CONDUCTOR, self.ensemble)
         if names:
             self.send("blackboard", self.ensemble)
         else:
-            self.send(
-                CONDUCTOR,
-                messages.Transcription(
-                    (), (), (), (), self.settings.meter or "4/4", (), np.zeros(0, int), np.zeros((0, 0)), self.heard
-                ),
-            )
+            self.send(CONDUCTOR, nobody_played(self.heard, self.settings))
 
     def on_lines(self, lines: messages.Lines) -> None:
+        """Answer the first lines with a verdict, and the final ones with the transcription."""
         assert self.heard
-        if not lines.final:
-            belief = np.zeros((len(self.heard.candidates), len(lines.players)))
-            np.maximum.at(
-                belief, lines.heard.candidates.number, integrate(lines, np.zeros(0), self.settings).notes[:, 1:]
-            )
-            belief[belief.sum(axis=1) > 1.3] *= 0.2  # a unison teaches neither player's timbre
-            return self.send(M_BUS, messages.Verdict(self.heard.candidates, lines.players, belief))
-        beats, meter = find_beats(sounded(lines, lines.state), self.settings)
+        if lines.final:
+            self.transcribe(lines)
+        else:
+            self.send(M_BUS, first_verdict(self.heard, lines, self.settings))
+
+    def transcribe(self, lines: messages.Lines) -> None:
+        """Find the beats, weigh all the evidence, and hand the labelled notes to the conductor."""
+        beats, meter = find_beats(sounded(lines), self.settings)
         beliefs = integrate(lines, np.array([beat.time for beat in beats]), self.settings)
-        transcription, reasons = decide(lines, beliefs, beats, meter, keep_silent=bool(self.named and lines.evidence))
-        start = self.settings.start
-        grid = [[round(beat.time + start, 3), beat.beat] for beat in beats]
-        chords = [[round(c.onset + start, 3), round(c.offset + start, 3), c.chord] for c in transcription.chords]
-        self.report(events.Transcribed(0.0, self.name, list(transcription.parts), grid, chords))
-        while some := list(islice(reasons, 200)):
+        keep_silent = bool(self.named) and not lines.given
+        transcription, reasons = decide(lines, beliefs, beats, meter, keep_silent=keep_silent)
+        self.report(transcribed_event(self.name, transcription, self.settings.start))
+        while some := list(islice(reasons, EVENTS_AT_ONCE)):
             checkpoint()
             self.report(*some)
-        return self.send(CONDUCTOR, transcription)
+        self.send(CONDUCTOR, transcription)

@@ -1,97 +1,200 @@
-"""From beliefs to the labelled notes."""
+"""From beliefs to the labelled notes. `likeliest_states` is where a note finally gets its player."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
-from hearout.basics.notes import Beat, Note, part_names
-from hearout.basics.units import Floats
+from hearout.basics.notes import Beat, Candidates, Note, part_names
+from hearout.basics.units import Floats, Indices
 from hearout.buses.actor import checkpoint
 from hearout.buses.events import Labelled
-from hearout.buses.messages import Lines, Transcription
+from hearout.buses.messages import NO_NOTE, Lines, Transcription
 from hearout.integrator.knowledge import calibration
 from hearout.integrator.network import Beliefs
 
-SHORTEST = 0.03  # seconds
-SPEAKING = 0.005  # seconds: a real bow or breath takes longer to give a pitch than the training samples do
+MOST_DOUBT = 0.5  # a note is kept if the belief in "no note" is less than this
+SHORTEST_NOTE = 0.03  # seconds
+SPEAKING_DELAY = 0.005  # seconds: a real bow or breath takes longer to give a pitch than the training samples do
+
+# Where notes end. These were tuned by hand.
+TOUCHING = 0.03  # seconds of gap across which a pitch counts as still sounding
+LEAST_PRESENCE_TO_PROLONG = 0.2  # of a rejected new start, for its sound to lengthen the note before it
+TOGETHER = 0.05  # seconds between onsets, within which a player has not moved on from one note to the other
+DOUBLE_STOP = 0.25  # seconds of overlap from which a player who can play two notes is taken to do so
+
+USUAL_VELOCITY = 100  # of a note at the recording's level
+VELOCITY_LIMITS = (12, 127)
+
+# The cues of confidence are bounded, so that none outweighs the rest. training/calibration.py fits their weights.
+CUE_CHANCE_LIMITS = (0.003, 0.997)
+LEAST_TIMBRE_CUE = -9  # nats
+
+_LEAST_SHOWN = -99  # nats: JSON has no minus infinity
 
 
-def velocities(level: Floats) -> Floats:
-    """Follow loudness as General MIDI does, 40 log10 of the velocity; a note at the recording's level gets 100."""
-    return np.clip(np.round(100 * np.sqrt(level)), 12, 127).astype(int)
+def likeliest_states(beliefs: Floats) -> Indices:
+    """Return each note's state, given `beliefs` (notes, states): its likeliest player, if it is likely a note."""
+    likeliest_player = beliefs[:, 1:].argmax(axis=1)
+    return np.where(beliefs[:, NO_NOTE] < MOST_DOUBT, 1 + likeliest_player, NO_NOTE)
+
+
+def velocities(level: Floats) -> Indices:
+    """Follow loudness as General MIDI does: amplitude goes with the square of the velocity."""
+    velocity = np.round(USUAL_VELOCITY * np.sqrt(level))
+    return np.clip(velocity, *VELOCITY_LIMITS).astype(int)
 
 
 def confidence_cues(lines: Lines, beliefs: Floats) -> Floats:
-    """Return (notes, cues) for the calibration: the belief in the note's instrument, and the promoter's in the note."""
-    names = np.array(["", *(player.instrument for player in lines.players)])
-    same = names == names[1 + beliefs[:, 1:].argmax(axis=1), None]
-    label = (beliefs * same).sum(axis=1) / (beliefs[:, 1:].sum(axis=1) + 1e-12)
-    chances = np.c_[label, 1 - beliefs[:, 0], lines.heard.candidates.presence]
-    timbre = np.where(same[:, 1:], lines.evidence["timbre"], -9).max(axis=1)
-    return np.c_[special.logit(np.clip(chances, 0.003, 0.997)), np.maximum(timbre, -9), np.ones(len(label))]
+    """Return (notes, 5) for the calibration, given `beliefs` (notes, states).
+
+    The columns are the log odds of the note's instrument, of its being there by the network and by the promoter,
+    then its instrument's timbre evidence, and a constant.
+    """
+    by_player = beliefs[:, 1:]
+    instruments = np.array([player.instrument for player in lines.players])
+    of_its_instrument = instruments == instruments[by_player.argmax(axis=1), None]  # (notes, players)
+    instrument_chance = (by_player * of_its_instrument).sum(axis=1) / (by_player.sum(axis=1) + 1e-12)
+    chances = np.column_stack([instrument_chance, 1 - beliefs[:, NO_NOTE], lines.heard.candidates.presence])
+    log_odds = special.logit(np.clip(chances, *CUE_CHANCE_LIMITS))
+    timbre = lines.evidence["timbre"].max(axis=1, where=of_its_instrument, initial=LEAST_TIMBRE_CUE)
+    return np.column_stack([log_odds, timbre, np.ones(len(beliefs))])
 
 
-def trimmed_offsets(lines: Lines, state: Floats) -> Floats:
-    """End a note where its player starts it again, or moves on; let it run through a new start that was rejected."""
-    notes = lines.heard.candidates
+def confidences(lines: Lines, beliefs: Floats) -> Floats:
+    """Return the chance that each note is right, with its instrument: a logistic regression on its cues."""
+    if lines.given:
+        return np.ones(len(beliefs))
+    return special.expit(confidence_cues(lines, beliefs) @ calibration())
+
+
+def offsets_at_restarts(notes: Candidates, state: Indices) -> Floats:
+    """End a note where its player starts its pitch again, and let it run on through a new start that was rejected."""
     offset = notes.offset.copy()
-    latest: dict[int, list[int]] = {}
-    for i in range(len(notes)):
-        same = [j for j in latest.get(notes.pitch[i], []) if offset[j] > notes.onset[i] - 0.03]
-        if not state[i] and same and notes.presence[i] > 0.2:
-            offset[same[-1]] = max(offset[same[-1]], offset[i])
-        for j in (j for j in same if state[j] == state[i]):
-            offset[j] = notes.onset[i]
-        latest[notes.pitch[i]] = [*same, i] if state[i] else same
-    for player in (p for p, player in enumerate(lines.players, 1) if not player.chordal):
-        own = np.flatnonzero(state == player)
-        first, second = own[:-1], own[1:]
-        moved = notes.onset[second] - notes.onset[first] > 0.05
-        if lines.players[player - 1].polyphony > 1:  # a long overlap is a double stop
-            moved &= offset[first] - notes.onset[second] < 0.25
-        offset[first[moved]] = np.minimum(offset[first], notes.onset[second])[moved]
+    kept_by_pitch: dict[int, list[int]] = defaultdict(list)
+    for new, pitch in enumerate(notes.pitch.tolist()):
+        sounding = [old for old in kept_by_pitch[pitch] if offset[old] > notes.onset[new] - TOUCHING]
+        if state[new] != NO_NOTE:
+            for old in sounding:
+                if state[old] == state[new]:
+                    offset[old] = notes.onset[new]
+            sounding.append(new)
+        elif sounding and notes.presence[new] > LEAST_PRESENCE_TO_PROLONG:
+            latest = sounding[-1]
+            offset[latest] = max(offset[latest], offset[new])
+        kept_by_pitch[pitch] = sounding
     return offset
 
 
-def seating(lines: Lines, pitch: Floats, player: Floats, *, keep_silent: bool) -> dict[str, int]:
-    """Return each part's player. Like players are numbered by falling median pitch, unless a score numbered them."""
+def trimmed_offsets(lines: Lines, state: Indices) -> Floats:
+    """Return each note's offset, ending it where its player starts it again or a melody player moves on."""
+    notes = lines.heard.candidates
+    offset = offsets_at_restarts(notes, state)
+    for own_state, player in enumerate(lines.players, 1):
+        if player.chordal:
+            continue
+        own = np.flatnonzero(state == own_state)
+        earlier = own[:-1]
+        next_onset = notes.onset[own[1:]]
+        moved_on = next_onset - notes.onset[earlier] > TOGETHER
+        if player.polyphony > 1:
+            moved_on &= offset[earlier] - next_onset < DOUBLE_STOP
+        ended = earlier[moved_on]
+        offset[ended] = np.minimum(offset[ended], next_onset[moved_on])
+    return offset
+
+
+def seating(lines: Lines, pitch: Indices, player: Indices, *, keep_silent: bool) -> dict[str, int]:
+    """Return each part's player, given the `pitch` and `player` of each note that was kept.
+
+    Like players are numbered by falling median pitch, unless a score numbered them.
+    """
     names = [each.instrument for each in lines.players]
-    medians = [np.median(pitch[player == p]) if p in player else 0 for p in range(len(names))]
-    order = sorted(range(len(names)), key=lambda p: (names.index(names[p]), -medians[p] * bool(lines.evidence)))
-    seats = zip(part_names([names[p] for p in order]), order, strict=True)
-    return {part: p for part, p in seats if medians[p] or (keep_silent and len(pitch))}
+    median_pitch = {p: np.median(pitch[player == p]) for p in np.unique(player).tolist()}
+
+    def place(p: int) -> tuple[int, float]:
+        height = 0 if lines.given else median_pitch.get(p, 0)
+        return names.index(names[p]), -height
+
+    order = sorted(range(len(names)), key=place)
+    seats = dict(zip(part_names([names[p] for p in order]), order, strict=True))
+    if keep_silent and len(pitch):
+        return seats
+    return {part: p for part, p in seats.items() if p in median_pitch}
+
+
+def labelled_notes(
+    lines: Lines, rows: Indices, state: Indices, offset: Floats, confidence: Floats, seats: dict[str, int]
+) -> tuple[Note, ...]:
+    """Make a `Note` of each of these `rows` of the candidates. The other arrays have a value for every candidate."""
+    heard = lines.heard.candidates
+    velocity = velocities(heard.level)
+    part_of = {player: part for part, player in seats.items()}
+    notes = []
+    for row in rows.tolist():
+        checkpoint()
+        number = state[row] - 1
+        player = lines.players[number]
+        delay = 0 if lines.given or player.chordal else SPEAKING_DELAY
+        note = Note(
+            onset=round(float(heard.onset[row] + delay), 3),
+            offset=round(float(offset[row]), 3),
+            pitch=int(heard.pitch[row]),
+            instrument=player.instrument,
+            part=part_of[number],
+            velocity=int(velocity[row]),
+            confidence=round(float(confidence[row]), 3),
+        )
+        notes.append(note)
+    return tuple(notes)
+
+
+def reasons_for(result: Transcription, lines: Lines, beliefs: Beliefs, order: list[int]) -> Iterator[Labelled]:
+    """Yield each note's event: what every source said of each part. `order` holds the player of each part."""
+    sources = lines.evidence | {"memory": beliefs.memory, "line": lines.support, "belief": beliefs.notes[:, 1:]}
+    by_part = {name: np.maximum(values, _LEAST_SHOWN)[:, order] for name, values in sources.items()}
+    for row, note in zip(result.sources.tolist(), result.notes, strict=True):
+        rivals = [(beliefs.notes[row, NO_NOTE], "no note"), *zip(by_part["belief"][row], result.parts, strict=True)]
+        _, runner_up = max((belief, name) for belief, name in rivals if name != note.part)
+        yield Labelled(
+            time=note.onset,
+            actor="integrator",
+            note=int(lines.heard.candidates.number[row]),
+            offset=note.offset,
+            pitch=note.pitch,
+            part=note.part,
+            confidence=note.confidence,
+            runner_up=runner_up,
+            evidence={name: values[row].round(2).tolist() for name, values in by_part.items()},
+        )
 
 
 def decide(
     lines: Lines, beliefs: Beliefs, beats: tuple[Beat, ...], meter: str, *, keep_silent: bool
 ) -> tuple[Transcription, Iterator[Labelled]]:
     """Return the transcription, and the reasons for each note. A player with no notes gets a part if `keep_silent`."""
-    heard, given = lines.heard.candidates, not lines.evidence
-    state = np.where(beliefs.notes[:, 0] < 0.5, 1 + beliefs.notes[:, 1:].argmax(axis=1), 0)
-    offset = heard.offset if given else trimmed_offsets(lines, state)
-    rows = np.flatnonzero((state > 0) & (given | (offset - heard.onset >= SHORTEST)))
-    confidence = np.ones(len(heard)) if given else special.expit(confidence_cues(lines, beliefs.notes) @ calibration())
+    heard = lines.heard.candidates
+    state = likeliest_states(beliefs.notes)
+    kept = state != NO_NOTE
+    offset = heard.offset
+    if not lines.given:
+        offset = trimmed_offsets(lines, state)
+        kept &= offset - heard.onset >= SHORTEST_NOTE
+    rows = np.flatnonzero(kept)
+
     seats = seating(lines, heard.pitch[rows], state[rows] - 1, keep_silent=keep_silent)
-    parts, order, velocity = tuple(seats), list(seats.values()), velocities(heard.level)
-    sources = lines.evidence | {"memory": beliefs.memory, "line": lines.support, "belief": beliefs.notes[:, 1:]}
-    shown = {name: np.maximum(values, -99)[:, order] for name, values in sources.items()}
-    notes = []
-    for i in rows.tolist():
-        checkpoint()
-        player, part, pitch = lines.players[state[i] - 1], parts[order.index(state[i] - 1)], int(heard.pitch[i])
-        onset = heard.onset[i] + (0 if given or player.chordal else SPEAKING)
-        start, end, chance = (round(float(value), 3) for value in (onset, offset[i], confidence[i]))
-        notes.append(Note(start, end, pitch, player.instrument, part, int(velocity[i]), chance))
-
-    def explained(i: int, note: Note) -> Labelled:
-        rivals = [(beliefs.notes[i, 0], "no note"), *zip(shown["belief"][i], parts, strict=True)]
-        second = max(rival for rival in rivals if rival[1] != note.part)[1]
-        evidence = {name: values[i].round(2).tolist() for name, values in shown.items()}
-        what = int(heard.number[i]), note.offset, note.pitch, note.part, note.confidence
-        return Labelled(note.onset, "integrator", *what, second, evidence)
-
-    reasons = map(explained, rows.tolist(), notes)
-    players, shares = tuple(lines.players[p] for p in order), shown["belief"][rows]
-    shares = shares / shares.sum(axis=1, keepdims=True)
-    return Transcription(tuple(notes), parts, players, beats, meter, beliefs.chords, rows, shares, lines.heard), reasons
+    order = list(seats.values())
+    belief_by_part = beliefs.notes[rows, 1:][:, order]
+    result = Transcription(
+        notes=labelled_notes(lines, rows, state, offset, confidences(lines, beliefs.notes), seats),
+        parts=tuple(seats),
+        players=tuple(lines.players[player] for player in order),
+        beats=beats,
+        meter=meter,
+        chords=beliefs.chords,
+        sources=rows,
+        shares=belief_by_part / belief_by_part.sum(axis=1, keepdims=True),
+        heard=lines.heard,
+    )
+    return result, reasons_for(result, lines, beliefs, order)
