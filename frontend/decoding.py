@@ -1,49 +1,34 @@
 """Turn a file or an array into blocks of float32 samples, (samples, channels). The content decides the decoder."""
 
-import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import soundfile
+import soxr
 
 from hearout.basics.errors import HearoutWarning, InputError
 from hearout.basics.units import Floats
+from hearout.frontend.file_layout import Extent, SampleChunk, joined_files, sample_chunk
+from hearout.frontend.stream import BLOCK, Stream, check_limits, warn_truncated, without_first
 
-LONGEST = 12 * 3600  # seconds
-RATES = (4000, 384000)
-MOST_CHANNELS = 32
-_MP3_DELAY = 1105  # samples that the usual coder puts first; a length header would have said so
-_BLOCK = 1 << 14
-_UNKNOWN_SIZE = 0x7FFF0000  # recorders that stream write a size from here up
-
-
-@dataclass(frozen=True)
-class Stream:
-    name: str
-    rate: int
-    channels: int
-    blocks: Iterator[Floats]
-
-
-def check_limits(name: str, rate: float, channels: int, seconds: float) -> None:
-    if not RATES[0] <= rate <= RATES[1]:
-        raise InputError(f"{name}: its sample rate of {rate:g} Hz is outside {RATES[0]} to {RATES[1]} Hz")
-    if not 1 <= channels <= MOST_CHANNELS:
-        raise InputError(f"{name}: it has {channels} channels, and the limit is {MOST_CHANNELS}")
-    if seconds > LONGEST:
-        raise InputError(f"{name}: it claims {seconds / 3600:.1f} hours, and the limit is {LONGEST // 3600}")
+_UNKNOWN_LENGTH = 1 << 62  # libsndfile gives a count of samples from here up when the header has none
+_SAMPLE_BYTES = {
+    "PCM_S8": 1, "PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8,
+}  # fmt: skip
+_STEREO = 2  # channels
+_PYTHON_INTEGER = 64  # bits, once NumPy has taken it
 
 
 def check_file(path: Path) -> None:
-    if not path.exists():
-        raise InputError(f"{path}: no such file")
-    if not path.is_file():
-        raise InputError(f"{path}: not a file")
+    """Refuse a path that is no readable file with something in it."""
     try:
+        if not path.exists():
+            raise InputError(f"{path}: no such file")
+        if not path.is_file():
+            raise InputError(f"{path}: not a file")
         with path.open("rb") as file:
             if not file.read(1):
                 raise InputError(f"{path}: the file is empty")
@@ -52,109 +37,131 @@ def check_file(path: Path) -> None:
 
 
 def open_file(path: Path) -> Stream:
+    """Open a sound or video file. What is no audio, or claims to be past the limits, is refused at once."""
     check_file(path)
-    with path.open("rb") as handle:
-        start = handle.read(3)
-        handle.seek(0)
-        try:  # libsndfile trusts an MP3's guessed length, and complains on stderr
-            info = None if start == b"ID3" or start[0] == 0xFF else soundfile.info(handle)
-        except soundfile.LibsndfileError:
-            info = None
-    if info is None or info.format == "MP3":
-        return _open_container(path)
-    claimed = info.frames if info.frames < 1 << 62 else 0
-    if short := re.search(r"(?:data|SSND) *: (\d+) \(should be (\d+)\)", info.extra_info):
-        streamed = _UNKNOWN_SIZE <= int(short[1]) <= 1 << 31 or int(short[1]) >= (1 << 32) - (1 << 16)
-        claimed = claimed if streamed else claimed * int(short[1]) // max(int(short[2]), 1)
-    check_limits(str(path), info.samplerate, info.channels, claimed / max(info.samplerate, 1))
-    if info.frames >= 1 << 62:
-        return _open_container(path)
-    return Stream(str(path), info.samplerate, info.channels, _sound_blocks(path, claimed))
-
-
-def _warn_truncated(path: Path, seconds: float) -> None:
-    message = f"{path}: the file is truncated or damaged; using the {seconds:.1f} s that it holds"
-    warnings.warn(message, HearoutWarning, stacklevel=2)
-
-
-def _sound_blocks(path: Path, claimed: int) -> Iterator[Floats]:
-    with path.open("rb") as handle, soundfile.SoundFile(handle) as file:
-        count, damaged = 0, "lacks an end-of-stream" in file.extra_info
+    first, *later = joined_files(path)
+    streams = [_open_extent(first)]
+    if not later:
+        return streams[0]
+    unreadable = 0
+    for extent in later:
         try:
-            while len(block := file.read(_BLOCK, dtype="float32", always_2d=True)):
+            streams.append(_open_extent(extent))
+        except InputError:
+            unreadable += 1
+    rate = max(stream.rate for stream in streams)
+    channels = max(stream.channels for stream in streams)
+
+    def blocks() -> Iterator[Floats]:
+        if unreadable:
+            message = f"{path}: {unreadable} of the {1 + len(later)} recordings joined in it are damaged, and left out"
+            warnings.warn(message, HearoutWarning, stacklevel=2)
+        for stream in streams:
+            yield from _converted(stream, rate, channels)
+
+    return Stream(str(path), rate, channels, blocks())
+
+
+def _converted(stream: Stream, rate: int, channels: int) -> Iterator[Floats]:
+    """Bring a stream up to a rate, and to a number of channels by repeating its own."""
+    sources = np.arange(channels) % stream.channels
+    if stream.rate == rate:
+        yield from (block.take(sources, axis=1) for block in stream.blocks)
+        return
+    resampler = soxr.ResampleStream(stream.rate, rate, channels, dtype="float32")
+    for block in stream.blocks:
+        yield resampler.resample_chunk(block.take(sources, axis=1))
+    yield resampler.resample_chunk(np.zeros((0, channels), np.float32), last=True)
+
+
+def _open_container(extent: Extent, **options: str) -> Stream:
+    from hearout.frontend.containers import open_container  # FFmpeg is slow to load, and most files do without
+
+    return open_container(extent, **options)
+
+
+def _header_of(extent: Extent) -> Any:
+    """Return what libsndfile finds in the header, or None for a file that is FFmpeg's to read."""
+    if extent.head(3).startswith((b"ID3", b"\xff")):  # libsndfile trusts an MP3's guessed length, and prints complaints
+        return None
+    try:
+        with extent.open() as file:
+            header = soundfile.info(file)
+    except (soundfile.LibsndfileError, TypeError):  # the latter for a name that ends in .raw
+        return None
+    return None if header.format == "MP3" or header.subtype.startswith("MPEG") else header
+
+
+def _open_extent(extent: Extent) -> Stream:
+    name = str(extent.path)
+    header = _header_of(extent)
+    if header is None:
+        return _open_container(extent)
+    if header.frames >= _UNKNOWN_LENGTH:
+        check_limits(name, header.samplerate, header.channels, 0)
+        return _open_container(extent)
+    chunk = sample_chunk(extent)
+    claimed = header.frames  # libsndfile has cut this down to what the file holds
+    if chunk and chunk.claimed > chunk.rest.size and not chunk.size_is_unknown:
+        claimed = header.frames * chunk.claimed // max(chunk.rest.size, 1)
+    check_limits(name, header.samplerate, header.channels, claimed / max(header.samplerate, 1))
+    if chunk and chunk.size_is_stale():
+        blocks = _with_stale_warning(name, header, _all_samples(extent, chunk, header))
+    else:
+        blocks = _sound_blocks(extent, claimed)
+    return Stream(name, header.samplerate, header.channels, blocks)
+
+
+def _all_samples(extent: Extent, chunk: SampleChunk, header: Any) -> Iterator[Floats]:
+    """Read from the first sample to the file's end, whatever size the header gives."""
+    if header.subtype not in _SAMPLE_BYTES:
+        return _open_container(extent, ignore_length="1").blocks
+    usual_order = "BIG" if header.format in ("AIFF", "CAF") else "LITTLE"
+    order = usual_order if header.endian == "FILE" else header.endian
+    form = {"samplerate": header.samplerate, "channels": header.channels, "subtype": header.subtype, "endian": order}
+    count = chunk.rest.size // (_SAMPLE_BYTES[header.subtype] * header.channels)
+    check_limits(str(extent.path), header.samplerate, header.channels, count / header.samplerate)
+    return _sound_blocks(chunk.rest, count, format="RAW", **form)
+
+
+def _with_stale_warning(name: str, header: Any, blocks: Iterator[Floats]) -> Iterator[Floats]:
+    """Yield blocks that go past the end that the header gives. If there are any, say so."""
+    for number, block in enumerate(blocks):
+        if not number:
+            claim = f"its header claims {header.duration:.1f} s"
+            warnings.warn(f"{name}: {claim}, but more sound follows; using all of it", HearoutWarning, stacklevel=2)
+        yield block
+
+
+def _sound_blocks(extent: Extent, claimed: int, **form: Any) -> Iterator[Floats]:
+    """Decode with libsndfile, and warn if fewer than the `claimed` samples come."""
+    name = str(extent.path)
+    count = 0
+    with extent.open() as file, soundfile.SoundFile(file, **form) as sound:
+        damaged = "lacks an end-of-stream" in sound.extra_info
+        try:
+            while len(block := sound.read(BLOCK, dtype="float32", always_2d=True)):
                 count += len(block)
                 yield block
         except soundfile.LibsndfileError as error:
             if not count:
-                raise InputError(f"{path}: the file is damaged, and no audio can be read from it") from error
+                raise InputError(f"{name}: the file is damaged, and no audio can be read from it") from error
             damaged = True
         if damaged or count < claimed - 1:
-            _warn_truncated(path, count / file.samplerate)
+            warn_truncated(name, count / sound.samplerate)
+        elif sound.format == "FLAC" and file.tell() < extent.size:  # libsndfile stops at the header's count
+            surplus = without_first(count, _open_container(extent).blocks)
+            yield from _with_stale_warning(name, _header_of(extent), surplus)
 
 
-def _open_container(path: Path) -> Stream:
-    import av
-
-    with path.open("rb") as handle:
-        try:
-            with _container(handle) as container:
-                if not container.streams.audio:
-                    raise InputError(f"{path}: the file has no sound track")
-                stream = container.streams.audio[0]
-                first = next(container.decode(stream))
-                rate, channels = first.sample_rate, len(first.layout.channels)
-                seconds = (
-                    float(stream.duration * stream.time_base) if stream.duration else (container.duration or 0) / 1e6
-                )
-                form = container.format.name
-                guessed = form in ("mp3", "aac")
-        except (av.FFmpegError, StopIteration, OSError) as error:
-            raise InputError(f"{path}: not audio in any format that hearout reads") from error
-        if guessed:  # without a length header the duration is an estimate from the first frames
-            handle.seek(0)
-            guessed = not re.search(rb"Xing|Info|VBRI", handle.read(1 << 20))
-    check_limits(str(path), rate, channels, 0 if guessed else seconds)
-    blocks = _container_blocks(path, rate, 0 if guessed else seconds)
-    return Stream(str(path), rate, channels, _after(blocks, _MP3_DELAY) if guessed and form == "mp3" else blocks)
-
-
-def _after(blocks: Iterator[Floats], skipped: int) -> Iterator[Floats]:
-    for block in blocks:
-        yield block[skipped:]
-        skipped = max(0, skipped - len(block))
-
-
-def _container(handle: Any) -> Any:
-    """A playlist posing as audio may not make the decoder open any other file or address."""
-    import av
-
-    return av.open(handle, "r", options={"protocol_whitelist": "none"}, metadata_errors="ignore")
-
-
-def _container_blocks(path: Path, rate: int, claimed: float) -> Iterator[Floats]:
-    import av
-
-    count, damaged, converter, shape, layout = 0, False, None, None, None
-    with path.open("rb") as handle, _container(handle) as container:
-        try:
-            for packet in container.demux(container.streams.audio[0]):
-                try:
-                    frames = packet.decode()
-                except av.FFmpegError:
-                    damaged = True
-                    continue
-                for frame in frames:
-                    layout = layout or frame.layout
-                    if converter is None or shape != (frame.format.name, frame.layout.name, frame.sample_rate):
-                        shape = frame.format.name, frame.layout.name, frame.sample_rate
-                        converter = av.AudioResampler("flt", layout, rate)
-                    for part in converter.resample(frame):
-                        count += part.samples
-                        yield part.to_ndarray().reshape(part.samples, -1)
-        except av.FFmpegError:
-            damaged = True
-    if damaged or count / rate < claimed - 0.5:
-        _warn_truncated(path, count / rate)
+def _full_scale(array: Any) -> tuple[float, float]:
+    """Return the factor that brings an array's samples to a range of 2, and the value that silence then has."""
+    if array.dtype.kind == "f":
+        return 1.0, 0.0
+    bits = 8 * array.itemsize
+    if bits == _PYTHON_INTEGER:  # the type says nothing of the depth, so the values must
+        bits = 16 if np.abs(array).max() <= 1 << 15 else 32
+    return 2.0 ** (1 - bits), float(array.dtype.kind == "u")
 
 
 def open_array(samples: Any, rate: float | None) -> Stream:
@@ -168,13 +175,12 @@ def open_array(samples: Any, rate: float | None) -> Stream:
         raise InputError("an array needs rate=, its sample rate in whole Hz")
     if not array.size:
         raise InputError("the array is empty")
-    array = array[:, None] if array.ndim == 1 else array.T if array.shape[1] > max(array.shape[0], 2) else array
-    check_limits("the array", rate, array.shape[1], len(array) / max(rate, 1))
-    scale, middle = 1.0, 0.0
-    if array.dtype.kind != "f":
-        bits = 8 * array.itemsize
-        if bits == 64:  # Python's own integers: the values tell the depth
-            bits = 16 if np.abs(array).max() <= 1 << 15 else 32
-        scale, middle = 2.0 ** (1 - bits), float(array.dtype.kind == "u")
-    blocks = ((array[i : i + _BLOCK] * scale - middle).astype(np.float32) for i in range(0, len(array), _BLOCK))
-    return Stream("the array", int(rate), array.shape[1], blocks)
+    if array.ndim == 1:
+        array = array[:, None]
+    elif array.shape[1] > max(array.shape[0], _STEREO):
+        array = array.T
+    length, channels = array.shape
+    check_limits("the array", rate, channels, length / max(rate, 1))
+    scale, silence = _full_scale(array)
+    blocks = ((array[i : i + BLOCK] * scale - silence).astype(np.float32) for i in range(0, length, BLOCK))
+    return Stream("the array", int(rate), channels, blocks)

@@ -10,8 +10,8 @@ import soxr
 from hearout.basics.errors import InputError
 from hearout.basics.settings import Settings
 from hearout.basics.units import HOP, RATE, Floats
-from hearout.frontend.decoding import Stream, check_limits
 from hearout.frontend.spectra import loud_level
+from hearout.frontend.stream import Stream, check_limits
 from hearout.frontend.tuning import GLIMPSE, find_tuning
 
 SILENCE = 2e-5  # a level under the last bit of 16-bit audio
