@@ -1,5 +1,6 @@
 """The actor round an instrument agent: it listens on the P-Bus, and speaks on the M-Bus."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,108 +10,152 @@ from hearout.agents.adaptation import adapted_periods, after_yielding
 from hearout.agents.hooks import Knowledge
 from hearout.agents.instrument import InstrumentAgent
 from hearout.basics.notes import Candidates
-from hearout.basics.units import COLUMN, Floats, hertz
+from hearout.basics.settings import Settings
+from hearout.basics.units import Complexes, Floats, Indices, hertz
 from hearout.buses import events, messages
 from hearout.buses.actor import M_BUS, Actor, Troupe
 
+LEAST_REPORTED_CLAIM = 0.1  # a weaker claim that is dropped does not count as yielded, in the activity log
+
+
+@dataclass(frozen=True)
+class Proposed:
+    """What an agent proposed for a passage, kept until the mediator answers."""
+
+    frames: messages.Frames
+    rows: Indices  # of the frames' fundamentals
+    periods: Complexes  # (rows, partials)
+    waves: Floats  # (rows, FRAME)
+
+
+def proposal_waves(periods: Complexes, heard: messages.Fundamentals, tuning: float, settings: Settings) -> Floats:
+    """Return (rows, FRAME): each period, played so as to follow the fundamental that was heard."""
+    if not settings.uses("phase_tracking"):
+        return phase_tracking.waveforms(periods, phase_tracking.steady_phase(hertz(heard.pitch, tuning)))
+    follow = phase_tracking.in_phase if settings.uses("adaptation") else phase_tracking.aligned
+    return phase_tracking.waveforms(follow(periods, heard.harmonics), heard.phase)
+
 
 class AgentActor(Actor):
+    """Gives an opinion of every note. If it is then in the ensemble, it claims notes, adapts and proposes waveforms."""
+
     def __init__(self, troupe: Troupe, name: str, kind: type[InstrumentAgent], tuning: float) -> None:
         super().__init__(troupe, name)
-        self.kind, self.tuning = kind, tuning
-        self.fits: list[Floats] = []
+        self.kind = kind
+        self.tuning = tuning
+        self.fits: list[Floats] = []  # for each passage, its notes' log likelihoods
         self.verdict: messages.Verdict | None = None  # set once it knows that it is in the ensemble
-        self.claims: dict[str, Floats] = {}
-        self.kept = self.activity = np.zeros(0)
-        self.pending: dict[int, tuple[messages.Frames, Floats, Floats, Floats]] = {}
-        self.amplitudes: Floats = np.zeros((0, 0), np.float32)
+        self.claims: dict[str, Floats] = {}  # by agent
+        self.kept: Floats = np.zeros(0)  # (notes,): its own claims, 0 where it has yielded
+        self.pending: dict[int, Proposed] = {}  # by passage
+        self.activity: Floats = np.zeros(0)  # (notes,)
+        self.amplitudes: Floats = np.zeros((0, 0), np.float32)  # (notes, partials) of its templates
 
     @cached_property
     def knowledge(self) -> Knowledge:
+        """The agent's answers. They are first asked for in a handler, so that the agent's code runs on this thread."""
         return Knowledge(self.kind())
 
     @property
     def notes(self) -> Candidates:
+        """All the recording's notes, whose rows are their numbers."""
         assert self.verdict
         return self.verdict.candidates
 
-    def log_plausibility(self, pitch: Floats) -> Floats:
+    def own_beliefs(self) -> Floats:
+        """Return (notes, this instrument's players) of the verdict."""
+        assert self.verdict
+        return self.verdict.belief[:, [player.instrument == self.name for player in self.verdict.players]]
+
+    def log_plausibility(self, pitch: Indices) -> Floats:
+        """Return minus infinity for a pitch at which the agent stays silent."""
         with np.errstate(divide="ignore"):
             return np.log(self.knowledge.plausibility[pitch])
 
     def give_opinion(self, timbre: Floats) -> None:
+        """Put the notes' log likelihoods, (notes, its players or 1), on the M-Bus."""
         self.send(M_BUS, messages.Opinion(self.name, self.knowledge.player, timbre, self.knowledge.bank.memory))
 
     def on_promotion(self, message: messages.Promotion) -> None:
+        """Judge a passage's notes by the bank's timbre model. After the last passage, give the first opinion."""
         notes = message.candidates
-        self.fits.append(
-            timbre_model.log_likelihood(notes.timbre, self.knowledge.bank.timbre) + self.log_plausibility(notes.pitch)
-        )
-        time = message.index * messages.PASSAGE * COLUMN
-        self.report(events.Listening(time, self.name, int(np.isfinite(self.fits[-1]).sum()), len(notes)))
+        fit = timbre_model.log_likelihood(notes.timbre, self.knowledge.bank.timbre) + self.log_plausibility(notes.pitch)
+        self.fits.append(fit)
+        time = message.index * messages.PASSAGE_SECONDS
+        self.report(events.Listening(time, self.name, plausible=int(np.isfinite(fit).sum()), heard=len(notes)))
         if message.last:
             self.give_opinion(np.concatenate(self.fits)[:, None])
 
     def on_verdict(self, message: messages.Verdict) -> None:
-        own = [player.instrument == self.name for player in message.players]
-        if any(own):
-            self.verdict, self.activity = message, np.zeros(len(message.candidates))
-            self.amplitudes = np.zeros(message.candidates.harmonics.shape, np.float32)
-            self.send(M_BUS, messages.Claim(self.name, message.belief[:, own].sum(axis=1)))
+        """Claim the notes that the integrator believes are this instrument's, if it is in the ensemble."""
+        if all(player.instrument != self.name for player in message.players):
+            return
+        self.verdict = message
+        self.activity = np.zeros(len(self.notes))
+        self.amplitudes = np.zeros(self.notes.harmonics.shape, np.float32)
+        self.send(M_BUS, messages.Claim(self.name, self.own_beliefs().sum(axis=1)))
 
     def on_claim(self, message: messages.Claim) -> None:
+        """Once every agent of the ensemble has claimed, yield to the stronger claims and give a second opinion."""
         self.claims[message.agent] = message.strength
         if not self.verdict or set(self.claims) != {player.instrument for player in self.verdict.players}:
             return
         own = self.claims.pop(self.name)
-        self.kept = after_yielding(own, list(self.claims.values()))
-        self.report(
-            events.Claimed(0.0, self.name, int((self.kept > 0).sum()), int(((own > 0.1) & (self.kept == 0)).sum()))
-        )
-        beliefs = self.verdict.belief[:, [player.instrument == self.name for player in self.verdict.players]]
-        beliefs = beliefs * (self.kept > 0)[:, None] * self.settings.uses("adaptation")
+        self.kept = after_yielding(own, rivals=list(self.claims.values()))
+        keeps = self.kept > 0
+        yielded = (own > LEAST_REPORTED_CLAIM) & ~keeps
+        self.report(events.Claimed(0.0, self.name, notes=int(keeps.sum()), yielded=int(yielded.sum())))
+        self.give_opinion(self.adapted_fits())
+
+    def adapted_fits(self) -> Floats:
+        """Return (notes, its players): log likelihoods under timbre models that have moved towards the notes kept."""
+        learns_from = (self.kept > 0) & self.settings.uses("adaptation")
         fits = [
-            timbre_model.adapted_log_likelihood(self.notes.timbre, self.knowledge.bank.timbre, b) for b in beliefs.T
+            timbre_model.adapted_log_likelihood(self.notes.timbre, self.knowledge.bank.timbre, beliefs * learns_from)
+            for beliefs in self.own_beliefs().T
         ]
-        self.give_opinion(np.array(fits).T + self.log_plausibility(self.notes.pitch)[:, None])
+        return np.array(fits).T + self.log_plausibility(self.notes.pitch)[:, None]
 
     def on_frames(self, message: messages.Frames) -> None:
         """Propose for each plausible note that is due, and for the held notes that no rival has taken."""
         if not self.verdict:
             return
-        everything = message.fundamentals
-        rows = np.flatnonzero(
-            (self.knowledge.plausibility[everything.pitch] > 0)
-            & (everything.due | ((self.kept[everything.number] > 0) | (not self.settings.uses("adaptation"))))
-        )
-        heard = everything[rows]
+        adapting = self.settings.uses("adaptation")
+        fundamentals = message.fundamentals
+        wanted = self.knowledge.plausibility[fundamentals.pitch] > 0
+        if adapting:
+            wanted &= fundamentals.due | (self.kept[fundamentals.number] > 0)
+        rows = np.flatnonzero(wanted)
+        heard = fundamentals[rows]
+
         periods = self.knowledge.periods(heard.pitch, self.notes.level[heard.number], heard.harmonics.shape[1])
-        if self.settings.uses("adaptation"):
+        if adapting:
             periods = adapted_periods(self.notes, heard.number, periods, self.kept)
-        if self.settings.uses("phase_tracking"):
-            follow = phase_tracking.in_phase if self.settings.uses("adaptation") else phase_tracking.aligned
-            waves = phase_tracking.waveforms(follow(periods, heard.harmonics), heard.phase)
-        else:
-            waves = phase_tracking.waveforms(periods, phase_tracking.steady_phase(hertz(heard.pitch, self.tuning)))
-        self.pending[message.index] = message, rows, waves, periods
+        waves = proposal_waves(periods, heard, self.tuning, self.settings)
+        self.pending[message.index] = Proposed(message, rows, periods, waves)
         self.send(M_BUS, messages.Proposals(self.name, message.index, rows, waves))
 
     def on_filters(self, message: messages.Filters) -> None:
+        """Note the activity for each note that was due: the power of its proposal after the mediator's filter."""
         if not self.verdict:
             return
-        frames, rows, waves, periods = self.pending.pop(message.index)
-        due, numbers = frames.fundamentals.due[rows], frames.fundamentals.number[rows]
-        self.activity[numbers[due]] = np.square(phase_tracking.filtered(waves[due], message.taps[self.name][due])).mean(
-            axis=1
-        )
-        self.amplitudes[numbers[due]] = np.abs(periods[due])
-        reports: list[events.Event] = []
-        for number in np.sort(frames.fundamentals.number[frames.fundamentals.due]).tolist():
-            time, pitch = float(self.notes.onset[number]), int(self.notes.pitch[number])
-            if self.knowledge.plausibility[pitch]:
-                reports.append(events.Proposing(time, self.name, number, pitch, float(f"{self.activity[number]:.3g}")))
-            else:
-                reports.append(events.Silent(time, self.name, number, pitch))
-        self.report(*reports)
-        if frames.last:
+        proposed = self.pending.pop(message.index)
+        fundamentals = proposed.frames.fundamentals
+        due = fundamentals.due[proposed.rows]
+        numbers = fundamentals.number[proposed.rows][due]
+        output = phase_tracking.filtered(proposed.waves[due], message.taps[self.name][due])
+        self.activity[numbers] = np.square(output).mean(axis=1)
+        self.amplitudes[numbers] = np.abs(proposed.periods[due])
+
+        all_due = np.sort(fundamentals.number[fundamentals.due])
+        self.report(*map(self.activity_event, all_due.tolist()))
+        if proposed.frames.last:
             self.send(M_BUS, messages.Activities(self.name, self.activity, self.amplitudes, self.knowledge.bank.decays))
+
+    def activity_event(self, number: int) -> events.Event:
+        """Describe what the agent did for one note."""
+        time = float(self.notes.onset[number])
+        pitch = int(self.notes.pitch[number])
+        if not self.knowledge.plausibility[pitch]:
+            return events.Silent(time, self.name, number, pitch)
+        return events.Proposing(time, self.name, number, pitch, activity=float(f"{self.activity[number]:.3g}"))

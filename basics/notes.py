@@ -141,3 +141,13 @@ def ranges(first: Indices, stop: Indices) -> tuple[Indices, Indices]:
     owner = np.repeat(np.arange(len(first)), counts)
     owners_first_row = np.cumsum(counts) - counts
     return owner, np.arange(len(owner)) + np.repeat(first - owners_first_row, counts)
+
+
+def run_starts(labels: Indices) -> Indices:
+    """Return the row at which each run of equal labels begins, as `reduceat` takes them. No label is negative."""
+    return np.flatnonzero(np.diff(labels, prepend=-1))
+
+
+def places_in_runs(labels: Indices) -> Indices:
+    """Count the rows of each label from 0: 0, 1, 2, 0, 1 for 4, 4, 4, 7, 7. Labels must rise."""
+    return np.arange(len(labels)) - np.searchsorted(labels, labels)

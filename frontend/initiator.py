@@ -1,110 +1,174 @@
 """The initiator: cuts the input into frames at onsets and pitch changes, and paces the run."""
 
 import base64
+import math
 import struct
 import zlib
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
 
-from hearout.basics.units import COLUMN, HOP, Floats
+from hearout.basics.units import COLUMN, HOP, PITCHES, Floats, Indices
+from hearout.buses import messages
 from hearout.buses.actor import CONDUCTOR, Actor, Troupe
 from hearout.buses.events import FramesCut
-from hearout.buses.messages import MARGIN, PASSAGE, Advanced, Done, Passage, Purpose, Read, Replay, Span
+from hearout.buses.messages import MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
 from hearout.frontend.recording import Recording
-from hearout.frontend.spectra import BINS, WINDOWS, level_of, pitch_features, stft
+from hearout.frontend.spectra import BINS, BINS_PER_SEMITONE, WINDOWS, level_of, pitch_features, stft
 
 IN_FLIGHT = 4  # passages; the promoter holds one back to look ahead
+
+# Where frames are cut. These were tuned by hand.
 LONGEST_FRAME = 20  # columns
-_QUIET_GAIN = 4.0  # the most that a soft passage is raised for the network
+CHANGE_WEIGHT = 0.5  # of a change of pitches, against a rise of energy
+PEAK_SPAN = 7  # columns, among which a cut has the most novelty
+USUAL_SPAN = 21  # columns, over which the usual novelty is averaged
+LEAST_NOVELTY = 1.15  # of a cut, over the usual
+
+_PASSAGE_LEVELS = (0.25, 2)  # a passage is brought to level 1 for the network, as far as its level lies within these
+_TAIL = 8  # columns past the recording's end that are analysed, for its last notes to end in
+_NETWORK_STRIDE = 4  # the promoter's network takes a multiple of this many columns
+
+# The spectrogram in the activity log.
+_GREYS = 16  # few, so that it compresses well
+_GREYS_PER_FEATURE = 4.5  # of the sum of a pixel's two columns
+_BLACK = 1.5  # greys that are taken off, so that noise is not drawn
 
 
-def frame_starts(features: Floats) -> Floats:
-    """Return the columns where energy rises or the pitches change, and enough others to keep frames short."""
-    long, short = features[:, :BINS], features[:, -BINS:]
-    rise = np.maximum(short[2:] - ndimage.maximum_filter1d(short[:-2], 3), 0).mean(axis=1)
+def novelty(features: Floats) -> Floats:
+    """Return (columns,): how much energy rises and pitches change, from the column before each to the one after."""
+    long = features[:, :BINS]
+    short = features[:, -BINS:]
+    before = ndimage.maximum_filter1d(short[:-2], 3)  # with the bin on each side, so that vibrato is no rise
+    rise = np.maximum(short[2:] - before, 0).mean(axis=1)
     change = np.abs(long[2:] - long[:-2]).mean(axis=1)
-    novelty = np.pad(rise + 0.5 * change, 1)
-    peaks = (novelty == ndimage.maximum_filter1d(novelty, 7)) & (novelty > 1.15 * ndimage.uniform_filter1d(novelty, 21))
-    cuts = np.unique(np.r_[0, np.flatnonzero(peaks), len(features)])
-    pieces = [
-        np.linspace(a, b, -((a - b) // LONGEST_FRAME), endpoint=False) for a, b in zip(cuts, cuts[1:], strict=False)
-    ]
-    return np.concatenate(pieces).astype(int)
+    return np.pad(rise + CHANGE_WEIGHT * change, 1)
+
+
+def frame_starts(features: Floats) -> Indices:
+    """Return the columns where energy rises or the pitches change, and enough others to keep frames short."""
+    new = novelty(features)
+    is_peak = new == ndimage.maximum_filter1d(new, PEAK_SPAN)
+    stands_out = new > LEAST_NOVELTY * ndimage.uniform_filter1d(new, USUAL_SPAN)
+    cuts = np.union1d([0, len(features)], np.flatnonzero(is_peak & stands_out))
+    starts = []
+    for first, stop in pairwise(cuts):
+        frames = math.ceil((stop - first) / LONGEST_FRAME)
+        starts.append(np.linspace(first, stop, frames, endpoint=False))
+    return np.concatenate(starts).astype(int)
+
+
+def _samples_for(columns: int) -> int:
+    """Return the length of the shortest sound whose spectrogram has this many columns."""
+    return (columns - 1) * HOP
 
 
 def sound_of(recording: Recording, index: int) -> Floats:
-    return recording.mono((index * PASSAGE - MARGIN) * HOP, ((index + 1) * PASSAGE + MARGIN - 1) * HOP)
+    """Return a passage's samples, with its margins."""
+    first = (index * PASSAGE - MARGIN) * HOP
+    return recording.mono(first, first + _samples_for(PASSAGE + 2 * MARGIN))
 
 
 def passage_count(recording: Recording) -> int:
-    return -(-recording.columns // PASSAGE)
+    """Count the passages, of which the last may be short."""
+    return math.ceil(recording.columns / PASSAGE)
 
 
 def read_passage(recording: Recording, index: int) -> Passage:
+    """Analyse one passage and cut it into frames."""
     sound = sound_of(recording, index)
-    inner = slice(MARGIN, MARGIN + min(PASSAGE, recording.columns - index * PASSAGE + 8))
-    used = sound[: (-(-inner.stop // 4) * 4 + MARGIN - 1) * HOP]
-    complex_spectra = [stft(used, size) for size in WINDOWS]
-    spectra = [np.abs(spectrum) for spectrum in complex_spectra]
-    gain = 1 / min(max(level_of(used), 1 / _QUIET_GAIN), 2)
-    features = pitch_features(tuple(spectra), recording.tuning, gain)
+    columns = min(PASSAGE, recording.columns - index * PASSAGE + _TAIL)
+    inner = slice(MARGIN, MARGIN + columns)
+    analysed_columns = math.ceil(inner.stop / _NETWORK_STRIDE) * _NETWORK_STRIDE + MARGIN
+    analysed = sound[: _samples_for(analysed_columns)]
+
+    complex_spectra = [stft(analysed, size) for size in WINDOWS]
+    spectra = tuple(np.abs(spectrum) for spectrum in complex_spectra)
+    gain = 1 / float(np.clip(level_of(analysed), *_PASSAGE_LEVELS))
+    features = pitch_features(spectra, recording.tuning, gain)
     return Passage(
-        index,
-        index == passage_count(recording) - 1,
-        sound,
-        tuple(spectrum[inner] for spectrum in spectra[:2]),
-        complex_spectra[1][inner],
-        features,
-        frame_starts(features[inner]),
+        index=index,
+        last=index == passage_count(recording) - 1,
+        sound=sound,
+        spectra=(spectra[0][inner], spectra[1][inner]),
+        complex_spectrum=complex_spectra[1][inner],
+        features=features,
+        frame_starts=frame_starts(features[inner]),
     )
 
 
-def picture(features: Floats) -> str:
-    """Return a base64 grey PNG: one pixel for two columns, three for a semitone, A0 at the bottom."""
-    levels = features[: len(features) // 2 * 2, : 3 * 88]
-    grey = (np.clip((levels[::2] + levels[1::2]) * 4.5 - 1.5, 0, 15).astype(np.uint8) * 17).T[::-1]
+def grey_png(pixels: Indices) -> bytes:
+    """Return a PNG file of (height, width) bytes."""
 
     def chunk(kind: bytes, data: bytes) -> bytes:
         return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
 
-    header = chunk(b"IHDR", struct.pack(">IIBBBBB", grey.shape[1], grey.shape[0], 8, 0, 0, 0, 0))
-    data = chunk(b"IDAT", zlib.compress(np.pad(grey, ((0, 0), (1, 0))).tobytes(), 2))
-    return base64.b64encode(b"\x89PNG\r\n\x1a\n" + header + data + chunk(b"IEND", b"")).decode()
+    height, width = pixels.shape
+    header = struct.pack(">IIB4x", width, height, 8)  # 8 bits deep; the zeros mean grey and not interlaced
+    lines = np.pad(pixels, ((0, 0), (1, 0)))  # each begins with 0, for no filter
+    data = zlib.compress(lines.tobytes(), level=2)
+    return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", data) + chunk(b"IEND", b"")
+
+
+def picture(features: Floats) -> str:
+    """Return a base64 PNG of an even number of columns: a pixel for two, three for a semitone, A0 at the bottom."""
+    levels = features[:, : BINS_PER_SEMITONE * PITCHES]
+    pairs = levels[::2] + levels[1::2]
+    grey = np.clip(pairs * _GREYS_PER_FEATURE - _BLACK, 0, _GREYS - 1).astype(np.uint8)
+    pixels = grey * (255 // (_GREYS - 1))
+    return base64.b64encode(grey_png(pixels.T[::-1])).decode()
+
+
+def frames_event(actor: str, passage: Passage) -> FramesCut:
+    """Describe a passage's frames, with a picture of it."""
+    start = passage.index * PASSAGE_SECONDS
+    columns = len(passage.spectra[0]) // 2 * 2
+    starts = np.round(passage.frame_starts * COLUMN, 2).tolist()
+    spectrogram = picture(passage.features[MARGIN : MARGIN + columns])
+    return FramesCut(start, actor, start + columns * COLUMN, starts, spectrogram)
 
 
 class Initiator(Actor):
+    """Goes through the recording once for each `Read`. Inboxes have no bound, so it limits the passages in flight."""
+
     def __init__(self, troupe: Troupe, name: str, recording: Recording) -> None:
         super().__init__(troupe, name)
-        self.recording, self.count = recording, passage_count(recording)
-        self.purpose: Purpose = "listen"
-        self.sent = self.done = 0
-        self.waiting: list[Purpose] = []
+        self.recording = recording
+        self.count = passage_count(recording)
+        self.waiting: list[messages.Purpose] = []  # passes that were asked for and have not begun
+        self.purpose: messages.Purpose = "listen"  # of the current pass
+        self.sent = 0  # passages of it
+        self.done = 0
 
-    def on_read(self, message: Read) -> None:
+    def on_read(self, message: messages.Read) -> None:
+        """Begin a pass, as soon as the current one is done."""
         self.waiting.append(message.purpose)
         self.advance()
 
-    def on_done(self, message: Done) -> None:
+    def on_done(self, message: messages.Done) -> None:
+        """Report progress, and let another passage in."""
         self.done += 1
-        self.send(CONDUCTOR, Advanced(self.purpose, self.done / self.count))
+        self.send(CONDUCTOR, messages.Advanced(self.purpose, self.done / self.count))
         self.advance()
 
     def advance(self) -> None:
+        """Send as many passages as there is room for."""
         if self.waiting and self.done == self.sent:
-            self.purpose, self.sent, self.done = self.waiting.pop(0), 0, 0
+            self.purpose = self.waiting.pop(0)
+            self.sent = self.done = 0
         while self.sent < min(self.count, self.done + IN_FLIGHT) and not self.troupe.over.is_set():
-            self.pass_on(self.sent, self.sent == self.count - 1)
+            self.pass_on(self.sent)
             self.sent += 1
 
-    def pass_on(self, index: int, last: bool) -> None:
+    def pass_on(self, index: int) -> None:
+        """Send one passage to the actor that the current pass begins with."""
+        last = index == self.count - 1
         if self.purpose == "separate":
-            self.send("mediator", Span(index, last))
+            self.send("mediator", messages.Span(index, last))
         elif self.purpose == "mediate":
-            self.send("promoter", Replay(index, last, sound_of(self.recording, index)))
+            self.send("promoter", messages.Replay(index, last, sound_of(self.recording, index)))
         else:
             passage = read_passage(self.recording, index)
             self.send("promoter", passage)
-            inner, start = passage.features[MARGIN : MARGIN + len(passage.spectra[0])], index * PASSAGE * COLUMN
-            starts = np.round(passage.frame_starts * COLUMN, 2).tolist()
-            self.report(FramesCut(start, self.name, start + len(inner) // 2 * 2 * COLUMN, starts, picture(inner)))
+            self.report(frames_event(self.name, passage))

@@ -1,6 +1,7 @@
-"""Read the partials of known notes out of a magnitude spectrogram.
+"""Read the partials of known notes out of a magnitude spectrogram, (columns, bins).
 
-A row is one note in one column. Arrays over rows are ordered by note, then by column.
+A row is one note in one column. Arrays over rows are ordered by note, then by column. The arithmetic is kept in
+single precision and reads the spectrogram as a flat array, for speed.
 """
 
 from dataclasses import dataclass
@@ -8,94 +9,168 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from hearout.basics.notes import ranges
-from hearout.basics.units import COLUMN, RATE, Floats
+from hearout.basics.notes import ranges, run_starts
+from hearout.basics.units import COLUMN, RATE, Floats, Indices
 
-_CENTS = np.arange(-60, 61, 10)  # the candidates of a pitch contour
+# The search for a pitch contour. The costs are against a salience of at most 1, and were tuned by hand.
+CONTOUR_CENTS = np.arange(-60, 61, 10)  # the candidates, from the nominal pitch
+CONTOUR_PARTIALS = np.arange(1, 9, dtype=np.float32)  # the numbers of those that are looked at
+MISTUNING_COST = 2e-5  # for each squared cent from the nominal pitch to the note's centre
+WANDERING_COST = 5e-5  # for each squared cent from the note's centre to its pitch in one column
+OUTSIDE_WEIGHT = 0.01  # of a column before the onset or after the offset, in finding that centre
+PEAK_MISS = 0.3  # bins by which a partial's own peak usually misses the rough contour
+PEAK_MISS_GROWTH = 0.006  # more for each bin of its frequency: the 10 cents between two candidates
+
+_LINE_SHAPE = np.array([0.25, 0.75, 1, 0.75, 0.25], np.float32)  # over bins: roughly a Hann window's main lobe
 
 
 @dataclass(frozen=True)
 class Rows:
-    note: Floats
-    column: Floats
+    """The note and the column of each row."""
+
+    note: Indices
+    column: Indices
     age: Floats  # seconds since the note's onset; negative before it
     left: Floats  # seconds until its offset; negative after it
 
 
 def rows_of(onset: Floats, offset: Floats, columns: int, *, before: float, after: float, step: float = COLUMN) -> Rows:
     """List the columns of each note, from `before` seconds ahead of it to `after` seconds past it."""
-    first = np.clip(np.round((onset - before) / step), 0, columns).astype(int)
-    note, column = ranges(first, np.clip(np.round((offset + after) / step) + 1, 0, columns).astype(int))
-    return Rows(note, column, column * step - onset[note], offset[note] - column * step)
+    first = np.round((onset - before) / step)
+    stop = np.round((offset + after) / step) + 1
+    note, column = ranges(first.clip(0, columns).astype(int), stop.clip(0, columns).astype(int))
+    time = column * step
+    return Rows(note, column, age=time - onset[note], left=offset[note] - time)
+
+
+def bin_spacing(width: int) -> float:
+    """Return the Hz between two bins of a spectrum that has `width` of them."""
+    return RATE / 2 / (width - 1)
+
+
+def _bins_per_hertz(width: int) -> np.float32:
+    return np.float32(2 * (width - 1) / RATE)
 
 
 def bins_of(spectrum: Floats, frequency: Floats) -> Floats:
-    return frequency.astype(np.float32) * np.float32(2 * (spectrum.shape[1] - 1) / RATE)
+    """Return the fractional bin of each frequency in Hz."""
+    return frequency.astype(np.float32) * _bins_per_hertz(spectrum.shape[1])
 
 
-def read(spectrum: Floats, column: Floats, frequency: Floats) -> Floats:
+def first_cells(spectrum: Floats, column: Indices) -> Indices:
+    """Return (rows, 1): where each row's column begins in the flattened spectrogram."""
+    return (column * spectrum.shape[1]).astype(np.int32)[:, None]
+
+
+def read(spectrum: Floats, column: Indices, frequency: Floats) -> Floats:
     """Interpolate at (rows, n) frequencies in Hz; above the Nyquist frequency the answer is 0."""
-    position, width = bins_of(spectrum, frequency), spectrum.shape[1]
-    low = np.minimum(position.astype(np.int32), width - 2)
-    at, flat = low + (column * width).astype(np.int32)[:, None], spectrum.ravel()
-    below = flat.take(at)
-    return (below + (flat.take(at + 1) - below) * (position - low.astype(np.float32))) * (position < width - 1)
+    width = spectrum.shape[1]
+    position = bins_of(spectrum, frequency)
+    lower_bin = np.minimum(position.astype(np.int32), width - 2)
+    cell = lower_bin + first_cells(spectrum, column)
+    flat = spectrum.ravel()
+    below = flat.take(cell)
+    slope = flat.take(cell + 1) - below
+    level = below + slope * (position - lower_bin.astype(np.float32))
+    return level * (position < width - 1)
 
 
-def peaks_near(spectrum: Floats, column: Floats, frequency: Floats) -> tuple[Floats, Floats]:
-    """Climb one bin towards a peak; return its level, and its distance from `frequency` in bins."""
-    position, width = bins_of(spectrum, frequency), spectrum.shape[1]
-    flat, row = spectrum.ravel(), (column * width).astype(np.int32)[:, None]
-    at = np.clip((position + 0.5).astype(np.int32), 2, width - 3) + row
-    left, middle, right = flat.take(at - 1), flat.take(at), flat.take(at + 1)
-    at += (right > np.maximum(left, middle)).astype(np.int32) - (left > np.maximum(right, middle))
-    left, middle, right = flat.take(at - 1), flat.take(at), flat.take(at + 1)
-    shift = 2 * (right - left) / (left + 2 * middle + right + np.float32(1e-9))  # exact for a Hann window
-    inside = position < width - 3
-    return middle * inside, ((at - row).astype(np.float32) + shift - position) * inside
+def peak_shift(left: Floats, middle: Floats, right: Floats) -> Floats:
+    """Return the bins from the middle of three magnitudes to their sinusoid. It is exact for a Hann window."""
+    return 2 * (right - left) / (left + 2 * middle + right + np.float32(1e-9))
+
+
+def peaks_near(spectrum: Floats, column: Indices, frequency: Floats) -> tuple[Floats, Floats]:
+    """Climb one bin towards a peak; return its level, and its distance from `frequency` in bins. All are (rows, n)."""
+    highest = spectrum.shape[1] - 3  # the climb looks two bins to each side
+    position = bins_of(spectrum, frequency)
+    first_cell = first_cells(spectrum, column)
+    flat = spectrum.ravel()
+
+    def around(cell: Indices) -> tuple[Floats, Floats, Floats]:
+        return flat.take(cell - 1), flat.take(cell), flat.take(cell + 1)
+
+    nearest_bin = (position + 0.5).astype(np.int32)
+    cell = np.clip(nearest_bin, 2, highest) + first_cell
+    left, middle, right = around(cell)
+    cell += right > np.maximum(left, middle)
+    cell -= left > np.maximum(right, middle)
+
+    left, middle, right = around(cell)
+    peak = (cell - first_cell).astype(np.float32) + peak_shift(left, middle, right)
+    inside = position < highest
+    return middle * inside, (peak - position) * inside
+
+
+def _salience(spectrum: Floats, rows: Rows, nominal: Floats) -> Floats:
+    """Return (rows, CONTOUR_CENTS): how strong each candidate's partials are, the row's best being 1."""
+    ratios = np.outer(2 ** (CONTOUR_CENTS / 1200), CONTOUR_PARTIALS).ravel().astype(np.float32)
+    levels = read(spectrum, rows.column, nominal[rows.note, None].astype(np.float32) * ratios)
+    by_partial = np.sqrt(levels).reshape(len(levels), len(CONTOUR_CENTS), -1)
+    salience = by_partial @ np.ones_like(CONTOUR_PARTIALS)  # quicker than a sum over so short an axis
+    return salience / (salience.max(axis=1, keepdims=True) + 1e-9)
+
+
+def _rough_cents(salience: Floats, rows: Rows) -> Indices:
+    """Return each row's best candidate. It keeps near its note's centre, which keeps near the nominal pitch."""
+    starts = run_starts(rows.note)
+    sounding = (rows.age > 0) & (rows.left > 0)
+    weight = sounding[:, None] + OUTSIDE_WEIGHT
+    note_salience = np.add.reduceat(salience * weight, starts) / np.add.reduceat(weight, starts)
+    best_of_note = (note_salience - MISTUNING_COST * CONTOUR_CENTS**2).argmax(axis=1)
+    centre = np.repeat(CONTOUR_CENTS[best_of_note], np.diff(starts, append=len(salience)))
+    wandering = CONTOUR_CENTS - centre[:, None]
+    return CONTOUR_CENTS[(salience - WANDERING_COST * wandering**2).argmax(axis=1)]
+
+
+def _refined(spectrum: Floats, column: Indices, rough: Floats) -> Floats:
+    """Fit each row's fundamental to its partials' peaks by least squares. A far peak is probably another note's."""
+    frequency = rough[:, None] * CONTOUR_PARTIALS
+    level, miss = peaks_near(spectrum, column, frequency)
+    usual_miss = PEAK_MISS + PEAK_MISS_GROWTH * bins_of(spectrum, frequency)
+    weight = np.sqrt(level) * np.exp(-0.5 * np.square(miss / usual_miss))
+    change = (weight * miss) @ CONTOUR_PARTIALS / (weight @ CONTOUR_PARTIALS**2 + 1e-9)
+    return rough + change * np.float32(bin_spacing(spectrum.shape[1]))
 
 
 def contour(spectrum: Floats, rows: Rows, nominal: Floats) -> Floats:
     """Return each row's fundamental in Hz, within 60 cents of its note's `nominal` one."""
     if not len(rows.note):
         return np.zeros(0, np.float32)
-    numbers = np.arange(1, 9, dtype=np.float32)
-    ratios = np.outer(2 ** (_CENTS / 1200), numbers).ravel().astype(np.float32)
-    levels = read(spectrum, rows.column, nominal[rows.note, None].astype(np.float32) * ratios)
-    salience = np.sqrt(levels).reshape(len(levels), len(_CENTS), -1) @ np.ones(len(numbers), np.float32)
-    salience /= salience.max(axis=1, keepdims=True) + 1e-9
-    starts = np.flatnonzero(np.diff(rows.note, prepend=-1))
-    sounding = ((rows.age > 0) & (rows.left > 0))[:, None] + 0.01
-    usual = np.add.reduceat(salience * sounding, starts) / np.add.reduceat(sounding, starts)
-    centre = np.repeat(_CENTS[(usual - 2e-5 * _CENTS**2).argmax(axis=1)], np.diff(starts, append=len(levels)))
-    cents = _CENTS[(salience - 5e-5 * (_CENTS - centre[:, None]) ** 2).argmax(axis=1)]
-    rough = (nominal[rows.note] * 2 ** (cents / 1200)).astype(np.float32)
-    level, shift = peaks_near(spectrum, rows.column, rough[:, None] * numbers)
-    expected = 0.3 + 0.006 * bins_of(spectrum, rough[:, None] * numbers)
-    weight = np.sqrt(level) * np.exp(-0.5 * np.square(shift / expected))
-    change = (weight * shift) @ numbers / (weight @ numbers**2 + 1e-9)
-    return rough + change * np.float32(RATE / 2 / (spectrum.shape[1] - 1))
+    cents = _rough_cents(_salience(spectrum, rows, nominal), rows)
+    rough = nominal[rows.note] * 2 ** (cents / 1200)
+    return _refined(spectrum, rows.column, rough.astype(np.float32))
 
 
-def deposit(shape: tuple[int, ...], column: Floats, frequency: Floats, weight: Floats) -> Floats:
-    """Return a spectrogram of lines: each weight is shared by the two bins round its frequency."""
-    position = frequency * np.float32(2 * (shape[1] - 1) / RATE)
-    inside = position < shape[1] - 1
-    low = position[inside].astype(np.int32)
-    at, part = low + np.broadcast_to(column[:, None] * shape[1], inside.shape)[inside], position[inside] - low
+def deposit(shape: tuple[int, ...], column: Indices, frequency: Floats, weight: Floats) -> Floats:
+    """Return a spectrogram of lines: each of the (rows, n) weights is shared by the two bins round its frequency."""
+    columns, width = shape
+    position = frequency * _bins_per_hertz(width)
+    inside = position < width - 1
+    first_cell = np.broadcast_to(column[:, None] * width, inside.shape)[inside]
     weight = np.broadcast_to(weight, inside.shape)[inside]
-    lines = np.bincount(np.r_[at, at + 1], np.r_[weight * (1 - part), weight * part], shape[0] * shape[1])
-    return lines.astype(np.float32).reshape(shape)
+    position = position[inside]
+
+    lower_bin = position.astype(np.int32)
+    upper_share = position - lower_bin
+    cell = lower_bin + first_cell
+    cells = np.concatenate([cell, cell + 1])
+    weights = np.concatenate([weight * (1 - upper_share), weight * upper_share])
+    return np.bincount(cells, weights, columns * width).astype(np.float32).reshape(shape)
 
 
-def crowding(shape: tuple[int, ...], column: Floats, fundamental: Floats, strength: Floats, numbers: Floats) -> Floats:
-    """Return (rows, numbers): how much of other notes to expect at each partial, were all spectra
-    to fall as 1/sqrt(n).
+def crowding(shape: tuple[int, ...], column: Indices, fundamental: Floats, strength: Floats, numbers: Floats) -> Floats:
+    """Return (rows, numbers): how much of other notes to expect at each of these partials.
+
+    Every row is taken to have partials of amplitude strength / sqrt(n).
     """
     all_numbers = np.arange(1, numbers.max() + 1, dtype=np.float32)
     lines = deposit(shape, column, fundamental[:, None] * all_numbers, strength[:, None] / np.sqrt(all_numbers))
     frequency = fundamental[:, None] * numbers
-    total = read(ndimage.correlate1d(lines, np.array([0.25, 0.75, 1, 0.75, 0.25], np.float32)), column, frequency)
-    part = frequency * np.float32(2 * (shape[1] - 1) / RATE) % 1
-    own = strength[:, None] / np.sqrt(numbers) * (1 - 0.5 * part * (1 - part))
-    return np.maximum(total - own, 0)
+    everything = read(ndimage.correlate1d(lines, _LINE_SHAPE), column, frequency)
+
+    # What a line reads of itself, once it has been shared between two bins, spread and interpolated.
+    upper_share = frequency * _bins_per_hertz(shape[1]) % 1
+    own_gain = 1 - 0.5 * upper_share * (1 - upper_share)
+    own = strength[:, None] / np.sqrt(numbers) * own_gain
+    return np.maximum(everything - own, 0)

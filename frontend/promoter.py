@@ -1,102 +1,176 @@
 """The promoter: puts fundamentals on the P-Bus, and strands on the blackboard."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hearout.basics.notes import Frozen
-from hearout.basics.units import COLUMN, HOP, LOWEST_PITCH, Floats
+from hearout.basics.units import COLUMN, HOP, LOWEST_PITCH, Floats, Indices
+from hearout.buses import messages
 from hearout.buses.actor import P_BUS, Actor, Troupe
 from hearout.buses.events import Promoted
-from hearout.buses.messages import EMPHASIS, FRAME, MARGIN, PASSAGE, Frames, Fundamentals, Passage, Promotion, Replay
+from hearout.buses.messages import EMPHASIS, FRAME, MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
 from hearout.frontend.cochlear_strands import cochlear_strands
-from hearout.frontend.note_finding import Found, end_of, find_notes
+from hearout.frontend.note_finding import FIRM_ONSET, Found, end_of, find_notes
 from hearout.frontend.peaks import Strands
-from hearout.frontend.promotion import LEAD, describe, evidence_of, view_of
+from hearout.frontend.promotion import LEAD, View, describe, evidence_of, view_of
 from hearout.frontend.recording import Recording
 from hearout.frontend.spectral_strands import spectral_strands
+
+SHORTEST_NOTE = 0.02  # seconds, that must be left of a note once it is cut to the recording's length
 
 
 @dataclass(frozen=True, eq=False)
 class Seeded(Frozen):
     """To the blackboard: a passage's strands, with the notes that seed its hypotheses."""
 
-    promotion: Promotion
+    promotion: messages.Promotion
     strands: Strands
     held: Found  # notes of earlier passages that still sound
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the network says of a passage and its neighbours."""
+
+    layers: Floats  # (layers, columns, pitches), as `note_finding` takes them
+    first: int  # the passage's own first column
+    origin: float  # the time of column 0
+
+
+def evidence_around(index: int, by_passage: dict[int, Floats]) -> Evidence:
+    """Join the evidence of passage `index` to that of the one before and the one after, where there are such."""
+    neighbours = [by_passage[i] for i in (index - 1, index, index + 1) if i in by_passage]
+    first = PASSAGE if index else 0
+    return Evidence(np.concatenate(neighbours, axis=1), first, index * PASSAGE_SECONDS - first * COLUMN)
+
+
+def later_offset(evidence: Evidence, pitch: int) -> float:
+    """Return when a note ends that was still sounding in the passage's last column."""
+    sounding, starting = evidence.layers[:2, :, pitch - LOWEST_PITCH]
+    next_passage = evidence.first + PASSAGE
+    restarts = next_passage + np.flatnonzero(starting[next_passage:] > FIRM_ONSET)
+    limit = restarts[0] if len(restarts) else len(sounding)
+    stop = end_of(sounding, next_passage - 1, limit)
+    return evidence.origin + (stop - 0.5) * COLUMN  # half-way between its last column and the next
+
+
+def given_notes_in(given: Found, passage: Passage) -> Found:
+    """Return the notes of the user's score that start in a passage. Any outside the recording go to the nearest."""
+    index = np.clip(given.onset // PASSAGE_SECONDS, 0, passage.index if passage.last else None)
+    return given[index == passage.index]
+
+
+def strands_in(passage: Passage, view: View, source: str) -> Strands:
+    """Track the strands of a passage's view, by the "spectral" or the "cochlear" source."""
+    spectrum = view.spectra[1]
+    if source == "cochlear":
+        first = (MARGIN - LEAD) * HOP
+        strands = cochlear_strands(passage.sound[first : first + len(spectrum) * HOP])
+    else:
+        strands = spectral_strands(spectrum)
+    return strands.but(start=view.start)
+
+
+def frame_waves(sound: Floats, middles: Indices) -> Floats:
+    """Return (frames, FRAME): the sound round each middle column of a passage, emphasised, at its old power."""
+    around_middle = np.arange(-FRAME // 2 - 1, FRAME // 2)  # with one sample before, for the emphasis
+    plain = sound.take((MARGIN + middles[:, None]) * HOP + around_middle, mode="clip")
+    waves = plain[:, 1:] - np.float32(EMPHASIS) * plain[:, :-1]
+    old_norm = np.linalg.norm(plain, axis=1, keepdims=True)
+    new_norm = np.linalg.norm(waves, axis=1, keepdims=True)
+    return waves * (old_norm / (new_norm + 1e-9))
+
+
+def promoted_events(actor: str, notes: Found, numbers: Sequence[int]) -> Iterator[Promoted]:
+    """Yield an event for each new note."""
+    columns = notes.onset, notes.offset.round(3), notes.pitch, notes.presence.round(2)
+    for number, onset, offset, pitch, presence in zip(numbers, *(each.tolist() for each in columns), strict=True):
+        yield Promoted(onset, actor, number, offset, pitch, presence)
 
 
 class Promoter(Actor):
     """Works one passage behind the initiator, so as to see where the passage's notes end."""
 
     def __init__(self, troupe: Troupe, name: str, recording: Recording, given: Found | None) -> None:
+        """`given` holds the notes of the user's score; with those, the network is not asked."""
         super().__init__(troupe, name)
-        self.recording, self.given = recording, given
-        self.recent: list[tuple[Passage, Floats]] = []
-        self.held, self.held_numbers = Found(*np.zeros((5, 0), int)), np.zeros(0, int)
-        self.count, self.latest = 0, 0.0
-        self.frames: dict[int, tuple[Floats, Fundamentals]] = {}
+        self.recording = recording
+        self.given = given
+        self.passages: dict[int, Passage] = {}  # the last three, by index
+        self.evidence: dict[int, Floats] = {}  # the network's, for those
+        self.held = Found(*np.zeros((5, 0), int))  # earlier notes that sound on into the next passage's view
+        self.held_numbers: Indices = np.zeros(0, int)
+        self.next_number = 0
+        self.latest_onset = 0.0
+        self.frames: dict[int, tuple[Indices, messages.Fundamentals]] = {}  # middle columns, kept for mediation
 
     def on_passage(self, passage: Passage) -> None:
-        evidence = evidence_of(passage) if self.given is None else np.zeros((3, len(passage.spectra[0]), 0))
-        self.recent = [*self.recent[-2:], (passage, evidence)]
+        """Promote the passage before this one, and this one too if no more will come."""
+        self.passages[passage.index] = passage
+        if self.given is None:
+            self.evidence[passage.index] = evidence_of(passage)
         if passage.index:
-            self.promote(len(self.recent) - 2)
+            self.promote(self.passages[passage.index - 1])
+        self.passages.pop(passage.index - 2, None)
+        self.evidence.pop(passage.index - 2, None)
         if passage.last:
-            self.promote(len(self.recent) - 1)
-            self.recent = []
+            self.promote(passage)
+            self.passages.clear()
+            self.evidence.clear()
 
-    def notes_of(self, position: int) -> tuple[Found, list[tuple[int, float]]]:
-        """Return the notes that start in a recent passage, and new offsets for those held longer than was seen."""
-        passage = self.recent[position][0]
-        start = passage.index * PASSAGE * COLUMN
-        if self.given is not None:
-            place = np.clip(self.given.onset // (PASSAGE * COLUMN), 0, passage.index if passage.last else None)
-            return self.given[place == passage.index], []
-        lead = PASSAGE if position else 0
-        evidence = np.concatenate([e for _, e in self.recent[max(0, position - 1) : position + 2]], axis=1)
-        origin, duration = start - lead * COLUMN, self.recording.duration
-        found = find_notes(evidence, lead, lead + len(passage.spectra[0]))
-        onset = np.maximum(found.onset + origin, self.latest)  # onsets rise, also from one passage to the next
-        self.latest = onset.max(initial=self.latest)
-        found = found.but(onset=onset, offset=np.minimum(found.offset + origin, duration))
-        offsets, longer = self.held.offset.astype(float), []
-        for i in np.flatnonzero(offsets > start + (PASSAGE - 1) * COLUMN) if not passage.last else ():
-            sounding, starting = evidence[:2, :, self.held.pitch[i] - LOWEST_PITCH]
-            again = np.flatnonzero(starting[lead + PASSAGE :] > 0.5)
-            end = end_of(sounding, lead + PASSAGE - 1, lead + PASSAGE + again[0] if len(again) else len(sounding))
-            offsets[i] = min(origin + (end - 0.5) * COLUMN, duration)
-            longer.append((int(self.held_numbers[i]), float(offsets[i])))
-        self.held = self.held.but(offset=offsets)
-        return found[found.offset > found.onset + 0.02], longer
+    def on_replay(self, replay: messages.Replay) -> None:
+        """Put a passage's frames on the P-Bus, for mediation."""
+        middles, fundamentals = self.frames.pop(replay.index)
+        times = np.maximum(replay.index * PASSAGE + middles, 0) * COLUMN
+        waves = frame_waves(replay.sound, middles)
+        self.send(P_BUS, messages.Frames(replay.index, replay.last, times, waves, fundamentals))
 
-    def promote(self, position: int) -> None:
-        passage = self.recent[position][0]
-        before = self.recent[position - 1][0] if position else None
-        view = view_of(before, passage, None if passage.last else self.recent[position + 1][0])
-        found, longer = self.notes_of(position)
-        notes, numbers = Found.join([self.held, found]), np.r_[self.held_numbers, self.count + np.arange(len(found))]
-        candidates, middles, fundamentals = describe(view, notes, numbers, numbers >= self.count, self.recording.tuning)
-        promotion = Promotion(passage.index, passage.last, candidates, tuple(longer))
-        if self.settings.strands == "cochlear":
-            strands = cochlear_strands(passage.sound[(MARGIN - LEAD) * HOP :][: len(view.spectra[1]) * HOP])
+    def new_notes(self, passage: Passage, evidence: Evidence) -> Found:
+        """Return the notes that start in a passage. Their onsets rise, also from one passage to the next."""
+        found = find_notes(evidence.layers, evidence.first, evidence.first + len(passage.spectra[0]))
+        onset = np.maximum(found.onset + evidence.origin, self.latest_onset)
+        offset = np.minimum(found.offset + evidence.origin, self.recording.duration)
+        self.latest_onset = onset.max(initial=self.latest_onset)
+        return found.but(onset=onset, offset=offset)[offset > onset + SHORTEST_NOTE]
+
+    def prolong_held(self, passage: Passage, evidence: Evidence) -> tuple[tuple[int, float], ...]:
+        """Follow the held notes that outlast this passage too into the next. Return their numbers and new offsets."""
+        if passage.last:
+            return ()
+        last_column = passage.index * PASSAGE_SECONDS + (PASSAGE - 1) * COLUMN
+        offset = self.held.offset.astype(float)
+        outlasting = np.flatnonzero(offset > last_column)
+        for row in outlasting:
+            offset[row] = min(later_offset(evidence, self.held.pitch[row]), self.recording.duration)
+        self.held = self.held.but(offset=offset)
+        return tuple(zip(self.held_numbers[outlasting].tolist(), offset[outlasting].tolist(), strict=True))
+
+    def promote(self, passage: Passage) -> None:
+        """Tell the agents and the blackboard of the notes that start in a passage."""
+        index = passage.index
+        if self.given is None:
+            evidence = evidence_around(index, self.evidence)
+            found = self.new_notes(passage, evidence)
+            longer = self.prolong_held(passage, evidence)
         else:
-            strands = spectral_strands(view.spectra[1])
-        self.send(P_BUS, promotion)
-        self.send("blackboard", Seeded(promotion, strands.but(start=view.start), self.held))
-        self.frames[passage.index] = middles - LEAD, fundamentals
-        going = notes.offset > view.start + PASSAGE * COLUMN
-        self.held, self.held_numbers, self.count = notes[going], numbers[going], self.count + len(found)
-        columns = candidates.number, found.onset, found.offset.round(3), found.pitch, found.presence.round(2)
-        rows = zip(*(column.tolist() for column in columns), strict=True)
-        self.report(*(Promoted(onset, self.name, number, *rest) for number, onset, *rest in rows))
+            found = given_notes_in(self.given, passage)
+            longer = ()
+        new_numbers = self.next_number + np.arange(len(found))
+        notes = Found.join([self.held, found])
+        numbers = np.concatenate([self.held_numbers, new_numbers])
+        is_new = numbers >= self.next_number
 
-    def on_replay(self, passage: Replay) -> None:
-        middles, fundamentals = self.frames.pop(passage.index)
-        sound = passage.sound.take(
-            (MARGIN + middles[:, None]) * HOP + np.arange(-FRAME // 2 - 1, FRAME // 2), mode="clip"
-        )
-        waves = sound[:, 1:] - np.float32(EMPHASIS) * sound[:, :-1]
-        waves *= np.linalg.norm(sound, axis=1, keepdims=True) / (np.linalg.norm(waves, axis=1, keepdims=True) + 1e-9)
-        times = np.maximum(passage.index * PASSAGE + middles, 0) * COLUMN
-        self.send(P_BUS, Frames(passage.index, passage.last, times, waves, fundamentals))
+        view = view_of(self.passages.get(index - 1), passage, self.passages.get(index + 1))
+        candidates, middles, fundamentals = describe(view, notes, numbers, is_new, self.recording.tuning)
+        promotion = messages.Promotion(index, passage.last, candidates, longer)
+        self.send(P_BUS, promotion)
+        self.send("blackboard", Seeded(promotion, strands_in(passage, view, self.settings.strands), self.held))
+        self.report(*promoted_events(self.name, found, new_numbers.tolist()))
+
+        self.frames[index] = middles - LEAD, fundamentals
+        sounds_on = notes.offset > view.start + PASSAGE_SECONDS
+        self.held = notes[sounds_on]
+        self.held_numbers = numbers[sounds_on]
+        self.next_number += len(found)

@@ -8,52 +8,78 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, sparse
 
-from hearout.basics.units import HOP, LOWEST_PITCH, RATE, Floats, hertz
+from hearout.basics.units import HOP, LOWEST_PITCH, RATE, Complexes, Floats, hertz
 
-WINDOWS = (4096, 2048, 1024)
+WINDOWS = (4096, 2048, 1024)  # samples: the long, the middle and the short one
 BINS_PER_SEMITONE = 3
 BINS = 312  # from a third of a semitone under A0 up to the Nyquist frequency
+
+# The networks are trained on features made with these.
 _COMPRESSION = 150.0  # puts the knee of the logarithm 43 dB under the recording's level
+_FEATURE_SCALE = 0.4  # makes a partial at the recording's level about 2
+
+# A sound's level.
+_LEVEL_BLOCK = 2048  # samples
+_REFERENCE_RANK = 5  # silence is judged against the fifth loudest block, so that a click does not set it
+_SILENT_SHARE = 0.03  # of that block's level: 30 dB down
+_LOUD_PERCENTILE = 85  # of the blocks that are not silent
 
 
 @lru_cache
 def hann(size: int) -> Floats:
+    """Return a periodic Hann window."""
     return (0.5 - 0.5 * np.cos(2 * np.pi * np.arange(size) / size)).astype(np.float32)
 
 
-def stft(sound: Floats, size: int, hop: int = HOP) -> np.ndarray:
-    """Return (1 + len(sound) // hop, size // 2 + 1) complex values; a sinusoid of amplitude 1 peaks at 1."""
+def analysis_window(size: int) -> Floats:
+    """Return a Hann window under which a sinusoid of amplitude 1 peaks at 1."""
+    return hann(size) * np.float32(4 / size)
+
+
+def stft(sound: Floats, size: int, hop: int = HOP) -> Complexes:
+    """Return (1 + len(sound) // hop, size // 2 + 1) values; a sinusoid of amplitude 1 peaks at 1."""
     padded = np.pad(sound.astype(np.float32, copy=False), size // 2)
     frames = np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]
-    return fft.rfft(frames * (hann(size) * np.float32(4 / size)), overwrite_x=True)
+    return fft.rfft(frames * analysis_window(size), overwrite_x=True)
 
 
 def magnitudes(sound: Floats) -> tuple[Floats, ...]:
-    """Return the magnitude spectrogram for each of `WINDOWS`."""
+    """Return the magnitude spectrogram, (columns, bins), for each of `WINDOWS`."""
     return tuple(np.abs(stft(sound, size)) for size in WINDOWS)
 
 
 @lru_cache(maxsize=12)
 def _pitch_filters(size: int, tuning: float) -> sparse.csr_array:
-    centres = hertz(LOWEST_PITCH + (np.arange(BINS) - 1) / BINS_PER_SEMITONE, tuning)[:, None]
-    widths = np.maximum(centres * (2 ** (1 / 12 / BINS_PER_SEMITONE) - 1), RATE / size)
-    weights = np.maximum(0, 1 - np.abs(fft.rfftfreq(size, 1 / RATE) - centres) / widths)
+    """Return (BINS, a spectrum's bins): triangles that reach to the next pitch bin, or to the next bin if further."""
+    pitches = LOWEST_PITCH + (np.arange(BINS) - 1) / BINS_PER_SEMITONE
+    centres = hertz(pitches, tuning)[:, None]
+    to_next_pitch_bin = centres * (2 ** (1 / 12 / BINS_PER_SEMITONE) - 1)
+    widths = np.maximum(to_next_pitch_bin, RATE / size)
+    distance = np.abs(fft.rfftfreq(size, 1 / RATE) - centres)
+    weights = np.maximum(0, 1 - distance / widths)
     return sparse.csr_array(weights.astype(np.float32))
 
 
 def pitch_features(spectra: tuple[Floats, ...], tuning: float = 440.0, gain: float = 1.0) -> Floats:
     """Return (columns, len(WINDOWS) * BINS) compressed levels; `gain` brings the sound to level 1."""
-    powers = [(_pitch_filters(size, tuning) @ np.square(s).T).T for size, s in zip(WINDOWS, spectra, strict=True)]
-    return np.log1p(np.sqrt(np.concatenate(powers, axis=1)) * np.float32(gain * _COMPRESSION)) * np.float32(0.4)
+    powers = []
+    for size, spectrum in zip(WINDOWS, spectra, strict=True):
+        by_pitch = _pitch_filters(size, tuning) @ np.square(spectrum).T
+        powers.append(by_pitch.T)
+    levels = np.sqrt(np.concatenate(powers, axis=1))
+    return np.log1p(levels * np.float32(gain * _COMPRESSION)) * np.float32(_FEATURE_SCALE)
 
 
 def level_of(sound: Floats) -> float:
     """Return the root mean square of a sound's loud stretches; dividing by it gives level 1."""
-    blocks = np.pad(sound, (0, -len(sound) % 2048 if len(sound) else 2048)).reshape(-1, 2048)
-    return loud_level(np.sqrt(np.mean(np.square(blocks, dtype=np.float32), axis=1)))
+    missing = -len(sound) % _LEVEL_BLOCK if len(sound) else _LEVEL_BLOCK
+    blocks = np.pad(sound, (0, missing)).reshape(-1, _LEVEL_BLOCK)
+    power = np.square(blocks, dtype=np.float32).mean(axis=1)
+    return loud_level(np.sqrt(power))
 
 
 def loud_level(levels: Floats) -> float:
     """Summarise the levels of short blocks, ignoring silence however long it is."""
-    reference = np.sort(levels)[-min(5, len(levels))]
-    return float(np.percentile(levels[levels >= 0.03 * reference], 85))
+    reference = np.sort(levels)[-min(_REFERENCE_RANK, len(levels))]
+    sounding = levels[levels >= _SILENT_SHARE * reference]
+    return float(np.percentile(sounding, _LOUD_PERCENTILE))
