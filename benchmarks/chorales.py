@@ -10,7 +10,7 @@ from benchmarks.annotated import Piece, options_for, pieces_in
 from hearout.agents.builtin import BUILT_IN
 from hearout.basics.units import PITCH_CLASSES
 from hearout.integrator.chords import NAMES, QUALITIES, TONES
-from hearout.integrator.rhythm import Meter
+from hearout.integrator.meter import Meter
 from hearout.scores.reading import read_score
 from hearout.writers.note_values import BEAT, Grid, quantise, together
 from scenarios.rendering import matched

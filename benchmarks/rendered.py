@@ -14,7 +14,7 @@ import numpy as np
 
 import hearout
 from benchmarks.accuracy import by_part
-from hearout.integrator.rhythm import Meter
+from hearout.integrator.meter import Meter
 from hearout.integrator.scopes import Sounded
 from scenarios.rendering import RATE, f1, mix, note
 from training.paths import WORK

@@ -11,9 +11,11 @@ CALIBRATION = Path(__file__).with_name("calibration.json")
 
 @cache
 def statistics() -> Any:
+    """Return the counts of chord trigrams, chord notes, rhythmic steps and kinds of place."""
     return json.loads(STATISTICS.read_text())
 
 
 @cache
 def calibration() -> Any:
+    """Return the weight of each cue to a note's confidence, as training/calibration.py fitted them."""
     return json.loads(CALIBRATION.read_text())

@@ -1,14 +1,37 @@
-"""The frequency component predictor: how well each player's remembered tone explains a note's strands."""
+"""The frequency component predictor: how well each player's remembered tone explains a note's strands.
+
+Amplitudes are shares of the recording's level, and evidence is in nats. The weights were tuned by hand.
+"""
 
 import numpy as np
 
 from hearout.basics.notes import Candidates, Traits, overlapping_pairs
-from hearout.basics.units import Floats
+from hearout.basics.units import Floats, Mask
 
-PARTIALS = 12
-SPREAD = 0.9  # natural log of amplitude: players and rooms differ by about 8 dB on a partial
-USUAL_EXCESS = 0.3  # as much as chance gives
+COMPARED_PARTIALS = 12
+_NUMBERS = np.arange(1, COMPARED_PARTIALS + 1)
+PARTIAL_WEIGHTS = 1 / np.sqrt(_NUMBERS)  # low partials count more
 FLOOR = 0.015  # the amplitude under which a partial leaves no strand
+
+SPREAD = 0.9  # natural log of amplitude: players and rooms differ by about 8 dB on a partial
+_DEGREES = 3  # of freedom of the errors' Student t distribution, whose long tails forgive one odd partial
+MASKED_TRUST = 0.1  # of a partial that another note covers, in finding the note's loudness
+FOUND_ODDS = 0.5  # for a note, from a clear partial that has a strand
+MISSING_ODDS = -1.0  # and from one that has none
+
+# Notes that hide in a lower note.
+OCTAVE, TWELFTH = 12, 19  # semitones up to its second and its third partial
+LEGATO = 0.1  # seconds of overlap that do not count as sounding together
+TOGETHER = 0.15  # seconds between their onsets, at most
+USUAL_EXCESS = 0.3  # natural log of amplitude: as much as chance gives
+HIDDEN_ODDS_LIMITS = (-1, 1.5)
+
+
+def scaled_to(heard: Floats, expected: Floats, weights: Floats) -> Floats:
+    """Make `expected` as loud as `heard`, by the weighted sums of their roots over the last axis, the partials."""
+    heard_sum = (weights * np.sqrt(heard)).sum(axis=-1, keepdims=True)
+    expected_sum = (weights * np.sqrt(expected)).sum(axis=-1, keepdims=True)
+    return (heard_sum / (expected_sum + 1e-6)) ** 2 * expected
 
 
 def component_evidence(traits: Traits, expected: Floats) -> tuple[Floats, Floats]:
@@ -16,32 +39,44 @@ def component_evidence(traits: Traits, expected: Floats) -> tuple[Floats, Floats
 
     `expected` is (notes, players, partials). A partial that another note's strand covers only sets a ceiling.
     """
-    seen, clear = np.log(traits.components[:, None, :PARTIALS] + FLOOR), ~traits.masked[:, None, :PARTIALS]
-    expected, weights = expected[:, :, :PARTIALS], 1 / np.sqrt(np.arange(1, PARTIALS + 1))
-    trust = np.where(clear, 1, 0.1) * weights
-    gain = (trust * np.sqrt(traits.components[:, None, :PARTIALS])).sum(axis=2) / (
-        (trust * np.sqrt(expected)).sum(axis=2) + 1e-6
-    )
-    error = (seen - np.log(gain[:, :, None] ** 2 * expected + FLOOR)) / SPREAD
-    fit = -2 * (np.log1p(np.square(np.where(clear, error, np.minimum(error, 0))) / 3) * weights).sum(axis=2)
-    found = np.where(traits.components[:, None, :PARTIALS] > 0, 0.5, -1.0) * clear
-    return fit, (found * np.sqrt(expected) * weights).sum(axis=2).max(axis=1)
+    heard = traits.components[:, None, :COMPARED_PARTIALS]
+    clear = ~traits.masked[:, None, :COMPARED_PARTIALS]
+    expected = expected[:, :, :COMPARED_PARTIALS]
+
+    predicted = scaled_to(heard, expected, np.where(clear, 1, MASKED_TRUST) * PARTIAL_WEIGHTS)
+    error = (np.log(heard + FLOOR) - np.log(predicted + FLOOR)) / SPREAD
+    error = np.where(clear, error, np.minimum(error, 0))
+    log_density = -(_DEGREES + 1) / 2 * np.log1p(np.square(error) / _DEGREES)
+    fit = (log_density * PARTIAL_WEIGHTS).sum(axis=2)
+
+    # The stronger a partial should be, the more its strand or its lack of one says. The kindest player counts.
+    odds = np.where(heard > 0, FOUND_ODDS, MISSING_ODDS) * clear
+    odds_by_player = (odds * np.sqrt(expected) * PARTIAL_WEIGHTS).sum(axis=2)
+    return fit, odds_by_player.max(axis=1)
 
 
-def hidden_note_evidence(notes: Candidates, traits: Traits, expected: Floats, sure: Floats) -> Floats:
+def hidden_note_evidence(notes: Candidates, traits: Traits, expected: Floats, sure: Mask) -> Floats:
     """Return log odds for the notes that lie wholly on a `sure` note's partials, an octave or a twelfth above it.
 
-    Such a note shows only in those partials' being stronger than the lower player's tone, `expected`, has them.
+    Such a note shows only in those partials' being stronger than the lower player's tone has them. `expected` holds
+    that tone for each note, (notes, partials).
     """
-    first, second = overlapping_pairs(notes.onset, notes.offset - 0.1)
-    lower, upper = np.r_[first, second], np.r_[second, first]
+    first, second = overlapping_pairs(notes.onset, notes.offset - LEGATO)
+    lower = np.concatenate([first, second])
+    upper = np.concatenate([second, first])
     interval = notes.pitch[upper] - notes.pitch[lower]
-    covered = np.isin(interval, (12, 19)) & sure[lower] & (np.abs(notes.onset[upper] - notes.onset[lower]) < 0.15)
-    lower, upper, step = lower[covered], upper[covered], np.where(interval[covered] == 12, 2, 3)
-    numbers, seen, usual = np.arange(1, PARTIALS + 1), traits.components[lower, :PARTIALS], expected[lower, :PARTIALS]
-    shared, weights = numbers % step[:, None] == 0, 1 / np.sqrt(numbers)
-    gain = (np.sqrt(seen) * ~shared) @ weights / ((np.sqrt(usual) * ~shared) @ weights + 1e-6)
-    excess = np.log((seen + FLOOR) / (gain[:, None] ** 2 * usual + FLOOR)) * shared @ weights / (shared @ weights)
+    together = np.abs(notes.onset[upper] - notes.onset[lower]) < TOGETHER
+    hidden = np.isin(interval, (OCTAVE, TWELFTH)) & sure[lower] & together
+    lower = lower[hidden]
+    upper = upper[hidden]
+    multiple = np.where(interval[hidden] == OCTAVE, 2, 3)
+
+    # (pairs, partials) of the lower note. Its loudness is taken from the partials that it has to itself.
+    shared = _NUMBERS % multiple[:, None] == 0
+    heard = traits.components[lower, :COMPARED_PARTIALS]
+    predicted = scaled_to(heard, expected[lower, :COMPARED_PARTIALS], ~shared * PARTIAL_WEIGHTS)
+    excess = np.log((heard + FLOOR) / (predicted + FLOOR))
+    mean_excess = (excess * shared) @ PARTIAL_WEIGHTS / (shared @ PARTIAL_WEIGHTS)
     odds = np.zeros(len(notes))
-    odds[upper] = np.clip(excess - USUAL_EXCESS, -1, 1.5)
+    odds[upper] = np.clip(mean_excess - USUAL_EXCESS, *HIDDEN_ODDS_LIMITS)
     return odds

@@ -15,7 +15,7 @@ from hearout.agents.builtin import BUILT_IN
 from hearout.agents.hooks import Knowledge
 from hearout.basics.notes import Beat, Chord, Player
 from hearout.inspector.engraving import engrave
-from hearout.integrator.rhythm import Meter
+from hearout.integrator.meter import Meter
 from hearout.writers.midi import write_midi
 from hearout.writers.musicxml import musicxml
 from scenarios.rendering import note

@@ -1,94 +1,138 @@
-"""notes.mid: a track for each part, under a tempo map that puts the beats on the grid and leaves
-the seconds as played.
-"""
+"""notes.mid: a track for each part, under a tempo map that puts the beats on the grid and keeps the seconds played."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import mido
 import numpy as np
 
 from hearout.basics.notes import Beat, Note, Player
-from hearout.basics.units import Floats
-from hearout.integrator.rhythm import Meter
+from hearout.basics.units import Floats, Indices
+from hearout.integrator.meter import Meter
 
-TICKS = 960  # in a quarter note
-CHANNELS = [channel for channel in range(16) if channel != 9]  # that one is the drums'
-_SLOWEST = 0xFFFFFF  # microseconds in a quarter note
+TICKS = 960  # in a quarter note, so that triplets divide
+DRUM_CHANNEL = 9
+CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
+
+# A MIDI tempo is microseconds in a quarter note.
+_DEFAULT_TEMPO = 500_000
+_SLOWEST_TEMPO = 0xFFFFFF  # three bytes
+_AT_THE_START = 0.002  # seconds: a first beat this early needs none before it
+_LAST_PERIODS = 4  # whose median goes on after the last beat
+_FOR_EVER = 1e7  # beats
+
+Timed = tuple[int, mido.Message]  # with its tick
 
 
-def tempo_map(beats: Sequence[Beat], meter: Meter) -> tuple[Floats, int]:
-    """Return the microseconds in a quarter note for each beat from time 0, and the beats before the first bar line."""
-    if len(beats) < 2:
-        return np.array([500_000]), 0
+@dataclass(frozen=True)
+class TempoMap:
+    """A tempo for each beat from time 0. The last goes on."""
+
+    meter: Meter
+    tempi: Indices
+    pickup: int  # beats before the first bar line
+
+    @property
+    def beat_ticks(self) -> int:
+        """Ticks in a beat."""
+        return round(TICKS * self.meter.quarters)
+
+    def ticks_at(self, seconds: Floats) -> Indices:
+        """Return the nearest tick to each time."""
+        beats = np.append(np.ones(len(self.tempi) - 1), _FOR_EVER)  # at each tempo
+        change_seconds = np.append(0, np.cumsum(beats * self.tempi * self.meter.quarters / 1e6))
+        change_ticks = np.append(0, np.cumsum(beats * self.beat_ticks))
+        return np.round(np.interp(seconds, change_seconds, change_ticks)).astype(int)
+
+
+def tempo_map(beats: Sequence[Beat], meter: Meter) -> TempoMap:
+    """Follow the beats. The time before the first is filled with even beats of about the usual length."""
     periods = np.diff([beat.time for beat in beats])
-    lead = max(1, round(beats[0].time / np.median(periods))) if beats[0].time > 0.002 else 0
-    periods = np.r_[np.full(lead, beats[0].time / max(lead, 1)), periods, np.median(periods[-4:])]
-    return np.clip(np.round(periods / meter.quarters * 1e6), 1, _SLOWEST).astype(int), (
-        lead + 1 - beats[0].beat
-    ) % meter.beats
+    if not len(periods):
+        return TempoMap(meter, np.array([_DEFAULT_TEMPO]), pickup=0)
+    first = beats[0]
+    lead_in = []
+    if first.time > _AT_THE_START:
+        count = max(1, round(first.time / np.median(periods)))
+        lead_in = [first.time / count] * count
+    all_periods = np.array([*lead_in, *periods, np.median(periods[-_LAST_PERIODS:])])
+    tempi = np.round(all_periods / meter.quarters * 1e6).clip(1, _SLOWEST_TEMPO).astype(int)
+    return TempoMap(meter, tempi, pickup=(len(lead_in) + 1 - first.beat) % meter.beats)
 
 
-def track_of(events: list[tuple[int, mido.Message]]) -> mido.MidiTrack:
-    """`events` are (tick, message); those at one tick keep their order."""
-    events.sort(key=lambda event: event[0])
-    for (tick, message), (before, _) in zip(events, [(0, None), *events], strict=False):
-        vars(message)["time"] = tick - before  # setting the attribute would check the whole message again
-    return mido.MidiTrack(message for _, message in events)
+def track_of(events: list[Timed]) -> mido.MidiTrack:
+    """Put messages in order of their ticks; those at one tick keep their order."""
+    track = mido.MidiTrack()
+    now = 0
+    for tick, message in sorted(events, key=lambda event: event[0]):
+        vars(message)["time"] = tick - now  # setting the attribute would check the whole message again
+        track.append(message)
+        now = tick
+    return track
+
+
+def conductor_events(tempo: TempoMap) -> list[Timed]:
+    """Return the tempi and the time signature. A pickup is a short bar with a signature of its own."""
+    meter = tempo.meter
+
+    def signature(beats: int) -> mido.MetaMessage:
+        return mido.MetaMessage("time_signature", numerator=beats * meter.top // meter.beats, denominator=meter.bottom)
+
+    events = [
+        (beat * tempo.beat_ticks, mido.MetaMessage("set_tempo", tempo=microseconds))
+        for beat, microseconds in enumerate(tempo.tempi.tolist())
+    ]
+    if tempo.pickup:
+        events.append((0, signature(tempo.pickup)))
+    events.append((tempo.pickup * tempo.beat_ticks, signature(meter.beats)))
+    return events
+
+
+def note_events(notes: Sequence[Note], channel: int, tempo: TempoMap) -> list[Timed]:
+    """Return one part's note-offs, then its note-ons, so that at equal ticks a note ends before the next begins.
+
+    Two notes of one pitch cannot overlap on a channel, so the earlier is cut short.
+    """
+    notes = sorted(notes)
+    spans = tempo.ticks_at(np.array([(note.onset, note.offset) for note in notes])).tolist()
+    ons = []
+    offs = []
+    next_start: dict[int, int] = {}  # by pitch
+    for note, (start, played_end) in zip(reversed(notes), reversed(spans), strict=True):
+        end = max(played_end, start + 1)
+        end = min(end, next_start.get(note.pitch, end))
+        next_start[note.pitch] = start
+        if end > start:
+            which = {"channel": channel, "note": note.pitch, "skip_checks": True}
+            ons.append((start, mido.Message("note_on", velocity=note.velocity, **which)))
+            offs.append((end, mido.Message("note_off", **which)))
+    return offs[::-1] + ons[::-1]
 
 
 def channels_for(players: Sequence[Player]) -> list[tuple[int, int]]:
     """Return each part's port and channel.
 
-    Past fifteen, a part shares the channel number of one with its program if it can.
+    Past fifteen, a part shares the channel number of one with its program if it can, for players that ignore ports.
     """
-    out = [(0, channel) for channel in CHANNELS[: len(players)]]
-    for i, player in enumerate(players[len(CHANNELS) :]):
-        alike = [channel for other, (_, channel) in zip(players, out, strict=False) if other.program == player.program]
-        channel = min(alike, key=[c for _, c in out].count) if alike else CHANNELS[i % len(CHANNELS)]
-        out.append((sum(c == channel for _, c in out), channel))
-    return out
+    channels = CHANNELS[: len(players)]
+    for index, player in enumerate(players[len(CHANNELS) :]):
+        alike = [channel for other, channel in zip(players, channels, strict=False) if other.program == player.program]
+        channels.append(min(alike, key=channels.count) if alike else CHANNELS[index % len(CHANNELS)])
+    return [(channels[:index].count(channel), channel) for index, channel in enumerate(channels)]
 
 
 def write_midi(
     path: Path, notes: Sequence[Note], players: dict[str, Player], beats: Sequence[Beat], meter_name: str
 ) -> None:
-    meter, (top, bottom) = Meter(meter_name), map(int, meter_name.split("/"))
-    tempi, pickup = tempo_map(beats, meter)
-    beat_ticks = round(TICKS * meter.quarters)
-    counts = np.r_[np.ones(len(tempi) - 1), 1e7]  # the last tempo goes on
-    seconds, ticks = (
-        np.r_[0, np.cumsum(counts * tempi * meter.quarters / 1e6)],
-        np.r_[0, np.cumsum(counts * beat_ticks)],
-    )
-    conductor = [(i * beat_ticks, mido.MetaMessage("set_tempo", tempo=tempo)) for i, tempo in enumerate(tempi.tolist())]
-    if pickup:
-        conductor.append(
-            (0, mido.MetaMessage("time_signature", numerator=pickup * top // meter.beats, denominator=bottom))
-        )
-    conductor.append((pickup * beat_ticks, mido.MetaMessage("time_signature", numerator=top, denominator=bottom)))
-    tracks = [track_of(conductor)]
+    """Write a file of type 1. `players` are by part."""
+    tempo = tempo_map(beats, Meter(meter_name))
+    tracks = [track_of(conductor_events(tempo))]
     for (part, player), (port, channel) in zip(players.items(), channels_for(list(players.values())), strict=True):
-        start = [
-            mido.MetaMessage("track_name", name=part),
-            mido.Message("program_change", channel=channel, program=player.program),
-        ]
+        events = [(0, mido.MetaMessage("track_name", name=part))]
         if len(players) > len(CHANNELS):
-            start.insert(1, mido.MetaMessage("midi_port", port=port))
-        own = sorted(note for note in notes if note.part == part)
-        spans = np.round(np.interp([(note.onset, note.offset) for note in own], seconds, ticks)).astype(int).tolist()
-        ons, offs, next_start = [], [], dict[int, int]()
-        for note, (on, off) in reversed(list(zip(own, spans, strict=True))):
-            if (off := min(max(off, on + 1), next_start.get(note.pitch, off + 1))) > on:
-                ons.append(
-                    (
-                        on,
-                        mido.Message(
-                            "note_on", channel=channel, note=note.pitch, velocity=note.velocity, skip_checks=True
-                        ),
-                    )
-                )
-                offs.append((off, mido.Message("note_off", channel=channel, note=note.pitch, skip_checks=True)))
-            next_start[note.pitch] = on
-        tracks.append(track_of([(0, message) for message in start] + offs[::-1] + ons[::-1]))
+            events.append((0, mido.MetaMessage("midi_port", port=port)))
+        events.append((0, mido.Message("program_change", channel=channel, program=player.program)))
+        events += note_events([note for note in notes if note.part == part], channel, tempo)
+        tracks.append(track_of(events))
     mido.MidiFile(type=1, ticks_per_beat=TICKS, charset="utf-8", tracks=tracks).save(path)

@@ -1,155 +1,212 @@
-"""score.musicxml: a staff, or a pair, for each part, at written pitch."""
+"""score.musicxml: a staff, or a pair, for each part, at written pitch. Times are in ticks."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from html import escape
+from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
 from hearout.basics.names import printable
 from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.basics.units import PITCH_CLASSES
-from hearout.integrator.rhythm import Meter
+from hearout.integrator.meter import Meter
 from hearout.writers import staff
-from hearout.writers.note_values import BEAT, Grid, Written, quantise, together, voices_of
+from hearout.writers.note_values import BEAT, Grid, together
 from hearout.writers.spelling import Key, find_key, step_and_alter
+from hearout.writers.voice_xml import Voice, add, add_voice
 
-_CLEFS = {"treble": ("G", 2), "alto": ("C", 3), "bass": ("F", 4)}
+LEAST_CHORD_CONFIDENCE = 0.5  # for a symbol to be written
+LATE_CHORD = 0.4  # beats after a beat, within which a chord still holds for most of it
+
+_CLEFS = {"treble": ("G", 2), "alto": ("C", 3), "bass": ("F", 4)}  # the sign, and its line from the bottom
 _KINDS = {
     "maj": "major", "min": "minor", "dim": "diminished", "aug": "augmented", "7": "dominant",
     "min7": "minor-seventh", "maj7": "major-seventh", "hdim7": "half-diminished", "dim7": "diminished-seventh",
 }  # fmt: skip
-_IN_KEY = {2: " in B♭", 7: " in F", 9: " in E♭", 14: " in B♭", 21: " in E♭"}
-_SAXOPHONES = (9, 14, 2, 21)  # alto, tenor, soprano, baritone; all are written from B flat 3 to F sharp 6
+_IN_KEY = {2: " in B♭", 7: " in F", 9: " in E♭", 14: " in B♭", 21: " in E♭"}  # by transposition
 
 
 @dataclass(frozen=True)
-class Staff:
-    clef: str
-    written: list[Written]
-    triplets: set[int]
+class Part:
+    """One player's share of the score."""
+
+    id: str
+    name: str
+    player: Player
+    shift: int  # semitones from sounding to written pitch
+    key: Key  # as written
+    staves: list[staff.Staff]
 
 
-def transposition_of(player: Player, notes: Sequence[Note]) -> int:
-    if player.instrument != "saxophone":
-        return player.transposition
-    return max(_SAXOPHONES, key=lambda shift: sum(58 <= note.pitch + shift <= 90 for note in notes))
+def parts_of(notes: Sequence[Note], players: dict[str, Player], grid: Grid) -> list[Part]:
+    """Lay the parts out, in the score's order: melody instruments first, each group from the highest."""
+    key = find_key(notes)
+    notes_of = {name: sorted(note for note in notes if note.part == name) for name in players}
+
+    def place(name: str) -> tuple[bool, float]:
+        pitches = [note.pitch for note in notes_of[name]] or [0]
+        return players[name].chordal, -float(np.median(pitches))
+
+    parts = []
+    for number, name in enumerate(sorted(players, key=place), 1):
+        player = players[name]
+        shift = staff.transposition_of(player, notes_of[name])
+        staves = staff.staves_of(player, notes_of[name], shift, grid)
+        parts.append(Part(f"P{number}", name, player, shift, key.transposed(shift), staves))
+    return parts
 
 
-def hands(notes: Sequence[Note]) -> tuple[list[Note], list[Note]]:
-    """Split at middle C, or a little off it where that keeps the notes nearby in one hand."""
-    onset, pitch, right = np.array([n.onset for n in notes]), np.array([n.pitch for n in notes]), []
-    splits = np.arange(55, 66) - 0.5
-    for note, first, stop in zip(
-        notes, np.searchsorted(onset, onset - 0.7), np.searchsorted(onset, onset + 0.7), strict=True
-    ):
-        crowding = (np.abs(pitch[first:stop, None] - splits) < 2.5).sum(axis=0) if 54 < note.pitch < 66 else 0
-        right.append(note.pitch > splits[np.argmin(crowding + 0.3 * np.abs(splits - 59.5))])
-    return [n for n, r in zip(notes, right, strict=True) if r], [n for n, r in zip(notes, right, strict=True) if not r]
-
-
-def staves_of(player: Player, notes: list[Note], grid: Grid) -> list[Staff]:
-    written = np.array([note.pitch + transposition_of(player, notes) for note in notes] or [round(player.centre)])
-    clef = player.clef or (
-        "grand"
-        if player.chordal and written.min() < 48 and written.max() > 72
-        else "treble"
-        if np.median(written) >= 60
-        else "bass"
-    )
-    groups = zip(("treble", "bass"), hands(notes), strict=True) if clef == "grand" else [(clef, notes)]
-    staves = []
-    for name, group in groups:
-        quantised, divisions = quantise(group, grid)
-        staves.append(
-            Staff(name, quantised, {beat for beat, n in divisions.items() if n == 3 and not grid.meter.compound})
-        )
-    return staves
-
-
-def attributes(staves: list[Staff], key: Key, meter: Meter, shift: int) -> str:
-    top, bottom = meter.name.split("/")
-    out = f"<divisions>{staff.DIVISIONS}</divisions>"
-    out += f"<key><fifths>{key.fifths}</fifths><mode>{'minor' if key.minor else 'major'}</mode></key>"
-    out += f"<time><beats>{top}</beats><beat-type>{bottom}</beat-type></time><staves>{len(staves)}</staves>"
-    for number, (sign, line) in enumerate((_CLEFS[own.clef] for own in staves), 1):
-        out += f'<clef number="{number}"><sign>{sign}</sign><line>{line}</line></clef>'
-    if shift:
-        octaves = int(-shift / 12)
-        chromatic = -shift - 12 * octaves
-        out += f"<transpose><diatonic>{round(chromatic * 7 / 12)}</diatonic><chromatic>{chromatic}</chromatic>"
-        out += f"<octave-change>{octaves}</octave-change></transpose>"
-    return f"<attributes>{out}</attributes>"
-
-
-def tempo_mark(grid: Grid) -> str:
-    meter, bpm = grid.meter, 60 / grid.period
-    unit = staff.TYPES[round(staff.DIVISIONS * meter.quarters / (1.5 if meter.compound else 1))]
-    mark = f"<beat-unit>{unit}</beat-unit>{'<beat-unit-dot/>' * meter.compound}<per-minute>{bpm:.0f}</per-minute>"
-    shown = f"<direction-type><metronome>{mark}</metronome></direction-type>"
-    return f'<direction placement="above">{shown}<sound tempo="{bpm * meter.quarters:.0f}"/></direction>'
+def span_of(parts: Sequence[Part], meter: Meter) -> range:
+    """Return the score's ticks: from the first note's beat to the end of the last note's bar."""
+    written = [each for part in parts for own in part.staves for each in own.written]
+    first = min((each.start for each in written), default=0)
+    last = max((each.end for each in written), default=1)
+    bar = meter.beats * BEAT
+    return range(first // BEAT * BEAT, math.ceil(last / bar) * bar)
 
 
 def symbols_of(chords: Sequence[Chord], grid: Grid) -> dict[int, str]:
     """Return the chord that holds for most of each beat, where it changes, by tick."""
-    symbols, last = {}, None
+
+    def beat_at(time: float) -> int:
+        return max(0, math.ceil(grid.position(time) - LATE_CHORD))
+
+    symbols = {}
+    last = None
     for chord in chords:
-        first, stop = (max(0, int(np.ceil(grid.position(time) - 0.4))) for time in (chord.onset, chord.offset))
-        if stop > first and chord.chord not in ("N", last) and chord.confidence >= 0.5:
-            symbols[first * BEAT] = last = chord.chord
+        first_beat = beat_at(chord.onset)
+        holds_a_beat = beat_at(chord.offset) > first_beat
+        if holds_a_beat and chord.chord not in ("N", last) and chord.confidence >= LEAST_CHORD_CONFIDENCE:
+            symbols[first_beat * BEAT] = last = chord.chord
     return symbols
 
 
-def harmony(chord: str, offset: int, key: Key, shift: int) -> str:
-    root, quality = chord.split(":")
-    step, alter = step_and_alter(key.spell(PITCH_CLASSES.index(root) + shift))
-    name = f"<root-step>{step}</root-step>" + f"<root-alter>{alter}</root-alter>" * bool(alter)
-    return f"<harmony><root>{name}</root><kind>{_KINDS[quality]}</kind><offset>{offset}</offset></harmony>"
+def add_part_list(score: Element, parts: Sequence[Part]) -> None:
+    """Name the parts, and bracket the melody instruments if there are several."""
+    part_list = add(score, "part-list")
+    melodies = [part for part in parts if not part.player.chordal]
+    bracketed = len(melodies) > 1
+    if bracketed:
+        add(add(part_list, "part-group", type="start", number=1), "group-symbol", "bracket")
+    for part in parts:
+        head = add(part_list, "score-part", id=part.id)
+        add(head, "part-name", printable(part.name.replace("_", " ").capitalize()) + _IN_KEY.get(part.shift, ""))
+        add(add(head, "score-instrument", id=f"{part.id}-I"), "instrument-name", printable(part.name))
+        add(add(head, "midi-instrument", id=f"{part.id}-I"), "midi-program", part.player.program + 1)
+        if bracketed and part is melodies[-1]:
+            add(part_list, "part-group", type="stop", number=1)
 
 
-def part_xml(
-    staves: list[Staff], shift: int, key: Key, meter: Meter, span: tuple[int, int], symbols: dict[int, str], mark: str
-) -> str:
-    """Return the bars from tick span[0] to span[1], with chord `symbols` and a tempo `mark`, if any."""
-    bar, out = meter.beats * BEAT, []
-    first, stop, pickup = span[0] // bar, span[1] // bar, span[0] % bar > 0
-    voices = [
-        [staff.signs_by_bar(events, *span, meter, own.triplets, key, shift) for events in voices_of(own.written)]
-        for own in staves
-    ]
-    for number in range(first, stop):
-        start, implicit = max(number * bar, span[0]), ' implicit="yes"' * (pickup and number == first)
-        out.append(f'<measure number="{number - first + (not pickup)}"{implicit}>')
-        if number == first:
-            out.append(attributes(staves, key, meter, shift) + mark)
-        for tick in (tick for tick in range(start, (number + 1) * bar, BEAT) if tick in symbols):
-            out.append(harmony(symbols[tick], staff.duration(tick - start, meter), key, shift))
-        written = []
-        for i, (own, (moving, held)) in enumerate(zip(staves, voices, strict=True)):
-            signs = [moving[number], held[number]][: 1 + any(sign.pitches for sign in held[number])]
-            accidentals = staff.accidentals_of(signs, key)
-            for voice, row in enumerate(signs, 2 * i + 1):
-                written.append(staff.voice_xml(row, meter, own.triplets, accidentals, voice, i + 1))
-        backup = f"\n<backup><duration>{staff.duration((number + 1) * bar - start, meter)}</duration></backup>\n"
-        closing = '<barline location="right"><bar-style>light-heavy</bar-style></barline>' * (number + 1 == stop)
-        out.append(f"{backup.join(written)}{closing}</measure>")
-    return "\n".join(out)
+def add_attributes(measure: Element, part: Part, meter: Meter) -> None:
+    """Write a part's key, time signature, clefs and transposition."""
+    attributes = add(measure, "attributes")
+    add(attributes, "divisions", staff.QUARTER)
+    key = add(attributes, "key")
+    add(key, "fifths", part.key.fifths)
+    add(key, "mode", "minor" if part.key.minor else "major")
+    time = add(attributes, "time")
+    add(time, "beats", meter.top)
+    add(time, "beat-type", meter.bottom)
+    add(attributes, "staves", len(part.staves))
+    for number, own in enumerate(part.staves, 1):
+        sign, line = _CLEFS[own.clef]
+        clef = add(attributes, "clef", number=number)
+        add(clef, "sign", sign)
+        add(clef, "line", line)
+    if part.shift:
+        add_transposition(attributes, -part.shift)
 
 
-def part_list(players: dict[str, Player], shifts: dict[str, int]) -> str:
-    heads = []
-    for i, (part, shift) in enumerate(shifts.items(), 1):
-        name = escape(printable(part.replace("_", " ").capitalize())) + _IN_KEY.get(shift, "")
-        heads.append(
-            f'<score-part id="P{i}"><part-name>{name}</part-name><score-instrument id="P{i}-I">'
-            f"<instrument-name>{escape(printable(part))}</instrument-name></score-instrument>"
-            f'<midi-instrument id="P{i}-I"><midi-program>{players[part].program + 1}</midi-program>'
-            "</midi-instrument></score-part>"
+def add_transposition(attributes: Element, to_sounding: int) -> None:
+    """Write the semitones from written to sounding pitch, as whole octaves and what is left."""
+    octaves = math.trunc(to_sounding / 12)
+    semitones = to_sounding - 12 * octaves
+    transpose = add(attributes, "transpose")
+    add(transpose, "diatonic", round(semitones * 7 / 12))  # an octave has seven steps
+    add(transpose, "chromatic", semitones)
+    if octaves:
+        add(transpose, "octave-change", octaves)
+
+
+def add_tempo(measure: Element, grid: Grid) -> None:
+    """Write a metronome mark in the metre's beats, and the tempo for playback in quarter notes."""
+    meter = grid.meter
+    bpm = 60 / grid.period
+    undotted_quarters = meter.quarters * 2 / 3 if meter.compound else meter.quarters
+    direction = add(measure, "direction", placement="above")
+    metronome = add(add(direction, "direction-type"), "metronome")
+    add(metronome, "beat-unit", staff.TYPES[round(staff.QUARTER * undotted_quarters)])
+    if meter.compound:
+        add(metronome, "beat-unit-dot")
+    add(metronome, "per-minute", f"{bpm:.0f}")
+    add(direction, "sound", tempo=f"{bpm * meter.quarters:.0f}")
+
+
+def add_harmony(measure: Element, chord: str, offset: int, part: Part) -> None:
+    """Write a chord symbol, `offset` divisions into the bar."""
+    root_name, quality = chord.split(":")
+    step, alter = step_and_alter(part.key.spell(PITCH_CLASSES.index(root_name) + part.shift))
+    harmony = add(measure, "harmony")
+    root = add(harmony, "root")
+    add(root, "root-step", step)
+    if alter:
+        add(root, "root-alter", alter)
+    add(harmony, "kind", _KINDS[quality])
+    add(harmony, "offset", offset)
+
+
+def voices_by_bar(part: Part, span: range, meter: Meter) -> dict[int, list[tuple[Voice, list[staff.Sign]]]]:
+    """Return each bar's voices with their signs. A staff's second voice is left out of a bar where it only rests."""
+    bars: dict[int, list[tuple[Voice, list[staff.Sign]]]] = {}
+    for staff_number, own in enumerate(part.staves, 1):
+        moving, held = (
+            staff.signs_by_bar(events, span, meter, own.triplets, part.key, part.shift)
+            for events in staff.voices_of(own.written)
         )
-    if (bracketed := sum(not player.chordal for player in players.values())) > 1:
-        heads.insert(bracketed, '<part-group type="stop" number="1"/>')
-        heads.insert(0, '<part-group type="start" number="1"><group-symbol>bracket</group-symbol></part-group>')
-    return "\n".join(["<part-list>", *heads, "</part-list>"])
+        for bar, main in moving.items():
+            voices = [main, held[bar]] if any(sign.pitches for sign in held[bar]) else [main]
+            accidentals = staff.accidentals_of(voices, part.key)
+            for signs in voices:
+                voice = Voice(staff_number, signs is not main, meter, own.triplets, accidentals)
+                bars.setdefault(bar, []).append((voice, signs))
+    return bars
+
+
+def measures_of(part: Part, span: range, grid: Grid, symbols: dict[int, str], *, tempo: bool) -> Iterator[Element]:
+    """Yield a part's bars, with these chord `symbols`. A pickup is bar 0."""
+    meter = grid.meter
+    bar_ticks = meter.beats * BEAT
+    has_pickup = span.start % bar_ticks > 0
+    for number, (bar, voices) in enumerate(voices_by_bar(part, span, meter).items(), 0 if has_pickup else 1):
+        start = max(bar * bar_ticks, span.start)
+        end = (bar + 1) * bar_ticks
+        measure = Element("measure", number=str(number))
+        if number == 0:
+            measure.set("implicit", "yes")
+        if start == span.start:
+            add_attributes(measure, part, meter)
+            if tempo:
+                add_tempo(measure, grid)
+        for tick in range(start, end, BEAT):
+            if tick in symbols:
+                add_harmony(measure, symbols[tick], staff.duration(tick - start, meter), part)
+        for index, (voice, signs) in enumerate(voices):
+            if index:
+                add(add(measure, "backup"), "duration", staff.duration(end - start, meter))
+            add_voice(measure, signs, voice)
+        if end == span.stop:
+            add(add(measure, "barline", location="right"), "bar-style", "light-heavy")
+        yield measure
+
+
+def as_text(score: Element) -> str:
+    """Return the file's text, with a line for each note, bar and part."""
+    for parent in (score, *score.iterfind("part-list"), *score.iterfind("part"), *score.iterfind("part/measure")):
+        parent.text = "\n"
+        for child in parent:
+            child.tail = "\n"
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(score, "unicode")}\n'
 
 
 def musicxml(
@@ -160,27 +217,20 @@ def musicxml(
     meter: str,
     chords: Sequence[Chord],
 ) -> str:
-    """Melody instruments come first, from the highest. Chord symbols go over the first part that sounds as written."""
-    notes, players = together(notes), players or {"silence": Player("silence")}
-    grid, key = Grid(beats, Meter(meter), min((note.onset for note in notes), default=0.0)), find_key(notes)
-    own = {part: sorted(note for note in notes if note.part == part) for part in players}
-    order = sorted(players, key=lambda part: (players[part].chordal, -np.median([n.pitch for n in own[part]] or [0])))
-    staves = {part: staves_of(players[part], own[part], grid) for part in order}
-    shifts = {part: transposition_of(players[part], own[part]) for part in order}
-    written, bar = [w for group in staves.values() for s in group for w in s.written], grid.meter.beats * BEAT
-    first, last = min((w.start for w in written), default=0), max((w.end for w in written), default=1)
-    span = first // BEAT * BEAT, -(-last // bar) * bar
-    symbols = symbols_of(chords, grid) if len(players) > 1 or players[order[0]].chordal else {}
-    carrier = min(order, key=lambda part: shifts[part] % 12 > 0)
-    lines = [
-        '<?xml version="1.0" encoding="UTF-8"?>',
-        '<score-partwise version="4.0">',
-        f"<work><work-title>{escape(printable(title))}</work-title></work>",
-        "<identification><encoding><software>hearout</software></encoding></identification>",
-        part_list(players, shifts),
-    ]
-    for i, (part, shift) in enumerate(shifts.items(), 1):
-        above = symbols if part == carrier else {}, tempo_mark(grid) if i == 1 else ""
-        bars = part_xml(staves[part], shift, key.transposed(shift), grid.meter, span, *above)
-        lines.append(f'<part id="P{i}">\n{bars}\n</part>')
-    return "\n".join([*lines, "</score-partwise>\n"])
+    """Return the score. Chord symbols go over the first part in concert key, unless a lone melody is all there is."""
+    notes = together(notes)
+    grid = Grid(beats, Meter(meter), first_onset=min((note.onset for note in notes), default=0.0))
+    parts = parts_of(notes, players or {"silence": Player("silence")}, grid)
+    span = span_of(parts, grid.meter)
+    has_harmony = len(parts) > 1 or parts[0].player.chordal
+    symbols = symbols_of(chords, grid) if has_harmony else {}
+    under_symbols = next((part for part in parts if part.shift % 12 == 0), parts[0])
+
+    score = Element("score-partwise", version="4.0")
+    add(add(score, "work"), "work-title", printable(title))
+    add(add(add(score, "identification"), "encoding"), "software", "hearout")
+    add_part_list(score, parts)
+    for part in parts:
+        own_symbols = symbols if part is under_symbols else {}
+        add(score, "part", id=part.id).extend(measures_of(part, span, grid, own_symbols, tempo=part is parts[0]))
+    return as_text(score)

@@ -1,41 +1,76 @@
-"""Turn played times into written ones. Positions are in ticks from the bar line before the first note."""
+"""Turn played times into written ones.
 
-from collections import defaultdict
+Positions are in beats, and written times in ticks, from the bar line before the first note. The thresholds and costs
+were tuned by hand.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from hearout.basics.notes import Beat, Note
-from hearout.basics.units import Floats
-from hearout.integrator.rhythm import Meter
+from hearout.basics.notes import Beat, Note, run_starts
+from hearout.basics.units import Floats, Indices
+from hearout.integrator.meter import Meter
 from hearout.integrator.scopes import Sounded, scopes_of
 
 BEAT = 24  # ticks
-# How a beat may be divided, and what each way costs against squared timing errors of 45 ms.
-SIMPLE = {1: 0.0, 2: 0.7, 4: 3.0, 3: 4.0, 8: 9.0}
-COMPOUND = {1: 0.0, 3: 0.7, 6: 3.5, 12: 10.0}
+TRIPLET = 3  # the division of a simple beat that is written with a bracket
+
+DEFAULT_PERIOD = 0.6  # seconds in a beat, if fewer than two were found
+EARLY_FIRST_NOTE = 0.3  # beats ahead of a bar line, within which the first note is no pickup
+_FAR = 1e6  # beats for which the usual tempo goes on, before the first beat and after the last
+
+# Starts. Costs are in nats.
+SIMPLE_COSTS = {1: 0.0, 2: 0.7, 4: 3.0, TRIPLET: 4.0, 8: 9.0}  # of dividing a beat into so many parts
+COMPOUND_COSTS = {1: 0.0, 3: 0.7, 6: 3.5, 12: 10.0}
+TIMING_ERROR = 0.045  # seconds: the deviation of a played start from the written one
+MERGING_COST = 6  # for writing two notes together that were played apart
+APART = 0.06  # seconds
+EARLY_SECONDS, EARLY_BEATS = 0.07, 0.11  # a note within both of these ahead of a beat belongs to that beat
+ON_THE_BEAT = 0.1  # beats after one, within which a note will be written on it
+LONG_NOTE = 0.6  # beats
+LONG_NOTE_SLIP = 0.28  # beats from a beat, within which a long note is moved onto it
+
+# Ends, in beats or, where the next note is nearer than a beat, in shares of the time to it.
+LONGEST_LEGATO = 0.45  # of overlap with the next note that is not written
+SHORTEST_REST = 0.6  # that is written
+SHORTEST_QUICK_REST = 0.62  # before a next note that is a beat away at most
+NEARLY_A_BEAT = 0.9  # a longer note ends on a beat
+RINGING = 0.35  # of a step of the grid, that a note may last into it without being written through it
+LAST_CHORD = 0.3  # beats ahead of the last beat, from which notes are the last chord
+SHORTEST_LAST_CHORD = 0.7  # beats that must be left of its bar, for it to be cut at the bar line
 
 
 @dataclass(frozen=True)
 class Written:
+    """A note, with its written times in ticks."""
+
     start: int
     end: int
     note: Note
 
 
 class Grid:
+    """The map from seconds to beats."""
+
     def __init__(self, beats: Sequence[Beat], meter: Meter, first_onset: float) -> None:
         times = [beat.time for beat in beats] or [first_onset]
-        self.meter, self.period = meter, float(np.median(np.diff(times))) if len(times) > 1 else 0.6
-        self._times = np.r_[times[0] - 1e6 * self.period, times, times[-1] + 1e6 * self.period]
-        self._beats = np.r_[-1e6, np.arange(len(times)), len(times) - 1 + 1e6] + (beats[0].beat - 1 if beats else 0)
-        self._beats -= (self.position(first_onset) + 0.3) // meter.beats * meter.beats
-        self.last = float(self._beats[-2]) if len(times) > 1 else np.inf
+        self.meter = meter
+        self.period = float(np.median(np.diff(times))) if len(times) > 1 else DEFAULT_PERIOD
+        self._times = np.array([times[0] - _FAR * self.period, *times, times[-1] + _FAR * self.period])
+        self._positions = np.array([-_FAR, *range(len(times)), len(times) - 1 + _FAR])
+        if beats:
+            self._positions += beats[0].beat - 1
+        first_bar = (self.position(first_onset) + EARLY_FIRST_NOTE) // meter.beats
+        self._positions -= first_bar * meter.beats
+        self.last = float(self._positions[-2]) if len(times) > 1 else np.inf  # the last beat's position
 
     def position(self, time: float | Floats) -> Floats:
         """Return beats from the first bar line."""
-        return np.asarray(np.interp(time, self._times, self._beats))
+        return np.asarray(np.interp(time, self._times, self._positions))
 
 
 def together(notes: Sequence[Note]) -> list[Note]:
@@ -43,131 +78,122 @@ def together(notes: Sequence[Note]) -> list[Note]:
     notes = sorted(notes)
     if not notes:
         return []
-    parts = {part: number for number, part in enumerate(dict.fromkeys(note.part for note in notes))}
-    columns = zip(*((n.onset, n.offset, n.pitch, parts[n.part]) for n in notes), strict=True)
-    scope, times = scopes_of(Sounded(*map(np.array, columns)))
+    sounded = Sounded(
+        onset=np.array([note.onset for note in notes]),
+        offset=np.array([note.offset for note in notes]),
+        pitch=np.array([note.pitch for note in notes]),
+        player=np.unique([note.part for note in notes], return_inverse=True)[1],
+    )
+    scope, times = scopes_of(sounded)
     return [replace(note, onset=time) for note, time in zip(notes, times[scope].tolist(), strict=True)]
 
 
-def written_starts(position: Floats, pitch: Floats, grid: Grid) -> tuple[Floats, dict[int, int]]:
+def nearest_steps(within: list[float], division: int) -> list[int]:
+    """Return the nearest of a beat's `division` parts to each position within it."""
+    return [max(round(position * division), 0) for position in within]
+
+
+def best_division(within: list[float], apart: list[bool], grid: Grid, *, next_beat_taken: bool) -> int:
+    """Choose how to divide one beat, by the division's own cost, its timing errors and the notes that it would merge.
+
+    within: the positions of the beat's notes, from the beat.
+    apart: whether each was played apart from the note after it.
+    next_beat_taken: whether the note after the last will be written on the next beat.
+    """
+    own_costs = COMPOUND_COSTS if grid.meter.compound else SIMPLE_COSTS
+
+    def cost(division: int) -> float:
+        steps = nearest_steps(within, division)
+        errors = [(played - step / division) * grid.period for played, step in zip(within, steps, strict=True)]
+        timing_cost = sum((error / TIMING_ERROR) ** 2 / 2 for error in errors)
+        if next_beat_taken:
+            steps.append(division)
+        merged = sum(step == after and far for (step, after), far in zip(pairwise(steps), apart, strict=False))
+        return own_costs[division] + timing_cost + MERGING_COST * merged
+
+    return min(own_costs, key=cost)
+
+
+def written_starts(position: Floats, pitch: Indices, grid: Grid) -> tuple[Indices, dict[int, int]]:
     """Return each note's start in ticks, and the division chosen for each beat. `position` rises."""
-    starts, divisions = np.zeros(len(position), int), {}
-    beat = np.maximum(np.floor(position + min(0.11, 0.07 / grid.period)), 0).astype(int)
-    apart = (np.diff(position) * grid.period > 0.06) | (np.diff(pitch) == 0)
-    options = COMPOUND if grid.meter.compound else SIMPLE
-    edges = np.r_[np.flatnonzero(np.diff(beat, prepend=-1)), len(beat)].tolist()
-    for first, stop in zip(edges, edges[1:], strict=False):
-        number, best = int(beat[first]), np.inf
-        within = (position[first:stop] - number).tolist()
-        for division, cost in options.items():
-            steps = [max(round(x * division), 0) for x in within]
-            cost += sum(((x - s / division) * grid.period / 0.045) ** 2 / 2 for x, s in zip(within, steps, strict=True))
-            cost += 6 * sum(a == b and far for a, b, far in zip(steps, steps[1:], apart[first:stop], strict=False))
-            cost += 6 * (
-                stop < len(beat) and steps[-1] == division and position[stop] < number + 1.1 and apart[stop - 1]
-            )
-            if cost < best:
-                best, divisions[number] = cost, division
-                starts[first:stop] = [number * BEAT + s * BEAT // division for s in steps]
+    early = min(EARLY_BEATS, EARLY_SECONDS / grid.period)
+    beat_of_note = np.maximum(np.floor(position + early), 0).astype(int)
+    repeated = np.diff(pitch) == 0
+    apart = ((np.diff(position) * grid.period > APART) | repeated).tolist()
+    starts = np.zeros(len(position), int)
+    divisions = {}
+    for first, stop in pairwise([*run_starts(beat_of_note).tolist(), len(position)]):
+        beat = int(beat_of_note[first])
+        within = (position[first:stop] - beat).tolist()
+        taken = stop < len(position) and position[stop] < beat + 1 + ON_THE_BEAT
+        division = best_division(within, apart[first:stop], grid, next_beat_taken=taken)
+        starts[first:stop] = [beat * BEAT + step * BEAT // division for step in nearest_steps(within, division)]
+        divisions[beat] = division
     return starts, divisions
 
 
-def written_end(start: int, end: float, following: int | None, divisions: dict[int, int], *, compound: bool) -> int:
-    """A note lasts to the next one unless a real rest follows; then it ends on a beat, or a plain part of one."""
-    if following is not None:
-        room, gap = following - start, following - end
-        if -0.45 * min(room, BEAT) <= gap <= (0.62 * room if room <= BEAT else 0.6 * BEAT):
-            return following
-    division = divisions.get(int(end // BEAT), 1)
-    step = BEAT if end - start > 0.9 * BEAT or division == 1 else BEAT // (3 if compound or division == 3 else 2)
-    written = max(int(np.ceil(end / step - 0.35)), start // step + 1) * step
-    if written % BEAT and written // BEAT != int(end // BEAT):
+def reaches(start: int, end: float, following: int) -> bool:
+    """Say whether a note ends so near the next one's start that neither a rest nor an overlap is meant."""
+    room = following - start
+    longest_overlap = LONGEST_LEGATO * min(room, BEAT)
+    shortest_rest = SHORTEST_QUICK_REST * room if room <= BEAT else SHORTEST_REST * BEAT
+    return -longest_overlap <= following - end <= shortest_rest
+
+
+def rounded_end(start: int, end: float, divisions: dict[int, int], *, compound: bool) -> int:
+    """End a note on a beat or, if it is short and its beat is divided, on a half or a third of one."""
+    last_beat = int(end // BEAT)
+    division = divisions.get(last_beat, 1)
+    if end - start > NEARLY_A_BEAT * BEAT or division == 1:
+        step = BEAT
+    elif compound or division == TRIPLET:
+        step = BEAT // 3
+    else:
+        step = BEAT // 2
+    steps = max(math.ceil(end / step - RINGING), start // step + 1)
+    written = steps * step
+    if written // BEAT != last_beat:  # the step may not suit another beat's division
         written -= written % BEAT
-    written = max(written, start + BEAT // max(divisions.get(start // BEAT, 1), 1))
+    shortest = BEAT // divisions.get(start // BEAT, 1)
+    return max(written, start + shortest)
+
+
+def written_end(start: int, end: float, following: int | None, divisions: dict[int, int], *, compound: bool) -> int:
+    """Return the tick at which a note ends. It lasts to the `following` start, unless a real rest or overlap comes."""
+    if following is not None and reaches(start, end, following):
+        return following
+    written = rounded_end(start, end, divisions, compound=compound)
     return min(written, following) if following is not None and end <= following else written
 
 
+def without_slips(onsets: Floats, offsets: Floats) -> Floats:
+    """Move long notes that start nearly on a beat onto it. The positions still rise."""
+    nearest_beat = np.round(onsets)
+    slipped = (offsets - onsets > LONG_NOTE) & (np.abs(onsets - nearest_beat) < LONG_NOTE_SLIP)
+    return np.maximum.accumulate(np.where(slipped, nearest_beat, onsets))
+
+
+def without_final_hold(onsets: Floats, offsets: Floats, starts: Indices, grid: Grid) -> Floats:
+    """Cut the last chord at its bar line, if it was held on for less than another bar."""
+    bar = grid.meter.beats
+    bar_end = (starts // BEAT // bar + 1) * bar
+    held_on = (onsets > grid.last - LAST_CHORD) & (offsets < bar_end + bar)
+    has_room = bar_end - onsets > SHORTEST_LAST_CHORD
+    return np.where(held_on & has_room, np.minimum(offsets, bar_end), offsets)
+
+
 def quantise(notes: Sequence[Note], grid: Grid) -> tuple[list[Written], dict[int, int]]:
-    """Return one staff's notes, in order, and how each beat is divided."""
+    """Return one staff's notes, in order, and into how many parts each beat is divided."""
     notes = sorted(notes)
     if not notes:
         return [], {}
-    onsets, offsets = (grid.position(np.array([getattr(note, end) for note in notes])) for end in ("onset", "offset"))
-    sloppy = (offsets - onsets > 0.6) & (np.abs(onsets - np.round(onsets)) < 0.28)  # long, and nearly on a beat
-    onsets = np.maximum.accumulate(np.where(sloppy, np.round(onsets), onsets))
+    offsets = grid.position(np.array([note.offset for note in notes]))
+    onsets = without_slips(grid.position(np.array([note.onset for note in notes])), offsets)
     starts, divisions = written_starts(onsets, np.array([note.pitch for note in notes]), grid)
-    bar_end = (starts // BEAT // grid.meter.beats + 1) * grid.meter.beats
-    closing = (onsets > grid.last - 0.3) & (offsets < bar_end + grid.meter.beats)  # the last chord is held on
-    offsets = np.where(closing & (bar_end - onsets > 0.7), np.minimum(offsets, bar_end), offsets)
-    distinct = np.unique(starts).tolist()
-    following = dict(zip(distinct, distinct[1:], strict=False))
-    written = [
-        Written(
-            start, written_end(start, end * BEAT, following.get(start), divisions, compound=grid.meter.compound), note
-        )
-        for start, end, note in zip(starts.tolist(), offsets.tolist(), notes, strict=True)
-    ]
+    ends = without_final_hold(onsets, offsets, starts, grid) * BEAT
+    next_start = dict(pairwise(np.unique(starts).tolist()))
+    written = []
+    for start, played_end, note in zip(starts.tolist(), ends.tolist(), notes, strict=True):
+        end = written_end(start, played_end, next_start.get(start), divisions, compound=grid.meter.compound)
+        written.append(Written(start, end, note))
     return written, divisions
-
-
-@dataclass(frozen=True)
-class Event:
-    """A note or chord, or with no pitches a rest."""
-
-    start: int
-    end: int
-    pitches: tuple[int, ...] = ()
-
-
-def voices_of(written: Sequence[Written]) -> tuple[list[Event], list[Event]]:
-    """Return a staff's main voice, and a second for the notes that are held while the first moves on."""
-    groups = defaultdict(list)
-    for item in written:
-        groups[item.start].append(item)
-    starts, moving, held = sorted(groups), [], list[Event]()
-    for start, following in zip(starts, [*starts[1:], 1 << 60], strict=False):
-        long = [
-            w for w in groups[start] if w.end >= following + BEAT and (not held or held[-1].end <= start + BEAT // 2)
-        ]
-        if long:
-            if held and held[-1].end > start:
-                held[-1] = Event(held[-1].start, start, held[-1].pitches)
-            held.append(Event(start, min(w.end for w in long), tuple(sorted({w.note.pitch for w in long}))))
-        if short := [w for w in groups[start] if w not in long]:
-            moving.append(
-                Event(start, min(max(w.end for w in short), following), tuple(sorted({w.note.pitch for w in short})))
-            )
-    return moving, held
-
-
-def pieces(start: int, end: int, meter: Meter, triplets: set[int], *, rest: bool) -> list[tuple[int, int]]:
-    """Split a stretch inside one bar into values that can be written, and that show the beats."""
-    out, bar = [], meter.beats * BEAT
-    while start < end:
-        room, place = end - start, start % bar
-        if start % BEAT == 0 and room >= BEAT:
-            counts = [n for n in (4, 3, 2, 1) if n * BEAT <= room and not (meter.compound and n == 3)]
-            length = BEAT * next(n for n in counts if n == 1 or not rest or (place % (n * BEAT) == 0 and n != 3))
-            dotted = (
-                room == length * 3 // 2 == 36 and not rest and not meter.compound and start // BEAT + 1 not in triplets
-            )
-            length = room if dotted else length
-        elif (
-            room in (24, 36)
-            and start % BEAT == 12
-            and not (rest or meter.compound or triplets & {start // BEAT, start // BEAT + 1})
-            and place % 48 == 12
-        ):
-            length = room  # a plain syncopation
-        else:
-            values = (
-                (16, 8)
-                if start // BEAT in triplets
-                else (16, 12, 8, 6, 4, 2, 1)
-                if meter.compound
-                else (18, 12, 9, 6, 3)
-            )
-            length = next((v for v in values if v <= min(room, BEAT - start % BEAT)), min(room, BEAT - start % BEAT))
-        out.append((start, start + length))
-        start += length
-    return out

@@ -8,13 +8,14 @@ from typing import Any
 
 
 def cell(value: object) -> str:
-    """A name that a spreadsheet would take for a formula gets the apostrophe that keeps it text."""
-    if isinstance(value, str):
-        return "'" * value.startswith(("=", "+", "-", "@")) + value
+    """Return a value's text. A name that a spreadsheet would take for a formula gets an apostrophe before it."""
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
+        return f"'{value}"
     return f"{value:.3f}" if isinstance(value, float) else str(value)
 
 
 def write_table(path: Path, kind: type, rows: Iterable[Any]) -> None:
+    """Write `rows` of the dataclass `kind`, under its fields' names."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(field.name for field in dataclasses.fields(kind))
