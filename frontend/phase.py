@@ -6,41 +6,68 @@ because the fundamental itself may be weak or shared.
 
 import numpy as np
 
-from hearout.basics.units import HOP, RATE, Floats
-from hearout.frontend.partials import Rows, bins_of
+from hearout.basics.units import HOP, RATE, Complexes, Floats, Indices
+from hearout.frontend.partials import Rows, bins_of, first_cells
+
+_LOBE_CURVATURE = 0.71  # within half a bin, a Hann window's gain is near 1 / (1 + this * bins squared)
+
+# The phase's advance in a hop is corrected twice. These were tuned by hand.
+FIRST_PARTIALS = 3  # of the first correction: so low, they cannot slip a turn
+FIRST_TOLERANCE = 1.5  # radians: the deviation of the Gaussian by which a partial's error is trusted
+SECOND_TOLERANCE = 0.8
+CAUTION = 0.02  # of all the partials' weight, that stands for making no correction
 
 
-def values_at(spectrum: Floats, column: Floats, frequency: Floats) -> Floats:
+def centring_signs(bins: Indices) -> Floats:
+    """Return 1 for even bins and -1 for odd ones, which moves a phase between a window's start and its centre."""
+    return (1 - 2 * (bins & 1)).astype(np.float32)
+
+
+def values_at(spectrum: Complexes, column: Indices, frequency: Floats) -> Complexes:
     """Return the complex amplitude of a sinusoid at each (row, n) frequency, with its phase at the column's centre."""
-    position, width = bins_of(spectrum, frequency), spectrum.shape[1]
-    nearest = np.minimum(position + 0.5, width - 1).astype(np.int32)
-    gain = (1 - 2 * (nearest & 1)).astype(np.float32) * (1 + 0.71 * np.square(np.float32(position - nearest)))
-    return spectrum.ravel().take(nearest + (column * width).astype(np.int32)[:, None]) * (gain * (position < width - 1))
+    last_bin = spectrum.shape[1] - 1
+    position = bins_of(spectrum, frequency)
+    nearest = np.minimum(position + 0.5, last_bin).astype(np.int32)
+    off_centre = np.float32(position - nearest)
+    gain = centring_signs(nearest) * (1 + _LOBE_CURVATURE * np.square(off_centre))
+    values = spectrum.ravel().take(nearest + first_cells(spectrum, column))
+    return values * (gain * (position < last_bin))
 
 
-def turn(phase: Floats) -> Floats:
+def turn(phase: Floats) -> Complexes:
     """Return exp(j * phase) in single precision, which NumPy's own exp is slow to give."""
-    wrapped = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
+    whole_turns = np.rint(phase / (2 * np.pi))
+    wrapped = (phase - 2 * np.pi * whole_turns).astype(np.float32)
     out = np.empty(phase.shape, np.complex64)
-    out.real, out.imag = np.cos(wrapped), np.sin(wrapped)
+    out.real = np.cos(wrapped)
+    out.imag = np.sin(wrapped)
     return out
 
 
-def track_phase(values: Floats, rows: Rows, contour: Floats, clear: Floats, hop: int = HOP) -> Floats:
-    """Return each row's unwrapped phase, from `values` (rows, partials) of partials 1, 2, ... and
-    how `clear` each is.
+def _correction(advance: Floats, steps: Complexes, weight: Floats, partials: int, tolerance: float) -> Floats:
+    """Return the change to each `advance` that best explains the lowest partials' own `steps`, by least squares."""
+    numbers = np.arange(1, steps.shape[1] + 1)[:partials]
+    error = np.angle(steps[:, :partials] * turn(-advance[:, None] * numbers))
+    trust = weight[:, :partials] * np.exp(-0.5 * np.square(error / tolerance))
+    return (trust * error) @ numbers / (trust @ numbers**2 + CAUTION * weight.sum(axis=1) + 1e-12)
+
+
+def track_phase(values: Complexes, rows: Rows, contour: Floats, clear: Floats, hop: int = HOP) -> Floats:
+    """Return each row's unwrapped phase, which is 0 in its note's first row.
+
+    values: (rows, partials), the complex amplitudes of partials 1, 2 and so on.
+    contour: (rows,), the fundamental in Hz.
+    clear: (rows, partials), how far each partial is the note's own, from 0 to 1.
     """
-    if len(contour) < 2:
+    if len(contour) <= 1:
         return np.zeros(len(contour))
-    numbers = np.arange(1, values.shape[1] + 1)
+    # From each row to the next, starting with what the mean of their frequencies gives.
     advance = (contour[1:] + contour[:-1]).astype(float) * (np.pi * hop / RATE)
     steps = values[1:] * values[:-1].conj()
     weight = np.sqrt(np.abs(steps)) * np.minimum(clear[1:], clear[:-1])
-    for reach in (3, len(numbers)):  # the low partials first: they cannot slip a turn
-        error = np.angle(steps[:, :reach] * turn(-advance[:, None] * numbers[:reach]))
-        trust = weight[:, :reach] * np.exp(-0.5 * np.square(error / (1.5 if reach == 3 else 0.8)))
-        advance += (
-            (trust * error) @ numbers[:reach] / (trust @ numbers[:reach] ** 2 + 0.02 * weight.sum(axis=1) + 1e-12)
-        )
-    phase = np.r_[0, np.cumsum(advance)]
-    return phase - phase[np.searchsorted(rows.note, rows.note)]
+    advance += _correction(advance, steps, weight, FIRST_PARTIALS, FIRST_TOLERANCE)
+    advance += _correction(advance, steps, weight, values.shape[1], SECOND_TOLERANCE)
+
+    phase = np.append(0, np.cumsum(advance))
+    first_row_of_note = np.searchsorted(rows.note, rows.note)
+    return phase - phase[first_row_of_note]

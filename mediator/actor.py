@@ -1,4 +1,4 @@
-"""The mediator actor: answers each passage's proposals with filters, and at the end makes the stems."""
+"""The mediator actor: answers each passage's proposals with filters, and at the end has the stems made."""
 
 from collections import defaultdict
 from collections.abc import Generator
@@ -7,110 +7,107 @@ from pathlib import Path
 import numpy as np
 
 from hearout.basics.settings import Settings
-from hearout.basics.units import Floats, hertz
+from hearout.basics.units import Floats
 from hearout.buses import messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
 from hearout.buses.events import Mediated
 from hearout.frontend.initiator import passage_count
 from hearout.frontend.recording import Recording
-from hearout.mediator.least_squares import STIFF, SUPPLE, TAPS, mediate
-from hearout.separation.partial_fit import PARTIALS, Tones
+from hearout.mediator.least_squares import ADAPTED_RIDGES, BANK_RIDGES, TAPS, Ridges, mediate
 from hearout.separation.stem_files import StemFiles
 from hearout.separation.stems import stem_blocks
+from hearout.separation.tones import tones_of
 
-MOST_PROPOSALS = 64  # in one system; a frame with more is solved in turns
+MOST_PROPOSALS = 64  # in one system, whose cost grows with their cube; a frame with more is solved in turns
+
+
+def mediate_in_turns(frame: Floats, waves: Floats, taps: int, ridges: Ridges) -> tuple[Floats, float]:
+    """Return the filters (proposals, taps) for one frame's `waves`, and the share of its power that is left."""
+    filters = []
+    left = 1.0
+    for first in range(0, len(waves), MOST_PROPOSALS):
+        some, residual = mediate(frame, waves[first : first + MOST_PROPOSALS], taps, ridges)
+        filters.append(some)
+        left -= 1 - residual
+    return np.concatenate(filters), max(left, 0)
 
 
 def mediate_frames(
     frames: messages.Frames, proposals: list[messages.Proposals], settings: Settings
 ) -> tuple[dict[str, Floats], list[Mediated]]:
-    taps, ridges = TAPS if settings.uses("template_filtering") else 1, STIFF if settings.uses("adaptation") else SUPPLE
-    frame = np.concatenate([frames.fundamentals.frame[p.rows] for p in proposals])
-    pitch = np.concatenate([frames.fundamentals.pitch[p.rows] for p in proposals])
-    waves, filters, reports = np.concatenate([p.waves for p in proposals]), np.zeros((len(frame), taps), np.float32), []
-    for number in np.unique(frame):
+    """Return each agent's filters, row for row with its proposals, and an event for each frame."""
+    taps = TAPS if settings.uses("template_filtering") else 1
+    ridges = ADAPTED_RIDGES if settings.uses("adaptation") else BANK_RIDGES
+    rows = np.concatenate([each.rows for each in proposals])
+    waves = np.concatenate([each.waves for each in proposals])
+    frame_of = frames.fundamentals.frame[rows]
+    pitch = frames.fundamentals.pitch[rows]
+
+    filters = np.zeros((len(rows), taps), np.float32)
+    events = []
+    for frame in np.unique(frame_of):
         checkpoint()
-        rows, left = np.flatnonzero(frame == number), 1.0
-        rows = rows[np.argsort(pitch[rows], kind="stable")]
-        for first in range(0, len(rows), MOST_PROPOSALS):
-            some = rows[first : first + MOST_PROPOSALS]
-            filters[some], residual = mediate(frames.waves[number], waves[some], taps, ridges)
-            left -= 1 - residual
-        reports.append(Mediated(float(frames.times[number]), "mediator", len(rows), round(max(left, 0), 3)))
-    answers = np.split(filters, np.cumsum([len(p.rows) for p in proposals])[:-1])
-    return {p.agent: answer for p, answer in zip(proposals, answers, strict=True)}, reports
+        own = np.flatnonzero(frame_of == frame)
+        own = own[np.argsort(pitch[own], kind="stable")]  # so that the rivals for a pitch share a turn
+        filters[own], left = mediate_in_turns(frames.waves[frame], waves[own], taps, ridges)
+        events.append(Mediated(float(frames.times[frame]), "mediator", len(own), round(left, 3)))
 
-
-def tones_of(
-    result: messages.Transcription,
-    memory: dict[str, Floats],
-    activities: dict[str, messages.Activities],
-    tuning: float,
-    *,
-    adapted: bool,
-) -> Tones:
-    """Give each note its agent's waveform: the bank's, with the adapted template in place of its low partials."""
-    notes, traits = result.heard.candidates[result.sources], result.heard.traits[result.sources]
-    template, decays = np.zeros((len(notes), PARTIALS), np.float32), np.zeros(len(notes), bool)
-    for name, activity in activities.items():
-        own = np.flatnonzero([note.instrument == name for note in result.notes])
-        template[own], decays[own] = memory[name][notes.pitch[own], :PARTIALS], activity.decays
-        own = own[activity.amplitudes[notes.number[own]].any(axis=1) & adapted]
-        low = activity.amplitudes[notes.number[own]]
-        template[own, : low.shape[1]] = low / np.linalg.norm(low, axis=1, keepdims=True)
-    shares = np.where(
-        result.shares >= np.minimum(0.15, result.shares.max(axis=1, keepdims=True, initial=0)), result.shares, 0
-    )
-    offset = np.array([note.offset for note in result.notes])
-    return Tones(
-        notes.onset,
-        offset,
-        hertz(notes.pitch + traits.tuning, tuning),
-        traits.stretch,
-        template,
-        decays,
-        shares / shares.sum(axis=1, keepdims=True),
-    )
+    ends = np.cumsum([len(each.rows) for each in proposals])
+    by_agent = np.split(filters, ends[:-1])
+    return {each.agent: answer for each, answer in zip(proposals, by_agent, strict=True)}, events
 
 
 class Mediator(Actor):
+    """Hears both buses, and so comes to hold the agents' waveforms that the stems are made from."""
+
     def __init__(self, troupe: Troupe, name: str, recording: Recording, folder: Path) -> None:
+        """`folder` is where the stems go."""
         super().__init__(troupe, name)
-        self.recording, self.folder = recording, folder
-        self.agents: list[str] = []
-        self.frames: dict[int, messages.Frames] = {}
-        self.proposals: dict[int, dict[str, messages.Proposals]] = defaultdict(dict)
-        self.memory: dict[str, Floats] = {}
+        self.recording = recording
+        self.folder = folder
+        self.agents: set[str] = set()  # of the ensemble
+        self.frames: dict[int, messages.Frames] = {}  # by passage, until they are answered
+        self.proposals: dict[int, dict[str, messages.Proposals]] = defaultdict(dict)  # by passage and agent
+        self.memory: dict[str, Floats] = {}  # each agent's tone memory
         self.activities: dict[str, messages.Activities] = {}
         self.blocks: Generator[list[Floats], None, None] | None = None
         self.files: StemFiles | None = None
 
     def on_opinion(self, message: messages.Opinion) -> None:
+        """Keep the agent's tone memory."""
         self.memory[message.agent] = message.memory
 
     def on_verdict(self, message: messages.Verdict) -> None:
-        self.agents = sorted({player.instrument for player in message.players})
+        """Learn whose proposals to wait for."""
+        self.agents = {player.instrument for player in message.players}
 
     def on_activities(self, message: messages.Activities) -> None:
+        """Keep the agent's adapted templates."""
         self.activities[message.agent] = message
 
     def on_frames(self, message: messages.Frames) -> None:
+        """Keep a passage's frames. They may come before its proposals or after them."""
         self.frames[message.index] = message
         self.answer(message.index)
 
     def on_proposals(self, message: messages.Proposals) -> None:
+        """Keep an agent's proposals for a passage."""
         self.proposals[message.index][message.agent] = message
         self.answer(message.index)
 
     def answer(self, index: int) -> None:
-        if index in self.frames and len(self.proposals[index]) == len(self.agents):
-            proposals = [proposal for _, proposal in sorted(self.proposals.pop(index).items())]
-            filters, reports = mediate_frames(self.frames.pop(index), proposals, self.settings)
-            self.report(*reports)
-            self.send("initiator", messages.Done(index))
-            self.send(M_BUS, messages.Filters(index, filters))
+        """Put a passage's filters on the M-Bus, if its frames and every agent's proposals have come."""
+        if index not in self.frames or len(self.proposals[index]) != len(self.agents):
+            return
+        by_agent = self.proposals.pop(index)
+        proposals = [by_agent[name] for name in sorted(by_agent)]  # in an order that thread timing cannot change
+        filters, events = mediate_frames(self.frames.pop(index), proposals, self.settings)
+        self.report(*events)
+        self.send("initiator", messages.Done(index))
+        self.send(M_BUS, messages.Filters(index, filters))
 
     def on_transcription(self, message: messages.Transcription) -> None:
+        """Open the stems' files, and ask the initiator to pace their making."""
         adapted = self.settings.uses("adapted_waveforms")
         tones = tones_of(message, self.memory, self.activities, self.recording.tuning, adapted=adapted)
         self.blocks = stem_blocks(self.recording, tones, self.settings, passage_count(self.recording))
@@ -118,6 +115,7 @@ class Mediator(Actor):
         self.send("initiator", messages.Read("separate"))
 
     def on_span(self, message: messages.Span) -> None:
+        """Write the stems' next block."""
         assert self.files and self.blocks
         self.files.write(next(self.blocks))
         self.send("initiator", messages.Done(message.index))
@@ -126,6 +124,7 @@ class Mediator(Actor):
             self.send(CONDUCTOR, messages.Separated())
 
     def on_stop(self) -> None:
+        """Let go of the worker threads and the files, however the run ended."""
         if self.blocks:
             self.blocks.close()
         if self.files:

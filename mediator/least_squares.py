@@ -1,6 +1,10 @@
-"""Kashino and Murase's mediation: all the agents' filters, chosen together, so that their outputs sum to the frame."""
+"""Kashino and Murase's mediation: all the agents' filters, chosen together, so that their outputs sum to the frame.
+
+In the paper's letters, z is the frame, r_n is agent n's proposal and h_n its filter.
+"""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -8,43 +12,65 @@ from scipy.linalg import lapack
 from hearout.basics.units import Floats
 
 TAPS = 20  # at 22,050 Hz: the paper's 40 at 48 kHz
-# Ridges, as shares of a proposal's power, on the middle tap and the others: rival proposals are nearly collinear.
-SUPPLE = (0.3, 0.3)  # for a bank's template, which needs much filtering
-STIFF = (0.03, 6.0)  # for one adapted to the recording
+
+
+class Ridges(NamedTuple):
+    """Penalties on a filter's taps, as shares of a proposal's power: rival proposals are nearly collinear."""
+
+    middle: float  # on the tap of no delay, which only scales the proposal
+    others: float  # on the taps that reshape it
+
+
+# These were tuned by hand.
+BANK_RIDGES = Ridges(middle=0.3, others=0.3)  # for a bank's template, which needs much filtering
+ADAPTED_RIDGES = Ridges(middle=0.03, others=6.0)  # for one adapted to the recording, which needs little
 
 
 @cache
 def _taper(size: int) -> Floats:
-    return np.sin(np.pi * (np.arange(size) + 0.5) / size).astype(np.float32) * np.float32(np.sqrt(2 / size))
+    """Return a sine window whose squares add up to 1, so that sums of products under it are means."""
+    window = np.sin(np.pi * (np.arange(size) + 0.5) / size).astype(np.float32)
+    return window * np.float32(np.sqrt(2 / size))
 
 
 def correlations(signals: Floats, lags: int) -> Floats:
-    """Return c[lags - 1 + m, i, j] = E[x_i(k) x_j(k + m)] for |m| < lags.
+    """Return c[lags - 1 + m, i, j] = E[x_i(k) x_j(k + m)] for |m| < lags, given signals x as (signals, samples).
 
     The taper makes the blocks exactly Toeplitz.
     """
-    size = signals.shape[1]
-    padded = np.zeros((len(signals), size + lags - 1), np.float32)
+    count, size = signals.shape
+    padded = np.zeros((count, size + lags - 1), np.float32)
     np.multiply(signals, _taper(size), out=padded[:, :size])
-    shifted = np.lib.stride_tricks.sliding_window_view(padded, size, axis=1).transpose(1, 2, 0)
-    ahead = padded[:, :size] @ shifted
-    return np.concatenate([ahead[:0:-1].transpose(0, 2, 1), ahead])
+    shifted = np.lib.stride_tricks.sliding_window_view(padded, size, axis=1)  # (signals, lags, samples)
+    ahead = padded[:, :size] @ shifted.transpose(1, 2, 0)
+    behind = ahead[:0:-1].transpose(0, 2, 1)
+    return np.concatenate([behind, ahead])
 
 
-def mediate(
-    frame: Floats, proposals: Floats, taps: int = TAPS, ridges: tuple[float, float] = SUPPLE
-) -> tuple[Floats, float]:
-    """Solve G h = b, which minimises E[(z - sum of h_n * r_n)^2].
+def normal_equations(frame: Floats, proposals: Floats, taps: int) -> tuple[Floats, Floats, float]:
+    """Return G and b of G h = b, and the frame's power. h is ordered by tap, then by proposal."""
+    by_lag = correlations(np.vstack([proposals, frame]), taps)
+    among_proposals = by_lag[:, :-1, :-1]
+    with_frame = by_lag[:, :-1, -1]
+    no_lag = taps - 1
+    tap = np.arange(taps)
+
+    blocks = among_proposals[no_lag + tap[:, None] - tap]  # (tap, tap, proposal, proposal)
+    gram = blocks.transpose(0, 2, 1, 3).reshape(taps * len(proposals), -1)
+    delay = tap - taps // 2
+    target = with_frame[no_lag + delay].ravel()
+    return gram, target, by_lag[no_lag, -1, -1] + 1e-12
+
+
+def mediate(frame: Floats, proposals: Floats, taps: int = TAPS, ridges: Ridges = BANK_RIDGES) -> tuple[Floats, float]:
+    """Find the filters that minimise E[(z - sum of h_n * r_n)^2], given `proposals` (proposals, samples).
 
     Return the filters (proposals, taps), whose middle tap is no delay, and the share of the frame's power that is left.
     """
-    count = len(proposals)
-    c = correlations(np.vstack([proposals, frame]), taps)
-    lag = taps - 1 + np.arange(taps)[:, None] - np.arange(taps)
-    gram = c[:, :count, :count][lag].transpose(0, 2, 1, 3).reshape(count * taps, -1)
-    target = c[taps - 1 - taps // 2 :][:taps, :count, count].ravel()
-    ridge = np.repeat(np.where(np.arange(taps) == taps // 2, *ridges), count)
-    gram.flat[:: count * taps + 1] += ridge
-    filters = lapack.sposv(gram.T, target, overwrite_a=True)[1]
-    power = c[taps - 1, count, count] + 1e-12
-    return filters.reshape(taps, count).T, float(max(0, power - filters @ target - ridge @ filters**2) / power)
+    gram, target, power = normal_equations(frame, proposals, taps)
+    is_middle = np.arange(taps) == taps // 2
+    ridge = np.repeat(np.where(is_middle, *ridges), len(proposals))
+    gram[np.diag_indices_from(gram)] += ridge
+    _, filters, _ = lapack.sposv(gram.T, target, overwrite_a=True)  # symmetric; the transpose spares LAPACK a copy
+    left = power - filters @ target - ridge @ filters**2
+    return filters.reshape(taps, -1).T, float(max(0, left) / power)

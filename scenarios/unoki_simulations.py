@@ -17,6 +17,7 @@ import hearout
 from hearout.agents.builtin import BUILT_IN
 from hearout.frontend.spectra import level_of
 from hearout.separation import selective
+from hearout.separation.narrow_bands import narrow_bands
 
 CHORD = {"piano": 55, "flute": 69, "violin": 60, "horn": 39}
 MELODIES = {
@@ -34,7 +35,7 @@ def snr(true: np.ndarray, estimate: np.ndarray) -> float:
 
 def precision(true: np.ndarray, estimate: np.ndarray) -> float:
     """The same ratio for the channels' amplitudes, averaged over the time in which the target sounds."""
-    wanted, got = selective.narrow_bands(true), selective.narrow_bands(estimate)
+    wanted, got = narrow_bands(true), narrow_bands(estimate)
     power = np.sum(wanted**2, axis=1)
     return float(
         np.mean(10 * np.log10((power / np.sum((wanted - got) ** 2, axis=1).clip(1e-20))[power > 1e-3 * power.max()]))

@@ -1,67 +1,104 @@
-"""Paint the partials into spectrograms: each part's expected power, and the waves that are its own."""
+"""Draw the partials into spectrograms: each part's expected power, and the waves that are its own.
+
+A partial's power has three shapes: the window's line, wider skirts, and a broad band of noise. Their widths were
+tuned by hand.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from hearout.basics.units import Floats
-from hearout.separation.in_channel import SHARED
-from hearout.separation.partial_fit import NOISE, window_gain
+from hearout.basics.units import Complexes, Floats, Indices
+from hearout.frontend.phase import centring_signs
+from hearout.separation.in_channel import LOW_PARTIALS
+from hearout.separation.layout import NOISE, window_gain
 from hearout.separation.refinement import Contribution
 
 REACH = np.arange(-5, 6, dtype=np.int32)  # bins round a partial
 LOBE = slice(3, 8)  # those of them in the window's main lobe
-BANDS = 80
-FAINTEST = (NOISE / 20) ** 2  # the power of a partial that is worth painting
+SKIRT_BINS = 2.5  # from a partial to where its skirt has fallen to a quarter
+SKIRT_GROWTH = np.float32(0.003)  # more bins for each bin of its frequency
+BANDS = 80  # of noise, evenly spaced in the root of frequency
+BAND_SPREAD = 1.5  # bands from a partial's own to where its noise has fallen to a half
+FAINTEST = (NOISE / 20) ** 2  # the power of a partial that is worth drawing
 UNEXPLAINED = 1e-4  # of the mixture's power: what nobody expects goes to the residual
+_LEAST_MIXTURE_POWER = NOISE**2 * 1e-2
 
 
 @dataclass(frozen=True)
-class Brush:
-    """Where partials fall, and in what shape. Arrays end in an axis over REACH."""
+class Footprints:
+    """Where partials fall in a column, and in what shape. The first three are (partials, REACH)."""
 
-    bins: Floats
+    bins: Indices
     line: Floats  # amplitude
     skirt: Floats  # power
-    band: Floats
+    band: Indices  # (partials,)
 
 
-def brush_for(position: Floats, width: int) -> Brush:
+def _band_position(position: Floats, width: int) -> Floats:
+    return np.sqrt(position / width) * BANDS
+
+
+def footprints(position: Floats, width: int) -> Footprints:
+    """Return the shapes of partials at these fractional bins, in a column of `width` bins."""
     bins = np.round(position).astype(np.int32)[..., None] + REACH
-    distance, inside = (bins - position[..., None]).astype(np.float32), (bins >= 0) & (bins < width)
-    skirt = inside / np.square(1 + np.square(distance / (2.5 + np.float32(0.003) * position[..., None])))
-    band = np.minimum(np.sqrt(position / width) * BANDS, BANDS - 1).astype(np.int32)
-    return Brush(np.clip(bins, 0, width - 1), window_gain(distance) * inside, skirt, band)
+    inside = (bins >= 0) & (bins < width)
+    distance = (bins - position[..., None]).astype(np.float32)
+    skirt_width = SKIRT_BINS + SKIRT_GROWTH * position[..., None]
+    return Footprints(
+        bins=np.clip(bins, 0, width - 1),
+        line=window_gain(distance) * inside,
+        skirt=inside / np.square(1 + np.square(distance / skirt_width)),
+        band=np.minimum(_band_position(position, width), BANDS - 1).astype(np.int32),
+    )
 
 
 @lru_cache(maxsize=4)
 def band_shapes(width: int) -> Floats:
     """Return (BANDS, width): how the noise round a partial spreads."""
-    distance = np.sqrt(np.arange(width) / width) * BANDS - np.arange(BANDS)[:, None] - 0.5
-    return (1 / (1 + np.square(distance / 1.5))).astype(np.float32)
+    from_middle = _band_position(np.arange(width), width) - np.arange(BANDS)[:, None] - 0.5
+    return (1 / (1 + np.square(from_middle / BAND_SPREAD))).astype(np.float32)
 
 
-def paint(
-    column: Floats, position: Floats, given: Contribution, weight: Floats, shape: tuple[int, int]
-) -> tuple[Floats, Floats]:
+def draw_power(column: Indices, shapes: Footprints, powers: Floats, shape: tuple[int, int]) -> Floats:
+    """Return the (columns, bins) power of partials, each with its `column` and its three `powers`."""
+    columns, width = shape
+    line_power, skirt_power, noise_power = powers.T
+    noise = np.bincount(column * BANDS + shapes.band, noise_power, columns * BANDS).astype(np.float32)
+    power = noise.reshape(columns, BANDS) @ band_shapes(width)
+
+    near = line_power[:, None] * np.square(shapes.line) + skirt_power[:, None] * shapes.skirt
+    cells = shapes.bins + (column * width)[:, None]
+    power += np.bincount(cells.ravel(), near.ravel(), columns * width).reshape(shape)
+    return power
+
+
+def draw_waves(column: Indices, bins: Indices, line: Floats, waves: Complexes, shape: tuple[int, int]) -> Complexes:
+    """Return the (columns, bins) spectrum of sinusoids, each with its `column` and its main lobe's bins and line."""
+    columns, width = shape
+    values = waves[:, None] * (line * centring_signs(bins))
+    cells = bins + (column * width)[:, None]
+    spectrum = np.zeros(columns * width, np.complex64)
+    np.add.at(spectrum, cells.ravel(), values.ravel().astype(np.complex64))
+    return spectrum.reshape(shape)
+
+
+def draw_part(
+    column: Indices, position: Floats, given: Contribution, weight: Floats, shape: tuple[int, int]
+) -> tuple[Floats, Complexes]:
     """Return one part's power and waves, both of `shape`, from its rows and how much of each is the part's."""
-    size, heard = shape[0] * shape[1], (position < shape[1] - 1) & (given.powers[:, :, 0] > FAINTEST)
-    row, partial = np.nonzero(heard)
-    brush, powers = brush_for(position[heard], shape[1]), given.powers[heard] * weight[row, None]
-    cells = brush.bins + (column[row] * shape[1])[:, None]
-    lines = np.bincount(
-        cells.ravel(), (powers[:, :1] * np.square(brush.line) + powers[:, 1:2] * brush.skirt).ravel(), size
-    )
-    noise = np.bincount(column[row] * BANDS + brush.band, powers[:, 2], shape[0] * BANDS).astype(np.float32)
-    power = noise.reshape(-1, BANDS) @ band_shapes(shape[1])
-    power += lines.reshape(shape)
-    low, waves = partial < SHARED, np.zeros(size, np.complex64)
-    signs = (1 - 2 * (brush.bins[low, LOBE] & 1)).astype(np.float32)  # from the column's centre to the window's start
-    values = (given.waves[row[low], partial[low]] * weight[row[low]])[:, None] * (brush.line[low, LOBE] * signs)
-    np.add.at(waves, cells[low, LOBE].ravel(), values.ravel().astype(np.complex64))
-    return power, waves.reshape(shape)
+    worth_drawing = (position < shape[1] - 1) & (given.powers[:, :, 0] > FAINTEST)
+    row, partial = np.nonzero(worth_drawing)
+    shapes = footprints(position[worth_drawing], shape[1])
+    power = draw_power(column[row], shapes, given.powers[worth_drawing] * weight[row, None], shape)
+
+    low = partial < LOW_PARTIALS
+    row = row[low]
+    waves = given.waves[row, partial[low]] * weight[row]
+    return power, draw_waves(column[row], shapes.bins[low, LOBE], shapes.line[low, LOBE], waves, shape)
 
 
 def unexplained(magnitude: Floats) -> Floats:
-    return np.asarray(UNEXPLAINED * (np.square(magnitude) + NOISE**2 * 1e-2))
+    """Return the power that the residual is expected to have, in a mixture of these magnitudes."""
+    return UNEXPLAINED * (np.square(magnitude) + _LEAST_MIXTURE_POWER)

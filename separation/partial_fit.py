@@ -1,136 +1,121 @@
-"""Lay the notes' partials over a spectrogram, and fit their amplitudes, starting from the agents' templates.
+"""Fit the amplitudes of the notes' partials to the mixture, starting from the agents' templates.
 
-Arrays are (rows, PARTIALS), a row being one note in one column.
+A partial's amplitude is its note's envelope (rows, 1) times its note's spectrum (notes, STEM_PARTIALS). The two are
+estimated in turn, mostly from the partials that no other note covers. Other arrays are (rows, STEM_PARTIALS), a row
+being one note in one column. The numbers were tuned by hand.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
-from scipy import sparse
 
-from hearout.basics.notes import Table
 from hearout.basics.units import Floats
-from hearout.frontend import partials
-from hearout.frontend.phase import values_at
+from hearout.separation.layout import NOISE, Layout
+from hearout.separation.tones import Tones
 
-PARTIALS = 32
-NUMBERS = np.arange(1, PARTIALS + 1, dtype=np.float32)
-LEAD, TAIL, RINGING = 0.09, 0.3, 0.6  # seconds that a note's sound may outlast it: the window's, the room's, a string's
-NOISE = 0.002  # amplitude, the recording's level being 1
+ROUNDS = 4
 
+# The gate: how fully a note may be sounding, from 0 to 1.
+OPEN_AT_ONSET = 0.6
+OPENING_TIME = 0.13  # seconds in which it would go from shut to open
+LEAST_OPEN = 0.03  # ahead of the onset
+CLOSING_LEAD = 0.02  # seconds ahead of the offset at which it begins to close
+CLOSING_TIME = 0.09  # seconds in which it then falls by a factor of e
+RINGING_CLOSING_TIME = 0.25  # for a note that decays
 
-@dataclass(frozen=True, eq=False)
-class Tones(Table):
-    """The notes to separate."""
+# The envelope.
+FIRST_ENVELOPE = 0.5  # times the gate, the recording's level being 1
+LEAST_TRUST = 0.02  # in a partial that rivals cover wholly; a clear one has 1 more
+WIDE_OPEN = 0.8  # of the gate
+PEAK_OUTSIDE = 0.3  # the share of a row's envelope that counts towards its note's peak, however shut the gate
 
-    onset: Floats  # seconds
-    offset: Floats
-    frequency: Floats  # Hz
-    stretch: Floats
-    template: Floats  # (notes, PARTIALS) amplitudes
-    decays: Floats
-    shares: Floats  # (notes, parts): how much of the note goes to each part
-
-
-@dataclass(frozen=True)
-class Layout:
-    rows: partials.Rows
-    step: float  # seconds between columns
-    contour: Floats  # (rows,) Hz
-    frequency: Floats
-    position: Floats  # in bins
-    values: Floats  # the mixture's complex amplitude at each partial
-    leakage: sparse.csr_array  # how much of each partial is seen at its neighbours
-
-    def from_rivals(self, amounts: Floats, power: int = 1) -> Floats:
-        """Return what the other partials leave at each: of complex amplitudes, or with `power` 2 of powers."""
-        return np.asarray(self._leakages[power - 1] @ amounts.ravel()).reshape(amounts.shape)
-
-    @cached_property
-    def _leakages(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        return self.leakage.astype(np.complex64), self.leakage.power(2)
-
-    def per_note(self, amounts: Floats) -> Floats:
-        return np.add.reduceat(amounts, np.flatnonzero(np.diff(self.rows.note, prepend=-1)))
-
-
-def piano_stretch(pitch: Floats) -> Floats:
-    """Return a piano's usual inharmonicity, for notes whose own has not been measured."""
-    return np.asarray(np.clip(3e-4 * 2 ** ((pitch - 60) / 10), 1e-4, 4e-3))
-
-
-def window_gain(bins: Floats) -> Floats:
-    """Return the main lobe of a Hann window at a distance."""
-    square = np.square(bins, dtype=np.float32)
-    return np.asarray(np.exp(-square * (0.645 + 0.045 * square)))
-
-
-def lay_out(spectrum: Floats, step: float, tones: Tones) -> Layout:
-    """Times count from column 0 of the complex `spectrum`, and every note has a column in it."""
-    ends = tones.offset + np.where(tones.decays, RINGING, TAIL)
-    rows = partials.rows_of(tones.onset, ends, len(spectrum), before=LEAD, after=0, step=step)
-    rows = partials.Rows(rows.note, rows.column, rows.age, tones.offset[rows.note] - rows.column * step)
-    contour = partials.contour(np.abs(spectrum), rows, tones.frequency)
-    starts, inside = np.flatnonzero(np.diff(rows.note, prepend=-1)), ((rows.age > 0.03) & (rows.left > 0.03)) + 1e-3
-    usual = (np.add.reduceat(contour * inside, starts) / np.add.reduceat(inside, starts))[rows.note]
-    contour = np.where(tones.decays[rows.note] | (rows.left < 0) | (rows.age < 0), usual, contour).astype(np.float32)
-    stretch = (tones.stretch * tones.decays).astype(np.float32)[rows.note, None]
-    frequency = contour[:, None] * NUMBERS * np.sqrt(1 + stretch * (NUMBERS**2 - 1))
-    position = partials.bins_of(spectrum, frequency)
-    heard = np.flatnonzero(position < spectrum.shape[1] - 1)
-    key = (rows.column[:, None] * 1e4 + position).ravel()[heard]
-    order = np.argsort(key)
-    key, heard = key[order], heard[order]
-    pairs = [(i := np.flatnonzero(key[gap:] - key[:-gap] < 2), i + gap) for gap in (1, 2, 3, 4)]
-    first, second = (np.concatenate(side) for side in zip(*pairs, strict=True))
-    upper = sparse.coo_array(
-        (window_gain(key[second] - key[first]), (heard[first], heard[second])), (position.size,) * 2
-    )
-    return Layout(
-        rows, step, contour, frequency, position, values_at(spectrum, rows.column, frequency), (upper + upper.T).tocsr()
-    )
+# The spectrum, whose norm is about 1.
+TEMPLATE_FLOOR = 0.004  # is added, so that a partial that the template lacks can still grow
+MEASURED_FLOOR = 0.002
+SAME_PITCH = 0.6  # semitones, within which another note of the part counts as a whole example
+NEIGHBOUR_WEIGHT = 0.4  # of a note at any other pitch, and on top of that for the same pitch
+NEIGHBOUR_REACH = 3  # semitones in which that weight falls by a factor of e
+TEMPLATE_WEIGHT = 0.4  # in clear notes, against what the part's other notes show
+EXPECTED_WEIGHT = 0.2  # of the two together, against what the note itself shows
 
 
 def gate(layout: Layout, tones: Tones) -> Floats:
-    """Common onset and offset: (rows,) how fully a note may be sounding."""
+    """Common onset and offset: return (rows,), how fully a note may be sounding."""
     rows = layout.rows
-    fading = np.where(tones.decays[rows.note], 0.25, 0.09)
-    return (np.clip(0.6 + rows.age / 0.13, 0.03, 1) * np.exp(np.minimum(rows.left - 0.02, 0) / fading)).astype(
-        np.float32
-    )
+    opening = np.clip(OPEN_AT_ONSET + rows.age / OPENING_TIME, LEAST_OPEN, 1)
+    closing_time = np.where(tones.decays[rows.note], RINGING_CLOSING_TIME, CLOSING_TIME)
+    closing = np.exp(np.minimum(rows.left - CLOSING_LEAD, 0) / closing_time)
+    return (opening * closing).astype(np.float32)
 
 
-def fit_amplitudes(layout: Layout, tones: Tones, rounds: int = 4) -> tuple[Floats, Floats]:
-    """Return each partial's amplitude as fitted, and as its part's other notes predict it.
+def kinship(tones: Tones) -> Floats:
+    """Return (notes, notes): how much one note's spectrum says of another's. It must be of the same part."""
+    semitones = 12 * np.abs(np.log2(tones.frequency[:, None] / tones.frequency))
+    nearness = NEIGHBOUR_WEIGHT * np.exp(-semitones / NEIGHBOUR_REACH) + (semitones < SAME_PITCH)
+    same_part = tones.shares @ tones.shares.T
+    weights = same_part * nearness
+    np.fill_diagonal(weights, 0)
+    return weights.astype(np.float32)
 
-    Both are a common envelope, set by the clear partials, times a spectrum that starts from the template.
+
+def own_share(layout: Layout, power: Floats) -> Floats:
+    """Return the share of the power at each partial's place that is its own, if the partials have these powers."""
+    return power / (power + layout.rival_powers(power) + NOISE**2)
+
+
+def fit_envelope(own: Floats, trust: Floats, spectrum: Floats) -> Floats:
+    """Return (rows, 1): the gain that best scales each row's `spectrum` to its `own` amplitudes.
+
+    It is least squares on the roots of the amplitudes, so that one strong partial does not decide alone.
     """
-    note, seen, opening = layout.rows.note, np.abs(layout.values), gate(layout, tones)[:, None]
-    template = (tones.template / (np.linalg.norm(tones.template, axis=1, keepdims=True) + 1e-9) + 0.004).astype(
-        np.float32
-    )
-    interval = np.abs(np.log2(tones.frequency[:, None] / tones.frequency)) * 12
-    kin = (
-        tones.shares @ tones.shares.T * (0.4 * np.exp(-interval / 3) + (interval < 0.6)) * (1 - np.eye(len(tones)))
-    ).astype(np.float32)
-    spectrum, expected, envelope = template, template, 0.5 * opening
-    for _ in range(rounds):
-        power = np.square(envelope * spectrum[note])
-        share = power / (power + layout.from_rivals(power, 2) + NOISE**2)
-        own, trust = seen * np.sqrt(share), share**2 + 0.02
-        weight = trust * np.sqrt(spectrum[note])
-        envelope = np.square(
-            (weight * np.sqrt(own)).sum(axis=1, keepdims=True)
-            / (weight * np.sqrt(spectrum[note])).sum(axis=1, keepdims=True)
-        )
-        loudest = np.maximum.reduceat(
-            envelope * (opening > 0.8) + 0.3 * envelope, np.flatnonzero(np.diff(note, prepend=-1))
-        )
-        envelope = np.minimum(envelope, loudest[note] * opening) + 1e-6
-        weight = trust * np.square(envelope)
-        measured = layout.per_note(trust * envelope * own) / layout.per_note(weight) + 0.002
-        certainty = layout.per_note(weight) / layout.per_note(np.square(envelope))
-        expected = np.exp((kin @ (certainty * np.log(measured)) + 0.4 * np.log(template)) / (kin @ certainty + 0.4))
-        spectrum = np.exp((certainty * np.log(measured) + 0.2 * np.log(expected)) / (certainty + 0.2))
+    roots = np.sqrt(spectrum)
+    weight = trust * roots
+    with_own = (weight * np.sqrt(own)).sum(axis=1, keepdims=True)
+    with_itself = (weight * roots).sum(axis=1, keepdims=True)
+    return np.square(with_own / with_itself)
+
+
+def under_gate(envelope: Floats, opening: Floats, layout: Layout) -> Floats:
+    """Keep an envelope under its note's peak times the gate, so that a note cannot take its neighbours' sound."""
+    counted = envelope * (opening > WIDE_OPEN) + PEAK_OUTSIDE * envelope
+    peak = np.maximum.reduceat(counted, layout.note_starts)
+    return np.minimum(envelope, peak[layout.rows.note] * opening) + 1e-6
+
+
+def measure_spectra(own: Floats, trust: Floats, envelope: Floats, layout: Layout) -> tuple[Floats, Floats]:
+    """Return each note's spectrum by least squares, and the mean trust in each partial; both (notes, partials)."""
+    power = np.square(envelope)
+    trusted_power = layout.per_note(trust * power)
+    measured = layout.per_note(trust * envelope * own) / trusted_power + MEASURED_FLOOR
+    return measured, trusted_power / layout.per_note(power)
+
+
+def geometric_blend(log_sum: Floats, weight: Floats, prior: Floats, prior_weight: float) -> Floats:
+    """Return the weighted geometric mean of some values, given as the weighted sum of their logs, and of a prior."""
+    return np.exp((log_sum + prior_weight * np.log(prior)) / (weight + prior_weight))
+
+
+def fit_amplitudes(layout: Layout, tones: Tones) -> tuple[Floats, Floats]:
+    """Return each partial's amplitude as fitted, and as the template and its part's other notes predict it."""
+    note = layout.rows.note
+    seen = np.abs(layout.values)
+    opening = gate(layout, tones)[:, None]
+    kin = kinship(tones)
+    norms = np.linalg.norm(tones.template, axis=1, keepdims=True)
+    template = (tones.template / (norms + 1e-9) + TEMPLATE_FLOOR).astype(np.float32)
+
+    spectrum = expected = template
+    envelope = FIRST_ENVELOPE * opening
+    for _ in range(ROUNDS):
+        # Share out what is seen at each partial, by the fit so far.
+        spectrum_by_row = spectrum[note]
+        share = own_share(layout, np.square(envelope * spectrum_by_row))
+        own = seen * np.sqrt(share)
+        trust = share**2 + LEAST_TRUST
+
+        envelope = under_gate(fit_envelope(own, trust, spectrum_by_row), opening, layout)
+
+        # Where a partial is covered, the part's other notes and the template stand in for it.
+        measured, certainty = measure_spectra(own, trust, envelope, layout)
+        evidence = certainty * np.log(measured)
+        expected = geometric_blend(kin @ evidence, kin @ certainty, template, TEMPLATE_WEIGHT)
+        spectrum = geometric_blend(evidence, certainty, expected, EXPECTED_WEIGHT)
     return envelope * spectrum[note], envelope * expected[note]

@@ -1,55 +1,93 @@
-"""Use the difference between two channels: a Wiener filter that knows where each part stands."""
+"""Use the difference between two channels: a Wiener filter that knows where each part stands.
+
+Spectra are (channels, columns, bins), and masks (columns, bins). Places are estimated on every other column, for speed.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from hearout.basics.units import Floats
+from hearout.basics.units import Complexes, Floats
 
-_BAND = 64  # bins that share an estimate of a part's place
-_DOUBT = 0.03  # added to each channel's share of a part's power
+STEREO = 2  # channels
+MONO_COHERENCE = 0.995  # squared correlation between the channels, from which they differ only by a gain
+
+# These were tuned by hand.
+BAND = 64  # bins that share an estimate of a part's place
+BORROWED = 0.02  # of the bands' mean, that is added to each band's sum, so that an empty band has a place too
+DOUBT = 0.03  # added to each channel's share of a part's power
+LEAST_RESIDUAL = 1e-4  # of the power in a cell, which keeps the mixture's covariance invertible
 
 
-def _band_sums(values: Floats) -> Floats:
+class Covariance(NamedTuple):
+    """The matrix [[left, cross], [conj(cross), right]], for each bin or each cell."""
+
+    left: Floats
+    right: Floats
+    cross: Complexes
+
+    def times(self, left: Complexes, right: Complexes) -> Complexes:
+        """Multiply a pair of channels by the matrix."""
+        return np.array([self.left * left + self.cross * right, self.cross.conj() * left + self.right * right])
+
+    def solve(self, left: Complexes, right: Complexes) -> tuple[Complexes, Complexes]:
+        """Multiply a pair of channels by the matrix's inverse."""
+        scale = 1 / (self.left * self.right - np.abs(self.cross) ** 2)
+        return (self.right * left - self.cross * right) * scale, (self.left * right - self.cross.conj() * left) * scale
+
+
+def _band_sums(values: Complexes) -> Complexes:
     """Sum (columns, bins) over time and within bands, each band borrowing a little from all; return (bins,)."""
-    sums = np.add.reduceat(values.sum(axis=0), np.arange(0, values.shape[1], _BAND))
-    return np.repeat(sums + 0.02 * sums.mean(), _BAND)[: values.shape[1]]
+    bins = values.shape[1]
+    sums = np.add.reduceat(values.sum(axis=0), np.arange(0, bins, BAND))
+    return np.repeat(sums + BORROWED * sums.mean(), BAND)[:bins]
 
 
-def is_wide(spectra: Floats) -> bool:
-    """Say whether (channels, columns, bins) is stereo whose channels differ by more than a gain."""
-    if len(spectra) != 2:
+def is_wide(spectra: Complexes) -> bool:
+    """Say whether this is stereo whose channels differ by more than a gain."""
+    if len(spectra) != STEREO:
         return False
-    left, right = spectra[:, ::4].reshape(2, -1)
-    return bool(abs(np.vdot(left, right)) ** 2 < 0.995 * np.vdot(left, left).real * np.vdot(right, right).real)
+    left, right = spectra[:, ::4].reshape(STEREO, -1)
+    shared = abs(np.vdot(left, right)) ** 2
+    return bool(shared < MONO_COHERENCE * np.vdot(left, left).real * np.vdot(right, right).real)
 
 
-def steering(spectra: Floats, mono: Floats, mask: Floats) -> Floats:
-    """Return (channels, 1, bins): what a part's sound is in each channel, over what it is in their mix."""
-    weighted = np.square(mask[::2]) * mono[::2].conj()
-    return (
-        np.array([_band_sums(weighted * s[::2]) for s in spectra]) / (_band_sums(weighted * mono[::2]).real + 1e-20)
-    )[:, None]
+def steering(spectra: Complexes, mono: Complexes, mask: Floats) -> Complexes:
+    """Return (channels, 1, bins): what a part's sound is in each channel, over what it is in their mix.
 
-
-def share_out(spectra: Floats, left_over: Floats, masks: list[Floats]) -> Iterator[Floats]:
-    """Split `left_over` (2, columns, bins) among the masks' parts, each with the covariance that it
-    has in `spectra`.
+    It is a least-squares fit in each band, weighted towards the cells that the part's mask holds.
     """
-    left, right = spectra[:, ::2]
-    products, places = (np.abs(left) ** 2, np.abs(right) ** 2, left * right.conj()), []
-    for mask in masks:
-        weight = np.square(np.square(mask[::2]))
-        a, d, b = (_band_sums(weight * product) for product in products)
-        total = (a + d + 1e-20) * np.float32(1 + 2 * _DOUBT)
-        places.append((a / total + np.float32(_DOUBT), d / total + np.float32(_DOUBT), b / total))
-    rest = np.maximum(1 - sum(masks), 1e-4) / 2
-    a, d, b = (np.asarray(sum(m * place[i] for m, place in zip(masks, places, strict=True))) for i in range(3))
-    a, d = a + rest, d + rest
-    inverse = 1 / (a * d - np.abs(b) ** 2)
-    first, second = (
-        (d * left_over[0] - b * left_over[1]) * inverse,
-        (a * left_over[1] - np.conj(b) * left_over[0]) * inverse,
+    weighted = np.square(mask[::2]) * mono[::2].conj()
+    with_channels = np.array([_band_sums(weighted * channel[::2]) for channel in spectra])
+    with_itself = _band_sums(weighted * mono[::2]).real
+    return (with_channels / (with_itself + 1e-20))[:, None]
+
+
+def place_of(cells: Covariance, mask: Floats) -> Covariance:
+    """Return a part's covariance in each bin, of about power 1, from the `cells` that it has nearly to itself."""
+    weight = np.square(np.square(mask))
+    left, right, cross = (_band_sums(weight * product) for product in cells)
+    total = (left + right + 1e-20) * np.float32(1 + 2 * DOUBT)
+    return Covariance(left / total + np.float32(DOUBT), right / total + np.float32(DOUBT), cross / total)
+
+
+def mixture_of(places: list[Covariance], masks: list[Floats]) -> Covariance:
+    """Return the covariance to expect in each cell. What no mask claims comes from all sides alike."""
+    parts = list(zip(places, masks, strict=True))
+    diffuse = np.maximum(1 - sum(masks), LEAST_RESIDUAL) / STEREO
+    return Covariance(
+        left=sum(mask * place.left for place, mask in parts) + diffuse,
+        right=sum(mask * place.right for place, mask in parts) + diffuse,
+        cross=np.asarray(sum(mask * place.cross for place, mask in parts)),
     )
-    for mask, (a, d, b) in zip(masks, places, strict=True):
-        yield np.array([a * first + b * second, b.conj() * first + d * second]) * mask
+
+
+def share_out(spectra: Complexes, left_over: Complexes, masks: list[Floats]) -> Iterator[Complexes]:
+    """Yield each mask's share of the stereo `left_over`, by the place that its part has in `spectra`."""
+    left, right = spectra[:, ::2]
+    cells = Covariance(np.abs(left) ** 2, np.abs(right) ** 2, left * right.conj())
+    places = [place_of(cells, mask[::2]) for mask in masks]
+    whitened = mixture_of(places, masks).solve(*left_over)
+    for place, mask in zip(places, masks, strict=True):
+        yield place.times(*whitened) * mask

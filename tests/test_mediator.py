@@ -23,7 +23,7 @@ def test_the_mediator_recovers_known_filters():
     random = np.random.default_rng(0)
     proposals, taps = random.standard_normal((3, FRAME)).astype(np.float32), random.normal(0, 0.3, (3, 20))
     found, residual = least_squares.mediate(
-        phase_tracking.filtered(proposals, taps).sum(axis=0), proposals, ridges=(1e-6, 1e-6)
+        phase_tracking.filtered(proposals, taps).sum(axis=0), proposals, ridges=least_squares.Ridges(1e-6, 1e-6)
     )
     assert found == pytest.approx(taps, abs=0.01) and residual < 0.001
 
@@ -33,7 +33,9 @@ def test_phase_tracking_lets_a_template_follow_a_bend():
     frame = sum(np.cos(n * bent) / n for n in range(1, 6)).astype(np.float32)
     period, steady = 1 / np.arange(1, 6)[None].astype(complex), phase_tracking.steady_phase(np.array([440.0]))
     tracked, untracked = (
-        least_squares.mediate(frame, phase_tracking.waveforms(period, phase), ridges=(0.01, 0.01))[1]
+        least_squares.mediate(frame, phase_tracking.waveforms(period, phase), ridges=least_squares.Ridges(0.01, 0.01))[
+            1
+        ]
         for phase in (steady + 3 * np.linspace(-1, 1, 5) ** 2, steady)
     )
     assert tracked < 0.05 and untracked > 0.2

@@ -12,10 +12,12 @@ from hearout.agents.builtin import BUILT_IN
 from hearout.basics.units import RATE, hertz
 from hearout.frontend.spectra import level_of, stft
 from hearout.separation import masks
-from hearout.separation.in_channel import SHARED, separate_in_channel
-from hearout.separation.partial_fit import NOISE, PARTIALS, Tones, fit_amplitudes, lay_out, piano_stretch
+from hearout.separation.in_channel import LOW_PARTIALS, separate_in_channel
+from hearout.separation.layout import NOISE, lay_out
+from hearout.separation.partial_fit import fit_amplitudes
 from hearout.separation.refinement import FEATURES, SPREAD, by_rule, features_of
-from hearout.separation.stems import sounding, window_size
+from hearout.separation.tones import STEM_PARTIALS, Tones, piano_stretch, sounding
+from hearout.separation.transform import window_size
 from training.fastconv import Conv
 from training.fit import export, fit
 from training.mixtures import SECONDS, Clip, read_clips
@@ -38,7 +40,7 @@ class Example:
     position: np.ndarray
     features: np.ndarray
     power: np.ndarray
-    waves: np.ndarray  # (3, rows, SHARED): the rule's, then the two estimates
+    waves: np.ndarray  # (3, rows, LOW_PARTIALS): the rule's, then the two estimates
     energy: np.ndarray  # of each player, per sample
 
 
@@ -50,7 +52,7 @@ def example(random: np.random.Generator, clip: Clip) -> Example:
     onset = onset + random.normal(0, 0.015, len(onset))
     offset = np.maximum(onset + 0.05, offset + random.normal(0, 0.04, len(onset)))
     banks = [BUILT_IN[name]().bank for name in clip.instruments]
-    template = np.array([banks[int(p)].memory[int(k), :PARTIALS] for p, k in zip(player, pitch, strict=True)])
+    template = np.array([banks[int(p)].memory[int(k), :STEM_PARTIALS] for p, k in zip(player, pitch, strict=True)])
     decays = np.array([bank.decays for bank in banks])[player.astype(int)]
     stretch = np.where(
         np.array(clip.instruments)[player.astype(int)] == "piano",
@@ -117,7 +119,7 @@ class Network(nn.Module):
 
 
 def error(model: nn.Module, item: Example, first: int) -> Tensor:
-    """Paint as `masks.paint` does, but differentiably, and return the stems' mean error in dB."""
+    """Paint as `masks.draw_part` does, but differentiably, and return the stems' mean error in dB."""
     rows = (item.column >= first) & (item.column < first + CROP)
     stretch = slice((first - 2) * SIZE // 4, (first + CROP + 1) * SIZE // 4)
     sounds = np.vstack([item.clip.sound[stretch], item.clip.stems[:, stretch]]) / np.float32(item.level)
@@ -126,27 +128,27 @@ def error(model: nn.Module, item: Example, first: int) -> Tensor:
     if rows.sum() < 8:
         return 0 * sum(p.sum() for p in model.parameters())
     outputs = model(torch.tensor(item.features[rows])[None] / STORED)[0]
-    outputs = nn.functional.pad(outputs, (0, 0, 0, PARTIALS - SHARED))
+    outputs = nn.functional.pad(outputs, (0, 0, 0, STEM_PARTIALS - LOW_PARTIALS))
     row, partial = np.nonzero(item.position[rows] < TOP - 6)
-    brush, line = (
-        masks.brush_for(item.position[rows][row, partial], WIDTH),
+    shapes, line = (
+        masks.footprints(item.position[rows][row, partial], WIDTH),
         (item.player[rows] * CROP + item.column[rows] - first)[row],
     )
     outputs, cells = (
-        outputs.flatten(0, 1).index_select(0, torch.tensor(row * PARTIALS + partial)),
-        torch.tensor(line[:, None] * TOP + brush.bins),
+        outputs.flatten(0, 1).index_select(0, torch.tensor(row * STEM_PARTIALS + partial)),
+        torch.tensor(line[:, None] * TOP + shapes.bins),
     )
     powers = torch.tensor(item.power[rows][row, partial, None] * SPREAD) * outputs[:, :3].exp()
-    shaped = powers[:, :1] * torch.tensor(brush.line**2) + powers[:, 1:2] * torch.tensor(brush.skirt)
+    shaped = powers[:, :1] * torch.tensor(shapes.line**2) + powers[:, 1:2] * torch.tensor(shapes.skirt)
     noise = torch.zeros(len(stems) * CROP * masks.BANDS).index_add(
-        0, torch.tensor(line * masks.BANDS + brush.band), powers[:, 2]
+        0, torch.tensor(line * masks.BANDS + shapes.band), powers[:, 2]
     )
     power = (noise.view(-1, masks.BANDS) @ torch.tensor(masks.band_shapes(WIDTH)[:, :TOP])).flatten()
     power = power.index_add(0, cells.flatten(), shaped.flatten()).view(stems.shape)
-    low = partial < SHARED
+    low = partial < LOW_PARTIALS
     options = torch.view_as_real(torch.tensor(item.waves[:, rows][:, row[low], partial[low]]))
     chosen = options[0] + (outputs[low, 3:].T[:, :, None] * options[1:]).sum(dim=0)
-    lobe = torch.tensor(brush.line[low, masks.LOBE] * (1 - 2 * (brush.bins[low, masks.LOBE] & 1)).astype(np.float32))
+    lobe = torch.tensor(shapes.line[low, masks.LOBE] * (1 - 2 * (shapes.bins[low, masks.LOBE] & 1)).astype(np.float32))
     at = cells[low, masks.LOBE].flatten()
     mask, wrong = power / (power.sum(dim=0) + torch.tensor(masks.unexplained(mixture.abs().numpy()))), 0
     for side, (whole, true) in enumerate(((mixture.real, stems.real), (mixture.imag, stems.imag))):
@@ -172,7 +174,11 @@ def main() -> None:
 
     def report(average: nn.Module) -> str:
         export(
-            average, {"features": torch.zeros(1, 50, SHARED, FEATURES)}, {1: "rows"}, ["outputs"], WORK / "stems.onnx"
+            average,
+            {"features": torch.zeros(1, 50, LOW_PARTIALS, FEATURES)},
+            {1: "rows"},
+            ["outputs"],
+            WORK / "stems.onnx",
         )
         return f"left out {np.mean([error(average, item, first) for item in left_out for first in (80, 240)]):.2f} dB"
 

@@ -1,0 +1,87 @@
+"""The notes to separate, each with the spectrum that its agent expects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hearout.basics.notes import Table
+from hearout.basics.units import Floats, Mask, hertz
+from hearout.buses.messages import Activities, Transcription
+
+STEM_PARTIALS = 32  # of each note, that are modelled
+LEAST_SHARE = 0.15  # a part gets none of a note if the belief in it is less, unless it is the likeliest
+
+# Seconds by which a note's sound may reach beyond it.
+LEAD = 0.09  # ahead of its onset, in the analysis window
+TAIL = 0.3  # after its offset, in the room
+RINGING = 0.6  # after the offset of a note that decays, on its string
+
+
+@dataclass(frozen=True, eq=False)
+class Tones(Table):
+    """One row for each note."""
+
+    onset: Floats  # seconds
+    offset: Floats
+    frequency: Floats  # Hz
+    stretch: Floats  # inharmonicity B, which is used only if the note decays
+    template: Floats  # (notes, STEM_PARTIALS) amplitudes
+    decays: Mask
+    shares: Floats  # (notes, parts): how much of the note goes to each part
+
+    @property
+    def end(self) -> Floats:
+        """When each note's sound is over."""
+        return self.offset + np.where(self.decays, RINGING, TAIL)
+
+    def later_by(self, seconds: float) -> "Tones":
+        """Return the tones moved in time."""
+        return self.but(onset=self.onset + seconds, offset=self.offset + seconds)
+
+
+def sounding(tones: Tones, start: float, end: float) -> Tones:
+    """Return the tones that reach into a stretch of time, counted from its start."""
+    reaches_in = (tones.onset - LEAD < end) & (tones.end > start)
+    return tones[reaches_in].later_by(-start)
+
+
+def piano_stretch(pitch: Floats) -> Floats:
+    """Return a piano's usual inharmonicity, for notes whose own has not been measured."""
+    at_middle_c = 3e-4
+    doubling_semitones = 10
+    return np.clip(at_middle_c * 2 ** ((pitch - 60) / doubling_semitones), 1e-4, 4e-3)
+
+
+def firm_shares(beliefs: Floats) -> Floats:
+    """Drop the unlikely parts from `beliefs` (notes, parts), and make each note's shares add up to 1."""
+    likeliest = beliefs.max(axis=1, keepdims=True, initial=0)
+    shares = np.where(beliefs >= np.minimum(LEAST_SHARE, likeliest), beliefs, 0)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+def tones_of(
+    result: Transcription, memory: dict[str, Floats], activities: dict[str, Activities], tuning: float, *, adapted: bool
+) -> Tones:
+    """Give each note its agent's waveform: the bank's, with the adapted template in place of its low partials."""
+    notes = result.heard.candidates[result.sources]
+    traits = result.heard.traits[result.sources]
+    template = np.zeros((len(notes), STEM_PARTIALS), np.float32)
+    decays = np.zeros(len(notes), bool)
+    for name, agent in activities.items():
+        own = np.flatnonzero([note.instrument == name for note in result.notes])
+        template[own] = memory[name][notes.pitch[own], :STEM_PARTIALS]
+        decays[own] = agent.decays
+        if adapted:
+            amplitudes = agent.amplitudes[notes.number[own]]
+            proposed = amplitudes.any(axis=1)
+            low = amplitudes[proposed]
+            template[own[proposed], : low.shape[1]] = low / np.linalg.norm(low, axis=1, keepdims=True)
+    return Tones(
+        onset=notes.onset,
+        offset=np.array([note.offset for note in result.notes]),
+        frequency=hertz(notes.pitch + traits.tuning, tuning),
+        stretch=traits.stretch,
+        template=template,
+        decays=decays,
+        shares=firm_shares(result.shares),
+    )
