@@ -8,39 +8,56 @@ from hearout.agents.bank import Template
 from hearout.agents.instrument import InstrumentAgent
 from hearout.basics.errors import ActorError
 from hearout.basics.notes import Player
-from hearout.basics.units import LOWEST_PITCH, PITCHES, Floats
+from hearout.basics.units import LOWEST_PITCH, MIDI_PITCHES, PITCHES, Complexes, Floats, Indices
 from hearout.buses.actor import checkpoint
 
-TYPICAL = 0.75  # how far a template's amplitudes move to the bank's mean at that pitch: one note is too particular
+CHORDAL_POLYPHONY = 6  # of an agent that states none, and whose notes decay
+TOWARDS_MEMORY = 0.75  # how far a template's log amplitudes move to the bank's mean: one note is too particular
+
+# From a note's level to an expression between 0 and 1.
+FULL_LEVEL_EXPRESSION = 0.8  # of a note at the recording's level
+EXPRESSION_PER_DECADE = 0.6  # that is, for 20 dB
+EXPRESSION_STEPS = 4  # so few, that the agent is seldom asked twice for a pitch
+
+
+def expressions(level: Floats) -> Floats:
+    """Return the expression to ask for at each level, the recording's being 1."""
+    expression = np.clip(FULL_LEVEL_EXPRESSION + EXPRESSION_PER_DECADE * np.log10(level + 1e-6), 0, 1)
+    return np.round(expression * EXPRESSION_STEPS) / EXPRESSION_STEPS
 
 
 class Knowledge:
     """What one agent answers through its hooks."""
 
     def __init__(self, agent: InstrumentAgent) -> None:
-        self.agent, self.bank = agent, agent.bank
-        self.plausibility = np.zeros(128)
+        self.agent = agent
+        self.bank = agent.bank
+        self.plausibility = np.zeros(MIDI_PITCHES)
         for pitch in range(LOWEST_PITCH, LOWEST_PITCH + PITCHES):
-            checkpoint()
-            value = agent.plausibility(pitch)
-            if not (isinstance(value, numbers.Real | np.bool_) and 0 <= value <= 1):
-                raise ActorError(agent.name, f"plausibility({pitch}) returned {value!r:.60}, not a number from 0 to 1")
-            self.plausibility[pitch] = value
+            self.plausibility[pitch] = self._plausibility(pitch)
         self._chosen: dict[tuple[int, float], Template] = {}
 
     @property
     def player(self) -> Player:
+        """What the other stages need to know of the instrument."""
         agent = self.agent
-        polyphony = agent.polyphony or (6 if self.bank.decays else 1)
+        polyphony = agent.polyphony or (CHORDAL_POLYPHONY if self.bank.decays else 1)
         low, high = agent.pitch_range or (self.bank.pitches.min(), self.bank.pitches.max())
         return Player(agent.name, agent.program, polyphony, agent.transposition, agent.clef, float(low + high) / 2)
 
-    def periods(self, pitch: Floats, level: Floats, partials: int) -> Floats:
+    def periods(self, pitch: Indices, level: Floats, partials: int) -> Complexes:
         """Return (notes, partials): a period of the template that the agent chooses for each note."""
-        expression = np.round(np.clip(0.8 + 0.6 * np.log10(level + 1e-6), 0, 1) * 4) / 4
-        templates = [self._template(*key) for key in zip(pitch.tolist(), expression.tolist(), strict=True)]
+        templates = map(self._template, pitch.tolist(), expressions(level).tolist())
         chosen = np.array([template.period[:partials] for template in templates], complex).reshape(-1, partials)
-        return np.asarray(chosen * (self.bank.memory[pitch, :partials] / (np.abs(chosen) + 1e-6)) ** TYPICAL)
+        to_memory = self.bank.memory[pitch, :partials] / (np.abs(chosen) + 1e-6)
+        return chosen * to_memory**TOWARDS_MEMORY
+
+    def _plausibility(self, pitch: int) -> float:
+        checkpoint()
+        value = self.agent.plausibility(pitch)
+        if not (isinstance(value, numbers.Real | np.bool_) and 0 <= value <= 1):
+            raise ActorError(self.agent.name, f"plausibility({pitch}) returned {value!r:.60}, not a number from 0 to 1")
+        return float(value)
 
     def _template(self, pitch: int, expression: float) -> Template:
         if (pitch, expression) not in self._chosen:

@@ -6,9 +6,10 @@ import sys
 import traceback
 import types
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from hearout.agents.builtin import BUILT_IN
 from hearout.agents.instrument import InstrumentAgent
@@ -29,53 +30,71 @@ _OTHER_NAMES = {
 }
 
 
+def _is_whole(value: object, low: int, high: int) -> bool:
+    return isinstance(value, numbers.Integral) and low <= int(value) <= high
+
+
+def _is_pitch_range(span: Any) -> bool:
+    match span:
+        case [lowest, highest]:
+            return _is_whole(lowest, 0, 127) and _is_whole(highest, lowest, 127)
+    return False
+
+
+def problems_of(kind: AgentClass) -> Iterator[str]:
+    """Yield what is wrong with an agent class's attributes."""
+    if problem := name_problem(getattr(kind, "name", None)):
+        yield problem
+    if not isinstance(getattr(kind, "templates", None), str | Path):
+        yield "it needs templates, a path"
+    if not _is_whole(kind.program, 0, 127):
+        yield "its program must be from 0 to 127"
+    if kind.polyphony is not None and not _is_whole(kind.polyphony, 1, 88):
+        yield "its polyphony must be None, or from 1 to 88"
+    if not _is_whole(kind.transposition, -36, 36):
+        yield "its transposition must be from -36 to 36"
+    if kind.clef not in ("", "treble", "alto", "bass", "grand"):
+        yield "its clef must be treble, alto, bass or grand"
+    if kind.pitch_range is not None and not _is_pitch_range(kind.pitch_range):
+        yield "its pitch_range must be (lowest, highest)"
+
+
 def checked(kind: object) -> AgentClass:
+    """Return an agent class as it is, or raise InputError for its first fault."""
     if not (isinstance(kind, type) and issubclass(kind, InstrumentAgent)):
         raise InputError(f"{kind!r} is neither an instrument's name nor a subclass of InstrumentAgent")
-
-    def whole(value: object, low: int, high: int) -> bool:
-        return isinstance(value, numbers.Integral) and low <= int(value) <= high
-
-    span = kind.pitch_range
-    problems = {
-        name_problem(getattr(kind, "name", None)): True,
-        "it needs templates, a path": not isinstance(getattr(kind, "templates", None), str | Path),
-        "its program must be from 0 to 127": not whole(kind.program, 0, 127),
-        "its polyphony must be None, or from 1 to 88": kind.polyphony is not None and not whole(kind.polyphony, 1, 88),
-        "its transposition must be from -36 to 36": not whole(kind.transposition, -36, 36),
-        "its clef must be treble, alto, bass or grand": kind.clef not in ("", "treble", "alto", "bass", "grand"),
-        "its pitch_range must be (lowest, highest)": span is not None
-        and not (
-            isinstance(span, Sequence) and len(span) == 2 and whole(span[0], 0, 127) and whole(span[1], span[0], 127)
-        ),
-    }
-    for problem, holds in problems.items():
-        if problem and holds:
-            raise InputError(f"agent {kind.__name__}: {problem}")
+    if problem := next(problems_of(kind), None):
+        raise InputError(f"agent {kind.__name__}: {problem}")
     return kind
 
 
-def agents_in(path: Path) -> list[AgentClass]:
-    """Run a Python file, and return the agents that it defines."""
-    path = path / "agent.py" if path.is_dir() else path
-    if not path.is_file():
-        raise InputError(f"{path}: no such file of agents")
-    module = types.ModuleType(f"hearout_agents_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}")
-    module.__file__ = str(path.resolve())
+def run_file(path: Path) -> types.ModuleType:
+    """Run a user's Python file as a module, under a name that no other file's has."""
+    source = path.resolve()
+    module = types.ModuleType(f"hearout_agents_{hashlib.sha256(bytes(source)).hexdigest()[:12]}")
+    module.__file__ = str(source)
     sys.modules[module.__name__] = module
-    sys.path.append(str(path.resolve().parent))  # for its own modules beside it
+    sys.path.append(str(source.parent))  # for its own modules beside it
     try:
         exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        lines = [
-            f", line {f.lineno}" for f in traceback.extract_tb(error.__traceback__) if f.filename == module.__file__
-        ]
-        raise InputError(f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}") from error
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(source)]
+        where = f"{path}, line {lines[-1]}" if lines else path
+        raise InputError(f"{where}: {type(error).__name__}: {error}") from error
     finally:
-        sys.path.remove(str(path.resolve().parent))
-    kinds = [k for k in vars(module).values() if isinstance(k, type) and issubclass(k, InstrumentAgent)]
-    own = [k for k in kinds if k.__module__ == module.__name__]
-    found = [checked(k) for k in own if hasattr(k, "name") or not k.__subclasses__()]
+        sys.path.remove(str(source.parent))
+    return module
+
+
+def agents_in(path: Path) -> list[AgentClass]:
+    """Return the agents that a Python file, or a folder's agent.py, defines. A nameless base class is none."""
+    path = path / "agent.py" if path.is_dir() else path
+    if not path.is_file():
+        raise InputError(f"{path}: no such file of agents")
+    module = run_file(path)
+    classes = [value for value in vars(module).values() if isinstance(value, type)]
+    own = [kind for kind in classes if issubclass(kind, InstrumentAgent) and kind.__module__ == module.__name__]
+    found = [checked(kind) for kind in own if hasattr(kind, "name") or not kind.__subclasses__()]
     if not found:
         raise InputError(f"{path}: it defines no subclass of hearout.InstrumentAgent")
     return found
@@ -91,24 +110,29 @@ def known_agents(sources: Iterable[AgentSource] = ()) -> dict[str, AgentClass]:
         except Exception as error:
             warnings.warn(f"the installed agent {entry.name} cannot be loaded: {error}", HearoutWarning, stacklevel=2)
     for source in sources:
-        for kind in agents_in(Path(source)) if isinstance(source, str | Path) else [checked(source)]:
-            known[kind.name] = kind
+        kinds = agents_in(Path(source)) if isinstance(source, str | Path) else [checked(source)]
+        known.update({kind.name: kind for kind in kinds})
     return known
 
 
 def find_agent(name: str, known: dict[str, AgentClass]) -> AgentClass:
-    by_plain = {plain(key): kind for key, kind in known.items()}
-    if kind := known.get(name) or by_plain.get(plain(name)) or by_plain.get(_OTHER_NAMES.get(plain(name), "")):
-        return kind
+    """Return the agent of this very name, or else the one that it means as people type it."""
+    if name in known:
+        return known[name]
+    by_plain_name = {plain(key): kind for key, kind in known.items()}
+    for wanted in (plain(name), _OTHER_NAMES.get(plain(name))):
+        if wanted in by_plain_name:
+            return by_plain_name[wanted]
     raise InputError(f"unknown instrument {name!r}{suggestion(plain(name), known)}")
 
 
 def players_named(instruments: str | Iterable[str | AgentClass], known: dict[str, AgentClass]) -> list[AgentClass]:
     """Return one agent class for each player."""
-    wanted = (
-        [name for name in instruments.split(",") if name.strip()] if isinstance(instruments, str) else list(instruments)
-    )
+    if isinstance(instruments, str):
+        instruments = [name for name in instruments.split(",") if name.strip()]
+    wanted = list(instruments)
     if not 1 <= len(wanted) <= MOST_PLAYERS:
         raise InputError(f"name from 1 to {MOST_PLAYERS} players, not {len(wanted)}")
-    known = known | {kind.name: kind for kind in (checked(item) for item in wanted if not isinstance(item, str))}
+    classes = [checked(item) for item in wanted if not isinstance(item, str)]
+    known = known | {kind.name: kind for kind in classes}
     return [find_agent(item, known) if isinstance(item, str) else known[item.name] for item in wanted]

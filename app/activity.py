@@ -1,5 +1,6 @@
 """Read a run's activity log, also while it grows."""
 
+import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +13,7 @@ _START_UP = 4.0  # seconds that a run started at the same moment may need to mak
 
 
 def wait_for_run(folder: Path, seconds: float = _START_UP) -> None:
+    """Return once a result or a run has an activity log there; raise InputError if none comes in time."""
     deadline = time.monotonic() + seconds
     while not (result_folder.watched(folder) / result_folder.ACTIVITY).is_file():
         if time.monotonic() > deadline:
@@ -30,10 +32,10 @@ def lines_of(folder: Path, *, follow: bool) -> Iterator[bytes]:
     """Yield the whole lines; with `follow`, until the run ends or dies."""
     with (result_folder.watched(folder) / result_folder.ACTIVITY).open("rb") as file:
         while True:
-            going = follow and state_of(folder) == "running"
+            going = follow and state_of(folder) == "running"  # asked first, so that the last lines are still read
             while (line := file.readline()).endswith(b"\n"):
                 yield line
-            file.seek(-len(line), 1)
+            file.seek(-len(line), os.SEEK_CUR)  # back to the start of a line that is still being written
             if not going:
                 return
             time.sleep(_POLL)

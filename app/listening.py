@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hearout.basics.notes import Note
+from hearout.basics.notes import Note, part_names
 from hearout.basics.settings import Settings
-from hearout.basics.units import RATE
+from hearout.basics.units import RATE, Indices
 from hearout.blackboard.experts import Expert, panel
 from hearout.blackboard.features import NoteEvents
 from hearout.blackboard.streams import notes_among, streams_of
@@ -18,19 +18,38 @@ from hearout.frontend.spectra import stft
 from hearout.frontend.spectral_strands import spectral_strands
 from hearout.request import Source, checked_experts, open_source
 
-PASSAGE, BEFORE, AFTER = 20, 1, 4  # seconds
-_WINDOW, _HOP = 1536, 256  # finer in time than the main run's, for the brief tones of experiments
+# In seconds.
+STRETCH = 20  # that is analysed at a time
+BEFORE = 1  # of context, so that a note which is held into it does not seem to start there
+AFTER = 4  # for its last notes to end in
+SILENCE_AFTER = 0.2  # past the recording, likewise
+
+# In samples: finer in time than the main run's, for the brief tones of experiments.
+_WINDOW = 1536
+_HOP = 256
 
 
 def notes_of(recording: Recording, start: int, experts: list[Expert], settings: Settings) -> NoteEvents:
-    end = min(start + PASSAGE + AFTER, recording.duration + 0.2)
+    """Return the notes that begin in the stretch from `start` seconds."""
+    end = min(start + STRETCH + AFTER, recording.duration + SILENCE_AFTER)
     sound = recording.mono((start - BEFORE) * RATE, int(end * RATE))
-    cochlear = settings.strands == "cochlear"
-    strands = (
-        cochlear_strands(sound) if cochlear else spectral_strands(np.abs(stft(sound, _WINDOW, _HOP)), step=_HOP / RATE)
-    )
+    if settings.strands == "cochlear":
+        strands = cochlear_strands(sound)
+    else:
+        strands = spectral_strands(np.abs(stft(sound, _WINDOW, _HOP)), step=_HOP / RATE)
     notes = notes_among(strands.but(start=start - BEFORE), experts, recording.tuning)
-    return notes[(notes.onset >= (start or -BEFORE)) & (notes.onset < start + PASSAGE)]
+    earliest = start if start else -BEFORE  # the window smears a note at the very start to before it
+    return notes[(notes.onset >= earliest) & (notes.onset < start + STRETCH)]
+
+
+def by_stream(notes: NoteEvents, stream: Indices, start: float) -> list[list[Note]]:
+    """Make a `Note` of each, in its `stream`'s list, with times that count the excerpt's `start`."""
+    parts = part_names(["stream"] * (stream.max(initial=-1) + 1))
+    spans = np.maximum(np.column_stack([notes.onset, notes.offset]), 0) + start
+    found: list[list[Note]] = [[] for _ in parts]
+    for (onset, offset), pitch, number in zip(spans.round(3).tolist(), notes.pitch.tolist(), stream, strict=True):
+        found[number].append(Note(onset, offset, round(pitch), "stream", parts[number]))
+    return found
 
 
 def streams(
@@ -48,16 +67,6 @@ def streams(
     judges = panel(checked_experts(experts), settings.without, music=False)
     with tempfile.TemporaryDirectory(prefix="hearout-") as folder:
         prepared = prepare(open_source(recording, rate), Path(folder), settings)
-        notes = NoteEvents.join(
-            [notes_of(prepared, start, judges, settings) for start in range(0, int(prepared.duration) + 1, PASSAGE)]
-        )
-    numbers = streams_of(notes, judges)
-    found: list[list[Note]] = [[] for _ in range(numbers.max(initial=-1) + 1)]
-    times = np.maximum(np.c_[notes.onset, notes.offset], 0) + settings.start
-    for (onset, offset), pitch, number in zip(
-        times.round(3).tolist(), notes.pitch.tolist(), numbers.tolist(), strict=True
-    ):
-        found[number].append(
-            Note(onset, offset, round(pitch), "stream", f"stream_{number + 1}" if number else "stream")
-        )
-    return found
+        starts = range(0, int(prepared.duration) + 1, STRETCH)
+        notes = NoteEvents.join([notes_of(prepared, start, judges, settings) for start in starts])
+    return by_stream(notes, streams_of(notes, judges), settings.start)

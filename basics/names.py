@@ -5,9 +5,11 @@ import re
 from collections.abc import Iterable
 
 ACTORS = ("initiator", "promoter", "mediator", "blackboard", "integrator")
+_LONGEST_FILE_NAME = 240  # bytes: a little under the 255 of common file systems
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
+    """Return the end of an error message, which offers the nearest known name."""
     nearest = difflib.get_close_matches(name, list(known), n=1, cutoff=0)
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
 
@@ -18,6 +20,7 @@ def plain(name: str) -> str:
 
 
 def instrument_of(part: str) -> str:
+    """Return "violin" for "violin_2"."""
     return re.sub(r"_\d+$", "", part)
 
 
@@ -35,7 +38,7 @@ def name_problem(name: object) -> str | None:
     """Say why `name` cannot name an instrument."""
     if not isinstance(name, str) or not name.strip():
         return "it needs a name"
-    if name != printable(name).strip() or len(stem_file(name).encode()) > 240:
+    if name != printable(name).strip() or len(stem_file(name).encode()) > _LONGEST_FILE_NAME:
         return f"its name {name!r} must be short, with no control character and no space at either end"
     if name.lower() in (*ACTORS, "residual") or name != instrument_of(name):
         return f"its name {name!r} is reserved for an actor, the residual or a numbered part"

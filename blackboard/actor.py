@@ -7,9 +7,10 @@ import numpy as np
 from hearout.basics.notes import Candidates, Traits, seats_of
 from hearout.basics.units import Floats, Indices, hertz, pitch_of
 from hearout.blackboard.experts import Expert, panel
-from hearout.blackboard.features import FeaturedStrands, featured, seeds, traits_of
+from hearout.blackboard.features import FeaturedStrands, featured, seeds
 from hearout.blackboard.players import organise
 from hearout.blackboard.primitive import group_round_seeds
+from hearout.blackboard.traits import traits_of
 from hearout.buses import messages
 from hearout.buses.actor import Actor, Troupe
 from hearout.buses.events import StrandsGrouped
@@ -37,7 +38,7 @@ def organise_strands(
     notes = seeds_of(seeded, tuning)
     strands = featured(seeded.strands)
     note_of = group_round_seeds(strands, notes, experts)
-    traits = traits_of(seeded.strands, strands, note_of, notes, tuning)
+    traits = traits_of(seeded.strands, strands, note_of, notes)
     return strands, note_of, traits[len(seeded.held) :]
 
 

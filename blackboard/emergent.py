@@ -3,35 +3,41 @@
 A hypothesis gives every note in the 5 s window to a line, or to none. The best few compete; each is
 extended by every choice for the next note; those that leave all lines in the same state merge; and a note
 that leaves the window is committed as the best hypothesis has it. The work for a note is bounded.
+
+A choice, like a note's state, is 0 for no line and otherwise 1 + the line.
 """
 
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hearout.basics.units import Floats
+from hearout.basics.units import Floats, Indices
 from hearout.blackboard.experts import Expert, having, opinion
 from hearout.blackboard.features import NoteEvents
 from hearout.buses.actor import checkpoint
 
 WINDOW = 5.0  # seconds
-HYPOTHESES = 40
+HYPOTHESES = 40  # that compete; fewer than 256, since a trail holds bytes
 REACH = 48  # notes back that the experts compare a note with
-_MOST_OPEN = 200  # notes
-_BATCH = 256
+HISTORY = 3  # of a line's latest notes, that the schema experts see
+REGISTER_PACE = 0.2  # the share of a new note's pitch in its line's running mean
+_MOST_OPEN = 200  # notes in the window, however dense the music
+_BATCH = 256  # notes that the experts are asked about at a time
 
 
 @dataclass
 class Hypotheses:
-    score: Floats  # (hypotheses,) global scores
-    history: Floats  # (hypotheses, lines, 3): each line's latest notes, -1 for none
-    register: Floats  # (hypotheses, lines): each line's running mean pitch
-    trail: Floats  # (hypotheses, _MOST_OPEN): its ancestor at each open note
+    """The competing organisations, the best first."""
 
-    def __getitem__(self, rows: Floats) -> "Hypotheses":
+    score: Floats  # (hypotheses,) global scores
+    history: Indices  # (hypotheses, lines, HISTORY): each line's latest notes, the latest first; -1 for none
+    register: Floats  # (hypotheses, lines): each line's running mean pitch
+    trail: Indices  # (hypotheses, _MOST_OPEN): which hypothesis it descends from at each open note, as a ring
+
+    def __getitem__(self, rows: Indices) -> "Hypotheses":
         return Hypotheses(self.score[rows], self.history[rows], self.register[rows], self.trail[rows])
 
 
@@ -47,69 +53,132 @@ class Rules(Protocol):
         """Return (hypotheses, lines), given the experts' `opinions` in that shape."""
 
 
+class OpenNote(NamedTuple):
+    """A note in the window, and how the hypotheses stood once it had been added."""
+
+    note: int
+    choices: Indices  # (hypotheses,)
+    parents: Indices  # (hypotheses,): the one that each extended
+    local: Floats  # (parents, lines): the note's local scores
+
+
 def pair_scores(notes: NoteEvents, experts: Sequence[Expert], first: int, stop: int) -> Floats:
     """Return s[n - first, k]: how well note n follows note n - k. Columns 0 and REACH + 1 are neutral."""
     later, back = np.mgrid[first:stop, 0 : REACH + 2]
-    known = (back > 0) & (back <= np.minimum(later, REACH))
+    earlier = later - back
+    known = (back > 0) & (back <= REACH) & (earlier >= 0)
     scores = np.zeros(later.shape)
-    scores[known] = opinion(experts, "follow", notes, (later - back)[known], later[known])
+    scores[known] = opinion(experts, "follow", notes, earlier[known], later[known])
     return scores
 
 
-def find_lines(notes: NoteEvents, rules: Rules, experts: Sequence[Expert]) -> tuple[Floats, Floats]:
-    """Return each note's state (0 for none, else 1 + its line), and the local scores (notes, lines)."""
-    lines, schemas, learners = len(rules.registers), having(experts, "expect"), having(experts, "remember")
-    live = Hypotheses(
-        np.zeros(1),
-        np.full((1, lines, 3), -1),
-        rules.registers[None].astype(float),
-        np.zeros((1, _MOST_OPEN), np.uint8),
-    )
-    state, support = np.zeros(len(notes), int), np.zeros((len(notes), lines))
-    opened: deque[tuple[int, Floats, Floats, Floats]] = deque()  # a note; each hypothesis' choice, local scores, parent
-    committed, salts = np.full((lines, 3), -1), np.random.default_rng(0).integers(1, 1 << 40, lines)
+def has_full_history(history: Indices) -> Indices:
+    """Say whether a line has had enough notes for the schema experts."""
+    return history[..., -1] >= 0
 
-    def commit() -> Floats:
-        """Fix the oldest open note, and say which hypotheses agree."""
-        note, choices, local, parents = opened.popleft()
-        ancestors = live.trail[:, note % _MOST_OPEN]
-        state[note], support[note] = choices[ancestors[0]], local[parents[ancestors[0]]]
-        if state[note]:
-            history = committed[state[note] - 1]
-            for expert in learners if history[2] >= 0 else ():
-                expert.remember(notes, history, note)
-            history[:] = note, history[0], history[1]
-        return np.asarray(choices[ancestors] == state[note])
 
-    for new in range(len(notes)):
-        if new % _BATCH == 0:
-            checkpoint()
-            pairs = pair_scores(notes, experts, new, min(new + _BATCH, len(notes)))
-        while opened and (notes.onset[opened[0][0]] < notes.onset[new] - WINDOW or len(opened) == _MOST_OPEN):
-            if not (agree := commit()).all():
-                live = live[agree]
-        last = live.history[:, :, 0]
-        local = pairs[new % _BATCH].take(np.where(last < 0, 0, new - last), mode="clip")
-        if schemas:
-            local += sum(e.weight * e.expect(notes, live.history, new) for e in schemas) * (live.history[:, :, 2] >= 0)
-        local = rules.local_scores(live, new, local)
-        totals = live.score[:, None] + rules.own_scores(new)
+class LineSearch:
+    """A beam search through the notes, in order of onset. `state` and `support` fill as notes are committed."""
+
+    def __init__(self, notes: NoteEvents, rules: Rules, experts: Sequence[Expert]) -> None:
+        lines = len(rules.registers)
+        self.notes = notes
+        self.rules = rules
+        self.schemas = having(experts, "expect")
+        self.learners = having(experts, "remember")
+        self.live = Hypotheses(
+            score=np.zeros(1),
+            history=np.full((1, lines, HISTORY), -1),
+            register=rules.registers[None].astype(float),
+            trail=np.zeros((1, _MOST_OPEN), np.uint8),
+        )
+        self.open: deque[OpenNote] = deque()
+        self.committed_history = np.full((lines, HISTORY), -1)
+        self.hash_factors = np.random.default_rng(0).integers(1, 1 << 40, lines)
+        self.state = np.zeros(len(notes), int)
+        self.support = np.zeros((len(notes), lines))
+
+    def add(self, new: int, follows: Floats) -> None:
+        """Extend the hypotheses by note `new`, given its row of `pair_scores`."""
+        oldest_onset = self.notes.onset[new] - WINDOW
+        while self.open and (self.notes.onset[self.open[0].note] < oldest_onset or len(self.open) == _MOST_OPEN):
+            self.commit_oldest()
+        local = self.rules.local_scores(self.live, new, self.opinions(new, follows))
+        totals = self.live.score[:, None] + self.rules.own_scores(new)  # (hypotheses, choices)
         totals[:, 1:] += local
-        best = np.argsort(-totals, axis=None, kind="stable")[: 2 * HYPOTHESES]
-        parents, choices = np.divmod(best, lines + 1)
-        keys = (last @ salts)[parents] + (choices > 0) * salts[choices - 1] * (new - last[parents, choices - 1])
-        first_of_kind = dict(zip(keys[::-1].tolist(), range(len(keys) - 1, -1, -1), strict=True))
-        keep = np.array(sorted(first_of_kind.values())[:HYPOTHESES])
-        parents, choices = parents[keep], choices[keep]
-        live = live[parents]
-        live.score, live.trail[:, new % _MOST_OPEN] = totals[parents, choices], np.arange(len(keep))
-        rows = np.flatnonzero(choices)
-        line = rows, choices[rows] - 1
-        history = live.history[line]
-        history[:, 1:], history[:, 0] = history[:, :2].copy(), new
-        live.history[line] = history
-        live.register[line] = 0.8 * live.register[line] + 0.2 * notes.pitch[new]
-        opened.append((new, choices, local, parents))
-    while opened:
-        live = live[commit()]
-    return state, support
+        parents, choices = self.best_distinct(totals, new)
+        self.live = self.extended(parents, choices, totals[parents, choices], new)
+        self.open.append(OpenNote(new, choices, parents, local))
+
+    def opinions(self, new: int, follows: Floats) -> Floats:
+        """Return (hypotheses, lines): what the experts say of the note's going on each line."""
+        history = self.live.history
+        last = history[:, :, 0]
+        notes_back = np.where(last < 0, 0, new - last)
+        opinions = follows.take(notes_back, mode="clip")
+        if self.schemas:
+            expected = sum(expert.weight * expert.expect(self.notes, history, new) for expert in self.schemas)
+            opinions += expected * has_full_history(history)
+        return opinions
+
+    def best_distinct(self, totals: Floats, new: int) -> tuple[Indices, Indices]:
+        """Return the best (parents, choices). Of those that leave all lines with the same last notes, one is kept."""
+        best = np.argsort(-totals, axis=None, kind="stable")[: 2 * HYPOTHESES]  # with spares for those that merge
+        parents, choices = np.divmod(best, totals.shape[1])
+
+        # Hash the lines' last notes: the parent's hash, and the change on the line that takes the note.
+        last = self.live.history[:, :, 0]
+        line = choices - 1
+        change = self.hash_factors[line] * (new - last[parents, line])
+        hashes = (last @ self.hash_factors)[parents] + change * (choices > 0)
+        best_with_hash: dict[int, int] = {}
+        for rank, value in enumerate(hashes.tolist()):
+            best_with_hash.setdefault(value, rank)
+        kept = np.array(list(best_with_hash.values())[:HYPOTHESES])
+        return parents[kept], choices[kept]
+
+    def extended(self, parents: Indices, choices: Indices, scores: Floats, new: int) -> Hypotheses:
+        """Return copies of the `parents`, each with the note on the line of its choice."""
+        children = self.live[parents]
+        children.score = scores
+        children.trail[:, new % _MOST_OPEN] = np.arange(len(parents))
+        takers = np.flatnonzero(choices)
+        taken = takers, choices[takers] - 1  # (hypothesis, line)
+        history = np.empty((len(takers), HISTORY), int)
+        history[:, 0] = new
+        history[:, 1:] = children.history[taken][:, :-1]
+        children.history[taken] = history
+        old_register = children.register[taken]
+        children.register[taken] = (1 - REGISTER_PACE) * old_register + REGISTER_PACE * self.notes.pitch[new]
+        return children
+
+    def commit_oldest(self) -> None:
+        """Fix the oldest open note as the best hypothesis has it, and drop the hypotheses that disagree."""
+        note, choices, parents, local = self.open.popleft()
+        ancestors = self.live.trail[:, note % _MOST_OPEN]
+        winner = ancestors[0]
+        choice = choices[winner]
+        self.state[note] = choice
+        self.support[note] = local[parents[winner]]
+        if choice:
+            history = self.committed_history[choice - 1]
+            if has_full_history(history):
+                for expert in self.learners:
+                    expert.remember(self.notes, history, note)
+            history[:] = note, *history[:-1]
+        agree = choices[ancestors] == choice
+        if not agree.all():
+            self.live = self.live[agree]
+
+
+def find_lines(notes: NoteEvents, rules: Rules, experts: Sequence[Expert]) -> tuple[Indices, Floats]:
+    """Return each note's state, and the local scores (notes, lines) that it had in the winning hypothesis."""
+    search = LineSearch(notes, rules, experts)
+    for first in range(0, len(notes), _BATCH):
+        checkpoint()
+        stop = min(first + _BATCH, len(notes))
+        for new, follows in enumerate(pair_scores(notes, experts, first, stop), first):
+            search.add(new, follows)
+    while search.open:
+        search.commit_oldest()
+    return search.state, search.support

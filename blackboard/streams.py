@@ -1,74 +1,109 @@
-"""Hearing streams with no trained network and no knowledge of instruments."""
+"""Hearing streams with no trained network and no knowledge of instruments. The numbers were tuned by hand."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from hearout.basics.units import Floats, pitch_of
+from hearout.basics.units import Floats, Indices, pitch_of
 from hearout.blackboard.emergent import Hypotheses, find_lines
 from hearout.blackboard.experts import Expert
 from hearout.blackboard.features import FeaturedStrands, NoteEvents, featured, timbre_tracks
 from hearout.blackboard.primitive import group_freely
 from hearout.frontend.peaks import Strands
 
+# From notes to streams. Costs are on the experts' scale.
 MOST_STREAMS = 8
-NEW_STREAM = 0.5  # the cost of opening one: fusion is the default, and streaming takes time to build up
-TOGETHER = 0.5  # the cost of two notes at once in one stream
-WAITING = 0.25  # proximity in time: the cost of a stream's resting while another note goes by
+NEW_STREAM_COST = 0.5  # fusion is the default, and streaming takes time to build up
+TOGETHER_COST = 0.5  # of two notes at once in one stream
+LEGATO = 0.08  # seconds of overlap that are not yet two notes at once
+SAME_ONSET = 0.03  # seconds between onsets that are
+WAITING_COST = 0.25  # proximity in time: of a stream's resting while another note goes by
+LONGEST_WAIT = 2  # notes
+SAME_CHORD = 0.04  # seconds within which an earlier onset is not counted as the note before
+_FORBIDDEN = 1e6
+_NO_NOTE_YET = -100.0  # the onset and offset that an empty stream looks back on
+
+# From groups of strands to notes.
 FAINTEST = 0.06  # amplitude of a note, the recording's level being 1
+MASKED_SHARE = 0.15  # of the strongest strand at its onset, under which a note is not heard
+ATTACK = 0.06  # seconds after the onset, in which a strand that starts can still mask it
+MAIN_SHARE = 0.3  # of a group's strongest strand, from which a strand sets the note's times
+PARTIAL_MISS = 0.03  # of its frequency, by which a strand may miss a partial of the fundamental
+WIDEST_MISS = 0.15  # of the fundamental, however high the partial
+NUMBER_POWER = -0.15  # of a harmonic number, so that the highest fundamental that fits wins
 
 
 class StreamRules:
+    """The `emergent.Rules` of `hearout.streams`: every note is in a stream, and streams open as they are needed."""
+
     registers = np.zeros(MOST_STREAMS)
 
     def __init__(self, notes: NoteEvents) -> None:
-        self.onset, self.offset = np.r_[notes.onset, -100.0], np.r_[notes.offset, -100.0]
-        self.pace = (
-            notes.onset - self.onset[np.searchsorted(notes.onset, notes.onset - 0.04) - 1]
-        )  # since any last note
+        # An empty stream's history holds -1, which picks the row that is added here.
+        self.onset = np.append(notes.onset, _NO_NOTE_YET)
+        self.offset = np.append(notes.offset, _NO_NOTE_YET)
+        note_before = np.searchsorted(notes.onset, notes.onset - SAME_CHORD) - 1  # in any stream
+        self.pace = notes.onset - self.onset[note_before]
 
     def own_scores(self, new: int) -> Floats:
-        return np.r_[-1e6, np.zeros(MOST_STREAMS)]
+        """Return (1 + streams,): no note is left out, and no stream is favoured."""
+        return np.append(-_FORBIDDEN, np.zeros(MOST_STREAMS))
 
     def local_scores(self, hypotheses: Hypotheses, new: int, opinions: Floats) -> Floats:
+        """Return (hypotheses, streams), for going on with a stream or for opening the first unused one."""
         last = hypotheses.history[:, :, 0]
-        rest, unused = self.onset[new] - self.offset[last], last < 0
-        together = (rest < -0.08) | (self.onset[new] - self.onset[last] < 0.03)
-        going_on = opinions - TOGETHER * together - WAITING * np.clip(rest / self.pace[new], 0, 2)
-        return np.where(unused, -NEW_STREAM - 1e6 * (np.cumsum(unused, axis=1) > 1), going_on)
+        rest = self.onset[new] - self.offset[last]
+        together = (rest < -LEGATO) | (self.onset[new] - self.onset[last] < SAME_ONSET)
+        notes_waited = np.clip(rest / self.pace[new], 0, LONGEST_WAIT)
+        going_on = opinions - TOGETHER_COST * together - WAITING_COST * notes_waited
+
+        unused = last < 0
+        out_of_turn = np.cumsum(unused, axis=1) > 1
+        return np.where(unused, -NEW_STREAM_COST - _FORBIDDEN * out_of_turn, going_on)
 
 
 def fundamental_of(members: FeaturedStrands) -> float:
     """Return the highest fundamental that explains most of a group: a strand's own frequency, or a missing one."""
     weight = members.amplitude * (members.offset - members.onset)
-    options = np.r_[members.frequency, members.fundamental[np.isfinite(members.fundamental)]]
-    ratio = members.frequency / options[:, None]
+    options = np.concatenate([members.frequency, members.fundamental[np.isfinite(members.fundamental)]])
+    ratio = members.frequency / options[:, None]  # (options, members)
     number = np.maximum(np.round(ratio), 1)
-    fits = np.abs(ratio - number) < np.minimum(0.03 * number, 0.15)
-    best = int(((fits * number**-0.15) @ weight).argmax())
-    return float(np.average((members.frequency / number[best])[fits[best]], weights=weight[fits[best]]))
+    fits = np.abs(ratio - number) < np.minimum(PARTIAL_MISS * number, WIDEST_MISS)
+    best = int(((fits * number**NUMBER_POWER) @ weight).argmax())
+
+    implied = members.frequency / number[best]
+    return float(np.average(implied[fits[best]], weights=weight[fits[best]]))
+
+
+def heard_note(members: FeaturedStrands, everything: FeaturedStrands) -> tuple[float, float, float] | None:
+    """Return the onset, offset and fundamental of a group of strands; None if it is too faint or is masked."""
+    amplitude = np.linalg.norm(members.amplitude)
+    if amplitude <= FAINTEST:
+        return None
+    main = members[members.amplitude > MAIN_SHARE * members.amplitude.max()]
+    onset = float(np.median(main.onset))
+    at_onset = (everything.onset < onset + ATTACK) & (everything.offset > onset)
+    if amplitude <= MASKED_SHARE * everything.amplitude[at_onset].max():
+        return None
+    return onset, float(main.offset.max()), fundamental_of(members)
 
 
 def notes_among(strands: Strands, experts: Sequence[Expert], tuning: float) -> NoteEvents:
     """Fuse strands into notes, and let their pitches and timbre tracks emerge."""
     table = featured(strands)
-    groups, found = group_freely(table, experts), []
-    for group in np.unique(groups):
-        members = table[groups == group]
-        main = members[members.amplitude > 0.3 * members.amplitude.max()]
-        if np.linalg.norm(members.amplitude) > FAINTEST:
-            onset = float(np.median(main.onset))
-            during = (table.onset < onset + 0.06) & (table.offset > onset)
-            if np.linalg.norm(members.amplitude) > 0.15 * table.amplitude[during].max():
-                found.append((onset, float(main.offset.max()), fundamental_of(members), group))
-    onset_, offset, frequency, group = np.array(sorted(found)).reshape(-1, 4).T
-    note_of = np.full(groups.max(initial=0) + 1, -1)
-    note_of[group.astype(int)] = np.arange(len(group))
-    return NoteEvents(
-        onset_, offset, pitch_of(frequency, tuning), timbre_tracks(strands, note_of[groups], onset_, offset, frequency)
-    )
+    group_of_strand = group_freely(table, experts)
+    rows = []
+    for group in np.unique(group_of_strand):
+        if note := heard_note(table[group_of_strand == group], table):
+            rows.append((*note, group))
+    onset, offset, frequency, groups = np.array(sorted(rows)).reshape(-1, 4).T
+    note_of_group = np.full(group_of_strand.max(initial=0) + 1, -1)
+    note_of_group[groups.astype(int)] = np.arange(len(groups))
+    track = timbre_tracks(strands, note_of_group[group_of_strand], onset, offset, frequency)
+    return NoteEvents(onset, offset, pitch_of(frequency, tuning), track)
 
 
-def streams_of(notes: NoteEvents, experts: Sequence[Expert]) -> Floats:
+def streams_of(notes: NoteEvents, experts: Sequence[Expert]) -> Indices:
     """Return each note's stream, numbered from 0 in order of entry."""
-    return find_lines(notes, StreamRules(notes), experts)[0] - 1
+    state, _ = find_lines(notes, StreamRules(notes), experts)
+    return state - 1

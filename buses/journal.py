@@ -13,6 +13,7 @@ from hearout.basics.errors import HearoutWarning
 from hearout.buses.events import Event
 
 Subscriber = Callable[[Event], object]
+Inbox = queue.SimpleQueue[list[Event] | None]  # None ends it
 _GRACE = 1.0  # seconds that the end of a run waits for its subscribers
 
 
@@ -20,15 +21,20 @@ class Journal:
     """Actors count time from the excerpt's start; events leave here counted from the recording's."""
 
     def __init__(self, path: Path, subscribers: Iterable[Subscriber] = (), start: float = 0.0) -> None:
-        self._file, self._start, self._lock = path.open("a", encoding="ascii"), start, threading.Lock()
-        self._inboxes: list[queue.SimpleQueue[list[Event] | None]] = []
+        self._file = path.open("a", encoding="ascii")
+        self._start = start
+        self._lock = threading.Lock()
+        self._inboxes: list[Inbox] = []
         self._threads = []
         for subscriber in subscribers:
-            self._inboxes.append(queue.SimpleQueue())
-            self._threads.append(threading.Thread(target=_deliver, args=(self._inboxes[-1], subscriber), daemon=True))
-            self._threads[-1].start()
+            inbox: Inbox = queue.SimpleQueue()
+            thread = threading.Thread(target=_deliver, args=(inbox, subscriber), daemon=True)
+            thread.start()
+            self._inboxes.append(inbox)
+            self._threads.append(thread)
 
     def write(self, *events: Event) -> None:
+        """Log events and hand them to the subscribers, from any thread. After `close` they are dropped."""
         shifted = [self._shifted(event) for event in events] if self._start else list(events)
         text = "".join(event.to_json() + "\n" for event in shifted)
         with self._lock:
@@ -43,7 +49,7 @@ class Journal:
         return replace(event, **{name: round(value + self._start, 3) for name, value in times.items()})
 
     def close(self) -> None:
-        """A subscriber that is still behind gets the rest of its events in the background."""
+        """End the log. A subscriber that is still behind gets the rest of its events in the background."""
         with self._lock, contextlib.suppress(OSError):  # every write was flushed, so its error was raised then
             self._file.close()
         for inbox in self._inboxes:
@@ -53,7 +59,8 @@ class Journal:
             thread.join(max(0.0, deadline - time.monotonic()))
 
 
-def _deliver(inbox: queue.SimpleQueue[list[Event] | None], subscriber: Subscriber) -> None:
+def _deliver(inbox: Inbox, subscriber: Subscriber) -> None:
+    """Call a subscriber with each event, on this thread. Only its first failure is warned of."""
     warned = False
     for events in iter(inbox.get, None):
         for event in events:
@@ -62,5 +69,5 @@ def _deliver(inbox: queue.SimpleQueue[list[Event] | None], subscriber: Subscribe
             except BaseException as error:
                 if not warned:
                     warned = True
-                    with contextlib.suppress(HearoutWarning):
+                    with contextlib.suppress(HearoutWarning):  # raised if the caller made warnings errors
                         warnings.warn(f"a subscriber raised {error!r} on a {event.event} event", HearoutWarning, 1)

@@ -6,29 +6,44 @@ that fits best, and a strand the number of most of its peaks.
 
 The paper's vote is the pair's difference. The vote here is the fundamental of the pair's nearest ratio of small
 integers, which wins scenarios/harmonic_grouping.py. Each bin is centred on a vote instead of being grown by
-merging, so that all columns are counted at once.
+merging, so that all columns are counted at once. Frequencies are (columns, peaks) in Hz, padded with NaN.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from hearout.basics.units import Floats
+from hearout.basics.notes import places_in_runs
+from hearout.basics.units import Floats, Indices
 from hearout.frontend.peaks import Strands
 
-STRONGEST = 14  # peaks of a column that enter the histogram
-CANDIDATES = 4
-BIN_WIDTH = 0.02  # as a proportion of the bin's centre
-SIEVE = 0.12  # the largest miss, as a proportion of the fundamental
-LOWEST = 38.0  # Hz
-TOLERANCE = 0.004  # of a ratio
+# These were tuned by hand.
+COLUMN_SPACING = 0.05  # seconds between the columns that are grouped
+STRONGEST = 14  # peaks of a column that vote
 HIGHEST = 12  # harmonic number in the ratio table
-_TABLE = sorted((b / a, a) for b in range(2, HIGHEST + 1) for a in range(1, b) if np.gcd(a, b) == 1)
-_RATIOS, _LOWER = np.array(_TABLE).T
-Method = Callable[[Floats], Floats]  # (columns, STRONGEST) frequencies to (columns, CANDIDATES) fundamentals; NaN pads
+TOLERANCE = 0.004  # of a ratio
+LOWEST = 38.0  # Hz of a vote
+BIN_WIDTH = 0.02  # on each side, as a proportion of the bin's centre
+CANDIDATES = 4  # fundamentals of a column
+FEWEST_VOTES = 2  # for any but the first
+SIEVE = 0.12  # the largest miss of a partial, as a proportion of the fundamental
+RANK_COST = 0.05  # is added to the miss for each candidate before, so that a fuller bin wins a near tie
+HIGHEST_NUMBER = 40  # of a strand
+NO_NUMBER_VOTE = 0.5  # the weight of a peak that fits no fundamental
+
+# The ratio table: every ratio of two harmonic numbers in its lowest terms, rising, and the lower of the two.
+_TABLE = [(high / low, low) for high in range(2, HIGHEST + 1) for low in range(1, high) if np.gcd(low, high) == 1]
+_RATIOS, _LOWER_NUMBERS = np.array(sorted(_TABLE)).T
+
+_NO_VOTE = 1e9  # Hz that stand for a missing vote, so that it is sorted last
+_COLUMN_STRIDE = 100  # more than the logarithm of that
+_HIGHEST_LOG_MULTIPLE = 5  # keeps the missing votes' multiples finite
+
+Method = Callable[[Floats], Floats]  # from (columns, STRONGEST) frequencies to (columns, CANDIDATES) fundamentals
 
 
 def pairs_of(frequencies: Floats) -> tuple[Floats, Floats]:
+    """Return the lower and the higher frequency of every pair of peaks, (columns, pairs)."""
     first, second = (frequencies[:, side] for side in np.triu_indices(frequencies.shape[1], 1))
     return np.minimum(first, second), np.maximum(first, second)
 
@@ -36,60 +51,80 @@ def pairs_of(frequencies: Floats) -> tuple[Floats, Floats]:
 def implied_fundamentals(frequencies: Floats) -> Floats:
     """Return each pair's fundamental by the ratio table; NaN where no ratio is near."""
     low, high = pairs_of(frequencies)
-    nearest = np.searchsorted((_RATIOS[1:] + _RATIOS[:-1]) / 2, high / low)
-    return np.where(np.abs(high / low / _RATIOS[nearest] - 1) < TOLERANCE, low / _LOWER[nearest], np.nan)
+    ratio = high / low
+    midpoints = (_RATIOS[1:] + _RATIOS[:-1]) / 2
+    nearest = np.searchsorted(midpoints, ratio)
+    near = np.abs(ratio / _RATIOS[nearest] - 1) < TOLERANCE
+    return np.where(near, low / _LOWER_NUMBERS[nearest], np.nan)
 
 
-def fullest_bins(entries: Floats) -> Floats:
-    """Return the centres of each row's fullest proportional bins, fullest first."""
-    logs = np.sort(np.log(np.where(entries >= LOWEST, entries, 1e9)), axis=1)
-    rows = np.arange(len(logs))
-    keys = (logs + 100 * rows[:, None]).ravel()
-    first, stop = np.searchsorted(keys, keys - BIN_WIDTH), np.searchsorted(keys, keys + BIN_WIDTH)
-    sums = np.r_[0, np.cumsum(logs.ravel())]
-    centres = ((sums[stop] - sums[first]) / (stop - first)).reshape(logs.shape)
-    counts = np.where(logs < 20, (stop - first).reshape(logs.shape), 0)
-    out = np.full((len(logs), CANDIDATES), np.nan)
+def bins_round(logs: Floats) -> tuple[Indices, Floats]:
+    """Return the count and the mean of the votes in a bin round each. `logs` are (columns, votes), rising."""
+    # Put all votes on one line, column after column, so that one search serves them all.
+    places = (logs + _COLUMN_STRIDE * np.arange(len(logs))[:, None]).ravel()
+    first = np.searchsorted(places, places - BIN_WIDTH)
+    stop = np.searchsorted(places, places + BIN_WIDTH)
+    sums = np.append(0, np.cumsum(logs))
+    counts = stop - first
+    means = (sums[stop] - sums[first]) / counts
+    return counts.reshape(logs.shape), means.reshape(logs.shape)
+
+
+def fullest_bins(votes: Floats) -> Floats:
+    """Return (columns, CANDIDATES): the centres of each column's fullest bins, fullest first, padded with NaN."""
+    votes = np.sort(np.where(votes >= LOWEST, votes, _NO_VOTE), axis=1)
+    logs = np.log(votes)
+    counts, centres = bins_round(logs)
+    counts[votes == _NO_VOTE] = 0
+    columns = np.arange(len(logs))
+    fundamentals = np.full((len(logs), CANDIDATES), np.nan)
     for rank in range(CANDIDATES):
-        best = counts.argmax(axis=1)
-        out[:, rank] = np.where(counts[rows, best] >= (2 if rank else 1), np.exp(centres[rows, best]), np.nan)
-        multiple = np.exp(
-            np.minimum(logs - centres[rows, best, None], 5)
-        )  # its own bin and its multiples are explained
-        counts[np.abs(multiple - np.maximum(np.round(multiple), 1)) < 2 * BIN_WIDTH * np.sqrt(multiple)] = 0
-    return out
+        fullest = counts.argmax(axis=1)
+        centre = centres[columns, fullest]
+        enough = counts[columns, fullest] >= (FEWEST_VOTES if rank else 1)
+        fundamentals[enough, rank] = np.exp(centre[enough])
+
+        # Its own bin and its multiples are explained.
+        multiple = np.exp(np.minimum(logs - centre[:, None], _HIGHEST_LOG_MULTIPLE))
+        miss = np.abs(multiple - np.maximum(np.round(multiple), 1))
+        counts[miss < 2 * BIN_WIDTH * np.sqrt(multiple)] = 0
+    return fundamentals
 
 
 def ratio_histogram(frequencies: Floats) -> Floats:
-    """The strongest peak votes for itself too, so that a lone tone is its own fundamental."""
-    return fullest_bins(np.c_[frequencies[:, 0], implied_fundamentals(frequencies)])
+    """Vote by the ratio table. The strongest peak votes for itself too, so that a lone tone is its own fundamental."""
+    return fullest_bins(np.column_stack([frequencies[:, 0], implied_fundamentals(frequencies)]))
 
 
-def harmonic_numbers(frequencies: Floats, fundamentals: Floats) -> Floats:
+def harmonic_numbers(frequencies: Floats, fundamentals: Floats) -> Indices:
     """Return each peak's harmonic number under the fundamental that fits it best; 0 if none does."""
-    ratio = frequencies[:, :, None] / fundamentals[:, None, :]
-    miss = np.abs(ratio - np.maximum(np.round(ratio), 1))
-    miss = np.where(
-        miss < SIEVE, miss + 0.05 * np.arange(fundamentals.shape[1]), np.inf
-    )  # a fuller bin wins a near tie
-    best = miss.argmin(axis=2)[:, :, None]
-    fits = np.isfinite(np.take_along_axis(miss, best, axis=2))
-    return np.where(fits, np.round(np.take_along_axis(ratio, best, axis=2)), 0)[:, :, 0].astype(int)
+    ratio = frequencies[:, :, None] / fundamentals[:, None, :]  # (columns, peaks, candidates)
+    number = np.maximum(np.round(ratio), 1)
+    miss = np.abs(ratio - number)
+    fits = miss < SIEVE
+    cost = np.where(fits, miss + RANK_COST * np.arange(fundamentals.shape[1]), np.inf)
+    best_number = np.take_along_axis(number, cost.argmin(axis=2, keepdims=True), axis=2)[:, :, 0]
+    return np.where(fits.any(axis=2), best_number, 0).astype(int)
 
 
-def strand_numbers(strands: Strands, method: Method = ratio_histogram) -> Floats:
+def strand_numbers(strands: Strands, method: Method = ratio_histogram) -> Indices:
     """Return the harmonic number of most of each strand's peaks; 0 where it has none."""
-    peaks, every = strands.peaks, max(1, round(0.05 / strands.step))
+    peaks = strands.peaks
+    every = max(1, round(COLUMN_SPACING / strands.step))
     chosen = np.flatnonzero(peaks.column % every == 0)
     if not len(chosen):
         return np.zeros(len(strands.lengths), int)
+
+    # Lay the chosen peaks out with a row for each column, the strongest first.
     chosen = chosen[np.lexsort((-peaks.amplitude[chosen], peaks.column[chosen]))]
-    row = np.unique(peaks.column[chosen], return_inverse=True)[1]
-    rank = np.arange(len(row)) - np.searchsorted(row, row)
+    _, row = np.unique(peaks.column[chosen], return_inverse=True)
+    rank = places_in_runs(row)
     frequencies = np.full((row[-1] + 1, max(STRONGEST, rank.max() + 1)), np.nan)
     frequencies[row, rank] = peaks.frequency[chosen]
     numbers = harmonic_numbers(frequencies, method(frequencies[:, :STRONGEST]))[row, rank]
-    votes = np.zeros((len(strands.lengths), 41))
-    np.add.at(votes, (strands.strand[chosen], np.where(numbers <= 40, numbers, 0)), 1)
-    votes[:, 0] *= 0.5
+
+    numbers[numbers > HIGHEST_NUMBER] = 0
+    votes = np.zeros((len(strands.lengths), HIGHEST_NUMBER + 1))
+    np.add.at(votes, (strands.strand[chosen], numbers), 1)
+    votes[:, 0] *= NO_NUMBER_VOTE
     return votes.argmax(axis=1)

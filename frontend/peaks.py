@@ -6,14 +6,24 @@ from functools import cached_property
 import numpy as np
 
 from hearout.basics.notes import Frozen, Table
-from hearout.basics.units import RATE, Floats
+from hearout.basics.units import Floats, Indices
+from hearout.frontend.partials import bin_spacing
+
+# A peak is told from a side lobe by the bins just outside its own main lobe. The ratios were tuned by hand.
+OUTSIDE_LOBE = 3  # bins
+OVER_WEAKER_SIDE = 1.8  # the least ratio of a peak to the weaker of those two bins
+OVER_STRONGER_SIDE = 0.06  # and to the stronger
+_LOBE_CURVATURE = 0.7  # within half a bin, a Hann window's gain is near 1 / (1 + this * bins squared)
+
+SETTLED = 0.75  # a strand is past its attack if it had this share of its amplitude two columns before
+_COLUMN_STRIDE = 1e5  # Hz: more than any frequency
 
 
 @dataclass(frozen=True, eq=False)
 class Peaks(Table):
     """Ordered by column, then by frequency."""
 
-    column: Floats
+    column: Indices
     frequency: Floats  # Hz
     amplitude: Floats
 
@@ -23,13 +33,19 @@ class Strands(Frozen):
     """Partial tracks, numbered in order of onset. Both trackers return this."""
 
     peaks: Peaks
-    strand: Floats  # of each peak
+    strand: Indices  # of each peak
     step: float  # seconds between columns
     start: float = 0.0  # the time of column 0
 
     @cached_property
-    def lengths(self) -> Floats:
+    def lengths(self) -> Indices:
+        """Each strand's number of columns."""
         return np.bincount(self.strand)
+
+    @cached_property
+    def times(self) -> Floats:
+        """Each peak's time in seconds."""
+        return self.start + self.peaks.column * self.step
 
     def mean(self, values: Floats) -> Floats:
         """Average a value of the peaks over each strand, the strong peaks counting more."""
@@ -37,59 +53,90 @@ class Strands(Frozen):
 
 
 def find_peaks(spectrum: Floats, *, floor: float, top: float, depth: float = 0.004) -> Peaks:
-    """Return the maxima of a Hann magnitude spectrogram under `top` Hz, above `floor` and `depth`
-    of their column's largest.
+    """Return the maxima of a Hann magnitude spectrogram (columns, bins).
+
+    They lie under `top` Hz, and above both the amplitude `floor` and the share `depth` of their column's largest.
     """
-    spacing = RATE / 2 / (spectrum.shape[1] - 1)
-    part = spectrum[:, : int(top / spacing)]
-    middle, limit = part[:, 3:-3], np.maximum(floor, depth * part.max(axis=1, keepdims=True))
-    column, at = np.nonzero((middle > limit) & (middle > part[:, 2:-4]) & (middle >= part[:, 4:-2]))
-    at += 3
-    left, level, right = part[column, at - 1], part[column, at], part[column, at + 1]
-    before, after = part[column, at - 3], part[column, at + 3]
-    real = (level > 1.8 * np.minimum(before, after)) & (level > 0.06 * np.maximum(before, after))  # no side lobe
-    shift = 2 * (right - left) / (left + 2 * level + right)
-    return Peaks(column, (at + shift) * spacing, level * (1 + 0.7 * np.minimum(shift**2, 0.25)))[real]
+    spacing = bin_spacing(spectrum.shape[1])
+    searched = spectrum[:, : int(top / spacing)]
+    least = np.maximum(floor, depth * searched.max(axis=1, keepdims=True))
+
+    def shifted(bins: int) -> Floats:
+        return searched[:, OUTSIDE_LOBE + bins : bins - OUTSIDE_LOBE]
+
+    middle = shifted(0)
+    column, at = np.nonzero((middle > least) & (middle > shifted(-1)) & (middle >= shifted(1)))
+    at += OUTSIDE_LOBE
+    left, level, right = (searched[column, at + bins] for bins in (-1, 0, 1))
+    sides = searched[column, at - OUTSIDE_LOBE], searched[column, at + OUTSIDE_LOBE]
+    real = (level > OVER_WEAKER_SIDE * np.minimum(*sides)) & (level > OVER_STRONGER_SIDE * np.maximum(*sides))
+
+    shift = 2 * (right - left) / (left + 2 * level + right)  # bins to the sinusoid; exact for a Hann window
+    amplitude = level * (1 + _LOBE_CURVATURE * np.minimum(shift**2, 0.5**2))
+    return Peaks(column, (at + shift) * spacing, amplitude)[real]
 
 
-def link(peaks: Peaks, expected: Floats, reach: Floats) -> Floats:
-    """Return each peak's predecessor, or -1. A peak is continued by the one nearest its `expected`
-    Hz, within `reach`.
+def link(peaks: Peaks, expected: Floats, reach: Floats) -> Indices:
+    """Return each peak's predecessor, or -1.
+
+    A peak is continued by the one in the next column that is nearest its `expected` Hz, if that is within `reach`.
     """
     previous = np.full(len(peaks), -1)
-    if len(peaks) < 2:
+    if len(peaks) <= 1:
         return previous
-    key, wanted = peaks.column * 1e5 + peaks.frequency, (peaks.column + 1) * 1e5 + expected
-    above = np.clip(np.searchsorted(key, wanted), 1, len(key) - 1)
-    nearest = above - (np.abs(key[above - 1] - wanted) < np.abs(key[above] - wanted))
-    miss = np.abs(key[nearest] - wanted)
-    rivals = np.flatnonzero(miss < reach)
-    rivals = rivals[np.argsort(-miss[rivals], kind="stable")]
-    previous[nearest[rivals]] = rivals  # the closest is written last
+    # Put all peaks on one line, column after column, so that one search serves them all.
+    place = peaks.column * _COLUMN_STRIDE + peaks.frequency
+    wanted = (peaks.column + 1) * _COLUMN_STRIDE + expected
+    above = np.clip(np.searchsorted(place, wanted), 1, len(place) - 1)
+    below = above - 1
+    nearest = np.where(np.abs(place[below] - wanted) < np.abs(place[above] - wanted), below, above)
+    miss = np.abs(place[nearest] - wanted)
+
+    continued = np.flatnonzero(miss < reach)
+    worst_first = continued[np.argsort(-miss[continued], kind="stable")]
+    previous[nearest[worst_first]] = worst_first  # of rivals for one peak, the closest is written last
     return previous
 
 
-def chain(peaks: Peaks, previous: Floats, step: float, shortest: int) -> Strands:
+def _one_back(previous: Indices) -> Indices:
+    """Return each peak's predecessor, or the peak itself if it has none."""
+    return np.where(previous < 0, np.arange(len(previous)), previous)
+
+
+def _one_ahead(previous: Indices) -> Indices:
+    """Return each peak's successor, or the peak itself if it has none."""
+    ahead = np.arange(len(previous))
+    linked = np.flatnonzero(previous >= 0)
+    ahead[previous[linked]] = linked
+    return ahead
+
+
+def chain(peaks: Peaks, previous: Indices, step: float, shortest: int) -> Strands:
     """Follow the links to their roots, and keep the strands of at least `shortest` columns."""
-    root = np.where(previous < 0, np.arange(len(previous)), previous)
-    while not np.array_equal(root, root[root]):
+    root = _one_back(previous)
+    while not np.array_equal(root, root[root]):  # each round doubles the distance covered
         root = root[root]
     keep = np.bincount(root)[root] >= shortest
-    return Strands(peaks[keep], np.unique(root[keep], return_inverse=True)[1], step)
+    _, strand = np.unique(root[keep], return_inverse=True)
+    return Strands(peaks[keep], strand, step)
 
 
-def split_at_rises(peaks: Peaks, previous: Floats, span: int, ratio: float) -> Floats:
-    """Cut a link where the amplitude grows `ratio` times in `span` columns, unless the strand is
-    still in its attack.
+def split_at_rises(peaks: Peaks, previous: Indices, span: int, ratio: float) -> Indices:
+    """Cut the first link round which the amplitude grows `ratio` times, unless the strand is still in its attack.
+
+    The growth is from the `span`-th peak before the link to the `span`-th after it.
     """
-    index = np.arange(len(previous))
-    back, ahead = np.where(previous < 0, index, previous), index.copy()
-    ahead[previous[previous >= 0]] = index[previous >= 0]
-    earlier, later = back, index
+    back = _one_back(previous)
+    ahead = _one_ahead(previous)
+    earlier = back
+    later = np.arange(len(previous))
     for _ in range(span - 1):
-        earlier, later = back[earlier], ahead[later]
-    growth = peaks.amplitude[later] / peaks.amplitude[earlier]
-    settled = peaks.amplitude[back[back[earlier]]] > 0.75 * peaks.amplitude[earlier]
-    old = previous[back[earlier]] >= 0
-    rising = (growth > ratio) & settled & old
+        earlier = back[earlier]
+        later = ahead[later]
+    grows = peaks.amplitude[later] / peaks.amplitude[earlier] > ratio
+
+    has_two_more = previous[back[earlier]] >= 0
+    two_before = back[back[earlier]]
+    settled = peaks.amplitude[two_before] > SETTLED * peaks.amplitude[earlier]
+    rising = grows & has_two_more & settled
     return np.where(rising & ~rising[back], -1, previous)

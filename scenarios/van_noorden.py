@@ -17,8 +17,8 @@ FISSION, COHERENCE = np.full(5, 3.0), np.interp(REPETITIONS, [0.06, 0.15], [4, 1
 TARGET = (FISSION + COHERENCE) / 2
 
 
-def boundaries(reach: float, haste: float) -> np.ndarray:
-    expert, found = type("Trial", (PitchProximity,), {"reach": reach, "haste": haste}), []
+def boundaries(reach: float, half_reach_interval: float) -> np.ndarray:
+    expert, found = type("Trial", (PitchProximity,), {"reach": reach, "half_reach_interval": half_reach_interval}), []
     for repetition in REPETITIONS:
         low, high = 1.0, 17.0
         for _ in range(6):
@@ -46,10 +46,12 @@ def climb(start: np.ndarray) -> np.ndarray:
 def main() -> None:
     parser = options_for(__doc__, samples=False)
     parser.add_argument("--fit", action="store_true")
-    options, point = parser.parse_args(), np.array([PitchProximity.reach, PitchProximity.haste])
+    options, point = parser.parse_args(), np.array([PitchProximity.reach, PitchProximity.half_reach_interval])
     point = climb(point) if options.fit else point
     model = boundaries(*point)
-    print(f"reach {point[0]:.1f} semitones, haste {point[1]:.3f} s\nrepetition (ms)  target  model (semitones)")
+    print(
+        f"reach {point[0]:.1f} semitones, half_reach_interval {point[1]:.3f} s\nrepetition (ms)  target  model (semitones)"
+    )
     for row in zip(1000 * REPETITIONS, TARGET, model, strict=True):
         print("{:15.0f}{:8.1f}{:7.1f}".format(*row))
     ax = new_plot()
