@@ -12,52 +12,74 @@ from tones import alternating, splits
 
 from hearout.blackboard.experts import PitchProximity
 
-REPETITIONS = np.array([0.06, 0.08, 0.1, 0.125, 0.15])
-FISSION, COHERENCE = np.full(5, 3.0), np.interp(REPETITIONS, [0.06, 0.15], [4, 13])
+REPETITIONS = np.array([0.06, 0.08, 0.1, 0.125, 0.15])  # seconds from one tone to the next
+FISSION = np.full(len(REPETITIONS), 3.0)  # semitones
+COHERENCE = np.interp(REPETITIONS, [0.06, 0.15], [4, 13])
 TARGET = (FISSION + COHERENCE) / 2
+TONES = 32
+HALVINGS = 6  # of the range of 16 semitones, which finds a boundary to a quarter of one
+STEP_FACTORS = (1.25, 1.08)  # of the climb: coarse, then fine
+MOVES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)])  # steps of the two parameters
 
 
-def boundaries(reach: float, half_reach_interval: float) -> np.ndarray:
-    expert, found = type("Trial", (PitchProximity,), {"reach": reach, "half_reach_interval": half_reach_interval}), []
-    for repetition in REPETITIONS:
-        low, high = 1.0, 17.0
-        for _ in range(6):
-            middle = (low + high) / 2
-            low, high = (low, middle) if splits(alternating(middle, repetition, 32), expert) else (middle, high)
-        found.append((low + high) / 2)
-    return np.array(found)
+def boundary(repetition: float, expert: type[PitchProximity]) -> float:
+    """Return the semitones at which the tones split, by bisection."""
+    one_stream, two_streams = 1.0, 17.0
+    for _ in range(HALVINGS):
+        middle = (one_stream + two_streams) / 2
+        if splits(alternating(middle, repetition, TONES), expert):
+            two_streams = middle
+        else:
+            one_stream = middle
+    return (one_stream + two_streams) / 2
 
 
-def climb(start: np.ndarray) -> np.ndarray:
-    def error(point: np.ndarray) -> float:
-        return float(np.sqrt(np.mean((boundaries(*point) - TARGET) ** 2)))
+def boundaries(parameters: np.ndarray) -> np.ndarray:
+    """Return the boundary at each of REPETITIONS, with these two parameters of the proximity expert."""
 
-    best, least = start, error(start)
-    for step in (1.25, 1.08):
-        improved = True
-        while improved:
-            trials = [best * step ** np.array(move) for move in ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1))]
+    class Trial(PitchProximity):
+        reach, half_reach_interval = parameters
+
+    return np.array([boundary(repetition, Trial) for repetition in REPETITIONS])
+
+
+def error(parameters: np.ndarray) -> float:
+    """Return the root mean square distance from the target, in semitones."""
+    return float(np.sqrt(np.mean((boundaries(parameters) - TARGET) ** 2)))
+
+
+def climb(best: np.ndarray) -> np.ndarray:
+    """Take the best step from these parameters for as long as one lowers the error."""
+    least = error(best)
+    for factor in STEP_FACTORS:
+        while True:
+            trials = best * factor**MOVES
             errors = [error(trial) for trial in trials]
-            if improved := min(errors) < least:
-                best, least = trials[int(np.argmin(errors))], min(errors)
+            if min(errors) >= least:
+                break
+            best = trials[np.argmin(errors)]
+            least = min(errors)
     return best
 
 
 def main() -> None:
     parser = options_for(__doc__, samples=False)
     parser.add_argument("--fit", action="store_true")
-    options, point = parser.parse_args(), np.array([PitchProximity.reach, PitchProximity.half_reach_interval])
-    point = climb(point) if options.fit else point
-    model = boundaries(*point)
-    print(
-        f"reach {point[0]:.1f} semitones, half_reach_interval {point[1]:.3f} s\nrepetition (ms)  target  model (semitones)"
-    )
-    for row in zip(1000 * REPETITIONS, TARGET, model, strict=True):
-        print("{:15.0f}{:8.1f}{:7.1f}".format(*row))
+    options = parser.parse_args()
+    parameters = np.array([PitchProximity.reach, PitchProximity.half_reach_interval])
+    if options.fit:
+        parameters = climb(parameters)
+    model = boundaries(parameters)
+
+    milliseconds = 1000 * REPETITIONS
+    print(f"reach {parameters[0]:.1f} semitones, half of it at {parameters[1]:.3f} s")
+    print("repetition (ms)  target  model (semitones)")
+    for repetition, target, found in zip(milliseconds, TARGET, model, strict=True):
+        print(f"{repetition:15.0f}{target:8.1f}{found:7.1f}")
     ax = new_plot()
-    ax.fill_between(1000 * REPETITIONS, FISSION, COHERENCE, color="0.9", label="ambiguous region (approximated)")
-    ax.plot(1000 * REPETITIONS, TARGET, "k:", label="target")
-    ax.plot(1000 * REPETITIONS, model, "o-", label="model splits")
+    ax.fill_between(milliseconds, FISSION, COHERENCE, color="0.9", label="ambiguous region (approximated)")
+    ax.plot(milliseconds, TARGET, "k:", label="target")
+    ax.plot(milliseconds, model, "o-", label="model splits")
     ax.set(xlabel="tone repetition time (ms)", ylabel="semitones", ylim=(0, 15))
     ax.legend()
     save_plot(ax, options.output, "van_noorden")
