@@ -1,42 +1,91 @@
 // What the page knows: the activity log, folded event by event. Names only ever become text, never markup.
 
-const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#C9BC1F", "#8A8A8A"]; // Okabe and Ito's
-const DOUBTFUL = 0.6;
-const $ = (id) => document.getElementById(id);
+// Okabe and Ito's colours, which the colour-blind can tell apart.
+const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#C9BC1F", "#8A8A8A"];
+const GREY = COLOURS.at(-1);
+const PITCH_CLASSES = ["C", "C♯", "D", "E♭", "E", "F", "F♯", "G", "A♭", "A", "B♭", "B"];
+const DOUBTFUL = 0.6; // the confidence under which a note is drawn pale
+const LIKELY = 0.5; // the presence from which a suspected note widens the range of pitches shown
 
+// Times are seconds into the recording, and every list is in order of time.
 const run = {
-  name: "", start: 0, duration: 1, tuning: null, agents: [], players: null, runnerUp: null, parts: [],
-  tiles: [], strands: [], suspects: [], notes: [], beats: [], chords: [], longest: 0, low: 127, high: 0,
-  lanes: new Map(), // agent -> its activities in order of time
+  name: "",
+  start: 0,
+  duration: 1,
+  tuning: null,
+  state: "running", // or "finished", or "stopped" if it failed
+  stage: "",
+  done: 0,
+  error: null,
+  result: null, // the files, stems and score, once it has finished
+
+  agents: [],
+  players: null,
+  runnerUp: null,
+  parts: [],
+
+  tiles: [], // the spectrogram, a passage at a time
+  strands: [], // likewise
+  suspects: [], // the promoter's notes
+  notes: [], // the integrator's
+  beats: [],
+  chords: [],
+  residuals: [], // the mediator's
+  lanes: new Map(), // agent -> its activities
   activity: new Map(), // note number -> agent -> activity, or null where it was silent
-  residuals: [], stage: "", done: 0, error: null, state: "running", result: null,
+
+  longest: 0, // seconds of a note
+  low: 127, // the range of pitches; empty at first
+  high: 0,
 };
 
-function element(tag, text, properties = {}) {
-  return Object.assign(document.createElement(tag), text === null ? {} : { textContent: text }, properties);
+const $ = (id) => document.getElementById(id);
+const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+const runEnd = () => run.start + run.duration;
+const instrumentOf = (part) => part.replace(/_\d+$/, "");
+const noteName = (pitch) => PITCH_CLASSES[pitch % 12] + (Math.floor(pitch / 12) - 1);
+
+function element(tag, properties = {}) {
+  return Object.assign(document.createElement(tag), properties);
 }
 
-const instrumentOf = (part) => part.replace(/_\d+$/, "");
-const colourOf = (part) => (run.parts.includes(part) ? COLOURS[run.parts.indexOf(part) % COLOURS.length] : "#8A8A8A");
-const noteName = (pitch) => "C C♯ D E♭ E F F♯ G A♭ A B♭ B".split(" ")[pitch % 12] + (Math.floor(pitch / 12) - 1);
-const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+function textElement(tag, text, properties = {}) {
+  return element(tag, { textContent: text, ...properties });
+}
 
+function colourOf(part) {
+  const place = run.parts.indexOf(part);
+  return place < 0 ? GREY : COLOURS[place % COLOURS.length];
+}
+
+/** "1:05.2" for 65.2 seconds. */
 function clock(seconds, digits = 1) {
   const rounded = Number(Math.max(seconds, 0).toFixed(digits));
-  return `${Math.floor(rounded / 60)}:${(rounded % 60).toFixed(digits).padStart(digits ? digits + 3 : 2, "0")}`;
+  const minutes = Math.floor(rounded / 60);
+  const rest = rounded % 60;
+  return `${minutes}:${rest < 10 ? "0" : ""}${rest.toFixed(digits)}`;
 }
 
-/** The items of a list in order of time that may reach into a stretch. */
-function between(list, from, to, reach = run.longest) {
-  const first = (time) => {
-    let [low, high] = [0, list.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (list[middle].time < time) low = middle + 1; else high = middle;
-    }
-    return low;
-  };
-  return list.slice(first(from - reach), first(to));
+/** The index of the first item at or after a time. */
+function firstFrom(list, time) {
+  let low = 0;
+  let high = list.length;
+  while (low < high) {
+    const middle = Math.floor((low + high) / 2);
+    if (list[middle].time < time) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** The items that may reach into a stretch of time, if none lasts more than `longest` seconds. */
+function between(list, from, to, longest = 0) {
+  return list.slice(firstFrom(list, from - longest), firstFrom(list, to));
+}
+
+function makeRoomFor(pitch) {
+  run.low = Math.min(run.low, pitch);
+  run.high = Math.max(run.high, pitch);
 }
 
 function addActivity(event) {
@@ -46,32 +95,56 @@ function addActivity(event) {
   if (event.activity) run.lanes.get(event.actor).push(event);
 }
 
+// What each kind of event adds. docs/watching.md describes their fields.
 const HANDLERS = new Map(Object.entries({
-  started: (e) => Object.assign(run, { name: e.recording, start: e.time, duration: Math.max(e.duration, 0.01), tuning: e.tuning, agents: e.agents }),
-  progress: (e) => Object.assign(run, { stage: e.stage, done: e.done }),
-  frames: (e) => run.tiles.push({ time: e.time, end: e.end, source: e.spectrogram, image: null }),
-  strands: (e) => run.strands.push(e),
-  fundamental(e) {
-    run.suspects.push(e);
-    run.longest = Math.max(run.longest, e.offset - e.time);
-    if (e.presence > 0.5) Object.assign(run, { low: Math.min(run.low, e.pitch), high: Math.max(run.high, e.pitch) });
+  started(event) {
+    run.name = event.recording;
+    run.start = event.time;
+    run.duration = Math.max(event.duration, 0.01); // the view divides by it
+    run.tuning = event.tuning;
+    run.agents = event.agents;
   },
-  ensemble: (e) => Object.assign(run, { players: e.players, runnerUp: e.runner_up, agents: [...new Set(e.players)] }),
+  progress(event) {
+    run.stage = event.stage;
+    run.done = event.done;
+  },
+  frames(event) {
+    run.tiles.push({ time: event.time, end: event.end, source: event.spectrogram, requested: false, image: null });
+  },
+  strands(event) {
+    run.strands.push(event);
+  },
+  fundamental(event) {
+    run.suspects.push(event);
+    run.longest = Math.max(run.longest, event.offset - event.time);
+    if (event.presence > LIKELY) makeRoomFor(event.pitch);
+  },
+  ensemble(event) {
+    run.players = event.players;
+    run.runnerUp = event.runner_up;
+    run.agents = [...new Set(event.players)];
+  },
   proposing: addActivity,
   silent: addActivity,
-  mediated: (e) => run.residuals.push(e),
-  transcribed: (e) => Object.assign(run, {
-    parts: e.parts,
-    beats: e.beats.map(([time, beat]) => ({ time, beat })),
-    chords: e.chords.map(([time, offset, chord]) => ({ time, offset, chord })),
-  }),
-  note(e) {
-    run.notes.push(e);
-    Object.assign(run, { longest: Math.max(run.longest, e.offset - e.time), low: Math.min(run.low, e.pitch), high: Math.max(run.high, e.pitch) });
+  mediated(event) {
+    run.residuals.push(event);
   },
-  failed: (e) => { run.error = e.error; },
+  transcribed(event) {
+    run.parts = event.parts;
+    run.beats = event.beats.map(([time, beat]) => ({ time, beat }));
+    run.chords = event.chords.map(([time, offset, chord]) => ({ time, offset, chord }));
+  },
+  note(event) {
+    run.notes.push(event);
+    run.longest = Math.max(run.longest, event.offset - event.time);
+    makeRoomFor(event.pitch);
+  },
+  failed(event) {
+    run.error = event.error;
+  },
 }));
 
+/** Take in lines of the activity log. Kinds of event that the page does not show are passed over. */
 function absorb(lines) {
   for (const line of lines.split("\n")) {
     if (!line) continue;

@@ -1,5 +1,6 @@
 // Everything beside the canvas: status, mixer, the reasons for a note, score and files.
 
+// The columns of a note's explanation. But for "activity", each is a key of the note's `evidence`.
 const SOURCES = [
   ["activity", "Its share of the power that the mediator gave the proposals."],
   ["timbre", "How much the note sounds like this player."],
@@ -8,95 +9,161 @@ const SOURCES = [
   ["belief", "The integrator's verdict on all the evidence."],
 ];
 const STAGES = { listen: "Listening", mediate: "Mediating the agents' proposals", separate: "Making stems" };
+
 const percent = (share) => `${Math.round(100 * share)}%`;
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+const mixerParts = () => (run.result?.stems.length ? run.result.stems : run.parts);
 
 function swatch(part) {
-  const mark = element("span", null, { className: "swatch" });
+  const mark = element("span", { className: "swatch" });
   mark.style.background = colourOf(part);
   return mark;
 }
 
+/** Empty if there is nothing to say. */
+function statusText() {
+  if (run.state === "stopped") return `The run failed: ${run.error ?? "it died before it finished"}`;
+  if (run.state === "running") return `${STAGES[run.stage] ?? "Reading"}…`;
+  return run.notes.length ? "" : "No notes were heard in this recording.";
+}
+
+function medianBpm() {
+  const periods = run.beats.slice(1).map((beat, i) => beat.time - run.beats[i].time);
+  periods.sort((a, b) => a - b);
+  return Math.round(60 / periods[Math.floor(periods.length / 2)]);
+}
+
+function facts() {
+  const started = run.tuning !== null;
+  const known = [];
+  if (started) known.push(clock(run.duration, 0));
+  if (run.notes.length) known.push(`${run.notes.length} notes`);
+  else if (run.state === "running") known.push(`${run.suspects.length} notes suspected so far`);
+  if (run.beats.length > 1) known.push(`${run.result?.meter ?? ""} at ${medianBpm()} bpm`);
+  if (started) known.push(`A4 = ${run.tuning} Hz`);
+  if (run.runnerUp) known.push(`runner-up ensemble: ${run.runnerUp.join(", ")}`);
+  return known.join(" · ");
+}
+
 function showStatus() {
-  const failed = run.state === "stopped", running = run.state === "running";
-  const text = failed ? `The run failed: ${run.error ?? "it died before it finished"}`
-    : running ? `${STAGES[run.stage] ?? "Reading"}…` : run.notes.length ? "" : "No notes were heard in this recording.";
-  Object.assign($("status"), { hidden: !text, className: failed ? "failed" : "" });
+  const text = statusText();
+  $("status").hidden = !text;
+  $("status").className = run.state === "stopped" ? "failed" : "";
   $("status-text").textContent = text;
-  Object.assign($("progress"), { hidden: !running, value: run.done });
+  $("progress").hidden = run.state !== "running";
+  $("progress").value = run.done;
   $("name").textContent = run.name;
   document.title = `${run.name} · hearout`;
-  const gaps = run.beats.slice(1).map((beat, i) => beat.time - run.beats[i].time).sort((a, b) => a - b);
-  $("facts").textContent = [
-    run.tuning && clock(run.duration, 0),
-    run.notes.length ? `${run.notes.length} notes` : running && `${run.suspects.length} notes suspected so far`,
-    gaps.length && `${run.result?.meter ?? ""} at ${Math.round(60 / gaps[gaps.length >> 1])} bpm`,
-    run.tuning && `A4 = ${run.tuning} Hz`,
-    run.runnerUp && `runner-up ensemble: ${run.runnerUp.join(", ")}`,
-  ].filter(Boolean).join(" · ");
+  $("facts").textContent = facts();
   $("play").disabled = !run.notes.length && !player.sounds.size;
 }
 
-const mixerParts = () => (run.result?.stems.length ? run.result.stems : run.parts);
-
-function showMixer() {
-  const focused = [...$("mixer").querySelectorAll("button")].indexOf(document.activeElement);
-  $("mixer").replaceChildren(...mixerParts().map((part) => {
-    const row = element("li", null);
-    row.append(swatch(part), element("span", part));
-    for (const [label, set] of [["Solo", player.solo], ["Mute", player.muted]]) {
-      row.append(element("button", label, { ariaLabel: `${label} ${part}`, ariaPressed: String(set.has(part)), onclick: () => toggle(set, part) }));
-    }
-    return row;
-  }));
-  $("mixer").querySelectorAll("button")[focused]?.focus();
+function mixerButton(label, set, part) {
+  return textElement("button", label, {
+    ariaLabel: `${label} ${part}`,
+    ariaPressed: String(set.has(part)),
+    onclick: () => toggle(set, part),
+  });
 }
 
-/** Each source's say, as shares over the parts; null where an agent was silent or the source has none. */
+function mixerRow(part) {
+  const row = element("li");
+  row.append(swatch(part), textElement("span", part));
+  row.append(mixerButton("Solo", player.solo, part), mixerButton("Mute", player.muted, part));
+  return row;
+}
+
+/** Build the mixer anew, keeping the keyboard's focus on the same button. */
+function showMixer() {
+  const buttons = () => [...$("mixer").querySelectorAll("button")];
+  const focused = buttons().indexOf(document.activeElement);
+  $("mixer").replaceChildren(...mixerParts().map(mixerRow));
+  buttons()[focused]?.focus();
+}
+
+/** Players of one instrument share an agent, and so each shows the whole of its share. */
+function activityShares(note) {
+  const powers = run.activity.get(note.note) ?? new Map();
+  const total = sum([...powers.values()]);
+  return run.parts.map((part) => {
+    const power = powers.get(instrumentOf(part)) ?? null;
+    return power !== null && total ? power / total : null;
+  });
+}
+
+/** A source's say, as a share for each part; null where an agent was silent or the source has none. */
 function sharesOf(note, source) {
   if (source === "belief") return note.evidence.belief;
-  const powers = run.activity.get(note.note) ?? new Map();
-  const values = source === "activity" ? run.parts.map((part) => powers.get(instrumentOf(part)) ?? null) : note.evidence[source]?.map(Math.exp);
-  const total = (source === "activity" ? [...powers.values()] : values ?? []).reduce((sum, value) => sum + value, 0);
-  return run.parts.map((_, i) => (values && values[i] !== null && total ? values[i] / total : null));
+  if (source === "activity") return activityShares(note);
+  const odds = (note.evidence[source] ?? []).map(Math.exp);
+  const total = sum(odds);
+  return run.parts.map((_, i) => (total ? odds[i] / total : null));
+}
+
+function fillShareCell(cell, share, source, part) {
+  const meter = element("span", { className: "meter" });
+  meter.style.width = percent(share ?? 0);
+  meter.style.background = colourOf(part);
+  const noShare = source === "activity" ? "silent" : "–";
+  cell.append(share === null ? noShare : percent(share), meter);
+}
+
+/** A row for each part, and a column for each source. */
+function evidenceTable(note) {
+  const table = element("table");
+  const head = table.createTHead().insertRow();
+  head.append(textElement("th", "part"), ...SOURCES.map(([source]) => textElement("th", source)));
+  const body = table.createTBody();
+  run.parts.forEach((part, i) => {
+    const row = body.insertRow();
+    row.className = part === note.part ? "chosen" : "";
+    row.insertCell().append(swatch(part), part);
+    for (const [source] of SOURCES) fillShareCell(row.insertCell(), sharesOf(note, source)[i], source, part);
+  });
+  return table;
+}
+
+function sourcesLegend() {
+  const legend = element("dl");
+  for (const [source, meaning] of SOURCES) legend.append(textElement("dt", source), textElement("dd", meaning));
+  return legend;
 }
 
 function explain(note) {
   view.note = note;
-  const table = element("table", null), head = table.createTHead().insertRow(), body = table.createTBody(), legend = element("dl", null);
-  head.append(element("th", "part"), ...SOURCES.map(([name]) => element("th", name)));
-  const columns = SOURCES.map(([name]) => sharesOf(note, name));
-  run.parts.forEach((part, i) => {
-    const row = Object.assign(body.insertRow(), { className: part === note.part ? "chosen" : "" });
-    row.insertCell().append(swatch(part), part);
-    columns.forEach((shares, column) => {
-      const meter = element("span", null, { className: "meter" });
-      Object.assign(meter.style, { width: percent(shares[i] ?? 0), background: colourOf(part) });
-      row.insertCell().append(shares[i] === null ? (column ? "–" : "silent") : percent(shares[i]), meter);
-    });
-  });
-  for (const [name, meaning] of SOURCES) legend.append(element("dt", name), element("dd", meaning));
-  const title = element("h2", null), suspect = run.suspects[note.note];
+  const title = element("h2");
   title.append(swatch(note.part), `${noteName(note.pitch)} · ${note.part}`);
+  const when = `${clock(note.time, 2)} to ${clock(note.offset, 2)}`;
+  const presence = percent(run.suspects[note.note]?.presence ?? 1);
+  const confidence = percent(note.confidence) + (note.confidence < DOUBTFUL ? " (doubtful)" : "");
   $("why").replaceChildren(
     title,
-    element("p", `${clock(note.time, 2)} to ${clock(note.offset, 2)}. The promoter gave it ${percent(suspect?.presence ?? 1)} of being a note.`, { className: "soft" }),
-    element("p", `Confidence ${percent(note.confidence)}${note.confidence < DOUBTFUL ? " (doubtful)" : ""}. Runner-up: ${note.runner_up}.`),
-    table,
-    legend,
+    textElement("p", `${when}. The promoter gave it ${presence} of being a note.`, { className: "soft" }),
+    textElement("p", `Confidence ${confidence}. Runner-up: ${note.runner_up}.`),
+    evidenceTable(note),
+    sourcesLegend(),
   );
   redraw();
+}
+
+/** An image, in which nothing of the SVG can run. */
+function scorePage(svg, index) {
+  const src = `data:image/svg+xml;charset=utf-8,${encodeURIComponent(svg)}`;
+  return element("img", { src, alt: `Page ${index + 1} of the score`, loading: "lazy" });
+}
+
+function fileLink(path) {
+  const item = element("li");
+  item.append(textElement("a", path, { href: fileUrl(path), download: "" }));
+  return item;
 }
 
 function showResult(result) {
   run.result = result;
   loadStems(result);
-  $("score").replaceChildren(...result.score.pages.map((svg, i) =>
-    element("img", null, { src: `data:image/svg+xml;charset=utf-8,${encodeURIComponent(svg)}`, alt: `Page ${i + 1} of the score`, loading: "lazy" })));
+  $("score").replaceChildren(...result.score.pages.map(scorePage));
   $("score-remark").textContent = result.score.remark;
-  $("files").replaceChildren(...result.files.map((path) => {
-    const item = element("li", null);
-    item.append(element("a", path, { href: fileUrl(path), download: "" }));
-    return item;
-  }));
-  $("score-section").hidden = $("files-section").hidden = false;
+  $("files").replaceChildren(...result.files.map(fileLink));
+  $("score-section").hidden = false;
+  $("files-section").hidden = false;
 }

@@ -6,11 +6,13 @@ from typing import Any
 
 from hearout import result_folder
 from hearout.basics.names import stem_file
-from hearout.inspector.engraving import engrave
+from hearout.inspector.engraving import engrave, no_pages
 
 _HERE = Path(__file__).parent
-_SCRIPTS = ("model.js", "roll.js", "player.js", "panels.js", "main.js")
+_SCRIPTS = ("model.js", "view.js", "roll.js", "player.js", "panels.js", "controls.js", "main.js")  # share one scope
 _REPORT_BARS = 48  # engraving is slow; `hearout inspect` shows more
+_FILES = ("notes.csv", "notes.mid", "score.musicxml", "beats.csv", "chords.csv")  # that the page links to
+_BLOCK = 1 << 20  # bytes of the log that are copied at a time
 
 
 def page_parts() -> tuple[str, str]:
@@ -24,20 +26,8 @@ def page_parts() -> tuple[str, str]:
 def result_data(folder: Path, summary: dict[str, Any], bars: int) -> dict[str, Any]:
     """Return what the page shows besides the events. The stems' files come last, in the stems' order."""
     stems = [*summary["parts"], "residual"] if summary["settings"]["stems"] else []
-    files = [
-        "notes.csv",
-        "notes.mid",
-        "score.musicxml",
-        "beats.csv",
-        "chords.csv",
-        result_folder.ACTIVITY,
-        result_folder.SUMMARY,
-    ]
-    score = (
-        engrave(folder / "score.musicxml", bars)
-        if summary["notes"]
-        else {"pages": [], "remark": "There are no notes to write."}
-    )
+    files = [*_FILES, result_folder.ACTIVITY, result_folder.SUMMARY]
+    score = engrave(folder / "score.musicxml", bars) if summary["notes"] else no_pages("There are no notes to write.")
     return {
         "meter": summary["meter"],
         "stems": stems,
@@ -47,13 +37,13 @@ def result_data(folder: Path, summary: dict[str, Any], bars: int) -> dict[str, A
 
 
 def write_report(folder: Path, summary: dict[str, Any]) -> None:
-    """A JSON text may spell "<" as an escape; then no name can end the script element that holds it."""
+    """Write report.html. Its JSON spells "<" as an escape, so that no name can end the element that holds it."""
     head, tail = page_parts()
     data = json.dumps(result_data(folder, summary, _REPORT_BARS)).replace("<", "\\u003c")
     (folder / result_folder.ACTIVITY).touch()
     with (folder / "report.html").open("wb") as page, (folder / result_folder.ACTIVITY).open("rb") as log:
         page.write(f'{head}<script id="result" type="application/json">{data}</script>\n'.encode())
         page.write(b'<script id="events" type="application/x-ndjson">')
-        while block := log.read(1 << 20):
+        while block := log.read(_BLOCK):
             page.write(block.replace(b"<", b"\\u003c"))
         page.write(f"</script>{tail}".encode())

@@ -1,45 +1,41 @@
 // The canvas: ruler, chords, notes over the spectrogram, and the agents' lanes. Only what is in view is drawn.
+// `pen` is the canvas's context, and `ink` holds the theme's colours. Sizes are CSS pixels.
 
-const GUTTER = 78, RULER = 20, CHORDS = 18, LANE = 24;
-const view = { from: 0, span: 20, cursor: 0, selection: null, note: null, strands: false, pending: false, width: 1, height: 1 };
-const canvas = $("roll");
+const PASSAGE = 13; // seconds: a tile of the spectrogram, or a batch of strands, is no longer
+const TILE_TOP = 108.5; // the pitch at a tile's upper edge
+const TILE_SEMITONES = 88;
+const TILE_INK = [122, 128, 142]; // a neutral colour, which suits both themes
+const TILE_OPACITY = 0.62;
 
-const xOf = (time) => GUTTER + ((time - view.from) / view.span) * (view.width - GUTTER);
-const timeAt = (x) => view.from + ((x - GUTTER) / (view.width - GUTTER)) * view.span;
-const pitchRange = () => (run.high < run.low ? [45, 84] : [run.low - 3, Math.max(run.high + (view.strands ? 20 : 4), run.low + 20)]);
-const rowHeight = () => view.height / (pitchRange()[1] - pitchRange()[0]);
-const yOf = (pitch) => RULER + CHORDS + (pitchRange()[1] - pitch) * rowHeight();
+const ROOM_FOR_BEATS = 12; // for each beat, from which all are drawn
+const ROOM_FOR_BARS = 3; // and from which the bar lines are
+const ROOM_FOR_TIMES = 64; // between two of the ruler's labels
+const RULER_STEPS = [0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200]; // seconds
+const WIDEST_WITH_STRANDS = 180; // seconds in view
+const WIDEST_WITH_CHORDS = 120;
 
-function show(from, span = view.span) {
-  view.span = clamp(span, Math.min(1, run.duration), run.duration);
-  view.from = clamp(from, run.start, run.start + run.duration - view.span);
-  $("scroll").disabled = view.span >= run.duration;
-  $("scroll").value = (view.from - run.start) / (run.duration - view.span || 1);
-  redraw();
-}
+const THINNEST_NOTE = 5;
+const UNISON = 0.03; // seconds between two onsets of one pitch, within which the second note is drawn half as thick
+const MOST_LANES = 8; // before the ensemble is known; more agents than this get none
+const LONGEST_LANE_NAME = 13; // characters
+const LANE_GAIN = 1.6; // of an agent's amplitude, so that one player of several fills its lane
+const LANE_MARK = 0.09; // seconds
+const PAGE_AROUND = 270; // the height of the page's header and controls
+const ROLL_HEIGHTS = [240, 560];
 
-function zoom(factor, anchor = clamp(view.cursor, view.from, view.from + view.span)) {
-  const span = clamp(view.span * factor, 1, run.duration);
-  show(anchor - ((anchor - view.from) * span) / view.span, span);
-}
-
-function redraw() {
-  if (!view.pending) requestAnimationFrame(() => { view.pending = false; draw(); });
-  view.pending = true;
-}
-
-/** The spectrogram's grey becomes the opacity of a neutral ink, which suits both themes. */
+/** Decode a tile, turning its grey into the opacity of an ink. */
 function loadTile(tile) {
+  tile.requested = true;
   const image = new Image();
-  tile.image = false;
   image.onload = () => {
-    const inked = element("canvas", null, { width: image.width, height: image.height });
+    const inked = element("canvas", { width: image.width, height: image.height });
     const pen = inked.getContext("2d", { willReadFrequently: true });
     pen.drawImage(image, 0, 0);
-    const pixels = pen.getImageData(0, 0, image.width, image.height), data = pixels.data;
-    for (let i = 0; i < data.length; i += 4) {
-      data[i + 3] = data[i] * 0.62;
-      data[i] = 122; data[i + 1] = 128; data[i + 2] = 142;
+    const pixels = pen.getImageData(0, 0, image.width, image.height);
+    const rgba = pixels.data;
+    for (let i = 0; i < rgba.length; i += 4) {
+      rgba[i + 3] = rgba[i] * TILE_OPACITY;
+      for (let channel = 0; channel < 3; channel++) rgba[i + channel] = TILE_INK[channel];
     }
     pen.putImageData(pixels, 0, 0);
     tile.image = inked;
@@ -48,118 +44,196 @@ function loadTile(tile) {
   image.src = `data:image/png;base64,${tile.source}`;
 }
 
-function drawBackground(pen, ink, to) {
-  for (const tile of between(run.tiles, view.from, to, 13)) {
-    if (tile.image === null) loadTile(tile);
-    if (tile.image) pen.drawImage(tile.image, xOf(tile.time), yOf(108.5), xOf(tile.end) - xOf(tile.time), 88 * rowHeight());
+function drawSpectrogram(pen) {
+  for (const tile of inView(run.tiles, PASSAGE)) {
+    if (!tile.requested) loadTile(tile);
+    if (!tile.image) continue;
+    const width = widthOf(tile.end - tile.time);
+    pen.drawImage(tile.image, xOf(tile.time), yOf(TILE_TOP), width, TILE_SEMITONES * rowHeight());
   }
-  const beats = between(run.beats, view.from, to, 0), room = (view.width - GUTTER) / beats.length;
+}
+
+function drawBeats(pen, ink) {
+  const beats = inView(run.beats);
+  const room = (view.width - GUTTER) / beats.length;
   pen.fillStyle = ink.soft;
-  for (const beat of room > 3 ? beats.filter((b) => room > 12 || b.beat === 1) : []) {
-    pen.globalAlpha = beat.beat === 1 ? 0.45 : 0.14;
-    pen.fillRect(xOf(beat.time), RULER + CHORDS, 1, view.height);
-  }
-  for (const passage of view.strands && view.span < 180 ? between(run.strands, view.from, to, 13) : []) {
-    pen.fillStyle = ink.ink;
-    for (const [onset, offset, pitch, grouped] of passage.strands) {
-      pen.globalAlpha = grouped ? 0.85 : 0.3;
-      pen.fillRect(xOf(passage.time + onset), yOf(pitch) - 0.5, xOf(offset) - xOf(onset), 1);
-    }
-  }
-  pen.globalAlpha = 1;
-}
-
-function drawNotes(pen, ink, to) {
-  const labelled = run.notes.length > 0, height = Math.max(rowHeight(), 5), [high, top] = [pitchRange()[1], RULER + CHORDS];
-  const notes = between(labelled || run.state === "finished" ? run.notes : run.suspects, view.from, to), row = rowHeight();
-  notes.forEach((note, i) => {
-    const x = xOf(note.time), width = Math.max(xOf(note.offset) - x - 1, 1), doubtful = labelled && note.confidence < DOUBTFUL;
-    const unison = i > 0 && notes[i - 1].pitch === note.pitch && note.time - notes[i - 1].time < 0.03;
-    const box = [x, top + (high - note.pitch) * row - (unison ? 0 : height / 2), width, unison ? height / 2 : height];
-    pen.fillStyle = pen.strokeStyle = labelled ? colourOf(note.part) : ink.ink;
-    pen.globalAlpha = (labelled ? (doubtful ? 0.3 : 0.95) : 0.55 * note.presence) * (!labelled || audible(note.part) ? 1 : 0.2);
-    pen.fillRect(...box);
-    if (doubtful && width > 3) {
-      pen.globalAlpha = audible(note.part) ? 1 : 0.3;
-      pen.setLineDash([3, 2]);
-      pen.strokeRect(...box);
-    }
-  });
-  pen.globalAlpha = 1;
-  pen.setLineDash([]);
-  if (view.note) {
-    Object.assign(pen, { strokeStyle: ink.ink, lineWidth: 2 });
-    pen.strokeRect(xOf(view.note.time) - 2, yOf(view.note.pitch) - height / 2 - 2, xOf(view.note.offset) - xOf(view.note.time) + 3, height + 4);
+  for (const { time, beat } of beats) {
+    const barLine = beat === 1;
+    if (room <= (barLine ? ROOM_FOR_BARS : ROOM_FOR_BEATS)) continue;
+    pen.globalAlpha = barLine ? 0.45 : 0.14;
+    pen.fillRect(xOf(time), ROLL_TOP, 1, view.height);
   }
 }
 
-function drawLanes(pen, ink, to, lanes) {
-  lanes.forEach((name, i) => {
-    const floor = RULER + CHORDS + view.height + (i + 1) * LANE, mediator = i === lanes.length - 1;
-    pen.fillStyle = ink.line;
-    pen.fillRect(0, floor - LANE, view.width, 1);
-    pen.fillStyle = mediator ? ink.soft : colourOf(name);
-    for (const event of between(mediator ? run.residuals : run.lanes.get(name) ?? [], view.from, to, 0)) {
-      const level = mediator ? event.residual : Math.min(1, Math.sqrt(event.activity) * 1.6);
-      pen.fillRect(xOf(event.time), floor, clamp(xOf(0.09) - xOf(0), 1, 7), -level * (LANE - 3));
+function drawStrands(pen, ink) {
+  pen.fillStyle = ink.ink;
+  for (const passage of inView(run.strands, PASSAGE)) {
+    for (const [onset, offset, pitch, inNote] of passage.strands) {
+      pen.globalAlpha = inNote ? 0.85 : 0.3;
+      pen.fillRect(xOf(passage.time + onset), yOf(pitch) - 0.5, widthOf(offset - onset), 1);
     }
-    pen.fillStyle = ink.soft;
-    pen.fillText(name.length > 13 ? `${name.slice(0, 12)}…` : name, 0, floor - LANE / 2, GUTTER - 4);
-  });
+  }
 }
 
-function drawLabels(pen, ink, to) {
-  const step = [0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600].find((s) => xOf(s) - xOf(0) > 64) ?? 7200;
+const noteHeight = () => Math.max(rowHeight(), THINNEST_NOTE);
+
+/** A note's rectangle. The second note of a unison gets only the lower half, so that both show. */
+function boxOf(note, previous) {
+  const width = Math.max(widthOf(note.offset - note.time) - 1, 1);
+  const half = noteHeight() / 2;
+  const unison = previous?.pitch === note.pitch && note.time - previous.time < UNISON;
+  const above = unison ? 0 : half;
+  return { x: xOf(note.time), y: yOf(note.pitch) - above, width, height: above + half };
+}
+
+function drawSuspect(pen, ink, note, { x, y, width, height }) {
+  pen.fillStyle = ink.ink;
+  pen.globalAlpha = 0.55 * note.presence;
+  pen.fillRect(x, y, width, height);
+}
+
+/** A doubtful note is pale, with a dashed edge if there is room. A part that is not heard is paler still. */
+function drawLabelled(pen, ink, note, { x, y, width, height }) {
+  const doubtful = note.confidence < DOUBTFUL;
+  const heard = audible(note.part);
+  pen.fillStyle = pen.strokeStyle = colourOf(note.part);
+  pen.globalAlpha = (doubtful ? 0.3 : 0.95) * (heard ? 1 : 0.2);
+  pen.fillRect(x, y, width, height);
+  if (doubtful && width > 3) {
+    pen.globalAlpha = heard ? 1 : 0.3;
+    pen.setLineDash([3, 2]);
+    pen.strokeRect(x, y, width, height);
+    pen.setLineDash([]);
+  }
+}
+
+/** The promoter's suspects stand in for the notes until those are labelled. */
+function drawNotes(pen, ink) {
+  const labelled = run.notes.length > 0 || run.state === "finished";
+  const notes = inView(labelled ? run.notes : run.suspects, run.longest);
+  const drawOne = labelled ? drawLabelled : drawSuspect;
+  notes.forEach((note, i) => drawOne(pen, ink, note, boxOf(note, notes[i - 1])));
+}
+
+function outlineNote(pen, ink, note) {
+  const margin = 2;
+  const height = noteHeight() + 2 * margin;
+  const width = widthOf(note.offset - note.time) - 1 + 2 * margin;
+  Object.assign(pen, { globalAlpha: 1, strokeStyle: ink.ink, lineWidth: 2 });
+  pen.strokeRect(xOf(note.time) - margin, yOf(note.pitch) - height / 2, width, height);
+}
+
+function drawRoll(pen, ink) {
+  pen.save();
+  pen.rect(GUTTER, ROLL_TOP, view.width, view.height);
+  pen.clip();
+  drawSpectrogram(pen);
+  drawBeats(pen, ink);
+  if (view.strands && view.span < WIDEST_WITH_STRANDS) drawStrands(pen, ink);
+  drawNotes(pen, ink);
+  if (view.note) outlineNote(pen, ink, view.note);
+  pen.restore();
+}
+
+/** A lane for each agent's activity, and a last one for the mediator's residual. Levels are from 0 to 1. */
+function lanesOf(ink) {
+  const agents = run.players || run.agents.length <= MOST_LANES ? run.agents : [];
+  const lanes = agents.map((name) => ({
+    name,
+    colour: colourOf(name),
+    events: run.lanes.get(name) ?? [],
+    level: (event) => Math.min(1, Math.sqrt(event.activity) * LANE_GAIN),
+  }));
+  return [...lanes, { name: "residual", colour: ink.soft, events: run.residuals, level: (event) => event.residual }];
+}
+
+function drawLane(pen, ink, { name, colour, events, level }, top) {
+  pen.fillStyle = ink.line;
+  pen.fillRect(0, top, view.width, 1);
+  pen.fillStyle = colour;
+  const markWidth = clamp(widthOf(LANE_MARK), 1, 7);
+  for (const event of inView(events)) pen.fillRect(xOf(event.time), top + LANE, markWidth, -level(event) * (LANE - 3));
+  const label = name.length > LONGEST_LANE_NAME ? `${name.slice(0, LONGEST_LANE_NAME - 1)}…` : name;
+  pen.fillStyle = ink.soft;
+  pen.fillText(label, 0, top + LANE / 2, GUTTER - 4);
+}
+
+function drawRuler(pen, ink) {
+  const step = RULER_STEPS.find((seconds) => widthOf(seconds) > ROOM_FOR_TIMES) ?? RULER_STEPS.at(-1);
   pen.fillStyle = ink.page;
   pen.fillRect(GUTTER, 0, view.width, RULER);
   pen.fillStyle = ink.soft;
-  for (let time = Math.ceil(view.from / step) * step; time < to; time += step) {
+  for (let time = Math.ceil(view.from / step) * step; time < viewEnd(); time += step) {
     pen.fillRect(xOf(time), 4, 1, RULER - 4);
     pen.fillText(clock(time, step < 1 ? 1 : 0), xOf(time) + 4, RULER / 2);
   }
+}
+
+/** Name every C in the gutter. */
+function drawOctaves(pen, ink) {
   const [low, high] = pitchRange();
-  pen.textAlign = "right";
-  for (let pitch = Math.ceil((low + 1) / 12) * 12; pitch < high; pitch += 12) pen.fillText(noteName(pitch), GUTTER - 6, yOf(pitch));
-  Object.assign(pen, { textAlign: "left", fillStyle: ink.ink });
-  let free = GUTTER;
-  for (const { time, chord } of view.span < 120 ? between(run.chords, view.from, to, 0) : []) {
-    if (chord === "N" || xOf(time) < free) continue;
-    const text = chord.replace(/:maj$/, "").replace(":hdim7", "ø7").replace(":dim", "°").replace(":min", "m").replace(":", "");
-    pen.fillText(text, xOf(time) + 2, RULER + CHORDS / 2);
-    free = xOf(time) + pen.measureText(text).width + 6;
+  const lowestC = Math.ceil((low + 1) / 12) * 12;
+  Object.assign(pen, { textAlign: "right", fillStyle: ink.soft });
+  for (let pitch = lowestC; pitch < high; pitch += 12) pen.fillText(noteName(pitch), GUTTER - 6, yOf(pitch));
+  pen.textAlign = "left";
+}
+
+/** "Am7" for "A:min7". */
+function chordSymbol(chord) {
+  const signs = [[/:maj$/, ""], [":hdim7", "ø7"], [":dim", "°"], [":min", "m"], [":", ""]];
+  return signs.reduce((symbol, [name, sign]) => symbol.replace(name, sign), chord);
+}
+
+/** A chord whose symbol would run into the one before is left out. */
+function drawChords(pen, ink) {
+  pen.fillStyle = ink.ink;
+  let freeFrom = GUTTER;
+  for (const { time, chord } of inView(run.chords)) {
+    if (chord === "N" || xOf(time) < freeFrom) continue;
+    const symbol = chordSymbol(chord);
+    pen.fillText(symbol, xOf(time) + 2, RULER + CHORDS / 2);
+    freeFrom = xOf(time) + pen.measureText(symbol).width + 6;
   }
+}
+
+function drawCursorAndSelection(pen, ink, height) {
+  pen.fillStyle = ink.accent;
+  if (view.cursor >= view.from) pen.fillRect(xOf(view.cursor), 0, 1.5, height);
+  if (!view.selection) return;
+  const [left, right] = view.selection.map((time) => Math.max(xOf(time), GUTTER));
+  pen.globalAlpha = 0.15;
+  pen.fillRect(left, 0, right - left, height);
+}
+
+function themeInk() {
+  const style = getComputedStyle(document.documentElement);
+  const names = ["page", "ink", "soft", "line", "accent"];
+  return Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
+}
+
+/** Size the canvas for the screen's own pixels, which also clears it. */
+function freshPen(height) {
+  canvas.width = view.width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
+  canvas.style.height = `${height}px`;
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  return Object.assign(pen, { font: "11px system-ui, sans-serif", textBaseline: "middle" });
 }
 
 function draw() {
-  const style = getComputedStyle(document.documentElement), lanes = [...(run.agents.length > 8 && !run.players ? [] : run.agents), "residual"];
-  const ink = Object.fromEntries(["page", "ink", "soft", "line", "accent"].map((name) => [name, style.getPropertyValue(`--${name}`)]));
-  Object.assign(view, { width: canvas.clientWidth, height: clamp(innerHeight - 270 - lanes.length * LANE, 240, 560) });
-  const total = RULER + CHORDS + view.height + lanes.length * LANE, scale = devicePixelRatio, to = view.from + view.span;
-  Object.assign(canvas, { width: view.width * scale, height: total * scale });
-  canvas.style.height = `${total}px`;
-  const pen = canvas.getContext("2d");
-  pen.scale(scale, scale);
-  Object.assign(pen, { font: "11px system-ui, sans-serif", textBaseline: "middle" });
-  pen.save();
-  pen.rect(GUTTER, RULER + CHORDS, view.width, view.height);
-  pen.clip();
-  drawBackground(pen, ink, to);
-  drawNotes(pen, ink, to);
-  pen.restore();
-  drawLanes(pen, ink, to, lanes);
-  drawLabels(pen, ink, to);
-  pen.fillStyle = ink.accent;
-  if (xOf(view.cursor) >= GUTTER) pen.fillRect(xOf(view.cursor), 0, 1.5, total);
-  if (view.selection) {
-    const [left, right] = view.selection.map((time) => Math.max(xOf(time), GUTTER));
-    pen.globalAlpha = 0.15;
-    pen.fillRect(left, 0, right - left, total);
-  }
-}
+  const ink = themeInk();
+  const lanes = lanesOf(ink);
+  view.width = canvas.clientWidth;
+  view.height = clamp(innerHeight - PAGE_AROUND - lanes.length * LANE, ...ROLL_HEIGHTS);
+  const lanesTop = ROLL_TOP + view.height;
+  const height = lanesTop + lanes.length * LANE;
 
-function noteAt(x, y) {
-  const miss = (n) => Math.hypot(Math.max(xOf(n.time) - x, x - xOf(n.offset), 0), yOf(n.pitch) - y);
-  const near = between(run.notes, timeAt(x - 10), timeAt(x + 10)).filter((note) => miss(note) < Math.max(10, rowHeight()));
-  near.sort((a, b) => miss(a) - miss(b));
-  return near[0] === view.note && near[1] && miss(near[1]) - miss(near[0]) < 1 ? near[1] : near[0]; // again: the other of a unison
+  const pen = freshPen(height);
+  drawRoll(pen, ink);
+  lanes.forEach((lane, i) => drawLane(pen, ink, lane, lanesTop + i * LANE));
+  drawRuler(pen, ink);
+  drawOctaves(pen, ink);
+  if (view.span < WIDEST_WITH_CHORDS) drawChords(pen, ink);
+  drawCursorAndSelection(pen, ink, height);
 }
