@@ -12,6 +12,7 @@ from hearout.agents.registry import AgentClass
 from hearout.basics.names import instrument_of
 from hearout.basics.notes import Note, part_names
 from hearout.basics.settings import Settings
+from hearout.basics.units import Indices
 from hearout.blackboard.actor import Blackboard
 from hearout.blackboard.experts import Expert
 from hearout.buses import messages
@@ -25,7 +26,8 @@ from hearout.frontend.recording import Recording
 from hearout.integrator.actor import Integrator
 from hearout.mediator.actor import Mediator
 
-_SHARES = {"listen": 5.0, "mediate": 3.0, "separate": 5.0}  # of a run's time
+_SHARES = {"listen": 5.0, "mediate": 3.0, "separate": 5.0}  # of a run's time, roughly, in the passes' order
+_DONE_BY_ACTORS = 0.97  # the rest is the writing of the result
 
 
 @dataclass(frozen=True)
@@ -44,18 +46,32 @@ def players_in(notes: Sequence[Note]) -> list[str]:
     counts: dict[str, int] = {}
     for part in dict.fromkeys(note.part for note in notes):
         name = instrument_of(part)
-        counts[name] = max(counts.get(name, 1), int(part[len(name) + 1 :] or 1))
+        number = 1 if part == name else int(part.removeprefix(f"{name}_"))
+        counts[name] = max(counts.get(name, 1), number)
     return [name for name, count in counts.items() for _ in range(count)]
+
+
+def as_heard(given: Sequence[Note], players: Sequence[str]) -> tuple[Found, Indices]:
+    """Return the user's notes as the promoter would find them, and their states as the blackboard would."""
+    found = Found(
+        onset=np.array([note.onset for note in given], float),
+        offset=np.array([note.offset for note in given], float),
+        pitch=np.array([note.pitch for note in given]),
+        presence=np.ones(len(given)),
+        doubled=np.zeros(len(given)),
+    )
+    parts = part_names(players)
+    return found, np.array([1 + parts.index(note.part) for note in given])
 
 
 @contextmanager
 def spawned(recording: Recording, cast: Cast, settings: Settings, journal: Journal, stems: Path) -> Iterator[Troupe]:
-    named, found, states = cast.named, None, None
+    """Start all the actors, and stop them whatever happens."""
+    named = cast.named
+    found = states = None
     if cast.given is not None:
         named = players_in(cast.given)
-        states = np.array([part_names(named).index(note.part) + 1 for note in cast.given])
-        onset, offset, pitch = np.array([(note.onset, note.offset, note.pitch) for note in cast.given]).T
-        found = Found(onset, offset, pitch.astype(int), np.ones(len(pitch)), np.zeros(len(pitch)))
+        found, states = as_heard(cast.given, named)
     agents = list(dict.fromkeys(named or cast.agents))
     troupe = Troupe(settings, journal)
     try:
@@ -73,23 +89,27 @@ def spawned(recording: Recording, cast: Cast, settings: Settings, journal: Journ
         troupe.stop()
 
 
+def share_done(message: messages.Advanced, settings: Settings) -> float:
+    """Return how much of the whole run is done, from 0 to nearly 1."""
+    passes = [purpose for purpose in _SHARES if settings.stems or purpose != "separate"]
+    finished = passes[: passes.index(message.stage)]
+    done = sum(_SHARES[purpose] for purpose in finished) + _SHARES[message.stage] * message.done
+    return round(_DONE_BY_ACTORS * done / sum(_SHARES[purpose] for purpose in passes), 3)
+
+
 def transcribe(
     recording: Recording, cast: Cast, settings: Settings, journal: Journal, stems: Path
 ) -> tuple[messages.Transcription, messages.Ensemble]:
     """Run the actors to the end. Stems, if the settings ask for them, go into the folder `stems`."""
     ensembles = []
-    stages = list(_SHARES)[: 3 if settings.stems else 2]
 
     def on_the_way(message: object) -> None:
         if isinstance(message, messages.Ensemble):
             ensembles.append(message)
         elif isinstance(message, messages.Advanced):
-            done = (
-                sum(_SHARES[s] for s in stages[: stages.index(message.stage)]) + _SHARES[message.stage] * message.done
-            )
-            traffic = dict(troupe.traffic)
-            share = round(0.97 * done / sum(_SHARES[stage] for stage in stages), 3)
-            journal.write(Progress(message.done * recording.duration, "initiator", message.stage, share, traffic))
+            time = message.done * recording.duration
+            done = share_done(message, settings)
+            journal.write(Progress(time, "initiator", message.stage, done, dict(troupe.traffic)))
 
     with spawned(recording, cast, settings, journal, stems) as troupe:
         troupe.send("initiator", messages.Read("listen"))

@@ -18,6 +18,18 @@ _PROGRAMS = {
 }  # fmt: skip
 
 
+def agent_source(name: str, notes: int) -> str:
+    """Return the text of an agent.py for a bank of so many notes beside it."""
+    title = re.sub("[^A-Za-z]", "", name.title())
+    return (
+        "import hearout\n\n\n"
+        f"class {title}Agent(hearout.InstrumentAgent):\n"
+        f"    name = {name!r}\n"
+        f"    program = {_PROGRAMS.get(name, 0)}  # General MIDI, from 0\n"
+        f"    templates = {BANK_FILE!r}  # {notes} notes\n"
+    )
+
+
 def learn(
     name: str, source: str | os.PathLike[str], folder: str | os.PathLike[str], *, overwrite: bool = False
 ) -> Path:
@@ -25,7 +37,8 @@ def learn(
 
     Return the path of the agent.py written beside it. Files that are no clean note are skipped with a warning.
     """
-    folder, name = Path(folder), plain(name)
+    folder = Path(folder)
+    name = plain(name)
     if problem := name_problem(name):
         raise InputError(f"the instrument cannot be learned: {problem}")
     if folder.exists() and not folder.is_dir():
@@ -33,18 +46,10 @@ def learn(
     if not overwrite and (folder / "agent.py").exists():
         raise InputError(f"{folder}: it holds an agent already; pass --overwrite to replace it")
     bank = learn_bank(Path(source))
-    title = re.sub("[^A-Za-z]", "", name.title())
-    lines = [
-        "import hearout\n\n",
-        f"class {title}Agent(hearout.InstrumentAgent):",
-        f"    name = {name!r}",
-        f"    program = {_PROGRAMS.get(name, 0)}  # General MIDI, from 0",
-        f"    templates = {BANK_FILE!r}  # {len(bank.templates)} notes",
-    ]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         save_bank(bank, folder / BANK_FILE)
-        (folder / "agent.py").write_text("\n".join(lines) + "\n", "utf-8")
+        (folder / "agent.py").write_text(agent_source(name, len(bank.templates)), "utf-8")
     except OSError as error:
         raise InputError(f"{folder}: cannot write there ({error.strerror})") from error
     return folder / "agent.py"

@@ -15,10 +15,14 @@ STAGES = (
     *("network", "tone_memory", "chord_links", "note_links"),
     *("adapted_waveforms", "in_channel", "soft_masks", "refinement", "stereo"),
 )
+LOWEST_TUNING, HIGHEST_TUNING = 370, 500  # Hz
+SLOWEST_BPM, FASTEST_BPM = 20, 320
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """How to run. A value that cannot be used raises InputError."""
+
     stems: bool = True
     tuning: float | None = None  # Hz of A4; found from the recording if None
     start: float = 0.0  # seconds
@@ -30,28 +34,40 @@ class Settings:
     patience: float = 30.0  # seconds that an actor may go without a sign of life
 
     def __post_init__(self) -> None:
+        self._make_plain()
+        self._check_numbers()
+        self._check_names()
+
+    def _make_plain(self) -> None:
+        """Give each value one form, so that equal settings compare equal. NumPy's numbers would not go into JSON."""
         names = [self.without] if isinstance(self.without, str) else self.without
         object.__setattr__(self, "without", tuple(sorted(names)))
         object.__setattr__(self, "stems", bool(self.stems))
-        for number in (name for name in ("tuning", "start", "end", "bpm") if getattr(self, name) is not None):
-            object.__setattr__(self, number, float(getattr(self, number)))  # NumPy's own would not go into JSON
-        if self.tuning is not None and not 370 <= self.tuning <= 500:
-            raise InputError(f"tuning must be from 370 to 500 Hz, not {self.tuning:g}")
+        for name in ("tuning", "start", "end", "bpm"):
+            if (number := getattr(self, name)) is not None:
+                object.__setattr__(self, name, float(number))
+
+    def _check_numbers(self) -> None:
+        if self.tuning is not None and not LOWEST_TUNING <= self.tuning <= HIGHEST_TUNING:
+            raise InputError(f"tuning must be from {LOWEST_TUNING} to {HIGHEST_TUNING} Hz, not {self.tuning:g}")
         if not 0 <= self.start < math.inf:
             raise InputError(f"start must be 0 or more seconds, not {self.start:g}")
         if self.end is not None and not self.start < self.end < math.inf:
             raise InputError(f"end ({self.end:g} s) must come after start ({self.start:g} s)")
-        if self.bpm is not None and not 20 <= self.bpm <= 320:
-            raise InputError(f"bpm must be from 20 to 320, not {self.bpm:g}")
+        if self.bpm is not None and not SLOWEST_BPM <= self.bpm <= FASTEST_BPM:
+            raise InputError(f"bpm must be from {SLOWEST_BPM} to {FASTEST_BPM}, not {self.bpm:g}")
+        if not self.patience > 0:
+            raise InputError(f"patience must be more than 0 seconds, not {self.patience:g}")
+
+    def _check_names(self) -> None:
         if self.meter is not None and not re.fullmatch(r"([1-9]|1[0-5])/(2|4|8|16)", self.meter):
             raise InputError(f"meter must be 1 to 15 over 2, 4, 8 or 16, not {self.meter!r}")
         if self.strands not in ("spectral", "cochlear"):
             raise InputError(f"strands must be spectral or cochlear, not {self.strands!r}")
-        if not self.patience > 0:
-            raise InputError(f"patience must be more than 0 seconds, not {self.patience:g}")
         for name in self.without:
             if name not in STAGES:
                 raise InputError(f"there is no stage {name!r}{suggestion(name, STAGES)}")
 
     def uses(self, stage: str) -> bool:
+        """Say whether a stage is switched on."""
         return stage not in self.without

@@ -7,17 +7,23 @@ from typing import Any, ClassVar
 
 @dataclass(frozen=True)
 class Event:
+    """Something that an actor reports. `event` is its kind's name in activity.jsonl."""
+
     time: float  # seconds into the recording
     actor: str
     event: ClassVar[str]
 
     def to_json(self) -> str:
-        fields = {"time": round(self.time, 3), "actor": self.actor, "event": self.event}
-        return json.dumps(fields | {k: v for k, v in vars(self).items() if k not in fields}, separators=(",", ":"))
+        """Return its line of activity.jsonl, without the line's end."""
+        common = {"time": round(self.time, 3), "actor": self.actor, "event": self.event}
+        own = {name: value for name, value in vars(self).items() if name not in common}
+        return json.dumps(common | own, separators=(",", ":"))
 
 
 @dataclass(frozen=True)
 class Started(Event):
+    """The run has begun, with these agents."""
+
     event = "started"
     recording: str
     duration: float
@@ -27,6 +33,8 @@ class Started(Event):
 
 @dataclass(frozen=True)
 class Progress(Event):
+    """A pass through the recording has moved on; `done` is the share of the whole run."""
+
     event = "progress"
     stage: str
     done: float
@@ -35,6 +43,8 @@ class Progress(Event):
 
 @dataclass(frozen=True)
 class FramesCut(Event):
+    """The initiator has cut a passage into frames."""
+
     event = "frames"
     end: float
     starts: list[float]
@@ -43,6 +53,8 @@ class FramesCut(Event):
 
 @dataclass(frozen=True)
 class Promoted(Event):
+    """The promoter suspects a note."""
+
     event = "fundamental"
     note: int
     offset: float
@@ -52,6 +64,8 @@ class Promoted(Event):
 
 @dataclass(frozen=True)
 class StrandsGrouped(Event):
+    """The blackboard has given a passage's strands to its notes."""
+
     event = "strands"
     end: float
     strands: list[list[float]]
@@ -59,6 +73,8 @@ class StrandsGrouped(Event):
 
 @dataclass(frozen=True)
 class Listening(Event):
+    """An agent has judged a passage's notes."""
+
     event = "listening"
     plausible: int
     heard: int
@@ -66,6 +82,8 @@ class Listening(Event):
 
 @dataclass(frozen=True)
 class EnsembleChosen(Event):
+    """The integrator has settled who plays."""
+
     event = "ensemble"
     players: list[str]
     runner_up: list[str] | None
@@ -73,6 +91,8 @@ class EnsembleChosen(Event):
 
 @dataclass(frozen=True)
 class Claimed(Event):
+    """An agent has claimed its notes, and yielded those that a rival claims more strongly."""
+
     event = "claimed"
     notes: int
     yielded: int
@@ -80,6 +100,8 @@ class Claimed(Event):
 
 @dataclass(frozen=True)
 class Proposing(Event):
+    """An agent has proposed a waveform for a note, and the mediator has filtered it."""
+
     event = "proposing"
     note: int
     pitch: int
@@ -88,6 +110,8 @@ class Proposing(Event):
 
 @dataclass(frozen=True)
 class Silent(Event):
+    """An agent finds a note's pitch implausible, and proposes nothing."""
+
     event = "silent"
     note: int
     pitch: int
@@ -96,6 +120,8 @@ class Silent(Event):
 
 @dataclass(frozen=True)
 class Mediated(Event):
+    """The mediator has solved a frame."""
+
     event = "mediated"
     proposals: int
     residual: float
@@ -103,6 +129,8 @@ class Mediated(Event):
 
 @dataclass(frozen=True)
 class Labelled(Event):
+    """The integrator has given a note to a part, on this evidence."""
+
     event = "note"
     note: int
     offset: float
@@ -115,6 +143,8 @@ class Labelled(Event):
 
 @dataclass(frozen=True)
 class Transcribed(Event):
+    """The integrator has settled the parts, beats and chords. Their notes follow."""
+
     event = "transcribed"
     parts: list[str]
     beats: list[list[float]]
@@ -123,12 +153,16 @@ class Transcribed(Event):
 
 @dataclass(frozen=True)
 class Finished(Event):
+    """The run has ended well."""
+
     event = "finished"
     notes: int
 
 
 @dataclass(frozen=True)
 class Failed(Event):
+    """The run has ended with an error."""
+
     event = "failed"
     error: str
 
