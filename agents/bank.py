@@ -3,7 +3,6 @@
 A bank is one .npz file. docs/formats.md lists its arrays.
 """
 
-import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hearout.basics.errors import InputError
+from hearout.agents.bank_arrays import read_arrays
 from hearout.basics.units import MIDI_PITCHES, RATE, Complexes, Floats, Indices, hertz
 
 # The file format.
@@ -196,11 +195,4 @@ def _bank_of(arrays: Mapping[str, Floats]) -> Bank:
 
 def load_bank(path: Path) -> Bank:
     """Read a bank. Raise InputError if the file is none, or is of a newer format."""
-    try:
-        with np.load(path) as arrays:
-            version = int(arrays["format"])
-            if version <= FORMAT:
-                return _bank_of(arrays)
-    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path}: not a template bank ({error})") from error
-    raise InputError(f"{path}: the bank has format {version}, and this hearout reads up to {FORMAT}; upgrade it")
+    return _bank_of(read_arrays(path, FORMAT, len(KNOTS), BANK_PARTIALS))

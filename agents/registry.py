@@ -1,5 +1,6 @@
 """Find agents by name: built in, from users' files, and from packages' entry points."""
 
+import codecs
 import hashlib
 import numbers
 import sys
@@ -68,6 +69,12 @@ def checked(kind: object) -> AgentClass:
     return kind
 
 
+def _source_of(path: Path) -> bytes | str:
+    """Python reads no UTF-16, which Notepad and PowerShell write."""
+    data = path.read_bytes()
+    return data.decode("utf-16") if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else data
+
+
 def run_file(path: Path) -> types.ModuleType:
     """Run a user's Python file as a module, under a name that no other file's has."""
     source = path.resolve()
@@ -76,7 +83,7 @@ def run_file(path: Path) -> types.ModuleType:
     sys.modules[module.__name__] = module
     sys.path.append(str(source.parent))  # for its own modules beside it
     try:
-        exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
+        exec(compile(_source_of(path), module.__file__, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(source)]
         where = f"{path}, line {lines[-1]}" if lines else path

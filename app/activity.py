@@ -7,6 +7,7 @@ from pathlib import Path
 
 from hearout import result_folder
 from hearout.basics.errors import InputError
+from hearout.scores.text import decode
 
 _POLL = 0.1  # seconds
 _START_UP = 4.0  # seconds that a run started at the same moment may need to make its folder
@@ -31,11 +32,16 @@ def state_of(folder: Path) -> str:
 def lines_of(folder: Path, *, follow: bool) -> Iterator[bytes]:
     """Yield the whole lines; with `follow`, until the run ends or dies."""
     with (result_folder.watched(folder) / result_folder.ACTIVITY).open("rb") as file:
+        if b"\0" in file.peek(4)[:4]:  # an editor has saved it as UTF-16 or UTF-32, so it no longer grows
+            yield from decode(file.read()).encode().splitlines()
+            return
         while True:
             going = follow and state_of(folder) == "running"  # asked first, so that the last lines are still read
             while (line := file.readline()).endswith(b"\n"):
                 yield line
             file.seek(-len(line), os.SEEK_CUR)  # back to the start of a line that is still being written
             if not going:
+                if line.endswith(b"}"):  # an editor may drop the last line's end
+                    yield line
                 return
             time.sleep(_POLL)

@@ -8,7 +8,7 @@ import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import hearout
 from hearout import result_folder
@@ -19,11 +19,14 @@ from hearout.basics.settings import Settings
 from hearout.blackboard.experts import Expert
 from hearout.buses import events
 from hearout.buses.journal import Journal, Subscriber
-from hearout.frontend.recording import prepare
+from hearout.buses.messages import Ensemble, Transcription
+from hearout.frontend.recording import Recording, prepare
+from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
 from hearout.request import Request, Source, make_request, open_source
 from hearout.scene import Scene, write_files
 from hearout.scores.fitting import fit_score
-from hearout.session import transcribe
+from hearout.session import Cast, transcribe
+from hearout.summary import FORMAT, Summary
 
 Timed = TypeVar("Timed", Note, Chord)
 
@@ -36,10 +39,6 @@ class TemporaryFolder:
         self.remove = weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
 
 
-def shifted(things: Iterable[Timed], seconds: float) -> list[Timed]:
-    return [replace(t, onset=round(t.onset + seconds, 3), offset=round(t.offset + seconds, 3)) for t in things]
-
-
 @contextlib.contextmanager
 def journal_in(folder: Path, subscribers: Sequence[Subscriber], start: float) -> Iterator[Journal]:
     """Open the activity log; a failure is its last event."""
@@ -48,42 +47,41 @@ def journal_in(folder: Path, subscribers: Sequence[Subscriber], start: float) ->
         yield journal
     except BaseException as error:
         actor = error.actor if isinstance(error, ActorError) else "initiator"
+        cause = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
         with contextlib.suppress(OSError):
-            journal.write(
-                events.Failed(0.0, actor, "interrupted" if isinstance(error, KeyboardInterrupt) else str(error))
-            )
+            journal.write(events.Failed(0.0, actor, cause))
         raise
     finally:
         journal.close()
 
 
-def hear(request: Request, identity: dict[str, Any], folder: Path, scratch: Path, journal: Journal) -> Scene:
-    settings, cast = request.settings, request.cast
-    recording = prepare(open_source(request.source, request.rate), scratch, settings)
-    try:
-        if request.score:
-            cast = replace(cast, given=fit_score(request.score, recording, settings))
-        agents = list(
-            dict.fromkeys([note.instrument for note in cast.given] if cast.given else cast.named or cast.agents)
-        )
-        journal.write(
-            events.Started(0.0, "initiator", request.name, round(recording.duration, 3), recording.tuning, agents)
-        )
-        found, ensemble = transcribe(recording, cast, settings, journal, folder / "stems")
-    finally:
-        recording.discard()
-    notes = list(found.notes)
-    if cast.given:
-        notes = [
-            replace(n, velocity=given.velocity or n.velocity, confidence=given.confidence)
-            for n, given in zip(notes, cast.given, strict=True)
-        ]
-    summary = {
-        "format": result_folder.FORMAT,
+def _lowest_pitches(cast: Cast) -> dict[str, int]:
+    """Return how low each named instrument goes; 0 for an agent that does not say."""
+    return {name: (cast.agents[name].pitch_range or (0,))[0] for name in cast.named or ()}
+
+
+def read_recording(request: Request, folder: Path) -> Recording:
+    """Decode the request's recording into `folder`, with its tuning as given or as found."""
+    recording = prepare(open_source(request.source, request.rate), folder, request.settings)
+    if request.settings.tuning:
+        return recording
+    written = [note.pitch for note in request.score.readings[0]] if request.score else []
+    return settle_tuning(recording, request.name, _lowest_pitches(request.cast), written)
+
+
+def _started(name: str, recording: Recording, cast: Cast) -> events.Started:
+    instruments = [note.instrument for note in cast.given] if cast.given else cast.named or cast.agents
+    agents = list(dict.fromkeys(instruments))
+    return events.Started(0.0, "initiator", name, round(recording.duration, 3), recording.tuning, agents)
+
+
+def _summary(recording: Recording, found: Transcription, ensemble: Ensemble) -> Summary:
+    return {
+        "format": FORMAT,
         "version": hearout.__version__,
         "parts": list(found.parts),
-        "runner_up": list(ensemble.runner_up) if ensemble.runner_up and notes else None,
-        "notes": len(notes),
+        "runner_up": list(ensemble.runner_up) if ensemble.runner_up and found.notes else None,
+        "notes": len(found.notes),
         "tuning": recording.tuning,
         "meter": found.meter,
         "duration": round(recording.duration, 3),
@@ -91,10 +89,47 @@ def hear(request: Request, identity: dict[str, Any], folder: Path, scratch: Path
         "channels": recording.channels,
         "players": [asdict(player) for player in found.players],
     }
+
+
+def _as_given(notes: Sequence[Note], given: Sequence[Note]) -> list[Note]:
+    """Keep a score's confidences, and its velocities where it has any."""
+    return [
+        replace(note, velocity=source.velocity or note.velocity, confidence=source.confidence)
+        for note, source in zip(notes, given, strict=True)
+    ]
+
+
+def _shifted(things: Iterable[Timed], seconds: float) -> list[Timed]:
+    return [
+        replace(thing, onset=round(thing.onset + seconds, 3), offset=round(thing.offset + seconds, 3))
+        for thing in things
+    ]
+
+
+def hear(request: Request, identity: Summary, folder: Path, scratch: Path, journal: Journal) -> Scene:
+    """Run the actors on a request. Stems go into `folder`; the decoded recording waits in `scratch`."""
+    settings = request.settings
+    cast = request.cast
+    recording = read_recording(request, scratch)
+    try:
+        if request.score:
+            cast = replace(cast, given=fit_score(request.score, recording, settings))
+        journal.write(_started(request.name, recording, cast))
+        found, ensemble = transcribe(recording, cast, settings, journal, folder / "stems")
+    finally:
+        recording.discard()
+    if not settings.tuning and not request.score:
+        doubt_tuning(recording, request.name, _lowest_pitches(cast), found.heard.candidates)
+
+    # The actors count time from the excerpt's start, and a scene from the recording's.
+    notes = _shifted(_as_given(found.notes, cast.given) if cast.given else found.notes, settings.start)
     beats = [replace(beat, time=round(beat.time + settings.start, 3)) for beat in found.beats]
-    return Scene(
-        sorted(shifted(notes, settings.start)), beats, shifted(found.chords, settings.start), summary | identity, folder
-    )
+    chords = _shifted(found.chords, settings.start)
+    return Scene(sorted(notes), beats, chords, _summary(recording, found, ensemble) | identity, folder)
+
+
+def _finished(scene: Scene) -> events.Finished:
+    return events.Finished(scene.summary["duration"], "integrator", len(scene.notes))
 
 
 def run_into(
@@ -107,7 +142,7 @@ def run_into(
     with result_folder.working_folder(folder) as work, journal_in(work, subscribers, request.settings.start) as journal:
         scene = hear(request, identity, work, work / result_folder.SCRATCH, journal)
         write_files(scene, work)
-        journal.write(events.Finished(scene.summary["duration"], "integrator", len(scene.notes)))
+        journal.write(_finished(scene))
         result_folder.write_summary(work, scene.summary)
     return replace(scene, _folder=folder)
 
@@ -139,7 +174,7 @@ def analyse(
     try:
         with journal_in(temporary.path, [on_event] if on_event else [], request.settings.start) as journal:
             scene = hear(request, request.identity(), temporary.path, temporary.path, journal)
-            journal.write(events.Finished(scene.summary["duration"], "integrator", len(scene.notes)))
+            journal.write(_finished(scene))
     except BaseException:
         temporary.remove()
         raise

@@ -10,15 +10,15 @@ import numpy as np
 import soundfile
 
 from hearout.agents.registry import AgentClass, AgentSource, players_named
-from hearout.analysis import journal_in
+from hearout.analysis import journal_in, read_recording
 from hearout.basics.errors import InputError
 from hearout.basics.names import instrument_of, stem_file
 from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, parse_pitch
 from hearout.buses.journal import Journal, Subscriber
-from hearout.frontend.recording import Recording, prepare
+from hearout.frontend.recording import Recording
 from hearout.melody_search import with_melody
-from hearout.request import Request, Source, make_request, open_source
+from hearout.request import Request, Source, make_request
 from hearout.session import Cast, transcribe
 
 _BLOCK = 1 << 20  # samples that are read from the stems at a time
@@ -44,7 +44,7 @@ def separate(
     name = instrument_of(target)
     settings = replace(request.settings, stems=True)
     stems = folder / "stems"
-    recording = prepare(open_source(request.source, request.rate), folder, settings)
+    recording = read_recording(request, folder)
     cast = replace(request.cast, expected=name)
     found, _ = transcribe(recording, cast, replace(settings, stems=melody is None), journal, stems)
     if melody is not None:

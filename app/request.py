@@ -18,7 +18,8 @@ from hearout.basics.errors import InputError
 from hearout.basics.names import printable
 from hearout.basics.settings import Settings
 from hearout.blackboard.experts import Expert
-from hearout.frontend.decoding import Stream, check_file, open_array, open_file
+from hearout.frontend.decoding import check_file, open_array, open_file
+from hearout.frontend.stream import Stream
 from hearout.scores.reading import Score, read_score
 from hearout.session import Cast
 
@@ -26,23 +27,33 @@ Source = Any  # a path, or an array of samples
 
 
 def is_path(source: Source) -> bool:
+    """Tell a file from an array."""
     return isinstance(source, str | os.PathLike)
 
 
 def open_source(source: Source, rate: float | None) -> Stream:
+    """Open a file, or an array with its sample rate."""
     if is_path(source) and rate is not None:
         raise InputError("rate= is for arrays; a file has its own sample rate")
     return open_file(Path(source)) if is_path(source) else open_array(source, rate)
 
 
 def file_hash(path: Path) -> str:
+    """Return the SHA-256 of a file's content."""
     check_file(path)
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def array_hash(samples: Any, rate: float) -> str:
+    """Return a SHA-256 of an array's samples, type, shape and rate."""
+    array = np.ascontiguousarray(samples)
+    form = f"{rate:g} {array.dtype} {array.shape}".encode()
+    return hashlib.sha256(form + hashlib.sha256(array.data).digest()).hexdigest()
+
+
 def agent_stamp(kind: AgentClass) -> str:
-    """Change when a user's agent or its templates do."""
+    """Return a mark that changes when a user's agent or its templates do."""
     templates = kind._home / Path(kind.templates).expanduser()
     code = getattr(inspect.getmodule(kind), "__file__", None)
     text = Path(code).read_bytes() if code and Path(code).is_file() else b""
@@ -51,6 +62,7 @@ def agent_stamp(kind: AgentClass) -> str:
 
 
 def checked_experts(experts: Iterable[type[Expert]]) -> tuple[type[Expert], ...]:
+    """Return the experts, refusing anything that is not one."""
     kinds = tuple(experts)
     for kind in kinds:
         if not (isinstance(kind, type) and issubclass(kind, Expert)):
@@ -60,6 +72,8 @@ def checked_experts(experts: Iterable[type[Expert]]) -> tuple[type[Expert], ...]
 
 @dataclass(frozen=True)
 class Request:
+    """A recording, with all that the user has said about it."""
+
     source: Source
     rate: float | None
     cast: Cast
@@ -68,28 +82,22 @@ class Request:
 
     @property
     def name(self) -> str:
-        return (
-            printable(os.fsencode(Path(self.source).name).decode(errors="replace")) if is_path(self.source) else "array"
-        )
+        """The recording's file name, safe to show and to store."""
+        if not is_path(self.source):
+            return "array"
+        return printable(os.fsencode(Path(self.source).name).decode(errors="replace"))
 
     def identity(self) -> dict[str, Any]:
         """Return the input and settings that tell this result from another, as they stand in summary.json."""
-        if is_path(self.source):
-            digest = file_hash(Path(self.source))
-        else:
-            samples = np.ascontiguousarray(self.source)
-            digest = hashlib.sha256(
-                f"{self.rate or 0:g} {samples.dtype} {samples.shape}".encode() + hashlib.sha256(samples.data).digest()
-            ).hexdigest()
-        used = set(self.cast.named or self.cast.agents)
-        settings = {name: value for name, value in asdict(self.settings).items() if name != "patience"} | {
-            "instruments": sorted(self.cast.named) if self.cast.named else None,
-            "agents": sorted(
-                agent_stamp(k) for n, k in self.cast.agents.items() if n in used and BUILT_IN.get(n) is not k
-            ),
-            "experts": [kind.__qualname__ for kind in self.cast.experts],
-            "score": file_hash(self.score.path)[:16] if self.score else None,
-        }
+        digest = file_hash(Path(self.source)) if is_path(self.source) else array_hash(self.source, self.rate or 0)
+        cast = self.cast
+        used = [cast.agents[name] for name in set(cast.named or cast.agents)]
+        settings = asdict(self.settings)
+        del settings["patience"]  # it changes no result
+        settings["instruments"] = sorted(cast.named) if cast.named else None
+        settings["agents"] = sorted(agent_stamp(kind) for kind in used if BUILT_IN.get(kind.name) is not kind)
+        settings["experts"] = [kind.__qualname__ for kind in cast.experts]
+        settings["score"] = file_hash(self.score.path)[:16] if self.score else None
         return {"input": {"name": self.name, "sha256": digest}, "settings": json.loads(json.dumps(settings))}
 
 
@@ -102,6 +110,7 @@ def make_request(
     settings: Settings | None,
     experts: Iterable[type[Expert]] = (),
 ) -> Request:
+    """Check what `analyse` takes: load the agents, read the score and open the recording."""
     known = known_agents([agents] if isinstance(agents, str | Path | type) else agents)
     players = None if instruments is None else players_named(instruments, known)
     known |= {kind.name: kind for kind in players or ()}

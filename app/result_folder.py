@@ -8,16 +8,16 @@ its run is alive.
 import contextlib
 import json
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
-from hearout.basics.errors import InputError
+from hearout.basics.errors import HearoutError, InputError
 from hearout.basics.names import stem_file
+from hearout.summary import Summary, parse_summary
 
-FORMAT = 1
 SUMMARY, ACTIVITY, SCRATCH = "summary.json", "activity.jsonl", ".running"
 FILES = (
     SUMMARY,
@@ -31,30 +31,41 @@ FILES = (
     "report.html",
     "stems",
 )
+_RENAME_TRIES = 30
+_RENAME_PAUSE = 0.1  # seconds; a follower of the log notices the run's end within one
 
 
 def beside(folder: Path, role: str) -> Path:
+    """Return the hidden folder that holds a result's "new" replacement, or its "old" self during the swap."""
     return folder.with_name(f".{folder.name}.{role}")
 
 
-def read_summary(folder: Path) -> dict[str, Any] | None:
+def read_summary(folder: Path) -> Summary | None:
     """Return None unless the result is whole."""
     path = folder / SUMMARY
-    if not path.is_file():
-        return None
-    try:
-        summary = json.loads(path.read_text("utf-8-sig"))
-        version = int(summary["format"])
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: not a summary that hearout wrote") from error
-    if version > FORMAT:
-        raise InputError(
-            f"{folder}: the result has format {version}, and this hearout reads up to {FORMAT}; upgrade it"
-        )
-    return dict(summary)
+    return parse_summary(path) if path.is_file() else None
+
+
+def recording_of(folder: Path) -> str | None:
+    """Return the SHA-256 of the recording whose whole result is there, also if a kill interrupted its swap."""
+    with contextlib.suppress(InputError, OSError):  # a run that wants the folder will report it
+        if summary := read_summary(folder) or read_summary(beside(folder, "old")):
+            return str(summary["input"].get("sha256"))
+    return None
+
+
+def rename(source: Path, target: Path) -> None:
+    """Move a file or a folder. Windows refuses while any program has a file of it open, so be patient."""
+    for _ in range(_RENAME_TRIES):
+        with contextlib.suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(_RENAME_PAUSE)
+    source.replace(target)
 
 
 def is_running(folder: Path) -> bool:
+    """Say whether a live run holds the folder's lock."""
     path = folder / SCRATCH / "lock"
     if not path.exists():
         return False
@@ -73,11 +84,11 @@ def watched(folder: Path) -> Path:
     return new if is_running(new) else folder
 
 
-def difference(summary: dict[str, Any], identity: dict[str, Any]) -> str | None:
+def difference(summary: Summary, identity: Summary) -> str | None:
     """Say how a whole result differs from the one that `identity` (input and settings) describes."""
-    if summary.get("input", {}).get("sha256") != identity["input"]["sha256"]:
-        return f"another recording ({summary.get('input', {}).get('name')})"
-    old = summary.get("settings", {})
+    if summary["input"].get("sha256") != identity["input"]["sha256"]:
+        return f"another recording ({summary['input'].get('name')})"
+    old = summary["settings"]
     changes = [
         f"{key} {json.dumps(old.get(key))}, not {json.dumps(value)}"
         for key, value in identity["settings"].items()
@@ -88,10 +99,11 @@ def difference(summary: dict[str, Any], identity: dict[str, Any]) -> str | None:
 
 def recover(folder: Path) -> None:
     """Finish a swap that a kill interrupted, or drop a replacement that never became whole."""
-    old, new = beside(folder, "old"), beside(folder, "new")
+    old = beside(folder, "old")
+    new = beside(folder, "new")
     if old.exists() and not is_running(new) and not is_running(folder):
         if not folder.exists():
-            (new if (new / SUMMARY).exists() else old).rename(folder)
+            rename(new if (new / SUMMARY).exists() else old, folder)
         retire(old, folder)
     if (new / ACTIVITY).exists() and not (new / SUMMARY).exists() and not is_running(new):
         shutil.rmtree(new, ignore_errors=True)
@@ -101,23 +113,25 @@ def retire(old: Path, folder: Path) -> None:
     """Delete a replaced result, but move into the new one whatever the user kept there."""
     ours = {path.name for path in folder.glob("stems/*")}
     with contextlib.suppress(InputError):
-        ours |= {stem_file(part) for part in (*(read_summary(old) or {}).get("parts", ()), "residual")}
-    for path in (path for path in old.glob("stems/*") if path.name not in ours):
-        (folder / "stems").mkdir(exist_ok=True)
-        path.replace(folder / "stems" / path.name)
+        summary = read_summary(old)
+        ours |= {stem_file(part) for part in ["residual", *(summary["parts"] if summary else ())]}
+    for path in old.glob("stems/*"):
+        if path.name not in ours:
+            (folder / "stems").mkdir(exist_ok=True)
+            rename(path, folder / "stems" / path.name)
     for path in old.glob("*"):
         if path.name not in FILES:
-            path.replace(folder / path.name)
+            rename(path, folder / path.name)
     shutil.rmtree(old, ignore_errors=True)
 
 
 def is_occupied(folder: Path) -> bool:
-    """Does it hold files of a result's names that are no dead run's remains? They stay until the new ones are whole."""
+    """Say whether it holds files of a result's names that are no dead run's remains, and so must stay for now."""
     others = any((folder / name).exists() for name in FILES if name != ACTIVITY)
     return (folder / SUMMARY).exists() or (others and not (folder / SCRATCH).exists())
 
 
-def is_done(folder: Path, identity: dict[str, Any], *, overwrite: bool) -> bool:
+def is_done(folder: Path, identity: Summary, *, overwrite: bool) -> bool:
     """Return whether this very result is there already. Raise if something else is in the way."""
     recover(folder.resolve())
     if folder.exists() and not folder.is_dir():
@@ -131,8 +145,9 @@ def is_done(folder: Path, identity: dict[str, Any], *, overwrite: bool) -> bool:
     return not overwrite
 
 
-def clear(folder: Path, names: tuple[str, ...]) -> None:
-    for path in (folder / name for name in names):
+def _clear(folder: Path, *, keep: tuple[str, ...]) -> None:
+    """Delete a result's files, but for some."""
+    for path in (folder / name for name in FILES if name not in keep):
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)
         else:
@@ -140,10 +155,8 @@ def clear(folder: Path, names: tuple[str, ...]) -> None:
 
 
 @contextlib.contextmanager
-def working_folder(folder: Path) -> Iterator[Path]:
-    """Give a folder to fill. Call `write_summary` last; if the block fails, only the activity log stays."""
-    folder = folder.resolve()
-    work = beside(folder, "new") if is_occupied(folder) else folder
+def _locked(work: Path, folder: Path) -> Iterator[None]:
+    """Make the folder `work` and hold its lock. Afterwards, remove the scratch files and what was made in vain."""
     made = [path for path in (work, *work.parents) if not path.exists()]
     try:
         (work / SCRATCH).mkdir(parents=True, exist_ok=True)
@@ -154,26 +167,51 @@ def working_folder(folder: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{folder}: cannot write there ({error.strerror})") from error
     try:
-        clear(work, tuple(name for name in FILES if name != SCRATCH))
-        yield work
-    except BaseException as error:
-        with contextlib.suppress(OSError):
-            keep_log = work == folder and not isinstance(error, InputError)
-            clear(work, tuple(name for name in FILES if name != SCRATCH and not (keep_log and name == ACTIVITY)))
-        raise
+        yield
     finally:
-        lock.release()
+        lock.release()  # first, since Windows deletes no open file
         shutil.rmtree(work / SCRATCH, ignore_errors=True)
         for path in made:
             with contextlib.suppress(OSError):
                 path.rmdir()  # only if it is empty
+
+
+def _swap(new: Path, folder: Path) -> None:
+    """Put a whole replacement in the result's place, or else leave the result as it was."""
+    old = beside(folder, "old")
+    try:
+        rename(folder, old)
+        try:
+            rename(new, folder)
+        except OSError:
+            rename(old, folder)
+            raise
+    except PermissionError as error:
+        shutil.rmtree(new, ignore_errors=True)
+        raise HearoutError(f"{folder}: it cannot be replaced; close any program that has its files open") from error
+    retire(old, folder)
+
+
+@contextlib.contextmanager
+def working_folder(folder: Path) -> Iterator[Path]:
+    """Give a folder to fill. Call `write_summary` last; if the block fails, only the activity log stays."""
+    folder = folder.resolve()
+    work = beside(folder, "new") if is_occupied(folder) else folder
+    with _locked(work, folder):
+        try:
+            _clear(work, keep=(SCRATCH,))
+            yield work
+        except BaseException as error:
+            log_is_useful = work == folder and not isinstance(error, InputError)
+            with contextlib.suppress(OSError):
+                _clear(work, keep=(SCRATCH, ACTIVITY) if log_is_useful else (SCRATCH,))
+            raise
     if work != folder:
-        folder.rename(beside(folder, "old"))
-        work.rename(folder)
-        retire(beside(folder, "old"), folder)
+        _swap(work, folder)
 
 
-def write_summary(work: Path, summary: dict[str, Any]) -> None:
+def write_summary(work: Path, summary: Summary) -> None:
+    """Make the result whole, in one step."""
     partial = work / SCRATCH / SUMMARY
-    partial.write_text(json.dumps(summary, indent=2) + "\n", "utf-8")
-    partial.replace(work / SUMMARY)
+    partial.write_text(json.dumps(summary, indent=2) + "\n", "utf-8", newline="\n")
+    rename(partial, work / SUMMARY)

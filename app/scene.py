@@ -1,9 +1,12 @@
 """A result: its notes, beats and chords in memory, its stems and activity on disk."""
 
-import csv
 import os
+import re
 import shutil
-from dataclasses import dataclass, field, replace
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +14,17 @@ import soundfile
 
 from hearout import result_folder
 from hearout.basics.errors import InputError
-from hearout.basics.names import stem_file, suggestion
+from hearout.basics.names import instrument_of, plain, stem_file, suggestion
 from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.basics.units import Floats
 from hearout.inspector.report import write_report
-from hearout.scores.note_table import numbered_notes
+from hearout.scores.note_table import read_beats, read_chords, read_notes
+from hearout.summary import check_content
 from hearout.writers.midi import write_midi
 from hearout.writers.musicxml import musicxml
 from hearout.writers.tables import write_table
+
+_USUAL_VELOCITY = 80  # of a note that the user has added without one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +41,7 @@ class Scene:
 
     @property
     def parts(self) -> list[str]:
+        """The parts' names, such as violin, violin_2 and cello."""
         return list(self.summary["parts"])
 
     @property
@@ -44,10 +51,12 @@ class Scene:
 
     @property
     def tuning(self) -> float:
+        """The frequency of A4, in Hz."""
         return float(self.summary["tuning"])
 
     @property
     def meter(self) -> str:
+        """The time signature, such as 3/4."""
         return str(self.summary["meter"])
 
     def __repr__(self) -> str:
@@ -80,6 +89,8 @@ class Scene:
             if (self._folder / result_folder.ACTIVITY).exists():
                 shutil.copyfile(self._folder / result_folder.ACTIVITY, work / result_folder.ACTIVITY)
             if self.summary["settings"]["stems"]:
+                if not (self._folder / "stems").is_dir():
+                    raise InputError(f"{self._folder}: its stems are missing")
                 shutil.copytree(self._folder / "stems", work / "stems", copy_function=shutil.copyfile)
             write_files(self, work)
             result_folder.write_summary(work, self.summary | {"notes": len(self.notes)})
@@ -92,38 +103,56 @@ class Scene:
         return draw(self.notes, self.parts, self.beats, ax)
 
 
+def _players(scene: Scene) -> dict[str, Player]:
+    """Return each part's player. Fields that a later version has added to the summary are passed over."""
+    names = [known.name for known in fields(Player)]
+    players = (
+        Player(**{name: stored[name] for name in names if name in stored}) for stored in scene.summary["players"]
+    )
+    return dict(zip(scene.parts, players, strict=True))
+
+
 def write_files(scene: Scene, work: Path) -> None:
     """Write all that follows from the notes, beside the activity log and the stems."""
-    players = dict(zip(scene.parts, (Player(**fields) for fields in scene.summary["players"]), strict=True))
+    players = _players(scene)
     write_table(work / "notes.csv", Note, scene.notes)
     write_table(work / "beats.csv", Beat, scene.beats)
     write_table(work / "chords.csv", Chord, scene.chords)
     write_midi(work / "notes.mid", scene.notes, players, scene.beats, scene.meter)
-    score = musicxml(
-        Path(scene.summary["input"]["name"]).stem, scene.notes, players, scene.beats, scene.meter, scene.chords
-    )
-    (work / "score.musicxml").write_text(score, "utf-8")
+    title = Path(scene.summary["input"]["name"]).stem
+    score = musicxml(title, scene.notes, players, scene.beats, scene.meter, scene.chords)
+    (work / "score.musicxml").write_text(score, "utf-8", newline="\n")
     write_report(work, scene.summary)
 
 
+def _restored(typed: str, instruments: Sequence[str]) -> str:
+    """Return the result's instrument that a name in its table stands for; a stranger stays as it is typed.
+
+    A spreadsheet may have changed its letter case, and put "?" for each letter that its code page lacks.
+    """
+    if typed in instruments:
+        return typed
+    pattern = re.escape(plain(unicodedata.normalize("NFC", typed))).replace(r"\?", r"[^\x00-\x7f]")
+    matches = [name for name in instruments if re.fullmatch(pattern, plain(unicodedata.normalize("NFC", name)))]
+    if len(matches) == 1:
+        return matches[0]
+    if "?" in typed or "\ufffd" in typed:
+        raise ValueError(f"instrument {typed!r} has lost some of its letters; save the table as UTF-8")
+    return typed
+
+
 def load(folder: str | os.PathLike[str]) -> Scene:
-    """Open a result folder."""
+    """Open a result folder. Its tables may have been edited, and saved by a spreadsheet."""
     folder = Path(folder)
     if not folder.is_dir():
         raise InputError(f"{folder}: no such result folder")
     if (summary := result_folder.read_summary(folder)) is None:
         raise InputError(f"{folder}: not a whole result, since it has no summary.json")
-
-    def rows(name: str) -> list[dict[str, str]]:
-        with (folder / name).open(encoding="utf-8-sig", newline="") as file:
-            return list(csv.DictReader(file))
-
-    notes = [replace(note, velocity=note.velocity or 80) for _, note in numbered_notes(folder / "notes.csv")]
-    try:
-        beats = [Beat(float(r["time"]), int(r["beat"])) for r in rows("beats.csv")]
-        chords = [
-            Chord(float(r["onset"]), float(r["offset"]), r["chord"], float(r["confidence"])) for r in rows("chords.csv")
-        ]
-    except (OSError, KeyError, ValueError, TypeError) as error:
-        raise InputError(f"{folder}: beats.csv or chords.csv is missing or damaged ({error})") from error
-    return Scene(notes, beats, chords, summary, folder.resolve())
+    check_content(folder / result_folder.SUMMARY, summary)
+    instruments = list(dict.fromkeys(map(instrument_of, summary["parts"])))
+    resolve = cache(lambda typed, _: _restored(typed, instruments))
+    notes = [
+        replace(note, velocity=note.velocity or _USUAL_VELOCITY)
+        for note in read_notes(folder / "notes.csv", instruments, resolve)
+    ]
+    return Scene(notes, read_beats(folder / "beats.csv"), read_chords(folder / "chords.csv"), summary, folder.resolve())

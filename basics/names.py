@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import sys
 from collections.abc import Iterable
 
 ACTORS = ("initiator", "promoter", "mediator", "blackboard", "integrator")
@@ -29,9 +30,20 @@ def printable(text: str) -> str:
     return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
 
 
+def _spelled_out(match: re.Match[str]) -> str:
+    return f"%{ord(match[0]):02X}"
+
+
+def allowed_file_name(name: str) -> str:
+    """On Windows, spell out as in a URL the first letter of a device's name, and a last dot or space."""
+    if sys.platform != "win32":
+        return name
+    return re.sub(r"(?i)^(?=(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$)).|[. ]$", _spelled_out, name)
+
+
 def stem_file(part: str) -> str:
     """Return the name of a part's stem. What a file system would obey or refuse is spelled out, as in a URL."""
-    return re.sub(r'^\.|[/\\:*?"<>|%]', lambda match: f"%{ord(match[0]):02X}", part) + ".wav"
+    return allowed_file_name(re.sub(r'^\.|[/\\:*?"<>|%]', _spelled_out, part) + ".wav")
 
 
 def name_problem(name: object) -> str | None:

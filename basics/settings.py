@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from hearout.basics.errors import InputError
 from hearout.basics.names import suggestion
+from hearout.basics.times import parse_time
 
 STAGES = (
     *("mediator", "template_filtering", "phase_tracking", "adaptation"),
@@ -17,6 +18,15 @@ STAGES = (
 )
 LOWEST_TUNING, HIGHEST_TUNING = 370, 500  # Hz
 SLOWEST_BPM, FASTEST_BPM = 20, 320
+
+
+def _as_float(name: str, value: object) -> float:
+    """Return a plain float, since NumPy's own would not go into JSON. A time may be text, such as "1:23.5"."""
+    is_time = isinstance(value, str) and name in ("start", "end")
+    try:
+        return float(parse_time(value) if is_time else value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a number, not {value!r}") from None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +55,7 @@ class Settings:
         object.__setattr__(self, "stems", bool(self.stems))
         for name in ("tuning", "start", "end", "bpm"):
             if (number := getattr(self, name)) is not None:
-                object.__setattr__(self, name, float(number))
+                object.__setattr__(self, name, _as_float(name, number))
 
     def _check_numbers(self) -> None:
         if self.tuning is not None and not LOWEST_TUNING <= self.tuning <= HIGHEST_TUNING:

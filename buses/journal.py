@@ -21,7 +21,7 @@ class Journal:
     """Actors count time from the excerpt's start; events leave here counted from the recording's."""
 
     def __init__(self, path: Path, subscribers: Iterable[Subscriber] = (), start: float = 0.0) -> None:
-        self._file = path.open("a", encoding="ascii")
+        self._file = path.open("a", encoding="ascii", newline="\n")
         self._start = start
         self._lock = threading.Lock()
         self._inboxes: list[Inbox] = []

@@ -1,5 +1,7 @@
 """A recording, checked once and kept on disk, so that memory does not grow with its length."""
 
+import contextlib
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,11 +13,18 @@ from hearout.basics.errors import InputError
 from hearout.basics.settings import Settings
 from hearout.basics.units import HOP, RATE, Floats
 from hearout.frontend.spectra import loud_level
-from hearout.frontend.stream import Stream, check_limits
-from hearout.frontend.tuning import GLIMPSE, find_tuning
+from hearout.frontend.stream import LONGEST, Stream, check_limits
+from hearout.frontend.tuning import GLIMPSE, STANDARD, find_tuning
 
 SILENCE = 2e-5  # a level under the last bit of 16-bit audio
-_BLOCK = 1 << 18
+_INPUT, _MONO = "input.raw", "mono.raw"
+_BLOCK = 1 << 18  # samples that are mixed down at a time
+_LARGEST_SAMPLE = 1e15  # past this, sums of squares overflow float32
+_OPPOSED = -0.4  # correlation with the strongest channel; distant microphones stay above it, an inverted wire does not
+_STRETCH = 2048  # samples over which a level is measured
+_LOUD = 0.2  # of the recording's level; softer stretches tell little of its tuning
+_MOST_GLIMPSES = 60
+_STRETCHES_PER_GLIMPSE = GLIMPSE // _STRETCH
 
 
 @dataclass(frozen=True)
@@ -26,48 +35,63 @@ class Recording:
     rate: int
     channels: int
     length: int  # samples at its own rate
-    level: float
-    tuning: float
+    level: float  # root mean square of its loud stretches
+    tuning: float  # Hz of A4
 
     @property
     def duration(self) -> float:
+        """Its length in seconds."""
         return self.length / self.rate
 
     @property
     def columns(self) -> int:
+        """Its length in spectrogram columns."""
         return 1 + int(self.duration * RATE) // HOP
 
     def mono(self, first: int, stop: int) -> Floats:
         """Return samples at the analysis rate, at level 1."""
         gain = 1 / self.level if self.level > SILENCE else 0.0
-        return _read(self.folder / "mono.raw", first, stop, 1)[:, 0] * np.float32(gain)
+        return _read(self.folder / _MONO, first, stop, 1)[:, 0] * np.float32(gain)
 
     def samples(self, first: int, stop: int) -> Floats:
         """Return (samples, channels) as they came."""
-        return _read(self.folder / "input.raw", first, stop, self.channels)
+        return _read(self.folder / _INPUT, first, stop, self.channels)
 
     def discard(self) -> None:
-        for name in ("mono.raw", "input.raw"):
-            (self.folder / name).unlink(missing_ok=True)
+        """Delete its files."""
+        for name in (_MONO, _INPUT):
+            with contextlib.suppress(OSError):  # on Windows, while a hung actor has it open
+                (self.folder / name).unlink()
 
 
 def _read(path: Path, first: int, stop: int, channels: int) -> Floats:
-    out, lead = np.zeros((stop - first, channels), np.float32), min(max(0, -first), stop - first)
+    """Return (stop - first, channels) from a file of bare float32 samples, with zeros outside it."""
+    samples = np.zeros((stop - first, channels), np.float32)
+    before_start = min(max(0, -first), stop - first)
     with path.open("rb") as file:
-        file.seek(max(first, 0) * channels * 4)
-        file.readinto(out[lead:].reshape(-1).view(np.uint8).data)
-    return out
+        file.seek(max(first, 0) * channels * samples.itemsize)
+        file.readinto(samples[before_start:].reshape(-1).view(np.uint8).data)
+    return samples
+
+
+def _check_finite(block: Floats, position: int, stream: Stream) -> None:
+    """Refuse a block, which begins at sample `position`, if it holds NaN or infinity."""
+    finite = np.abs(block) < _LARGEST_SAMPLE
+    if not finite.all():
+        row, channel = np.argwhere(~finite)[0]
+        kind = "NaN" if np.isnan(block[row, channel]) else "infinite"
+        index = position + row
+        raise InputError(f"{stream.name}: sample {index} (at {index / stream.rate:.3f} s) is {kind}")
 
 
 def _excerpt(stream: Stream, settings: Settings) -> Iterator[Floats]:
-    first, position = round(settings.start * stream.rate), 0
-    stop = 1 << 62 if settings.end is None else round(settings.end * stream.rate)
+    """Yield the blocks from the settings' start to their end."""
+    first = round(min(settings.start, LONGEST) * stream.rate)
+    stop = sys.maxsize if settings.end is None else round(min(settings.end, 2 * LONGEST) * stream.rate)
+    position = 0
     for block in stream.blocks:
         part = block[max(0, first - position) : stop - position]
-        if not (np.abs(part) < 1e15).all():
-            bad = np.argwhere(~(np.abs(part) < 1e15))[0]
-            kind, index = "NaN" if np.isnan(part[*bad]) else "infinite", max(position, first) + bad[0]
-            raise InputError(f"{stream.name}: sample {index} (at {index / stream.rate:.3f} s) is {kind}")
+        _check_finite(part, max(position, first), stream)
         position += len(block)
         check_limits(stream.name, stream.rate, stream.channels, position / stream.rate)
         yield part
@@ -82,39 +106,57 @@ def _excerpt(stream: Stream, settings: Settings) -> Iterator[Floats]:
 
 
 def channel_weights(covariance: Floats) -> Floats:
-    """Average the channels, turning over any that opposes the strongest."""
+    """Return (channels,) weights that average the channels, turning over any that opposes the strongest."""
     powers = np.maximum(np.diag(covariance), 0)
     strongest = int(powers.argmax())
-    opposed = covariance[strongest] < -0.4 * np.sqrt(powers * powers[strongest])
+    opposed = covariance[strongest] < _OPPOSED * np.sqrt(powers * powers[strongest])
     return (np.where(opposed, -1, 1) / len(powers)).astype(np.float32)
 
 
-def prepare(stream: Stream, folder: Path, settings: Settings) -> Recording:
-    """Decode `stream` into `folder`, and measure its level and tuning."""
-    length, total, products = 0, np.zeros(stream.channels), np.zeros((stream.channels,) * 2)
-    with (folder / "input.raw").open("wb") as file:
+def _store_input(stream: Stream, folder: Path, settings: Settings) -> tuple[int, Floats, Floats]:
+    """Write the excerpt as it came. Return its length, its channels' means and their covariance."""
+    length = 0
+    sums = np.zeros(stream.channels)
+    products = np.zeros((stream.channels, stream.channels))
+    with (folder / _INPUT).open("wb") as file:
         for block in _excerpt(stream, settings):
             file.write(block.tobytes())
             length += len(block)
-            total += np.ones(len(block), np.float32) @ block
+            sums += np.ones(len(block), np.float32) @ block  # quicker than summing along the long axis
             products += block.T @ block
-    mean = total / length
-    weights = channel_weights(products / length - np.outer(mean, mean))
-    resampler, levels = soxr.ResampleStream(stream.rate, RATE, 1, dtype="float32"), []
-    with (folder / "mono.raw").open("wb") as file:
-        for first in range(0, length, _BLOCK):
-            block = _read(folder / "input.raw", first, min(first + _BLOCK, length), stream.channels)
-            mono = block @ weights - np.float32(mean @ weights)
-            if stream.rate != RATE:
-                mono = resampler.resample_chunk(mono, last=first + _BLOCK >= length)
+    mean = sums / length
+    return length, mean, products / length - np.outer(mean, mean)
+
+
+def _store_mono(recording: Recording, weights: Floats, mean: Floats) -> Floats:
+    """Write the mix of the channels at the analysis rate, less its DC offset. Return each short stretch's level."""
+    resampler = soxr.ResampleStream(recording.rate, RATE, 1, dtype="float32")
+    levels = []
+    with (recording.folder / _MONO).open("wb") as file:
+        for first in range(0, recording.length, _BLOCK):
+            stop = min(first + _BLOCK, recording.length)
+            mono = recording.samples(first, stop) @ weights - np.float32(mean @ weights)
+            if recording.rate != RATE:
+                mono = resampler.resample_chunk(mono, last=stop == recording.length)
             file.write(mono.tobytes())
-            levels.append(np.pad(mono, (0, -len(mono) % 2048)).reshape(-1, 2048).std(axis=1))
-    level = loud_level(np.concatenate([*levels, [0.0]]))
-    found = Recording(folder, stream.rate, stream.channels, length, level, settings.tuning or 440.0)
-    if settings.tuning:
-        return found
-    loud = np.flatnonzero(np.concatenate([*levels, [level]]) >= 0.2 * level) * (
-        found.duration * RATE / max(sum(map(len, levels)), 1)
-    )
-    starts = loud[np.linspace(0, len(loud) - 1, min(60, 1 + len(loud) // 8)).astype(int)].astype(int)
-    return replace(found, tuning=find_tuning(found.mono(start, start + GLIMPSE) for start in starts))
+            stretches = np.pad(mono, (0, -len(mono) % _STRETCH)).reshape(-1, _STRETCH)
+            levels.append(stretches.std(axis=1))
+    return np.concatenate(levels)
+
+
+def _glimpses(recording: Recording, levels: Floats) -> Iterator[Floats]:
+    """Yield short pieces of sound, spread evenly over the stretches that are loud."""
+    loud = np.flatnonzero(np.append(levels, recording.level) >= _LOUD * recording.level)  # never none
+    starts = loud * (recording.duration * RATE / max(len(levels), 1))
+    count = min(_MOST_GLIMPSES, 1 + len(loud) // _STRETCHES_PER_GLIMPSE)
+    for start in starts[np.linspace(0, len(loud) - 1, count).astype(int)].astype(int):
+        yield recording.mono(start, start + GLIMPSE)
+
+
+def prepare(stream: Stream, folder: Path, settings: Settings) -> Recording:
+    """Decode `stream` into `folder`, and measure its level and, unless the settings give it, its tuning."""
+    length, mean, covariance = _store_input(stream, folder, settings)
+    recording = Recording(folder, stream.rate, stream.channels, length, level=1.0, tuning=STANDARD)
+    levels = _store_mono(recording, channel_weights(covariance), mean)
+    recording = replace(recording, level=loud_level(np.append(levels, 0.0)))
+    return replace(recording, tuning=settings.tuning or find_tuning(_glimpses(recording, levels)))

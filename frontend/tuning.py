@@ -1,4 +1,4 @@
-"""Find the frequency of A4."""
+"""Find the frequency of A4, as far as the sound tells it: within a semitone. tuning_choice.py settles the rest."""
 
 from collections.abc import Iterable
 
@@ -8,35 +8,43 @@ from hearout.basics.units import RATE, Floats, pitch_of
 from hearout.frontend.spectra import stft
 from hearout.frontend.spectral_strands import spectral_strands
 
+STANDARD = 440.0  # Hz
 GLIMPSE = int(0.8 * RATE)  # samples
-# Past 39 cents, 425 to 455 Hz holds two tunings a semitone apart. The one that puts the music in a
-# commoner key wins: this is how much likelier each pitch class is, from C, than the average one.
-_AMBIGUOUS = 0.39
-_COMMON_CLASSES = np.log([1.3, 0.55, 1.5, 0.7, 1.2, 1.05, 0.7, 1.45, 0.55, 1.35, 0.85, 0.95])
+_WINDOW = 2048  # samples
+_EDGE = 2  # columns at each end of a glimpse whose window is partly empty
+_LASTING = 6  # columns; a briefer partial is part of an attack, or noise
+_LOWEST_PARTIAL = 56  # MIDI pitch; lower peaks are too coarse, and hum lives there
+_ABOVE_CHANCE = 1.8  # times the agreement that partials of random pitch would show
+_PLAIN_AGREEMENT = 0.5  # of perfect agreement; enough however few the partials are
+_MODE_WIDTH = 0.15  # semitones, about the spread of a player's intonation
+_MODE_STEPS = 3
 
 
-def partials_in(glimpse: Floats) -> Floats:
-    """Return the pitch and weight of each lasting partial.
+def partials_in(glimpse: Floats) -> tuple[Floats, Floats]:
+    """Return, for each partial, its mean pitch and its weight.
 
-    Its mean pitch counts, since vibrato dwells at its extremes.
+    The mean counts, since vibrato dwells at its extremes. A partial that is too brief or too low has no weight.
     """
-    strands = spectral_strands(np.abs(stft(glimpse, 2048))[2:-2])
+    strands = spectral_strands(np.abs(stft(glimpse, _WINDOW))[_EDGE:-_EDGE])
     pitch = np.bincount(strands.strand, pitch_of(strands.peaks.frequency)) / strands.lengths
-    weight = np.sqrt(strands.mean(strands.peaks.amplitude)) * strands.lengths * (strands.lengths >= 6)
-    return np.array([pitch, weight * (pitch > 56)])  # lower peaks are too coarse, and hum lives there
+    weight = np.sqrt(strands.mean(strands.peaks.amplitude)) * strands.lengths
+    return pitch, weight * (strands.lengths >= _LASTING) * (pitch > _LOWEST_PARTIAL)
 
 
 def find_tuning(glimpses: Iterable[Floats]) -> float:
-    """Return Hz from glimpses of the recording at level 1; 440 if they hold no steady tones."""
+    """Return the A4 nearest 440 Hz that fits glimpses of the recording at level 1; 440 if they hold no steady tones."""
     pitch, weight = np.hstack([partials_in(glimpse) for glimpse in glimpses])
-    resultant = weight @ np.exp(2j * np.pi * pitch)
-    if abs(resultant) <= min(1.8 * np.linalg.norm(weight), 0.5 * weight.sum()):
-        return 440.0
-    shift = float(np.angle(resultant) / (2 * np.pi))
-    for _ in range(3):  # move to the mode: fifth and seventh partials pull the mean flat
+    resultant = weight @ np.exp(2j * np.pi * pitch)  # a semitone is one turn, so partials in tune point one way
+    if abs(resultant) <= min(_ABOVE_CHANCE * np.linalg.norm(weight), _PLAIN_AGREEMENT * weight.sum()):
+        return STANDARD
+    shift = float(np.angle(resultant) / (2 * np.pi))  # semitones
+    for _ in range(_MODE_STEPS):  # move to the mode: fifth and seventh partials pull the mean flat
         error = (pitch - shift + 0.5) % 1 - 0.5
-        shift += float(np.average(error, weights=weight * np.exp(-0.5 * (error / 0.15) ** 2) + 1e-12))
-    if abs(shift) > _AMBIGUOUS:
-        options = (shift, shift - float(np.sign(shift)))
-        shift = max(options, key=lambda s: weight**2 @ _COMMON_CLASSES[np.round(pitch - s).astype(int) % 12])
-    return round(440 * 2 ** (shift / 12), 1)
+        nearness = np.exp(-0.5 * (error / _MODE_WIDTH) ** 2)
+        shift += float(np.average(error, weights=weight * nearness + 1e-12))
+    return moved(STANDARD, shift - round(shift))
+
+
+def moved(tuning: float, semitones: float) -> float:
+    """Return a tuning that many semitones higher, to a tenth of a Hz."""
+    return float(round(tuning * 2 ** (semitones / 12), 1))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hearout.basics.errors import InputError
 from hearout.basics.names import stem_file
 from hearout.basics.units import Floats
 from hearout.frontend.recording import Recording
@@ -47,6 +48,9 @@ class StemFiles:
     def __init__(self, folder: Path, names: list[str], recording: Recording) -> None:
         folder.mkdir(exist_ok=True)
         self.files = [(folder / stem_file(name)).open("wb") for name in names]
+        if len(list(folder.iterdir())) < len(names):  # macOS and Windows take Horn.wav and horn.wav for one file
+            self.abandon()
+            raise InputError(f"two of {', '.join(names)} would share a stem's file here; rename one of the agents")
         for file in self.files:
             file.write(wav_header(recording.rate, recording.channels, recording.length))
 

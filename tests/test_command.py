@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import shutil
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import pytest
 import soundfile
 
 import hearout
-from hearout.command.batch import result_names
+from hearout.command.archive import result_names
 from tests.conftest import COMMAND, PLAYERS, cli, refusal, start_cli
 
 NAMED = ("--instruments", ",".join(PLAYERS))
@@ -137,7 +136,7 @@ def test_live_falls_back_to_plain_lines(recording, tmp_path):
 
 
 def test_live_in_a_terminal_shows_a_row_for_each_agent(recording, tmp_path):
-    ours, theirs = pty.openpty()
+    ours, theirs = pytest.importorskip("pty").openpty()
     command = [*COMMAND, "run", recording, *NAMED, "--live", "-o", tmp_path]
     with subprocess.Popen(
         command, stderr=theirs, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm", "COLUMNS": "100"}
@@ -150,3 +149,15 @@ def test_live_in_a_terminal_shows_a_row_for_each_agent(recording, tmp_path):
             raise OSError
     assert run.returncode == 0
     assert all(word.encode() in shown for word in (*PLAYERS, "proposing", "residual", "M-Bus", "100%"))
+
+
+def test_extract_takes_an_excerpt_in_minutes_and_seconds(recording, tmp_path):
+    arguments = "extract", recording, "flute", "-o", tmp_path / "a.wav"
+    assert cli(*arguments, "--start", "0:01.5", "--end", "0:04").returncode == 0
+    assert soundfile.info(tmp_path / "a.wav").duration == pytest.approx(2.5, abs=0.001)
+    assert "--end must be a time such as" in refusal(cli(*arguments, "--end", "1:75"))
+
+
+def test_a_rate_that_ogg_cannot_hold_is_refused(tmp_path):
+    soundfile.write(tmp_path / "a.wav", np.zeros(999), 384000)
+    assert "384000 Hz" in refusal(cli("extract", tmp_path / "a.wav", "flute", "-o", tmp_path / "a.ogg"))

@@ -115,6 +115,7 @@ def test_long_silence_before_the_music(scene, sound):
     assert_same(scene, analysed(np.pad(sound, (33 * RATE, 0)), rate=RATE), shift=33)
 
 
+@pytest.mark.filterwarnings("ignore:.*A4 is taken as")
 @pytest.mark.parametrize(("tuning", "given"), [(425, None), (433, None), (447, None), (455, None), (415, 415)])
 def test_tuning(scene, sound, tuning, given):
     found = analysed(soxr.resample(sound, RATE * tuning / 440, RATE), replace(NO_STEMS, tuning=given), rate=RATE)

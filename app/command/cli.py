@@ -9,7 +9,10 @@ import typer
 
 import hearout
 from hearout.basics.errors import HearoutError, InputError
+from hearout.basics.times import parse_time
 from hearout.command import console, process
+
+_IN_RANGE = 0.5  # plausibility of the pitches that are listed as an instrument's range
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -20,11 +23,25 @@ Agents = Annotated[
 Tuning = Annotated[
     float | None, typer.Option(metavar="HZ", help="The frequency of A4. Found by itself from 425 to 455.")
 ]
+Start = Annotated[str, typer.Option(metavar="TIME", help="Analyse from this time on, such as 83.5 or 1:23.5.")]
+End = Annotated[str | None, typer.Option(metavar="TIME", help="Analyse up to this time.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is in the way, once the new is complete.")]
 Result = Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder, finished or still being made.")]
 
 
+def excerpt(start: str, end: str | None) -> tuple[float, float | None]:
+    """Return --start and --end in seconds."""
+
+    def seconds(option: str, text: str) -> float:
+        if (time := parse_time(text)) is None:
+            raise InputError(f"{option} must be a time such as 83.5 or 1:23.5, not {text!r}")
+        return time
+
+    return seconds("--start", start), None if end is None else seconds("--end", end)
+
+
 def show_version(wanted: bool) -> None:
+    """Print the version and exit, if --version is given."""
     if wanted:
         print(hearout.__version__)
         raise typer.Exit
@@ -33,7 +50,7 @@ def show_version(wanted: bool) -> None:
 @app.callback()
 def root(
     version: Annotated[
-        bool, typer.Option("--version", callback=show_version, help="Show the version and exit.")
+        bool, typer.Option("--version", callback=show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
     """Hear out who plays what in a recording of a small ensemble: notes, a score and stems."""
@@ -57,8 +74,8 @@ def run(
         Path | None, typer.Option(metavar="FILE", help="A notes.csv to take as it is, or MIDI or MusicXML to align.")
     ] = None,
     tuning: Tuning = None,
-    start: Annotated[float, typer.Option(metavar="S", help="Analyse from this second on.")] = 0.0,
-    end: Annotated[float | None, typer.Option(metavar="S", help="Analyse up to this second.")] = None,
+    start: Start = "0",
+    end: End = None,
     bpm: Annotated[float | None, typer.Option(metavar="N", help="Beats a minute, roughly.")] = None,
     meter: Annotated[str | None, typer.Option(metavar="3/4", help="The time signature.")] = None,
     strands: Annotated[
@@ -74,13 +91,15 @@ def run(
     ] = None,
 ) -> None:
     """Find the players, their notes and their stems."""
-    from hearout.command import batch
+    from hearout.command.batch import run_all
+    from hearout.command.job import Order
 
+    first, last = excerpt(start, end)
     settings = hearout.Settings(
-        stems=not no_stems, tuning=tuning, start=start, end=end, bpm=bpm, meter=meter, strands=strands
+        stems=not no_stems, tuning=tuning, start=first, end=last, bpm=bpm, meter=meter, strands=strands
     )
-    order = batch.Order(instruments, tuple(agents or ()), score, settings, overwrite)
-    raise typer.Exit(batch.run_all(recordings, output, order, live=live, jobs=jobs, scheduler=scheduler))
+    order = Order(instruments, tuple(agents or ()), score, settings, overwrite)
+    raise typer.Exit(run_all(recordings, output, order, live=live, jobs=jobs, scheduler=scheduler))
 
 
 @app.command()
@@ -98,6 +117,8 @@ def extract(
     minus: Annotated[bool, typer.Option("--minus", help="Write everything but this player.")] = False,
     agents: Agents = None,
     tuning: Tuning = None,
+    start: Start = "0",
+    end: End = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write one instrument's sound alone, or everything else."""
@@ -106,7 +127,9 @@ def extract(
     from hearout.request import make_request
     from hearout.writers.sound_file import check_target, write_sound
 
-    request = make_request(recording, None, None, agents or (), None, hearout.Settings(tuning=tuning))
+    first, last = excerpt(start, end)
+    settings = hearout.Settings(tuning=tuning, start=first, end=last)
+    request = make_request(recording, None, None, agents or (), None, settings)
     check_target(output, recording, overwrite=overwrite)
     with (
         watcher(request.name, live=False) as watch,
@@ -154,7 +177,7 @@ def instruments(agents: Agents = None) -> None:
             raise
         except Exception as error:
             raise ActorError(name, f"{type(error).__name__}: {error}") from error
-        pitches = (known.plausibility > 0.5).nonzero()[0].tolist()
+        pitches = (known.plausibility > _IN_RANGE).nonzero()[0].tolist()
         span = f"{note_name(pitches[0])} to {note_name(pitches[-1])}" if pitches else "none"
         rows.append([name, span, str(kind.program), str(len(known.bank.templates))])
     console.result(*console.table(rows))
@@ -197,6 +220,7 @@ def inspect(
 
 
 def main() -> None:
+    """Run the command, and turn an error into one line and an exit code."""
     process.tune()
     console.prepare_streams()
     warnings.showwarning = console.show_warning

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hearout.basics.errors import HearoutError, InputError
 from hearout.command import console
-from hearout.command.batch import Order, Outcome, run_on_worker
+from hearout.command.job import Order, Outcome, run_on_worker
 
 
 def run_on_cluster(

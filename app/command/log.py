@@ -1,6 +1,8 @@
 """`hearout log`: a line for each event."""
 
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from hearout import activity
 from hearout.basics.errors import HearoutError, InputError
@@ -10,61 +12,74 @@ from hearout.buses import events
 from hearout.command import console
 
 
-def details(event: events.Event) -> str:
-    match event:
-        case events.Started():
-            return f"{event.recording}, {event.duration:g} s, A4 = {event.tuning:g} Hz"
-        case events.Progress():
-            return f"{event.stage} {event.done:.0%}"
-        case events.FramesCut():
-            return f"{len(event.starts)} cut"
-        case events.StrandsGrouped():
-            return f"{len(event.strands)}, of which {sum(bool(s[3]) for s in event.strands)} in notes"
-        case events.Promoted():
-            return f"{note_name(event.pitch)} presence {event.presence:.2f}"
-        case events.Listening():
-            return f"{event.plausible} of {event.heard} notes are plausible"
-        case events.EnsembleChosen():
-            return (",".join(event.players) or "nobody") + (
-                f" (runner-up {','.join(event.runner_up)})" if event.runner_up else ""
-            )
-        case events.Claimed():
-            return f"{event.notes} notes, yielded {event.yielded}"
-        case events.Proposing():
-            return f"{note_name(event.pitch)} activity {event.activity:.3g}"
-        case events.Silent():
-            return note_name(event.pitch)
-        case events.Mediated():
-            return f"{event.proposals} proposals, residual {event.residual:.2f}"
-        case events.Labelled():
-            return (
-                f"{note_name(event.pitch)} {event.part}, confidence {event.confidence:.2f}, runner-up {event.runner_up}"
-            )
-        case events.Transcribed():
-            return f"{len(event.beats)} beats, {len(event.chords)} chords"
-        case events.Finished():
-            return f"{event.notes} notes"
-        case _:
-            return getattr(event, "error", "")
+def _ensemble(event: events.EnsembleChosen) -> str:
+    runner_up = f" (runner-up {','.join(event.runner_up)})" if event.runner_up else ""
+    return (",".join(event.players) or "nobody") + runner_up
+
+
+def _strands(event: events.StrandsGrouped) -> str:
+    in_notes = sum(bool(note) for _, _, _, note, *_ in event.strands)
+    return f"{len(event.strands)}, of which {in_notes} in notes"
+
+
+_DETAILS: dict[type[events.Event], Callable[[Any], str]] = {
+    events.Started: lambda e: f"{e.recording}, {e.duration:g} s, A4 = {e.tuning:g} Hz",
+    events.Progress: lambda e: f"{e.stage} {e.done:.0%}",
+    events.FramesCut: lambda e: f"{len(e.starts)} cut",
+    events.StrandsGrouped: _strands,
+    events.Promoted: lambda e: f"{note_name(e.pitch)} presence {e.presence:.2f}",
+    events.Listening: lambda e: f"{e.plausible} of {e.heard} notes are plausible",
+    events.EnsembleChosen: _ensemble,
+    events.Claimed: lambda e: f"{e.notes} notes, yielded {e.yielded}",
+    events.Proposing: lambda e: f"{note_name(e.pitch)} activity {e.activity:.3g}",
+    events.Silent: lambda e: note_name(e.pitch),
+    events.Mediated: lambda e: f"{e.proposals} proposals, residual {e.residual:.2f}",
+    events.Labelled: lambda e: f"{note_name(e.pitch)} {e.part}, confidence {e.confidence:.2f}, runner-up {e.runner_up}",
+    events.Transcribed: lambda e: f"{len(e.beats)} beats, {len(e.chords)} chords",
+    events.Finished: lambda e: f"{e.notes} notes",
+    events.Failed: lambda e: e.error,
+}
 
 
 def line_for(event: events.Event) -> str:
-    return f"{event.time:9.3f}  {event.actor:<13} {event.event:<11} {details(event)}"
+    """Return an event as one line: its time, actor, kind and details."""
+    details = _DETAILS[type(event)](event) if type(event) in _DETAILS else ""
+    return f"{event.time:9.3f}  {event.actor:<13} {event.event:<11} {details}"
+
+
+def _legible(folder: Path, *, follow: bool) -> Iterator[tuple[events.Event, str]]:
+    """Yield each event with its line. One that is damaged, or of an unknown kind, is passed over."""
+    for text in activity.lines_of(folder, follow=follow):
+        try:
+            event = events.from_json(text)
+            line = event and line_for(event)
+        except (TypeError, ValueError, LookupError, OverflowError, RecursionError):  # a field of the wrong type
+            continue
+        if event and line:
+            yield event, line
+
+
+def _check_took_part(actor: str, started: events.Started) -> None:
+    agents = started.agents if isinstance(started.agents, list) else []
+    known = [*ACTORS, *(plain(str(agent)) for agent in agents)]
+    if plain(actor) not in known:
+        raise InputError(f"no actor named {actor!r} took part{suggestion(plain(actor), known)}")
 
 
 def print_log(folder: Path, agent: str | None, *, follow: bool) -> None:
-    activity.wait_for_run(folder, *([] if follow else [0.0]))
-    wanted, failure = agent and plain(instrument_of(agent)), "it died before it finished"
-    for event in filter(None, map(events.from_json, activity.lines_of(folder, follow=follow))):
-        if (
-            wanted
-            and isinstance(event, events.Started)
-            and wanted not in (known := [*ACTORS, *map(plain, event.agents)])
-        ):
-            raise InputError(f"no actor named {agent!r} took part{suggestion(wanted, known)}")
+    """Print a run's events, or one actor's; with `follow`, until the run ends. Raise if it has left no result."""
+    if follow:
+        activity.wait_for_run(folder)
+    else:
+        activity.wait_for_run(folder, seconds=0)
+    actor = instrument_of(agent) if agent else None
+    failure = "it died before it finished"
+    for event, line in _legible(folder, follow=follow):
+        if actor and isinstance(event, events.Started):
+            _check_took_part(actor, event)
         if isinstance(event, events.Failed):
             failure = event.error
-        if not wanted or plain(event.actor) == wanted:
-            console.result(line_for(event))
+        if not actor or plain(str(event.actor)) == plain(actor):
+            console.result(line)
     if activity.state_of(folder) == "stopped":
         raise HearoutError(f"{folder}: the run has no result: {failure}")

@@ -9,16 +9,18 @@ import time
 from collections.abc import Callable
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
+_TRIM_EVERY = 1.5  # seconds
 
 
 def _keep_trimming(trim: Callable[[int], int]) -> None:
     """Over a long recording the heap fills with holes, which only this gives back."""
     while True:
-        time.sleep(1.5)
+        time.sleep(_TRIM_EVERY)
         trim(0)
 
 
 def tune() -> None:
+    """Keep BLAS to one thread and, with glibc, the heap small. Call it before NumPy is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the actors are the parallelism; BLAS's own threads only spin
     if sys.platform == "linux":
         with contextlib.suppress(OSError, AttributeError):

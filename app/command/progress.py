@@ -18,89 +18,104 @@ from hearout.command.log import line_for
 
 STAGES = {"listen": "listening", "mediate": "mediating", "separate": "making stems"}
 _REFRESH = 8  # times a second
+_CATCH_UP = 6  # each refresh shows one part in this many of the events that wait
+_DECADES = 4  # of activity that an agent's bar spans
+_LISTENING_BAR = 1 / 3  # of the bar, which an agent fills at most while it only listens
+_NEVER_FULL = 1.001  # a full bar would change its colour
+_STYLES = {"proposing": "bold", "silent": "dim"}
+_TOO_FREQUENT = events.Promoted | events.Labelled | events.FramesCut | events.StrandsGrouped  # for plain lines
 
 
 @dataclass
 class Row:
+    """What the live view shows of one agent."""
+
     state: str = "waiting"
     note: str = ""
     level: float = 0.0  # 0 to 1
 
 
 class Display:
-    """Actors report a passage at a time.
+    """A subscriber that Rich can draw.
 
-    Their events are let through a share at each refresh, so that the rows move.
+    Actors report a passage at a time. Their events are let through a share at each refresh, so that rows move.
     """
 
     def __init__(self, name: str, *, live: bool) -> None:
-        self.name, self.live, self.lock = printable(name), live, threading.Lock()
+        self.name = printable(name)
+        self.live = live
+        self.lock = threading.Lock()  # events come on one thread, and Rich draws on another
         self.rows: dict[str, Row] = {}
-        self.queues: dict[str, deque[events.Event]] = {}
-        self.stage, self.done, self.residual, self.time = "reading", 0.0, math.nan, 0.0
+        self.queues: dict[str, deque[events.Event]] = {}  # by actor, the events not shown yet
+        self.stage = "reading"
+        self.done = 0.0
+        self.mediated: events.Mediated | None = None  # the latest shown
         self.traffic: dict[str, int] = {}
 
     def __call__(self, event: events.Event) -> None:
+        """Take in an event."""
         with self.lock:
             match event:
                 case events.Started():
-                    self.rows, self.stage = {name: Row() for name in event.agents}, STAGES["listen"]
+                    self.rows = {name: Row() for name in event.agents}
+                    self.stage = STAGES["listen"]
                 case events.Progress():
-                    self.stage, self.done, self.traffic = STAGES[event.stage], event.done, event.traffic
+                    self.stage = STAGES[event.stage]
+                    self.done = event.done
+                    self.traffic = event.traffic
                 case events.EnsembleChosen():
                     self.rows = {name: self.rows[name] for name in event.players}
                 case events.Finished():
-                    self.stage, self.done = "done", 1.0
+                    self.stage = "done"
+                    self.done = 1.0
                 case events.Listening():
                     state = "listening" if event.plausible else "silent"
-                    self.rows[event.actor] = Row(
-                        state, f"{event.plausible}/{event.heard}", event.plausible / max(event.heard, 1) / 3
-                    )
+                    share = event.plausible / max(event.heard, 1)
+                    self.rows[event.actor] = Row(state, f"{event.plausible}/{event.heard}", share * _LISTENING_BAR)
                 case events.Proposing() | events.Silent() | events.Mediated() if self.live:
                     self.queues.setdefault(event.actor, deque()).append(event)
 
-    def advance(self) -> None:
-        for queue in (queue for queue in self.queues.values() if queue):
-            event = [queue.popleft() for _ in range(len(queue) // 6 + 1)][-1]
+    def _advance(self) -> None:
+        for queue in filter(None, self.queues.values()):
+            for _ in range(len(queue) // _CATCH_UP):
+                queue.popleft()
+            event = queue.popleft()
             if isinstance(event, events.Mediated):
-                self.residual, self.time = event.residual, event.time
+                self.mediated = event
             elif isinstance(event, events.Proposing | events.Silent):
-                self.rows[event.actor] = Row(
-                    event.event, note_name(event.pitch), max(0, 1 + math.log10(event.activity + 1e-9) / 4)
-                )
+                level = 1 + math.log10(max(event.activity, 10**-_DECADES)) / _DECADES
+                self.rows[event.actor] = Row(event.event, note_name(event.pitch), level)
+
+    def _status(self) -> str:
+        latest = self.mediated
+        mediator = f"at {latest.time:.1f} s: residual {latest.residual:.0%}" if latest else "waiting"
+        traffic = "".join(f"   {bus} {count}" for bus, count in self.traffic.items())
+        return f" mediator {mediator}{traffic}"
 
     def __rich__(self) -> Any:
+        """Return what Rich is to draw now."""
         from rich.console import Group
         from rich.progress_bar import ProgressBar
         from rich.table import Table
         from rich.text import Text
 
         with self.lock:
-            self.advance()
-            top, table = Table.grid(padding=(0, 1)), Table("agent", "state", "note", "activity", box=None)
-            top.add_row(Text(self.name, "bold"), ProgressBar(1, self.done, 28), Text(f"{self.done:4.0%} {self.stage}"))
+            self._advance()
+            top = Table.grid(padding=(0, 1))
+            progress = ProgressBar(total=1, completed=self.done, width=28)
+            top.add_row(Text(self.name, "bold"), progress, Text(f"{self.done:4.0%} {self.stage}"))
+            if not self.live:
+                return top
+            table = Table("agent", "state", "note", "activity", box=None)
             for name, row in self.rows.items():
-                style = {"proposing": "bold", "silent": "dim"}.get(row.state, "")
-                table.add_row(
-                    Text(name),
-                    row.state.ljust(9),
-                    row.note.ljust(7),
-                    ProgressBar(1.001, row.level, 24, complete_style="cyan"),
-                    style=style,
-                )
-            residual = (
-                "mediator waiting"
-                if math.isnan(self.residual)
-                else f"mediator at {self.time:.1f} s: residual {self.residual:.0%}"
-            )
-            traffic = "".join(f"   {bus} {count}" for bus, count in self.traffic.items())
-        return Group(top, table, Text(f" {residual}{traffic}")) if self.live else top
+                bar = ProgressBar(total=_NEVER_FULL, completed=row.level, width=24, complete_style="cyan")
+                table.add_row(Text(name), row.state.ljust(9), row.note.ljust(7), bar, style=_STYLES.get(row.state, ""))
+            return Group(top, table, Text(self._status()))
 
 
 def plain_lines(event: events.Event) -> None:
-    if not isinstance(
-        event, events.Promoted | events.Labelled | events.FramesCut | events.StrandsGrouped | events.Failed
-    ):
+    """Show a run where there is no terminal. A failure is left to the command's own message."""
+    if not isinstance(event, _TOO_FREQUENT | events.Failed):
         console.say(line_for(event))
 
 

@@ -59,6 +59,7 @@ class Server(ThreadingHTTPServer):
     """Serves one result folder."""
 
     folder: Path
+    allow_reuse_address = sys.platform != "win32"  # there it would allow a port that is in use
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """Say nothing of a lost connection: a browser drops the audio that it no longer wants."""

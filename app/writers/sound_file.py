@@ -22,6 +22,7 @@ _FORMATS = {  # libsndfile's format and coding, by suffix
 }
 _LARGEST_WAV = 4e9  # bytes of samples, safely under the format's 4 GiB
 _FLOAT_BYTES = 4
+_HIGHEST_VORBIS_RATE = 200_000  # Hz; past it libsndfile opens the file, and crashes on the first write
 _LONGEST_WRITE = 16384  # samples: the Vorbis coder crashes on long blocks
 
 
@@ -31,6 +32,8 @@ def check_target(path: Path, source: Path, *, overwrite: bool) -> None:
         raise InputError(f"{path}: the file's name must end in one of {', '.join(_FORMATS)}")
     stream = open_file(source)
     form, coding = _FORMATS[path.suffix.lower()]
+    if coding == "VORBIS" and stream.rate > _HIGHEST_VORBIS_RATE:
+        raise InputError(f"{path}: {form} cannot hold a sample rate of {stream.rate} Hz; use .wav or .flac")
     try:
         soundfile.SoundFile(io.BytesIO(), "w", stream.rate, stream.channels, coding, format=form).close()
     except soundfile.LibsndfileError as error:

@@ -1,0 +1,85 @@
+"""One recording's part of `hearout run`, in this process or on a worker."""
+
+import statistics
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+
+from hearout.analysis import run_into
+from hearout.basics.errors import HearoutWarning
+from hearout.basics.notes import Note
+from hearout.basics.settings import Settings
+from hearout.basics.units import note_name
+from hearout.buses.journal import Subscriber
+from hearout.command import console
+from hearout.request import make_request
+from hearout.scene import Scene
+
+
+@dataclass(frozen=True)
+class Order:
+    """What is the same for every recording. It holds paths, not classes, so that it can travel to a worker."""
+
+    instruments: str | None
+    agents: tuple[Path, ...]
+    score: Path | None
+    settings: Settings
+    overwrite: bool
+
+    def absolute(self) -> "Order":
+        """Return it with paths that hold in any working folder."""
+        agents = tuple(path.absolute() for path in self.agents)
+        return replace(self, agents=agents, score=self.score and self.score.absolute())
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one recording's run ended."""
+
+    lines: list[str] = field(default_factory=list)  # for the user
+    error: str | None = None
+
+
+def _part_row(part: str, notes: Sequence[Note]) -> list[str]:
+    if not notes:
+        return [part, "0", "not heard", ""]
+    pitches = [note.pitch for note in notes]
+    confidence = statistics.mean(note.confidence for note in notes)
+    return [part, str(len(notes)), f"{note_name(min(pitches))} to {note_name(max(pitches))}", f"{confidence:.2f}"]
+
+
+def description(scene: Scene, *, guessed: bool) -> list[str]:
+    """Return the lines that sum a result up; if its players were `guessed`, with the next best guess."""
+    if not scene.notes:
+        return ["No notes were heard; the result is empty."]
+    rows = [_part_row(part, [note for note in scene.notes if note.part == part]) for part in scene.parts]
+    periods = [later.time - earlier.time for earlier, later in pairwise(scene.beats)]
+    tempo = f"; {scene.meter} at about {60 / statistics.median(periods):.0f} bpm" if periods else ""
+    lines = [*console.table([["part", "notes", "range", "confidence"], *rows]), f"A4 = {scene.tuning:g} Hz{tempo}"]
+    if guessed:
+        lines.append(f"Players heard: {','.join(player['instrument'] for player in scene.summary['players'])}")
+        lines.append(f"Runner-up:     {','.join(scene.summary['runner_up'] or ['none'])}")
+        lines.append("If that is wrong, run again with --instruments and --overwrite.")
+    return lines
+
+
+def run_one(recording: Path, folder: Path, order: Order, subscribers: Sequence[Subscriber] = ()) -> list[str]:
+    """Make a recording's result, and return the lines to show."""
+    request = make_request(recording, None, order.instruments, order.agents, order.score, order.settings)
+    scene = run_into(request, folder, overwrite=order.overwrite, subscribers=subscribers)
+    if scene is None:
+        return [f"{recording.name}: skipped, since its result is there already."]
+    return description(scene, guessed=not (order.instruments or order.score))
+
+
+def run_on_worker(recording: Path, folder: Path, order: Order) -> Outcome:
+    """Do the same where there is no terminal: warnings and errors travel back as text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", HearoutWarning)
+        try:
+            lines = run_one(recording, folder, order)
+        except Exception as error:
+            return Outcome(error=console.cause(error))
+    return Outcome([*(f"hearout: warning: {warning.message}" for warning in caught), *lines])

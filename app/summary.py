@@ -1,0 +1,99 @@
+"""Read summary.json, and check that it holds what hearout relies on."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from hearout.basics.errors import InputError
+from hearout.basics.names import instrument_of, name_problem
+from hearout.basics.settings import HIGHEST_TUNING, LOWEST_TUNING, Settings
+from hearout.frontend.stream import HIGHEST_RATE, LONGEST, LOWEST_RATE, MOST_CHANNELS
+from hearout.scores import limits
+from hearout.scores.text import decode
+
+FORMAT = 1
+Summary = dict[str, Any]
+Rule = tuple[str, Callable[[Any], bool]]  # what a value must be, and the test of it
+
+
+def _number(low: float, high: float) -> Rule:
+    return f"a number from {low} to {high}", lambda value: type(value) in (int, float) and low <= value <= high
+
+
+def _whole(low: int, high: int) -> Rule:
+    return f"a whole number from {low} to {high}", lambda value: type(value) is int and low <= value <= high
+
+
+def _is_meter(value: Any) -> bool:
+    try:
+        return isinstance(value, str) and bool(Settings(meter=value))
+    except InputError:
+        return False
+
+
+def _are_parts(value: Any) -> bool:
+    if not isinstance(value, list) or not all(isinstance(part, str) for part in value):
+        return False
+    return len(set(value)) == len(value) and not any(name_problem(instrument_of(part)) for part in value)
+
+
+_TEXT: Rule = ("text", lambda value: isinstance(value, str))
+_OBJECT: Rule = ("an object", lambda value: isinstance(value, dict))
+_IDENTITY = {"input": _OBJECT, "settings": _OBJECT, "parts": ("a list of different parts' names", _are_parts)}
+_CONTENT = {
+    "tuning": _number(LOWEST_TUNING, HIGHEST_TUNING),
+    "meter": ('a metre such as "3/4"', _is_meter),
+    "duration": _number(0, LONGEST),
+    "rate": _whole(LOWEST_RATE, HIGHEST_RATE),
+    "channels": _whole(1, MOST_CHANNELS),
+    "notes": _whole(0, limits.MOST_LINES),
+    "players": ("a list of objects", lambda value: isinstance(value, list) and all(map(_OBJECT[1], value))),
+}
+_PLAYER = {
+    "instrument": _TEXT,
+    "program": _whole(0, 127),
+    "polyphony": _whole(1, 88),
+    "transposition": _whole(-36, 36),
+    "clef": ("treble, alto, bass, grand or empty", lambda value: value in ("", "treble", "alto", "bass", "grand")),
+    "centre": _number(0, 127),
+}
+_INPUT = {"name": _TEXT, "sha256": _TEXT}
+_SETTINGS: dict[str, Rule] = {"stems": ("true or false", lambda value: isinstance(value, bool))}
+
+
+def _check(path: Path, fields: dict[str, Any], rules: dict[str, Rule]) -> None:
+    for name, (wanted, holds) in rules.items():
+        if name not in fields:
+            raise InputError(f"{path}: not a summary that hearout wrote, since {name} is missing")
+        if not holds(fields[name]):
+            raise InputError(f"{path}: {name} is {json.dumps(fields[name])[:60]}, not {wanted}")
+
+
+def parse_summary(path: Path) -> Summary:
+    """Return a summary whose input, settings and parts can be compared with another's."""
+    data = limits.read_limited(path, limits.LARGEST_SUMMARY)
+    try:
+        summary = json.loads(decode(data).strip("\x1a"))
+        version = int(summary["format"])
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not a summary that hearout wrote ({error.msg})") from error
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
+        raise InputError(f"{path}: not a summary that hearout wrote") from error
+    if version > FORMAT:
+        raise InputError(
+            f"{path.parent}: the result has format {version}, and this hearout reads up to {FORMAT}; upgrade it"
+        )
+    _check(path, summary, _IDENTITY)
+    return dict(summary)
+
+
+def check_content(path: Path, summary: Summary) -> None:
+    """Refuse a summary that lacks anything that a scene needs, naming the field."""
+    _check(path, summary, _CONTENT)
+    _check(path, summary["input"], _INPUT)
+    _check(path, summary["settings"], _SETTINGS)
+    if len(summary["players"]) != len(summary["parts"]):
+        raise InputError(f"{path}: it has {len(summary['parts'])} parts, but {len(summary['players'])} players")
+    for player in summary["players"]:
+        _check(path, player, _PLAYER)
