@@ -2,11 +2,12 @@
 
 import numpy as np
 import soundfile
-from rendering import RATE, f1, note, options_for, render
+from rendering import LEAD_IN, RATE, f1, note, options_for, render
 
 import hearout
 
 BEAT = 0.62  # seconds
+GAP = 0.07  # seconds between two notes of a melody
 # The traditional tune in F, and an accompaniment, as (MIDI pitch, beats).
 FLUTE = [
     (72, 1), (77, 1.5), (76, 0.5), (77, 1), (81, 1), (79, 1.5), (77, 0.5), (79, 1), (81, 1), (77, 1.5), (77, 0.5),
@@ -23,24 +24,34 @@ PIANO = [  # a chord for each half bar
 ]  # fmt: skip
 
 
-def arrangement() -> list[hearout.Note]:
+def melody(part: str, tune: list[tuple[int, float]]) -> list[hearout.Note]:
+    """Play (pitch, beats) one after another. Pitch 0 is a rest."""
     notes = []
-    for part, tune in (("flute", FLUTE), ("violin", VIOLIN)):
-        starts = np.cumsum([0, *(beats for _, beats in tune)])
-        notes += [
-            note(part, 0.3 + at * BEAT, beats * BEAT - 0.07, pitch)
-            for at, (pitch, beats) in zip(starts, tune, strict=False)
-            if pitch
-        ]
-    for i, chord in enumerate(PIANO):
-        notes += [note("piano", 0.3 + (1 + 2 * i) * BEAT, (2.9 if i == 14 else 1.85) * BEAT, pitch) for pitch in chord]
+    start = 0.0  # beats
+    for pitch, beats in tune:
+        if pitch:
+            notes.append(note(part, LEAD_IN + start * BEAT, beats * BEAT - GAP, pitch))
+        start += beats
+    return notes
+
+
+def arrangement() -> list[hearout.Note]:
+    """Return all the notes. The piano enters after the upbeat, and holds its last chord."""
+    notes = melody("flute", FLUTE) + melody("violin", VIOLIN)
+    for half_bar, chord in enumerate(PIANO, 1):
+        start = 2 * half_bar - 1
+        beats = 2.9 if half_bar == len(PIANO) else 1.85
+        notes += [note("piano", LEAD_IN + start * BEAT, beats * BEAT, pitch) for pitch in chord]
     return sorted(notes)
 
 
 def main() -> None:
-    options, truth = options_for(__doc__).parse_args(), arrangement()
+    """Render the tune, analyse it, and compare the result with what was played."""
+    options = options_for(__doc__).parse_args()
+    truth = arrangement()
     stems = render(truth, options.notes)
-    recording, mixture = options.output / "auld_lang_syne.wav", sum(stems.values())
+    mixture = sum(stems.values())
+    recording = options.output / "auld_lang_syne.wav"
     options.output.mkdir(parents=True, exist_ok=True)
     soundfile.write(recording, mixture, RATE)
 
@@ -50,7 +61,9 @@ def main() -> None:
     print(f"{len(truth)} notes played, {len(scene.notes)} found")
     print(f"note F1 {f1(truth, scene.notes):.3f}, labelled F1 {f1(truth, scene.notes, 'instrument'):.3f}")
     for part, stem in stems.items():
-        gain = 20 * np.log10(np.linalg.norm(mixture - stem) / np.linalg.norm(scene.stem(part) - stem))
+        error_before = np.linalg.norm(mixture - stem)
+        error_after = np.linalg.norm(scene.stem(part) - stem)
+        gain = 20 * np.log10(error_before / error_after)
         print(f"{part:8} stem is {gain:.1f} dB cleaner than the mixture")
     print(f"Open {folder / 'report.html'}")
 

@@ -5,12 +5,15 @@ belongs to the source that has more of its energy. Each method proposes fundamen
 row is what `hearout.streams` makes of the winner's evidence with its other experts.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 from rendering import RATE, new_plot, one_note, options_for, save_plot
 
+from hearout.basics.units import hertz
 from hearout.blackboard.experts import panel
 from hearout.blackboard.features import featured
 from hearout.blackboard.primitive import group_freely
@@ -21,37 +24,48 @@ from hearout.frontend.spectra import level_of, stft
 from hearout.frontend.spectral_strands import spectral_strands
 
 SECONDS = 0.8
+WINDOW = 2048  # samples
+FIRST_SOURCES = ("violin", "clarinet", "piano", "missing", "chirp")
+SECOND_SOURCES = ("flute", "trumpet", "tone", "vibrato", "chirp")
+SYNTHETIC = ("chirp", "vibrato", "missing", "tone")
+INTERVALS = [3, 4, 6, 8, 10, 11, 13]  # semitones between the two: no fourth, fifth or octave
+SAME_FUNDAMENTAL = 0.025  # as a log ratio
+LOWEST_PEAK_SLACK = 0.97  # of the lowest peak, down to which a fundamental is not yet under it
+MOST_TERMS = 5  # of a continued fraction
 
 
 def differences(frequencies: np.ndarray, fractions: tuple[int, ...] = (1,)) -> np.ndarray:
-    """The paper's method, with 0 Hz as one more peak."""
+    """Vote by the paper's method, with 0 Hz as one more peak."""
     low, high = pairs_of(np.pad(frequencies, ((0, 0), (1, 0))))
     return fullest_bins(np.hstack([(high - low) / n for n in fractions]))
 
 
 def ratio_table(frequencies: np.ndarray) -> np.ndarray:
-    """Virtanen and Klapuri's rule: a fundamental may not lie under the lowest peak."""
+    """Vote by Virtanen and Klapuri's rule: a fundamental may not lie under the lowest peak."""
     implied = grouping.implied_fundamentals(frequencies)
-    return fullest_bins(np.where(implied >= 0.97 * np.nanmin(frequencies, axis=1, keepdims=True), implied, np.nan))
+    lowest_peak = np.nanmin(frequencies, axis=1, keepdims=True)
+    return fullest_bins(np.where(implied >= LOWEST_PEAK_SLACK * lowest_peak, implied, np.nan))
+
+
+def fundamental_by_convergents(low: float, high: float) -> float:
+    """Return a pair's fundamental by the first convergent of its ratio that is close enough; NaN if there is none."""
+    terms: list[int] = []
+    rest = high / low
+    while np.isfinite(rest) and len(terms) < MOST_TERMS:
+        terms.append(int(rest))
+        convergent = Fraction(terms[-1])
+        for term in reversed(terms[:-1]):
+            convergent = term + 1 / convergent
+        if abs(convergent * low / high - 1) < TOLERANCE:
+            return low / convergent.denominator if convergent.denominator <= HIGHEST else np.nan
+        rest = 1 / (rest - terms[-1])
+    return np.nan
 
 
 def continued_fractions(frequencies: np.ndarray) -> np.ndarray:
-    """The first convergent of each pair's ratio that is close enough."""
-
-    def fundamental(low: float, high: float) -> float:
-        terms, rest = [], high / low
-        while np.isfinite(rest) and len(terms) < 5:
-            terms.append(int(rest))
-            value = Fraction(terms[-1])
-            for term in terms[-2::-1]:
-                value = term + 1 / value
-            if abs(value * low / high - 1) < TOLERANCE:
-                return low / value.denominator if value.denominator <= HIGHEST else np.nan
-            rest = 1 / (rest - terms[-1])
-        return np.nan
-
+    """Vote by each pair's continued fraction."""
     with np.errstate(invalid="ignore"):
-        return fullest_bins(np.vectorize(fundamental)(*pairs_of(frequencies)))
+        return fullest_bins(np.vectorize(fundamental_by_convergents)(*pairs_of(frequencies)))
 
 
 METHODS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -64,59 +78,73 @@ METHODS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 
 def source(random: np.random.Generator, kind: str, pitch: int) -> np.ndarray:
-    t = np.arange(int(SECONDS * RATE)) / RATE
-    if kind not in ("chirp", "vibrato", "missing", "tone"):
-        return np.resize(one_note(kind, pitch, SECONDS), len(t))
-    bend = {"chirp": random.choice([-2, 2]) * (t - 0.4), "vibrato": 0.3 * np.sin(2 * np.pi * 5 * t)}.get(kind, 0 * t)
-    phase = 2 * np.pi * np.cumsum(440 * 2 ** ((pitch + bend - 69) / 12)) / RATE
-    sound = sum(np.sin(n * phase) / n for n in range(3 if kind == "missing" else 1, 10))
-    return 0.1 * sound / np.std(sound) * np.clip(np.minimum(t, SECONDS - t) / 0.02, 0, 1)
+    """Return an instrument's note, or a synthetic tone of nine partials."""
+    time = np.arange(int(SECONDS * RATE)) / RATE
+    if kind not in SYNTHETIC:
+        return np.resize(one_note(kind, pitch, SECONDS), len(time))
+    bends = {  # semitones
+        "chirp": random.choice([-2, 2]) * (time - SECONDS / 2),
+        "vibrato": 0.3 * np.sin(2 * np.pi * 5 * time),
+    }
+    frequency = hertz(pitch + bends.get(kind, np.zeros(len(time))))
+    phase = 2 * np.pi * np.cumsum(frequency) / RATE
+    lowest = 3 if kind == "missing" else 1
+    sound = sum(np.sin(n * phase) / n for n in range(lowest, 10))
+    fades = np.clip(np.minimum(time, SECONDS - time) / 0.02, 0, 1)
+    return 0.1 * sound / np.std(sound) * fades
 
 
 def by_fundamental(fundamental: np.ndarray) -> np.ndarray:
-    """Strands whose fundamentals are within 2.5% form a group; one with none stands alone."""
+    """Group the strands whose fundamentals are close; one with none stands alone."""
     order = np.argsort(fundamental)
+    joins_the_last = np.diff(np.log(fundamental[order])) < SAME_FUNDAMENTAL  # false for NaN
     groups = np.empty(len(order), int)
-    groups[order] = np.cumsum(np.r_[0, ~(np.diff(np.log(fundamental[order])) < 0.025)])
+    groups[order] = np.cumsum(np.append(0, ~joins_the_last))
     return groups
 
 
 def mis_grouped(groups: np.ndarray, truth: np.ndarray) -> float:
-    """The paper's MT: over the groups found, (2 * too many + too few + wrong) / size."""
+    """Return the paper's MT: over the groups found, (2 * too many + too few + the share wrong) / size."""
     measures = []
     for group in np.unique(groups):
-        size, shared = np.sum(groups == group), np.bincount(truth[groups == group])
-        surplus = size - np.sum(truth == shared.argmax())
-        measures.append(
-            (2 * max(surplus, 0) + max(-surplus, 0) + (size - max(surplus, 0) - shared.max()) / size) / size
-        )
+        by_source = np.bincount(truth[groups == group])
+        size = by_source.sum()
+        true_size = np.sum(truth == by_source.argmax())
+        too_many = max(size - true_size, 0)
+        too_few = max(true_size - size, 0)
+        wrong = size - too_many - by_source.max()
+        measures.append((2 * too_many + too_few + wrong / size) / size)
     return float(np.mean(measures))
 
 
+def trial(sources: list[np.ndarray]) -> dict[str, float]:
+    """Return each method's MT on the mixture of two sounds, over the strands that last half of it."""
+    mixture = sum(sources)
+    strands = spectral_strands(np.abs(stft(mixture / level_of(mixture), WINDOW)))
+    peaks = strands.peaks
+    levels = [read(np.abs(stft(sound, WINDOW)), peaks.column, peaks.frequency[:, None])[:, 0] for sound in sources]
+    lasting = strands.lengths * strands.step > SECONDS / 2
+    truth = np.argmax([strands.mean(level) for level in levels], axis=0)[lasting]
+
+    groups = {name: by_fundamental(featured(strands, method).fundamental[lasting]) for name, method in METHODS.items()}
+    groups["all experts"] = group_freely(featured(strands), panel(music=False))[lasting]
+    return {name: mis_grouped(found, truth) for name, found in groups.items()}
+
+
 def main() -> None:
-    output, random = options_for(__doc__, samples=False).parse_args().output, np.random.default_rng(0)
-    table: dict[str, list[float]] = {name: [] for name in (*METHODS, "all experts")}
-    for first in ("violin", "clarinet", "piano", "missing", "chirp"):
-        for second in ("flute", "trumpet", "tone", "vibrato", "chirp"):
-            low = int(random.integers(55, 65))
-            sources = (
-                source(random, first, low),
-                source(random, second, low + int(random.choice([3, 4, 6, 8, 10, 11, 13]))),
-            )
-            strands = spectral_strands(np.abs(stft(sum(sources) / level_of(sum(sources)), 2048)))
-            at = strands.peaks.column, strands.peaks.frequency[:, None]
-            truth = np.argmax([strands.mean(read(np.abs(stft(sound, 2048)), *at)[:, 0]) for sound in sources], axis=0)
-            lasting = strands.lengths * strands.step > SECONDS / 2
-            for name, method in METHODS.items():
-                table[name].append(
-                    mis_grouped(by_fundamental(featured(strands, method).fundamental[lasting]), truth[lasting])
-                )
-            table["all experts"].append(
-                mis_grouped(group_freely(featured(strands), panel(music=False))[lasting], truth[lasting])
-            )
+    """Print and plot each method's mean MT."""
+    output = options_for(__doc__, samples=False).parse_args().output
+    random = np.random.default_rng(0)
+    table = defaultdict(list)
+    for first, second in product(FIRST_SOURCES, SECOND_SOURCES):
+        low = int(random.integers(55, 65))
+        lower = source(random, first, low)
+        upper = source(random, second, low + int(random.choice(INTERVALS)))
+        for name, value in trial([lower, upper]).items():
+            table[name].append(value)
     print(f"{'method':26}{'mean MT':>8}{'perfect':>9}")
     for name, values in table.items():
-        print(f"{name:26}{np.mean(values):8.2f}{np.sum(np.array(values) == 0):9}")
+        print(f"{name:26}{np.mean(values):8.2f}{values.count(0):9}")
     ax = new_plot()
     ax.barh(list(table), [np.mean(values) for values in table.values()])
     ax.set(xlabel="mis-grouped tracks (lower is better)")

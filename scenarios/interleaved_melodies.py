@@ -19,7 +19,8 @@ TUNES = {  # traditional, in even notes, as semitones
     "London Bridge": (7, 9, 7, 5, 4, 5, 7, 7, 2, 4, 5, 5, 4, 5, 7, 7),
     "Old MacDonald": (5, 5, 5, 0, 2, 2, 0, 0, 9, 9, 7, 7, 5, 5, 5, 0),
 }
-SLOT = 0.2  # seconds
+SLOT = 0.2  # seconds from a note of one tune to the next of the other
+MEAN_PITCH = 69  # that each tune is moved to, so that their ranges overlap
 CONDITIONS = {  # octaves added to the second tune, and how each tune's tones are made
     "null": (0, {"seconds": 0.14}, {"seconds": 0.14}),
     "octave": (1, {"seconds": 0.14}, {"seconds": 0.14}),
@@ -31,36 +32,42 @@ CONDITIONS = {  # octaves added to the second tune, and how each tune's tones ar
 
 def identified(sound: np.ndarray) -> set[str]:
     """Return the two tunes that match any stream best."""
-    streams = [np.diff([note.pitch for note in stream]).tolist() for stream in listen(sound)]
-    fit = {
-        name: max(SequenceMatcher(None, np.diff(tune).tolist(), s).ratio() for s in streams)
-        for name, tune in TUNES.items()
-    }
-    return set(sorted(fit, key=lambda name: -fit[name])[:2])
+    heard = [np.diff([note.pitch for note in stream]).tolist() for stream in listen(sound)]
+
+    def fit(name: str) -> float:
+        intervals = np.diff(TUNES[name]).tolist()
+        return max(SequenceMatcher(None, intervals, stream).ratio() for stream in heard)
+
+    return set(sorted(TUNES, key=fit, reverse=True)[:2])
+
+
+def interleaved(pair: tuple[str, str], condition: str) -> np.ndarray:
+    """Return the sound of two tunes that take turns."""
+    octaves, *manners = CONDITIONS[condition]
+    events = []
+    for turn, (name, manner) in enumerate(zip(pair, manners, strict=True)):
+        shift = MEAN_PITCH - round(np.mean(TUNES[name])) + 12 * octaves * turn
+        for place, semitones in enumerate(TUNES[name]):
+            events.append(((2 * place + turn) * SLOT, tone(semitones + shift, **manner)))
+    return sequence(events)
 
 
 def score(condition: str) -> float:
     """Return the share of tunes that are identified, over all pairs."""
-    octaves, *manners = CONDITIONS[condition]
-    right = []
-    for pair in combinations(TUNES, 2):
-        events = []
-        for turn, (name, manner) in enumerate(zip(pair, manners, strict=True)):
-            pitches = np.array(TUNES[name]) + 69 - round(np.mean(TUNES[name])) + 12 * octaves * turn
-            events += [((2 * i + turn) * SLOT, tone(pitch, **manner)) for i, pitch in enumerate(pitches)]
-        right.append(len(identified(sequence(events)) & set(pair)) / 2)
-    return float(np.mean(right))
+    right = [identified(interleaved(pair, condition)).intersection(pair) for pair in combinations(TUNES, 2)]
+    return float(np.mean([len(tunes) / 2 for tunes in right]))
 
 
 def main() -> None:
-    output, scores = (
-        options_for(__doc__, samples=False).parse_args().output,
-        {name: 100 * score(name) for name in CONDITIONS},
-    )
-    print("tunes identified (%)", *(f"{name:10}{value:6.1f}" for name, value in scores.items()), sep="\n")
+    """Print and plot the score in each condition."""
+    output = options_for(__doc__, samples=False).parse_args().output
+    scores = {name: 100 * score(name) for name in CONDITIONS}
+    print("tunes identified (%)")
+    for name, value in scores.items():
+        print(f"{name:10}{value:6.1f}")
     ax = new_plot()
     ax.bar(list(scores), list(scores.values()))
-    ax.axhline(200 / len(TUNES), color="k", linestyle=":", label="chance")
+    ax.axhline(100 * 2 / len(TUNES), color="k", linestyle=":", label="chance")
     ax.set(ylabel="tunes identified (%)", ylim=(0, 100))
     ax.legend()
     save_plot(ax, output, "interleaved_melodies")

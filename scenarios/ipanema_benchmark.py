@@ -17,41 +17,58 @@ import hearout
 from hearout import events
 
 INSTRUMENTS = ("flute", "piano", "violin")
+STAGES = ("template_filtering", "phase_tracking")
+SWITCHES = (("off", "off"), ("on", "off"), ("off", "on"), ("on", "on"))  # of those two
+LEAST_PRESENCE = 0.5  # of a suspected note that counts as heard
 
 
 def most_active(recording: np.ndarray, pitches: Path | None, without: list[str]) -> list[hearout.Note]:
+    """Return the promoter's notes, or those in the table `pitches`, each named after its most active agent."""
     heard: list[events.Event] = []
     settings = hearout.Settings(stems=False, without=("adaptation", *without))
     hearout.analyse(recording, INSTRUMENTS, rate=RATE, score=pitches, settings=settings, on_event=heard.append)
+
     proposals = defaultdict(list)
-    for event in (e for e in heard if isinstance(e, events.Proposing)):
-        proposals[event.note].append((event.activity, event.actor))
-    promoted = [e for e in heard if isinstance(e, events.Promoted) and e.presence > 0.5 and proposals[e.note]]
-    return [note(max(proposals[e.note])[1], e.time, e.offset - e.time, e.pitch) for e in promoted]
+    for event in heard:
+        if isinstance(event, events.Proposing):
+            proposals[event.note].append((event.activity, event.actor))
+    found = []
+    for event in heard:
+        if isinstance(event, events.Promoted) and event.presence > LEAST_PRESENCE and proposals[event.note]:
+            _, agent = max(proposals[event.note])
+            found.append(note(agent, event.time, event.offset - event.time, event.pitch))
+    return found
 
 
-def rates(truth: list[hearout.Note], folder: Path | None, *, given: bool) -> dict[tuple[bool, bool], float]:
-    """Return R by (template filtering, phase tracking)."""
-    recording, table = mix(truth, folder, in_tune=False), {}
-    with tempfile.TemporaryDirectory() as scratch:
-        pitches = Path(scratch, "pitches.csv")
-        with pitches.open("w", newline="") as file:  # the table must name instruments; these are not the true ones
-            rows = [(n.onset, n.offset, n.pitch, INSTRUMENTS[n.pitch % 3]) for n in truth]
-            csv.writer(file).writerows([("onset", "offset", "pitch", "instrument"), *rows])
-        for filtering, tracking in ((False, False), (True, False), (False, True), (True, True)):
-            without = ["template_filtering"] * (not filtering) + ["phase_tracking"] * (not tracking)
-            found = most_active(recording, pitches if given else None, without)
-            right = len(matched(truth, found, "instrument", WITHIN))
-            table[filtering, tracking] = recognition_rate(right, len(found) - right, len(truth))
-    return table
+def write_pitches(truth: list[hearout.Note], path: Path) -> None:
+    """Write the true pitches as a table of notes. It must name instruments, so it names arbitrary ones."""
+    with path.open("w", newline="") as file:
+        table = csv.writer(file)
+        table.writerow(("onset", "offset", "pitch", "instrument"))
+        table.writerows((n.onset, n.offset, n.pitch, INSTRUMENTS[n.pitch % len(INSTRUMENTS)]) for n in truth)
+
+
+def rate(truth: list[hearout.Note], found: list[hearout.Note]) -> float:
+    """Return the paper's R."""
+    right = len(matched(truth, found, "instrument", WITHIN))
+    return recognition_rate(right, len(found) - right, len(truth))
 
 
 def main() -> None:
-    options, truth = options_for(__doc__).parse_args(), patterns(INSTRUMENTS, 3, 2, 120)
-    given, promoted = (rates(truth, options.notes, given=given) for given in (True, False))
-    print(f"R (%) over {len(truth)} notes\ntemplate filtering  phase tracking  pitches given  promoter's")
-    for key in given:
-        print(f"{'on' if key[0] else 'off':20}{'on' if key[1] else 'off':16}{given[key]:13.1f}{promoted[key]:12.1f}")
+    """Print R with each adaptation off and on."""
+    options = options_for(__doc__).parse_args()
+    truth = patterns(INSTRUMENTS, size=3, kind=2, count=120)
+    recording = mix(truth, options.notes, in_tune=False)
+    print(f"R (%) over {len(truth)} notes")
+    print("template filtering  phase tracking  pitches given  promoter's")
+    with tempfile.TemporaryDirectory() as scratch:
+        pitches = Path(scratch, "pitches.csv")
+        write_pitches(truth, pitches)
+        for switches in SWITCHES:
+            without = [stage for stage, switch in zip(STAGES, switches, strict=True) if switch == "off"]
+            given = rate(truth, most_active(recording, pitches, without))
+            promoted = rate(truth, most_active(recording, None, without))
+            print(f"{switches[0]:20}{switches[1]:16}{given:13.1f}{promoted:12.1f}")
 
 
 if __name__ == "__main__":

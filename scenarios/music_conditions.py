@@ -3,84 +3,112 @@
 from dataclasses import replace
 
 import numpy as np
-from music21 import corpus
-from rendering import RATE, matched, mix, new_plot, note, options_for, save_plot
+from music21 import corpus, stream
+from rendering import LEAD_IN, RATE, matched, mix, new_plot, note, options_for, save_plot
 from scipy.optimize import linear_sum_assignment
 
 import hearout
+from hearout import Note
 
 BEAT = 0.7  # seconds
+BEATS_PLAYED = 46
+GAP = 0.08  # seconds between two notes of a voice
+MOTIF_BEATS, MOTIF_PERIOD = 4, 12  # the xylophone plays the first four beats of every twelve
+MOTIF_NOTE_SECONDS = 0.3
 KINDS = ("onset or pitch", "wrong line", "deleted", "inserted")
+RIGHT_ONSET = 0.05  # seconds
+NEAR_ONSET = 0.25  # seconds within which a note of the right pitch is a mistimed one, and not another
+BAR_WIDTH = 0.27
 
 
-def conditions() -> dict[str, list[hearout.Note]]:
-    voices = [
-        [(float(n.offset), float(n.quarterLength), n.pitch.midi) for n in part.stripTies().flatten().notes]
-        for part in corpus.parse("bach/bwv7.7").parts
+def play(part: str, voices: list[stream.Part], semitones: int = 0) -> list[Note]:
+    """Give some of the chorale's voices to one player, who plays a unison once."""
+    lengths = {}
+    for voice in voices:
+        for each in voice.stripTies().flatten().notes:
+            if each.offset < BEATS_PLAYED:
+                lengths[float(each.offset), each.pitch.midi] = float(each.quarterLength)
+    return [
+        note(part, LEAD_IN + start * BEAT, length * BEAT - GAP, pitch + semitones)
+        for (start, pitch), length in lengths.items()
     ]
 
-    def play(part: str, which: tuple[int, ...], shift: int = 0) -> list[hearout.Note]:
-        rows = {(start, pitch): length for i in which for start, length, pitch in voices[i] if start < 46}
-        return [
-            note(part, 0.3 + start * BEAT, length * BEAT - 0.08, pitch + shift)
-            for (start, pitch), length in rows.items()
-        ]
 
-    bass = play("electric_bass", (3,), -12)
-    motif = [n for n in play("xylophone", (0,), 12) if (n.onset - 0.2) / BEAT % 12 < 4]
+def motif_of(notes: list[Note]) -> list[Note]:
+    """Keep a few beats of a tune now and then, in short notes."""
+    kept = []
+    for each in notes:
+        beat = round((each.onset - LEAD_IN) / BEAT, 2)
+        if beat % MOTIF_PERIOD < MOTIF_BEATS:
+            kept.append(replace(each, offset=min(each.offset, each.onset + MOTIF_NOTE_SECONDS)))
+    return kept
+
+
+def conditions() -> dict[str, list[Note]]:
+    """Return the notes of each condition."""
+    soprano, alto, tenor, bass = corpus.parse("bach/bwv7.7").parts
+    bass_line = play("electric_bass", [bass], -12)
+    motif = motif_of(play("xylophone", [soprano], 12))
     return {
-        "solo piano": play("piano", (0, 1, 2, 3)),
-        "piano and bass": play("piano", (0, 1, 2)) + bass,
-        "four parts": play("piano", (0, 2))
-        + play("guitar", (1,))
-        + bass
-        + [replace(n, offset=min(n.offset, n.onset + 0.3)) for n in motif],
+        "solo piano": play("piano", [soprano, alto, tenor, bass]),
+        "piano and bass": play("piano", [soprano, alto, tenor]) + bass_line,
+        "four parts": play("piano", [soprano, tenor]) + play("guitar", [alto]) + bass_line + motif,
     }
 
 
-def errors(truth: list[hearout.Note], found: list[hearout.Note]) -> np.ndarray:
-    """Return the four counts as percentages of the score's notes."""
-    right = matched(truth, found, "part")
-    missing, extra = (
-        [n for n in notes if all(n is not pair[i] for pair in right)] for i, notes in enumerate((truth, found))
-    )
-    astray = matched(missing, extra)
-    missing, extra = (
-        [n for n in notes if all(n is not pair[i] for pair in astray)] for i, notes in enumerate((missing, extra))
-    )
-    near = 0
-    for n in missing:  # a note with the right pitch or the right onset, but not both
-        if others := [m for m in extra if abs(m.onset - n.onset) < (0.25 if m.pitch == n.pitch else 0.05)]:
-            extra.remove(others[0])
-            near += 1
-    return 100 * np.array([near, len(astray), len(missing) - near, len(extra)]) / len(truth)
+def unmatched(truth: list[Note], found: list[Note], by: str | None) -> tuple[list[Note], list[Note]]:
+    """Return the notes on each side that are left once the rest are `matched`."""
+    pairs = matched(truth, found, by)
+    true_ids = {id(true) for true, _ in pairs}
+    found_ids = {id(each) for _, each in pairs}
+    return [each for each in truth if id(each) not in true_ids], [each for each in found if id(each) not in found_ids]
 
 
-def as_parts(streams: list[list[hearout.Note]], truth: list[hearout.Note]) -> list[hearout.Note]:
+def is_near_miss(true: Note, found: Note) -> bool:
+    """Say whether a note has the right pitch and nearly the right onset, or else the right onset."""
+    return abs(found.onset - true.onset) < (NEAR_ONSET if found.pitch == true.pitch else RIGHT_ONSET)
+
+
+def errors(truth: list[Note], found: list[Note]) -> np.ndarray:
+    """Return the counts of the four KINDS, as percentages of the score's notes."""
+    not_in_its_line, others = unmatched(truth, found, "part")
+    missing, extra = unmatched(not_in_its_line, others, None)
+    wrong_line = len(not_in_its_line) - len(missing)
+    near_misses = 0
+    for true in missing:
+        if near := [each for each in extra if is_near_miss(true, each)]:
+            extra.remove(near[0])
+            near_misses += 1
+    return 100 * np.array([near_misses, wrong_line, len(missing) - near_misses, len(extra)]) / len(truth)
+
+
+def as_parts(streams: list[list[Note]], truth: list[Note]) -> list[Note]:
     """Name one stream after each part, so that most notes are in the right one."""
-    parts = sorted({n.part for n in truth})
-    shared = [[len(matched([n for n in truth if n.part == part], stream)) for part in parts] for stream in streams]
-    names = {i: parts[j] for i, j in zip(*linear_sum_assignment(shared, maximize=True), strict=True)}
-    return [replace(n, part=names.get(i, n.part)) for i, stream in enumerate(streams) for n in stream]
+    parts = sorted({each.part for each in truth})
+    lines = [[each for each in truth if each.part == part] for part in parts]
+    shared = [[len(matched(line, heard)) for line in lines] for heard in streams]
+    stream_numbers, part_numbers = linear_sum_assignment(shared, maximize=True)
+    names = {number: parts[part] for number, part in zip(stream_numbers, part_numbers, strict=True)}
+    return [replace(each, part=names.get(number, each.part)) for number, heard in enumerate(streams) for each in heard]
 
 
 def main() -> None:
-    options, axes = options_for(__doc__).parse_args(), new_plot(1, 2)
+    """Print and plot the errors of the main run and of `hearout.streams`."""
+    options = options_for(__doc__).parse_args()
+    axes = new_plot(2)
     print(f"{'errors (% of notes)':32}" + "".join(f"{kind:>16}" for kind in KINDS) + f"{'sum':>8}")
-    for place, (name, truth) in enumerate(conditions().items()):
+    for place, (name, truth) in enumerate(conditions().items(), -1):
         sound = mix(truth, options.notes)
-        scene = hearout.analyse(
-            sound, sorted({n.part for n in truth}), rate=RATE, settings=hearout.Settings(stems=False)
-        )
-        for ax, (system, found) in zip(
-            axes,
-            (("main run", scene.notes), ("streams", as_parts(hearout.streams(sound, rate=RATE), truth))),
-            strict=True,
-        ):
+        players = sorted({each.part for each in truth})
+        systems = {
+            "main run": hearout.analyse(sound, players, rate=RATE, settings=hearout.Settings(stems=False)).notes,
+            "streams": as_parts(hearout.streams(sound, rate=RATE), truth),
+        }
+        for ax, (system, found) in zip(axes, systems.items(), strict=True):
             row = errors(truth, found)
             print(f"{name:16}{system:16}" + "".join(f"{value:16.1f}" for value in row) + f"{row.sum():8.1f}")
-            ax.bar(np.arange(4) + 0.27 * (place - 1), row, 0.27, label=name)
-            ax.set(title=system, xticks=range(4), xticklabels=KINDS, ylabel="% of notes")
+            ax.bar(np.arange(len(KINDS)) + BAR_WIDTH * place, row, BAR_WIDTH, label=name)
+            ax.set(title=system, xticks=range(len(KINDS)), xticklabels=KINDS, ylabel="% of notes")
     axes[0].legend()
     save_plot(axes[0], options.output, "music_conditions")
 

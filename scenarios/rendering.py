@@ -1,6 +1,7 @@
 """What the scenarios share: players to render music with, note matching, and where plots go."""
 
 import argparse
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
@@ -11,15 +12,24 @@ import soundfile
 import soxr
 
 from hearout import Note
-from hearout.agents.bank import load_bank
+from hearout.agents.bank import OUTLASTING, PLAYED_LEVEL, RELEASE, STEADY, Bank, load_bank
 from hearout.basics.names import instrument_of
 from hearout.basics.units import pitch_of
 
 RATE = 22050
 LEFT_OUT = Path(__file__).with_name("left_out")  # measurements of the tonejs notes, which no agent's bank holds
+LEAD_IN = 0.3  # seconds before a scenario's first note
+TAIL = 0.5  # seconds after the last
+PANEL_INCHES = 4.5  # the width of one of several plots; a lone one is wider
+
+# A second player of an instrument takes the notes two semitones up, slowed down to a little above the right pitch.
+NEIGHBOUR = 2  # semitones
+SLOWED_BY = 1.94  # semitones
+SHORTER = 0.89  # so that the slowed note has the right length
 
 
 def options_for(description: str | None, *, samples: bool = True) -> argparse.ArgumentParser:
+    """Return a parser with the options that the scenarios share; with `samples`, also --notes."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("-o", "--output", type=Path, default=Path("out"), help="where results and plots go")
     if samples:
@@ -30,53 +40,69 @@ def options_for(description: str | None, *, samples: bool = True) -> argparse.Ar
 
 
 @cache
-def one_note(
-    instrument: str, pitch: int, seconds: float, folder: Path | None = None, in_tune: bool = True
-) -> np.ndarray:
-    """A measured note is retuned unless `in_tune` is false; a recorded one is always as far off as it was played."""
-    if folder is None:
-        template = bank_of(instrument).nearest(pitch)
-        off = 0 if in_tune else pitch_of(np.median(template.frequency[9:22])) - template.pitch
-        return template.waveform(seconds, pitch + off)
-    paths = sorted(path for path in (folder / instrument).glob("*.flac") if "pizz" not in path.stem)
-    if not paths:
-        raise SystemExit(f"{folder / instrument}: no notes there")
-    path = min(paths, key=lambda p: abs(int(p.stem.split("_")[0]) - pitch))
-    sound = soxr.resample(
-        soundfile.read(path, dtype="float32")[0], RATE * 2 ** ((pitch - int(path.stem.split("_")[0])) / 12), RATE
-    )
-    sound = sound[RATE // 200 :] * 0.1 / sound[: RATE // 3].std()
-    size = min(len(sound), int((seconds + 0.06) * RATE))
-    return sound[:size] * np.minimum(np.arange(size, 0, -1) / (0.08 * RATE), 1).astype(np.float32)
-
-
-@cache
-def bank_of(instrument: str) -> Any:
+def bank_of(instrument: str) -> Bank:
+    """Return the measured notes that the scenarios play."""
     return load_bank(LEFT_OUT / f"{instrument}.npz")
 
 
+def transposed(sound: np.ndarray, semitones: float) -> np.ndarray:
+    """Play a sound faster or slower."""
+    return soxr.resample(sound, RATE * 2 ** (semitones / 12), RATE)
+
+
+def measured_note(instrument: str, pitch: int, seconds: float, in_tune: bool) -> np.ndarray:
+    """Rebuild the nearest measured note: in tune, or as far off as it was played."""
+    template = bank_of(instrument).nearest(pitch)
+    mistuning = 0 if in_tune else pitch_of(np.median(template.frequency[STEADY])) - template.pitch
+    return template.waveform(seconds, pitch + mistuning)
+
+
+def recorded_note(folder: Path, pitch: int, seconds: float) -> np.ndarray:
+    """Transpose the nearest recorded note, and give it the level and the release that measured ones have."""
+    pitches = {path: int(path.stem.split("_")[0]) for path in sorted(folder.glob("*.flac")) if "pizz" not in path.stem}
+    if not pitches:
+        raise SystemExit(f"{folder}: no notes there")
+    nearest = min(pitches, key=lambda path: abs(pitches[path] - pitch))
+    sound = transposed(soundfile.read(nearest, dtype="float32")[0], pitch - pitches[nearest])
+    sound = sound[RATE // 200 :] * PLAYED_LEVEL / sound[: RATE // 3].std()  # without 5 ms of the silence before it
+    size = min(len(sound), int((seconds + OUTLASTING) * RATE))
+    samples_left = np.arange(size, 0, -1)
+    return sound[:size] * np.minimum(samples_left / (RELEASE * RATE), 1).astype(np.float32)
+
+
+@cache
+def one_note(
+    instrument: str, pitch: int, seconds: float, folder: Path | None = None, in_tune: bool = True
+) -> np.ndarray:
+    """Return a measured note or, from a `folder`, a recorded one, which is always as far off as it was played."""
+    if folder is None:
+        return measured_note(instrument, pitch, seconds, in_tune)
+    return recorded_note(folder / instrument, pitch, seconds)
+
+
 def note(part: str, onset: float, seconds: float, pitch: int) -> Note:
+    """Return a note of a part such as "violin" or "violin_2"."""
     return Note(round(float(onset), 3), round(float(onset + seconds), 3), int(pitch), instrument_of(part), part)
 
 
 def render(notes: Sequence[Note], folder: Path | None = None, *, in_tune: bool = True) -> dict[str, np.ndarray]:
     """Return each part's sound. A second player of an instrument uses its neighbouring samples, a little sharp."""
-    size = int((max(n.offset for n in notes) + 0.5) * RATE)
-    stems = {part: np.zeros(size, np.float32) for part in dict.fromkeys(n.part for n in notes)}
-    for n in notes:
-        if n.part == n.instrument:
-            sound = one_note(n.instrument, n.pitch, round(n.offset - n.onset, 2), folder, in_tune)
+    size = int((max(each.offset for each in notes) + TAIL) * RATE)
+    stems = {part: np.zeros(size, np.float32) for part in dict.fromkeys(each.part for each in notes)}
+    for each in notes:
+        seconds = each.offset - each.onset
+        if each.part == each.instrument:
+            sound = one_note(each.instrument, each.pitch, round(seconds, 2), folder, in_tune)
         else:
-            sound = soxr.resample(
-                one_note(n.instrument, n.pitch + 2, round((n.offset - n.onset) * 0.89, 2), folder),
-                RATE * 2 ** (-1.94 / 12),
-                RATE,
-            )
-        stems[n.part][round(n.onset * RATE) :][: len(sound)] += sound
+            neighbour = one_note(each.instrument, each.pitch + NEIGHBOUR, round(seconds * SHORTER, 2), folder)
+            sound = transposed(neighbour, -SLOWED_BY)
+        start = round(each.onset * RATE)
+        stems[each.part][start : start + len(sound)] += sound
     return stems
 
 
 def mix(notes: Sequence[Note], folder: Path | None = None, *, in_tune: bool = True) -> np.ndarray:
+    """Return the sum of the parts."""
     return np.sum(list(render(notes, folder, in_tune=in_tune).values()), axis=0)
 
 
@@ -84,37 +110,45 @@ def matched(
     truth: Iterable[Note], found: Iterable[Note], by: str | None = None, within: float = 0.05
 ) -> list[tuple[Note, Note]]:
     """Pair notes of one pitch whose onsets are `within` so many seconds, and whose field `by` is the same."""
-    free: dict[tuple[int, object], list[Note]] = {}
-    for n in sorted(found):
-        free.setdefault((n.pitch, by and getattr(n, by)), []).append(n)
+
+    def kind(each: Note) -> tuple[int, object]:
+        return each.pitch, getattr(each, by) if by else None
+
+    unmatched = defaultdict(list)
+    for each in sorted(found):
+        unmatched[kind(each)].append(each)
     pairs = []
-    for n in sorted(truth):
-        rivals = free.get((n.pitch, by and getattr(n, by)), [])
-        if near := [other for other in rivals if abs(other.onset - n.onset) < within + 1e-4]:
-            pairs.append((n, near[0]))
-            rivals.remove(near[0])
+    for true in sorted(truth):
+        alike = unmatched[kind(true)]
+        if near := [each for each in alike if abs(each.onset - true.onset) < within + 1e-4]:  # allowing for rounding
+            pairs.append((true, near[0]))
+            alike.remove(near[0])
     return pairs
 
 
 def f1(truth: Sequence[Note], found: Sequence[Note], by: str | None = None) -> float:
+    """Return the F-measure of the notes that are `matched`."""
     return 2 * len(matched(truth, found, by)) / max(len(truth) + len(found), 1)
 
 
 def recognition_rate(right: int, wrong: int, total: int) -> float:
-    """Kashino's R, in percent."""
+    """Return Kashino's R, in percent."""
     return 100 * ((right - wrong) / total / 2 + 0.5)
 
 
-def new_plot(*layout: int) -> Any:
+def new_plot(panels: int = 1) -> Any:
+    """Return matplotlib axes, or an array of several side by side, that need no screen."""
     import matplotlib
 
     matplotlib.use("agg")
     from matplotlib import pyplot
 
-    return pyplot.subplots(*layout, figsize=(4.5 * (layout[1] if layout else 1.4), 4), layout="constrained")[1]
+    _, axes = pyplot.subplots(1, panels, figsize=(PANEL_INCHES * max(panels, 1.4), 4), layout="constrained")
+    return axes
 
 
 def save_plot(ax: Any, folder: Path, name: str) -> None:
+    """Save the figure of these axes as a PNG, and print its path."""
     folder.mkdir(parents=True, exist_ok=True)
     ax.figure.savefig(folder / f"{name}.png", dpi=110)
     print(folder / f"{name}.png")

@@ -1,4 +1,7 @@
-"""Spawn named agents on your own recording:  python scenarios/spawn_agents.py trio.wav flute violin piano"""
+"""Spawn named agents on your own recording.
+
+For example: python scenarios/spawn_agents.py trio.wav flute violin piano
+"""
 
 import argparse
 from pathlib import Path

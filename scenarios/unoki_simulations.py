@@ -9,11 +9,11 @@ but knows no template: it takes the most salient note, with a spectrum that simp
 """
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from rendering import new_plot, note, options_for, render, save_plot
+from rendering import LEAD_IN, new_plot, note, options_for, render, save_plot
 
-import hearout
 from hearout.agents.builtin import BUILT_IN
 from hearout.frontend.spectra import level_of
 from hearout.separation import selective
@@ -27,58 +27,78 @@ MELODIES = {
 }
 LEVELS = (-10, 0, 10, 20)  # dB of the target over the rest
 WAYS = ("top-down", "bottom-up", "both")
+NOISE_LEVEL = 0.5  # against 1 for each other instrument
+SOUNDING = 1e-3  # of its greatest power, above which the target sounds
+
+# In seconds.
+CHORD_LENGTH = 1.2
+TUNE_LENGTH = 3.6
+TUNE_SOUNDING = 3.2  # of that, in its notes
+ENTRY_DELAY = 0.08  # from one tune to the next
+
+
+class Simulation(NamedTuple):
+    """Sounds to mix, and what is asked for."""
+
+    stems: dict[str, np.ndarray]
+    target: str
+    melody: tuple[int, ...] | None
 
 
 def snr(true: np.ndarray, estimate: np.ndarray) -> float:
+    """Return the signal-to-noise ratio of the waveform, in dB."""
     return float(10 * np.log10(np.sum(true**2) / np.sum((true - estimate) ** 2)))
 
 
 def precision(true: np.ndarray, estimate: np.ndarray) -> float:
-    """The same ratio for the channels' amplitudes, averaged over the time in which the target sounds."""
-    wanted, got = narrow_bands(true), narrow_bands(estimate)
+    """Return the same ratio for the channels' amplitudes, averaged over the time in which the target sounds."""
+    wanted = narrow_bands(true)
     power = np.sum(wanted**2, axis=1)
-    return float(
-        np.mean(10 * np.log10((power / np.sum((wanted - got) ** 2, axis=1).clip(1e-20))[power > 1e-3 * power.max()]))
-    )
+    error = np.sum((wanted - narrow_bands(estimate)) ** 2, axis=1).clip(1e-20)
+    sounding = power > SOUNDING * power.max()
+    return float(np.mean(10 * np.log10(power[sounding] / error[sounding])))
 
 
-def measure(
-    stems: dict[str, np.ndarray], target: str, level: float, way: str, melody: tuple[int, ...] | None
-) -> tuple[float, float]:
-    rest = sum(stem / stem.std() * (0.5 if name == "noise" else 1) for name, stem in stems.items() if name != target)
+def measure(simulation: Simulation, level: float, way: str) -> tuple[float, float]:
+    """Mix the target `level` dB over the rest, segregate it in one of the WAYS, and return its SNR and precision."""
+    stems, target, melody = simulation
+    others = {name: stem / stem.std() for name, stem in stems.items() if name != target}
+    rest = sum(stem * (NOISE_LEVEL if name == "noise" else 1) for name, stem in others.items())
     true = stems[target] / stems[target].std() * rest.std() * 10 ** (level / 20)
     scale = 1 / level_of(true + rest)
-    bank = None if way == "bottom-up" else BUILT_IN[target]().bank
-    estimate = (
-        selective.segregate(
-            ((true + rest) * scale).astype(np.float32), bank, melody if bank else None, in_channel=way != "top-down"
-        )
-        / scale
-    )
-    return snr(true, estimate), precision(true, estimate)
+    mixture = ((true + rest) * scale).astype(np.float32)
+    if way == "bottom-up":
+        estimate = selective.segregate(mixture, bank=None)
+    else:
+        estimate = selective.segregate(mixture, BUILT_IN[target]().bank, melody, in_channel=way == "both")
+    return snr(true, estimate / scale), precision(true, estimate / scale)
 
 
-def simulations(folder: Path | None) -> dict[str, tuple[dict[str, np.ndarray], str, tuple[int, ...] | None]]:
-    chord = render([note(name, 0.3, 1.2, pitch) for name, pitch in CHORD.items()], folder)
-    tunes: list[hearout.Note] = []
-    for delay, (name, pitches) in enumerate(MELODIES.items()):
-        tunes += [
-            note(name, 0.3 + 0.08 * delay + i * 3.6 / len(pitches), 3.2 / len(pitches), pitch)
-            for i, pitch in enumerate(pitches)
-        ]
-    songs = render(tunes, folder)
-    songs["noise"] = np.random.default_rng(0).standard_normal(len(songs["piano"]))
-    return {name: (chord, name, None) for name in CHORD} | {"melody": (songs, "piano", MELODIES["piano"])}
+def simulations(folder: Path | None) -> dict[str, Simulation]:
+    """Return one simulation for each note of the chord, and one for the piano's melody."""
+    chord = render([note(name, LEAD_IN, CHORD_LENGTH, pitch) for name, pitch in CHORD.items()], folder)
+    notes = []
+    for entry, (name, pitches) in enumerate(MELODIES.items()):
+        for place, pitch in enumerate(pitches):
+            onset = LEAD_IN + ENTRY_DELAY * entry + place * TUNE_LENGTH / len(pitches)
+            notes.append(note(name, onset, TUNE_SOUNDING / len(pitches), pitch))
+    tunes = render(notes, folder)
+    tunes["noise"] = np.random.default_rng(0).standard_normal(len(tunes["piano"]))
+    one_note = {name: Simulation(chord, name, None) for name in CHORD}
+    return one_note | {"melody": Simulation(tunes, "piano", MELODIES["piano"])}
 
 
 def main() -> None:
-    options, axes = options_for(__doc__).parse_args(), new_plot(1, 5)
+    """Print and plot each simulation, in each way and at each level."""
+    options = options_for(__doc__).parse_args()
+    cases = simulations(options.notes)
+    axes = new_plot(len(cases))
     print(f"{'SNR / precision (dB) at':24}" + "".join(f"{level:11} dB" for level in LEVELS))
-    for ax, (name, (stems, target, melody)) in zip(axes, simulations(options.notes).items(), strict=True):
+    for ax, (name, simulation) in zip(axes, cases.items(), strict=True):
         for way in WAYS:
-            row = [measure(stems, target, level, way, melody) for level in LEVELS]
-            print(f"{name:10}{way:14}" + "".join(f"{a:8.1f} /{b:5.1f}" for a, b in row))
-            ax.plot(LEVELS, [a for a, _ in row], "o-", label=way)
+            row = [measure(simulation, level, way) for level in LEVELS]
+            print(f"{name:10}{way:14}" + "".join(f"{ratio:8.1f} /{precise:5.1f}" for ratio, precise in row))
+            ax.plot(LEVELS, [ratio for ratio, _ in row], "o-", label=way)
         ax.set(title=name, xlabel="SNR of the mixture (dB)", ylabel="SNR after (dB)")
     axes[0].legend()
     save_plot(axes[0], options.output, "unoki_simulations")

@@ -63,6 +63,7 @@ def climb(best: np.ndarray) -> np.ndarray:
 
 
 def main() -> None:
+    """Print and plot the model's boundary beside the target."""
     parser = options_for(__doc__, samples=False)
     parser.add_argument("--fit", action="store_true")
     options = parser.parse_args()

@@ -8,17 +8,18 @@ from rendering import RATE, mix
 import hearout
 from hearout import events
 
-activities: dict[int, dict[str, float]] = defaultdict(dict)
+activities: dict[int, dict[str, float]] = defaultdict(dict)  # by note, then by agent
+SECONDS_SHOWN = 4
 
 
 def watch(event: events.Event) -> None:
-    """Runs on a thread of its own: however slow it is, or if it raises, the run goes on."""
+    """Print progress and labels. This runs on a thread of its own: however slow it is, the run goes on."""
     match event:
         case events.Progress(stage=stage, done=done):
             print(f"{done:4.0%} {stage}")
         case events.Proposing(actor=agent, note=number, activity=activity):
             activities[number][agent] = activity
-        case events.Labelled(note=number, time=time, pitch=pitch, part=part) if time < 4:
+        case events.Labelled(note=number, time=time, pitch=pitch, part=part) if time < SECONDS_SHOWN:
             loudest = max(activities[number], key=activities[number].__getitem__)
             print(f"{time:5.2f} s  pitch {pitch}  most active: {loudest:7} label: {part}")
 
