@@ -1,3 +1,5 @@
+"""Run the command as `python -m hearout`."""
+
 from hearout.command.cli import main
 
 if __name__ == "__main__":
