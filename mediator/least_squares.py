@@ -70,7 +70,7 @@ def mediate(frame: Floats, proposals: Floats, taps: int = TAPS, ridges: Ridges =
     gram, target, power = normal_equations(frame, proposals, taps)
     is_middle = np.arange(taps) == taps // 2
     ridge = np.repeat(np.where(is_middle, *ridges), len(proposals))
-    gram[np.diag_indices_from(gram)] += ridge
+    gram.flat[:: len(gram) + 1] += ridge  # on the diagonal
     _, filters, _ = lapack.sposv(gram.T, target, overwrite_a=True)  # symmetric; the transpose spares LAPACK a copy
     left = power - filters @ target - ridge @ filters**2
     return filters.reshape(taps, -1).T, float(max(0, left) / power)
