@@ -18,7 +18,7 @@ from scipy import ndimage, signal
 
 from hearout.basics.units import RATE, Floats, Indices, pitch_of
 from hearout.frontend.note_finding import Found
-from hearout.frontend.solo import notes_in
+from hearout.frontend.survey import notes_in_sound
 from hearout.frontend.spectra import level_of
 from training.instruments import KINDS
 from training.paths import DATA, SIZES, WORK, write_whole
@@ -183,7 +183,7 @@ def label(path: Path, instrument: str, player: str, use: str, top: float) -> Phr
     slowing = 2 ** (sharp / 12)
     sound = soxr.resample(sound, RATE, RATE * slowing)
     track = Track(track.time * slowing, track.pitch - sharp)
-    found = notes_in(sound)
+    found = notes_in_sound(sound)
     found = found[found.presence > FAINT]
     family = KINDS[instrument].family
     if instrument == "voice":
