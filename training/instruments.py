@@ -43,12 +43,11 @@ EXTRA = {
     "marimba": Kind(48, 90, (12,), "struck"),
     "harp": Kind(36, 90, (46,), "struck"),
     "banjo": Kind(50, 81, (105,), "struck"),
-    "pizzicato": Kind(36, 84, (45,), "struck"),
     "reed_organ": Kind(43, 86, (20,), "wind"),
     "muted_trumpet": Kind(55, 82, (59,), "wind", 0.3),
     "recorder": Kind(62, 93, (74,), "wind", 0.1),
     "pan_flute": Kind(60, 90, (75,), "wind", 0.4),
-    "voice": Kind(48, 79, (53,), "wind", 0.8),
+    "voice": Kind(43, 81, (53,), "wind", 0.8),
     "shehnai": Kind(58, 84, (111,), "wind", 0.4),
 }
 
@@ -61,5 +60,6 @@ UNHEARD = {
 }
 
 TRAINED = BUILT_IN | EXTRA
-KINDS = TRAINED | UNHEARD
+# Pizzicato is a way of playing, not a class: its samples are lent to the four string instruments.
+KINDS = TRAINED | UNHEARD | {"pizzicato": Kind(36, 84, (45,), "struck")}
 SAXOPHONE_RANGES = {64: (56, 87), 65: (49, 81), 66: (44, 76), 67: (36, 68)}

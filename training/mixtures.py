@@ -1,128 +1,246 @@
-"""Generate training mixtures: `python -m training.mixtures NAME CLIPS` writes shards under the work folder."""
+"""Generate the training mixtures: `python -m training.mixtures SET CLIPS` writes shards under the work folder.
+
+A clip is either written music, played by sampled players and by real players' re-cut notes, or real phrases as they
+were played, with sampled players in step with the first of them. training/casting.py describes the sets.
+"""
 
 import argparse
 import pickle
 import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
-from training import compose, perform, room
+from hearout.basics.units import RATE, Floats
+from training import compose, intrusions, perform, room
+from training.casting import SETS, Roster
+from training.ensembles import choose_ensemble
 from training.instruments import KINDS
-from training.paths import WORK
-from training.samples import RATE, Voice, load_drums, load_voices
+from training.paths import SIZES, WORK, write_whole
+from training.real_players import play_phrases
+from training.samples import Voice, load_drums
+from training.speech import load_speech
+
+Random = np.random.Generator
+Item = TypeVar("Item")
 
 SECONDS = 10
-SHARD = 100  # clips
-LEFT_OUT = "tonejs"  # models are chosen on this source
-SHARED_RECORDINGS = ("saxophone", "xylophone")  # other sources hold the same recordings of these
-SYNTHETIC = ("fluid", "musescore", "generaluser")
+SIZE = SECONDS * RATE
+SHARD = SIZES.of(100, least=12)  # clips
+BEAT = (0.36, 1.05)  # the range of a quarter note, in seconds
+SHORTEST_WRITTEN = 0.05  # seconds
+REACH = {False: 4, True: 2.5}  # semitones beyond a voice's samples: a library's, and a real player's
+PEAK = 0.9
+
+# Chances
+AS_PLAYED = 0.45  # that a clip is made round real phrases
+FURTHER_PHRASE = 0.75  # times the instrument's share of real players, for each player after the first
+RECUT = 0.6  # times the same, for a written part
+PLUCKED = {"violin": 0.04, "viola": 0.04, "cello": 0.06, "double_bass": 0.25}
+TALK = 0.07
+TALK_ALONE = 0.4  # of those
+NOBODY = 0.005
 
 
 @dataclass(frozen=True)
 class Clip:
+    """Ten seconds of an ensemble, and the truth about them."""
+
     sound: np.ndarray  # int16
     stems: np.ndarray | None  # int16 (players, samples)
-    notes: np.ndarray  # rows of onset, offset, pitch, player
-    instruments: tuple[str, ...]
-    sources: tuple[str, ...]
+    notes: Floats  # rows of onset, offset, pitch, player
+    doubts: Floats  # the same, for what may or may not be a note of a real phrase
+    instruments: tuple[str, ...]  # of each player
+    sources: tuple[str, ...]  # the sample library, or the real player
+    real: tuple[bool, ...]
 
 
-# A relative's samples, moved by so many semitones, make one more player of an instrument that has few.
-RELATIVES = {
-    "violin": (("viola", 3.5),),
-    "viola": (("violin", -3.5), ("cello", 7.5)),
-    "cello": (("viola", -8.0), ("double_bass", 5.5)),
-    "double_bass": (("cello", -5.5),),
-    "trumpet": (("trombone", 8.0),),
-    "trombone": (("trumpet", -8.0),),
-}
+@dataclass(frozen=True)
+class Take:
+    """One player's dry sound."""
+
+    sound: Floats
+    notes: Floats  # rows of onset, offset, pitch
+    source: str
+    real: bool
+    doubts: Floats = field(default_factory=lambda: np.zeros((0, 3)))
 
 
-def voice_for(random: np.random.Generator, library: dict[str, list[Voice]], name: str, use: str) -> Voice:
-    if use == "all" and name in RELATIVES and random.random() < 0.3:
-        relative, scale = RELATIVES[name][random.integers(len(RELATIVES[name]))]
-        voice = choose_voice(random, library[relative], use)
-        return Voice(name, voice.source, voice.samples, scale)
-    return choose_voice(random, library[name], use)
+def within_reach(notes: perform.Played, voice: Voice) -> perform.Played:
+    """Fold the notes that the voice has no sample near into its range, and leave out the rest."""
+    pitches = [sample.pitch for sample in voice.samples]
+    low = min(pitches) - REACH[voice.natural] + (voice.scale if voice.natural else max(voice.scale, 0) / 2)
+    high = max(pitches) + REACH[voice.natural] + voice.scale
+    folded = [(onset, offset, pitch + 12 * (pitch < low) - 12 * (pitch > high)) for onset, offset, pitch in notes]
+    distinct = {(onset, pitch): (onset, offset, pitch) for onset, offset, pitch in folded}
+    return [note for note in distinct.values() if low <= note[2] <= high and note[1] - note[0] > SHORTEST_WRITTEN]
 
 
-def choose_voice(random: np.random.Generator, voices: list[Voice], use: str) -> Voice:
-    """Pick a voice; `use` is "train" (never the left-out source), "test" (that one if possible) or
-    "all" (that one often).
-    """
-    left_out = [v for v in voices if v.source == LEFT_OUT and v.instrument not in SHARED_RECORDINGS]
-    if use == "train":
-        voices = [v for v in voices if all(v is not other for other in left_out)]
-    elif left_out and (use == "test" or random.random() < 0.5):
-        voices = left_out
-    weights = np.array([0.5 if v.source in SYNTHETIC else 0.25 if v.samples[0].struck else 1.0 for v in voices])
-    if KINDS[voices[0].instrument].family == "struck":
-        weights = np.array([0.4 if v.source in SYNTHETIC else 1.0 for v in voices])
-    weights /= [sum(other.source == v.source for other in voices) ** 0.5 for v in voices]
-    return voices[random.choice(len(voices), p=weights / weights.sum())]
+def pulse_of(random: Random) -> Floats:
+    """Return the time of each quarter note, with rubato. The first may lie before the clip."""
+    beat = float(np.exp(random.uniform(*np.log(BEAT))))
+    counts = np.arange(SECONDS / beat + 16)
+    lengths = beat * np.exp(0.08 * perform.wander(random, counts, 3))
+    return random.uniform(-0.8, 0.4) + np.cumsum(lengths) - beat
 
 
-def within_reach(part: compose.Part, voice: Voice) -> compose.Part:
-    """Fold notes that the voice has no sample near into its range."""
-    low, high = min(s.pitch for s in voice.samples) - 4, max(s.pitch for s in voice.samples) + 4
-    low, high = low + max(voice.scale, 0) / 2, high + voice.scale
-    folded = [(s, d, p + 12 * (p < low) - 12 * (p > high)) for s, d, p in part]
-    return [note for note in folded if low <= note[2] <= high]
+def seconds_of(quarters: Floats | list[float], pulse: Floats) -> Floats:
+    """Turn places in the music into times."""
+    return np.interp(quarters, np.arange(len(pulse)), pulse)
 
 
-def make_clip(random: np.random.Generator, library: dict[str, list[Voice]], drums: list[np.ndarray], use: str) -> Clip:
-    size, names = SECONDS * RATE, compose.choose_ensemble(random)
-    beat = float(np.exp(random.uniform(np.log(0.36), np.log(1.05))))
-    grid = np.arange(0, SECONDS / beat + 16)
-    times = random.uniform(-0.8, 0.4) + np.cumsum(beat * np.exp(0.08 * perform.wander(random, grid, 3))) - beat
-    voices = [voice_for(random, library, name, use) for name in names]
-    dry, notes = [], []
-    for player, (voice, part) in enumerate(zip(voices, compose.compose(random, names, SECONDS / beat), strict=True)):
-        timed = [(*np.interp([s, s + d], grid, times), p) for s, d, p in within_reach(part, voice)]
-        sound, played = perform.perform(random, voice, [n for n in timed if n[1] - n[0] > 0.055], size)
-        dry.append(sound)
-        notes += [(*note, player) for note in played if note[0] < SECONDS and note[1] > 0]
-    stems = room.place(random, dry, [KINDS[name].family for name in names])
-    if random.random() < 0.01:  # nobody plays
-        stems, notes = stems * 0, []
-    sound = stems.sum(axis=0) + room.intrusions(
-        random, size, drums, np.interp(np.arange(0, grid[-1], 0.5), grid, times)
-    )
-    scale = 0.9 / max(np.abs(sound).max(), np.abs(stems).max())
-    sound = np.clip(room.record(random, (sound * scale).astype(np.float32)), -1, 1)
-    return Clip(
-        (sound * 32767).astype(np.int16),
-        (stems * (scale * 32767)).astype(np.int16),
-        np.array(notes, np.float32).reshape(-1, 4),
-        tuple(names),
-        tuple(voice.source for voice in voices),
-    )
+class Studio:
+    """Makes the clips of one set."""
+
+    def __init__(self, use: str) -> None:
+        self.validating = use == "validate"
+        self.roster = Roster.of(use)
+        self.rooms = room.load_rooms(left_out=self.validating)
+        self.drums = load_drums()
+        self.speech = load_speech()
+
+    def line_up(self, random: Random) -> list[str]:
+        """Draw an ensemble. To validate on, it has two to four players, and all of them can be real."""
+        while True:
+            names = choose_ensemble(random)
+            can_be_real = all(names.count(name) <= len(self.roster.real.get(name, ())) for name in names)
+            if not self.validating or (can_be_real and len(names) in (2, 3, 4) and "voice" not in names):
+                return names
+
+    def phrase_take(self, random: Random, name: str, taken: list[str]) -> Take | None:
+        """Return a real player's phrases as they were played, if the instrument has one."""
+        if not (chosen := self.roster.choose_real(random, name, taken)):
+            return None
+        player, scale = chosen
+        sound, notes, doubts = play_phrases(random, player, scale, SIZE)
+        return Take(sound, notes, player.name, True, doubts)
+
+    def written_take(self, random: Random, name: str, notes: perform.Played, taken: list[str]) -> Take:
+        """Return given notes, played with a real player's re-cut notes or with samples."""
+        plucked = not self.validating and random.random() < PLUCKED.get(name, 0)
+        recut = self.validating or (not plucked and random.random() < RECUT * self.roster.real_share(name))
+        chosen = self.roster.choose_real(random, name, taken) if recut else None
+        voice = chosen[0].voice(name, chosen[1]) if chosen else None
+        if not voice and self.validating and (take := self.phrase_take(random, name, taken)):
+            return take
+        voice = voice or self.roster.choose_sampled(random, name, plucked=plucked)
+        sound, played = perform.perform(random, voice, within_reach(notes, voice), SIZE, plucked=plucked)
+        return Take(sound, np.reshape(played, (-1, 3)), voice.source, voice.natural)
+
+    def written_takes(self, random: Random, names: list[str], pulse: Floats) -> list[Take]:
+        """Return a take of composed music for each player."""
+        takes: list[Take] = []
+        beats = np.searchsorted(pulse, SECONDS) + 1
+        for name, part in zip(names, compose.compose(random, names, beats), strict=True):
+            notes = [(*seconds_of([start, start + length], pulse), pitch) for start, length, pitch in part]
+            notes = [note for note in notes if note[0] < SECONDS]
+            takes.append(self.written_take(random, name, notes, [take.source for take in takes]))
+        return takes
+
+    def played_takes(self, random: Random, names: list[str]) -> list[Take] | None:
+        """Return a take for each player, led by a real phrase; None if no real player is drawn to lead."""
+        takes: dict[int, Take] = {}
+        for player in random.permutation(len(names)).tolist():
+            share = self.roster.real_share(names[player]) * (FURTHER_PHRASE if takes else 1)
+            share *= 0.25 if names[player] in compose.CHORDAL else 1  # their few phrases have no second opinion
+            taken = [take.source for take in takes.values()]
+            if (self.validating or random.random() < share) and (
+                take := self.phrase_take(random, names[player], taken)
+            ):
+                takes[player] = take
+        if not takes:
+            return None
+        lead = next(iter(takes.values())).notes
+        lead = lead[(lead[:, 1] > 0) & (lead[:, 0] > -1) & (lead[:, 0] < SECONDS)]
+        seed = random.integers(1 << 30)
+        for player in (player for player in range(len(names)) if player not in takes):
+            part = compose.follow(random, names[player], lead, seed)
+            notes = [(onset, onset + length, pitch) for onset, length, pitch in part]
+            takes[player] = self.written_take(random, names[player], notes, [take.source for take in takes.values()])
+        return [takes[player] for player in range(len(names))]
+
+    def clip(self, random: Random) -> Clip:
+        """Make one clip."""
+        names = self.line_up(random)
+        pulse = pulse_of(random)
+        takes = self.played_takes(random, names) if random.random() < AS_PLAYED else None
+        takes = takes or self.written_takes(random, names, pulse)
+        dry = [take.sound for take in takes]
+        talking = not self.validating and random.random() < TALK
+        if talking:
+            dry.append(intrusions.talk(random, SIZE, self.speech))
+        bowed = [KINDS[name].family == "bowed" for name in names] + [False] * talking
+        sounds = room.place(random, dry, bowed, self.rooms, measured=self.validating)
+        notes, doubts = by_player([take.notes for take in takes]), by_player([take.doubts for take in takes])
+        if not self.validating and random.random() < (TALK_ALONE if talking else NOBODY):
+            sounds[: len(names)] = 0
+            notes, doubts = notes[:0], doubts[:0]
+        eighths = seconds_of(np.arange(0, len(pulse), 0.5), pulse)
+        sound = sounds.sum(axis=0) + intrusions.background(random, SIZE, self.drums, eighths)
+        gain = PEAK / max(np.abs(sound).max(), np.abs(sounds).max())
+        sound = room.record(random, (sound * gain).astype(np.float32))
+        sources, real = tuple(take.source for take in takes), tuple(take.real for take in takes)
+        return Clip(
+            as_16_bits(sound), as_16_bits(sounds[: len(names)] * gain), notes, doubts, tuple(names), sources, real
+        )
 
 
-def read_clips(name: str, *, stems: bool = False, backwards: bool = False) -> Iterator[Clip]:
-    for path in sorted((WORK / "mixtures" / name).glob("*.pickle"), reverse=backwards):
-        for fields in pickle.loads(path.read_bytes()):
-            yield Clip(**(fields if stems else fields | {"stems": None}))
+def by_player(tables: list[Floats]) -> Floats:
+    """Join the players' notes into rows of onset, offset, pitch, player, leaving out those outside the clip."""
+    rows = np.vstack([np.c_[table, np.full(len(table), player)] for player, table in enumerate(tables)])
+    return rows[(rows[:, 0] < SECONDS) & (rows[:, 1] > 0)].astype(np.float32)
+
+
+def as_16_bits(sound: Floats) -> np.ndarray:
+    """Return samples from -1 to 1 as int16."""
+    return (np.clip(sound, -1, 1) * 32767).astype(np.int16)
+
+
+def shards_of(use: str) -> list[Path]:
+    """Return the files of a set."""
+    return sorted((WORK / "mixtures" / use).glob("*.pickle"))
+
+
+def read_shard(path: Path) -> list[Clip]:
+    """Return the clips of one file."""
+    return [Clip(**fields) for fields in pickle.loads(path.read_bytes())]
+
+
+def read_clips(use: str) -> Iterator[Clip]:
+    """Yield the clips of a set. Only those of `all` have stems."""
+    for path in shards_of(use):
+        yield from read_shard(path)
+
+
+def derived(use: str, name: str, of_clip: Callable[[np.random.Generator, Clip], Item]) -> list[Item]:
+    """Return what `of_clip` makes of each clip of a set, from the cache called `name` where that has it."""
+    items: list[Item] = []
+    for shard in shards_of(use):
+        kept = WORK / "derived" / name / use / shard.name
+        if not kept.exists():
+            random = np.random.default_rng(int(shard.stem))
+            write_whole(kept, pickle.dumps([of_clip(random, clip) for clip in read_shard(shard)]))
+        items += pickle.loads(kept.read_bytes())
+    return items
 
 
 def main() -> None:
+    """Write the shards that are missing. Each has its own seed, so processes can share the work."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("use", choices=["train", "test", "all"])
+    parser.add_argument("use", choices=SETS)
     parser.add_argument("clips", type=int)
-    parser.add_argument("--first", type=int, default=0, help="first shard, to share the work among processes")
+    parser.add_argument("--first", type=int, default=0, help="the first shard to make")
     options = parser.parse_args()
-    library, drums = load_voices(), load_drums()
-    folder = WORK / "mixtures" / options.use
-    folder.mkdir(parents=True, exist_ok=True)
+    studio = Studio(options.use)
     for shard in range(options.first, -(-options.clips // SHARD)):
-        path = folder / f"{shard:04}.pickle"
+        path = WORK / "mixtures" / options.use / f"{shard:04}.pickle"
         if not path.exists():
             random = np.random.default_rng([zlib.crc32(options.use.encode()), shard])
-            clips = [vars(make_clip(random, library, drums, options.use)) for _ in range(SHARD)]
-            path.with_suffix(".part").write_bytes(pickle.dumps(clips))
-            path.with_suffix(".part").rename(path)
+            clips = [vars(studio.clip(random)) for _ in range(SHARD)]
+            write_whole(path, pickle.dumps(clips if options.use == "all" else [c | {"stems": None} for c in clips]))
 
 
 if __name__ == "__main__":

@@ -1,184 +1,306 @@
-"""Play a part as a person would: slurs, glides, vibrato, swells, pedal and uneven timing."""
+"""Play a part as a person would: slurs, glides, vibrato, swells, pedal and uneven timing.
+
+Levels are in nepers (8.7 dB), pitches in semitones and times in seconds. The ranges that they are drawn from are
+judged, and are meant to be wider than real playing.
+"""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numba
 import numpy as np
 
+from hearout.basics.units import RATE, Floats, hertz
 from training.instruments import KINDS
-from training.samples import RATE, Sample, Voice, purified
+from training.samples import FULL_SCALE, Sample, Voice, looped, purified
 
-Array, Random = np.ndarray, np.random.Generator
+Random = np.random.Generator
 Played = list[tuple[float, float, int]]  # onset and offset in seconds, pitch
-WIDE_VIBRATO = 0.06  # of the players who use vibrato
+
 STEP = 64  # samples between points of a control curve
+OPEN = 30000  # Hz: a low-pass that takes nothing away
+LONGEST_NOTE = 3.3  # seconds, which a sample lasts even when it is played faster
+SHORTEST_NOTE = 0.05  # seconds
+JOINED = 0.07  # seconds between two notes that follow each other without a rest
+CHORD = 0.04  # seconds within which two notes are one chord
+LONG_NOTE = 0.7  # seconds from which a note is held even in staccato
+UNDAMPED = 89  # the piano has no dampers above this pitch
+BARS = ("xylophone", "marimba")  # they have none at all
+
+# Chances
+PURE = 0.5  # samples are rougher than most real players, so this many players get only their spectra
+WIDE_VIBRATO = 0.1  # of the players who use vibrato
+PEDAL = 0.6
+GLIDE = 0.25  # of the slurs of a player who can slide
+SWELL = 0.25  # of detached notes
+LATE_IN_SAMPLE = 0.2  # of detached notes, which then lack the sample's attack
+
 _TAPS = np.arange(-3, 5)[None, :] - np.linspace(0, 1, 513)[:, None]
-SINC = (np.sinc(_TAPS) * np.cos(np.pi * _TAPS / 8) ** 2).astype(np.float32)
+SINC = (np.sinc(_TAPS) * np.cos(np.pi * _TAPS / 8) ** 2).astype(np.float32)  # (fractions of a sample, 8 taps)
 
 
-@numba.njit(fastmath=True)
+@numba.njit(fastmath=True, cache=True)
 def add_note(
-    out: Array, first: int, wave: Array, position: float, speed: Array, gain: Array, openness: Array, sinc: Array
+    out: Floats, first: int, wave: Floats, position: float, speed: Floats, gain: Floats, openness: Floats, sinc: Floats
 ) -> None:
     """Read `wave` at a changing speed, through a changing low-pass and gain, into `out`."""
     smooth = 0.0
     for i in range((len(speed) - 1) * STEP):
-        point, part, at = i // STEP, (i % STEP) / STEP, int(position)
+        point = i // STEP
+        part = (i % STEP) / STEP
+        at = int(position)
         if at + 8 >= len(wave) or first + i >= len(out):
             break
-        row, value = sinc[int((position - at) * 512 + 0.5)], 0.0
+        taps = sinc[int((position - at) * 512 + 0.5)]
+        value = 0.0
         for tap in range(8):
-            value += row[tap] * wave[at + tap]
+            value += taps[tap] * wave[at + tap]
         smooth += openness[point] * (value - smooth)
         if first + i >= 0:
             out[first + i] += smooth * (gain[point] + part * (gain[point + 1] - gain[point]))
         position += speed[point] + part * (speed[point + 1] - speed[point])
 
 
+def mix_in(out: Floats, start: float, sample: Sample, skip: float, pitch: Floats, gain: Floats, cutoff: Floats) -> None:
+    """Add a sample from `skip` seconds in, along control curves of pitch, gain and the low-pass's Hz."""
+    speed = 2 ** ((pitch - sample.pitch) / 12)
+    openness = 1 - np.exp(-2 * np.pi * cutoff / RATE)
+    add_note(out, round(start * RATE), sample.wave, skip * RATE, speed, gain / FULL_SCALE, openness, SINC)
+
+
 @dataclass(frozen=True)
 class Manner:
     """What stays the same through one player's performance."""
 
-    tuning: float  # semitones
-    vibrato: float  # semitones
+    tuning: float
+    vibrato: float  # semitones each way
     vibrato_rate: float  # Hz
     slurs: float  # chance
     length: float  # share of its written length that a detached note gets
-    attack: float  # seconds
+    attack: float
     shift: float  # semitones between a note and the sample it is made of: moves the formants
     dark: float  # how far soft playing closes the low-pass
     pedal: bool
-    pure: bool  # samples are rougher than most real players, so half the players get only their spectra
+    pure: bool
     softness: float  # dB an octave
 
 
-def choose_manner(random: Random, name: str, scale: float) -> Manner:
-    kind = KINDS[name]
-    bowed, pure = kind.family == "bowed", random.random() < 0.5
+def choose_manner(random: Random, voice: Voice) -> Manner:
+    """Draw a player. Notes cut from real phrases need no vibrato, and little shaping."""
+    kind = KINDS[voice.instrument]
+    bowed = kind.family == "bowed"
+    pure = not voice.natural and random.random() < PURE
+    vibrates = not voice.natural and random.random() < kind.vibrato * (0.9 if pure else 0.35)
+    wide = random.random() < WIDE_VIBRATO and (bowed or voice.instrument in ("voice", "saxophone"))
+    depth = random.uniform(0.4, 0.9) if wide else random.uniform(0.03, 0.26 if bowed else 0.12)
     return Manner(
         tuning=random.normal(0, 0.02 if kind.family == "struck" else 0.07),
-        vibrato=(
-            random.uniform(0.3, 0.75)
-            if random.random() < WIDE_VIBRATO
-            else random.uniform(0.03, 0.24 if bowed else 0.12)
-        )
-        * (random.random() < kind.vibrato * (0.9 if pure else 0.35)),
+        vibrato=depth * vibrates,
         vibrato_rate=random.uniform(4.6, 6.9),
         slurs=random.choice([0.1, 0.4, 0.6, 0.9]),
         length=random.choice([0.45, 0.7, 0.85, 0.95, 1.0, 1.0, 1.0]),
-        attack=random.uniform(0.015, 0.11 if bowed else 0.06),
-        shift=random.normal(-scale, 0.9),
-        dark=random.choice([0.0, 0.0, 0.5, 1.0]),
-        pedal=name in ("piano", "harp", "guitar") and random.random() < 0.45,
+        attack=random.uniform(0.015, 0.11 if bowed and not voice.natural else 0.05),
+        shift=random.normal(-voice.scale, 0.5 if voice.natural else 0.9),
+        dark=random.choice([0.0, 0.0, 0.5, 1.0]) * (not voice.natural),
+        pedal=voice.instrument in ("piano", "harp", "guitar") and random.random() < PEDAL,
         pure=pure,
         softness=random.uniform(-2, 2 if bowed else 5),
     )
 
 
-def wander(random: Random, times: np.ndarray, seconds: float) -> np.ndarray:
+def wander(random: Random, times: Floats, seconds: float) -> Floats:
+    """Return a random curve of about unit spread that turns every so many seconds."""
     knots = np.arange(times[0] - random.random() * seconds, times[-1] + 2 * seconds, seconds)
     return np.interp(times, knots, random.normal(size=len(knots)))
 
 
-def pick(random: Random, voice: Voice, pitch: float) -> Sample:
-    distance = np.abs([s.pitch - pitch for s in voice.samples]) + 1.2 * random.random(len(voice.samples))
+def rise(share: Floats) -> Floats:
+    """Go smoothly from 0 to 1 as `share` does."""
+    return np.sin(np.clip(share, 0, 1) * np.pi / 2) ** 2
+
+
+def pick(random: Random, voice: Voice, pitch: float, seconds: float) -> Sample:
+    """Choose among the samples near a pitch; of a real player's, one that lasts about as long as is wanted."""
+    distance = np.abs([sample.pitch - pitch for sample in voice.samples]) + 1.2 * random.random(len(voice.samples))
+    if voice.natural:
+        octaves_longer = np.log2([len(sample.wave) / RATE / seconds for sample in voice.samples])
+        distance += np.maximum(0.3 * octaves_longer, -1.5 * octaves_longer)
     return voice.samples[int(distance.argmin())]
 
 
-def rise(x: np.ndarray) -> np.ndarray:
-    return np.sin(np.clip(x, 0, 1) * np.pi / 2) ** 2
+@lru_cache(maxsize=2000)
+def lengthened(sample: Sample, seconds: int) -> Sample:
+    """Loop a real note, short of its release, so that it lasts so long."""
+    if len(sample.wave) >= seconds * RATE:
+        return sample
+    held = sample.wave[: len(sample.wave) * 9 // 10].astype(np.float32)
+    return Sample(sample.pitch, looped(held, seconds * RATE).astype(np.int16), struck=False)
 
 
-def mix_in(out: np.ndarray, start: float, sample: Sample, skip: float, *curves: np.ndarray) -> None:
-    pitch, gain, cutoff = curves
-    speed = 2 ** ((pitch - sample.pitch) / 12)
-    openness = 1 - np.exp(-2 * np.pi * cutoff / RATE)
-    add_note(out, round(start * RATE), sample.wave, skip * RATE, speed, gain / 8000, openness, SINC)
+def touches(random: Random, notes: Played) -> Floats:
+    """Return each struck note's level: phrases swell, and a chord's top note stands out over softer inner ones."""
+    onset, offset, pitch = np.array(notes).T
+    under_another = ((onset[:, None] > onset - CHORD) & (onset[:, None] < offset) & (pitch[:, None] < pitch)).any(
+        axis=1
+    )
+    phrasing = random.uniform(0.1, 0.5) * wander(random, onset, 2.0)
+    unevenness = random.normal(0, random.uniform(0.15, 0.4), len(notes))
+    return phrasing + unevenness - random.uniform(0, 0.9) * under_another
 
 
-def play_struck(random: Random, voice: Voice, manner: Manner, notes: Played, out: np.ndarray) -> Played:
+def play_struck(random: Random, voice: Voice, manner: Manner, notes: Played, out: Floats) -> Played:
+    """Strike or pluck each note, and damp it with the key or with the pedal."""
     played = []
-    lifts = np.cumsum(random.uniform(0.5, 2.5, 60))
-    for i, (onset, offset, pitch) in enumerate(notes):
-        sample = pick(random, voice, pitch + manner.shift)
-        again = min((o for o, _, p in notes[i + 1 : i + 30] if p == pitch), default=99.0)
-        offset = min(again, onset + max(0.05, (offset - onset) * manner.length * random.uniform(0.85, 1.15)))
-        damped = min(again, lifts[np.searchsorted(lifts, offset - 0.1)] + 0.1) if manner.pedal else offset
-        release = 0.3 if voice.instrument in ("xylophone", "marimba") or pitch > 89 else random.uniform(0.02, 0.09)
+    pedal_lifts = np.cumsum(random.uniform(0.5, 2.5, 60))
+    bar = voice.instrument in BARS
+    for i, ((onset, offset, pitch), level) in enumerate(zip(notes, touches(random, notes), strict=True)):
+        sample = pick(random, voice, pitch + manner.shift, offset - onset)
+        struck_again = min((later for later, _, same in notes[i + 1 : i + 30] if same == pitch), default=np.inf)
+        held = max(SHORTEST_NOTE, (offset - onset) * manner.length * random.uniform(0.85, 1.15))
+        offset = damped = min(struck_again, onset + held)
+        if manner.pedal:
+            damped = min(struck_again, pedal_lifts[np.searchsorted(pedal_lifts, offset - 0.1)] + 0.1)
+        release = 0.3 if bar or pitch > UNDAMPED else random.uniform(0.02, 0.11)
         times = np.arange(0, damped - onset + 5 * release, STEP / RATE)
-        level = random.normal(0, 0.35)
-        gain = np.exp(level - np.maximum(times - (damped - onset), 0) / release - times * random.uniform(0, 0.6))
-        cutoff = np.full(len(times), 30000 if not manner.dark else 2500 * np.exp(2 * level) / manner.dark)
-        tuned = np.full(len(times), pitch + manner.tuning + random.normal(0, 0.02) + (pitch - 65) * 0.003)
-        mix_in(out, onset - 0.01, sample, 0.0, tuned, gain, cutoff)
-        lasts = 0.4 if voice.instrument in ("xylophone", "marimba") else len(sample.wave) / RATE * 0.9
-        played.append((onset, min(offset, onset + lasts), pitch))
+        damping = np.maximum(times - (damped - onset), 0) / release
+        gain = np.exp(level - damping - times * random.uniform(-0.2, 0.6))
+        cutoff = np.full(len(times), 2500 * np.exp(1.5 * level) / manner.dark if manner.dark else OPEN)
+        stretched = pitch + (pitch - 65) * 0.003  # pianos are tuned a little wide
+        tuned = np.full(len(times), stretched + manner.tuning + random.normal(0, 0.02))
+        mix_in(out, onset - 0.01, sample, 0.0, tuned, gain, np.maximum(cutoff, hertz(pitch)))
+        audible = 0.4 if bar else len(sample.wave) / RATE * 0.9
+        played.append((onset, min(offset, onset + audible), pitch))
     return played
 
 
-def play_sustained(random: Random, voice: Voice, manner: Manner, notes: Played, out: np.ndarray) -> Played:
+def play_plucked(random: Random, voice: Voice, manner: Manner, notes: Played, out: Floats) -> Played:
+    """Make pizzicato of a bowed instrument's spectra: they start at once, and their top dies first."""
+    played = []
+    damping = random.uniform(0.6, 1.5)
+    for (onset, offset, pitch), level in zip(notes, touches(random, notes), strict=True):
+        decay = damping * 0.11 * 2 ** ((67 - pitch) / 16)  # seconds; low strings ring longer
+        times = np.arange(0, min(6 * decay, offset - onset + 0.3, LONGEST_NOTE), STEP / RATE)
+        gain = np.exp(level - times / decay - np.maximum(times - offset + onset, 0) / 0.06) * rise(times / 0.004)
+        cutoff = hertz(pitch) * (0.5 + 5 * np.exp(-times / (0.3 * decay)))
+        sample = purified(random, pick(random, voice, pitch + manner.shift, decay), manner.softness + 4)
+        mix_in(out, onset, sample, 0.0, np.full(len(times), pitch + manner.tuning), gain, cutoff)
+        played.append((onset, min(offset, onset + 3 * decay), pitch))
+    return played
+
+
+@dataclass(frozen=True)
+class Slur:
+    """How one note runs into the next."""
+
+    step: float  # semitones from the first to the second
+    seconds: float
+    glide: float  # the share of the step that each of them bends
+
+
+def joins_of(random: Random, voice: Voice, manner: Manner, notes: Played) -> list[Slur | None]:
+    """Return the slur before each note and after the last, or None where the player articulates."""
+    slides = KINDS[voice.instrument].family == "bowed" or voice.instrument in ("trombone", "voice")
+    slurs: list[Slur | None] = []
+    for (onset, offset, pitch), (next_onset, _, next_pitch) in zip(notes, notes[1:], strict=False):
+        follows = abs(offset - next_onset) < JOINED and next_onset - onset > CHORD
+        if follows and pitch != next_pitch and random.random() < manner.slurs:
+            glide = 0.5 if slides and random.random() < GLIDE else random.uniform(0, 0.08)
+            slurs.append(
+                Slur(np.clip(next_pitch - pitch, -5, 5), random.uniform(0.015, 0.07 if slides else 0.04), glide)
+            )
+        else:
+            slurs.append(None)
+    return [None, *slurs, None]
+
+
+def detached_length(random: Random, manner: Manner, written: float, *, bowed: bool) -> float:
+    """Return how long a note sounds that is not slurred to the next. A bow can turn with no gap at all."""
+    gap = max(0, random.uniform(-0.03, 0.05)) if bowed else random.uniform(0.015, 0.08)
+    share = manner.length if written < LONG_NOTE else max(manner.length, 0.85)
+    return max(SHORTEST_NOTE, written * share * random.uniform(0.95, 1) - gap)
+
+
+def entry_of(random: Random, manner: Manner, slur: Slur | None, since: Floats, length: float) -> tuple[Floats, Floats]:
+    """Return the bend and the gain with which a note comes in, at times `since` its first sound."""
+    if slur:
+        bend = -slur.step * slur.glide * (1 - rise(since / slur.seconds / 1.5))
+        return bend, rise(since / slur.seconds / random.uniform(1, 1.8))
+    scoop = random.normal(-0.08, 0.2) * np.exp(-since / random.uniform(0.02, 0.08))
+    gain = rise(since / min(manner.attack * random.uniform(0.5, 1.6), length * 0.6)) ** 0.7
+    if random.random() < SWELL:
+        gain *= 1 - random.uniform(0.3, 0.75) * (1 - rise(since / random.uniform(0.1, 0.5)))
+    return scoop, gain
+
+
+def sample_for(
+    random: Random, voice: Voice, manner: Manner, pitch: int, length: float, *, slurred: bool
+) -> tuple[Sample, float]:
+    """Return the sample that plays a sustained note, and the seconds of it to skip."""
+    sample = pick(random, voice, pitch + manner.shift, length)
+    if voice.natural:
+        needed = (length + 0.1) * 2 ** ((pitch - sample.pitch) / 12)
+        return (sample if needed * RATE < len(sample.wave) else lengthened(sample, int(needed + 1.3))), 0.0
+    if manner.pure:
+        sample = purified(random, sample, manner.softness + random.normal(0, 0.7))
+    return sample, random.uniform(0.15, 0.6) if slurred or random.random() < LATE_IN_SAMPLE else 0.0
+
+
+def play_sustained(random: Random, voice: Voice, manner: Manner, notes: Played, out: Floats) -> Played:
+    """Bow or blow each note. Vibrato and phrasing run on from one note into the next."""
     played = []
     bowed = KINDS[voice.instrument].family == "bowed"
-    slides = bowed or voice.instrument in ("trombone", "voice")
     clock = np.arange(-1, len(out) / RATE + 6, STEP / RATE)
-    phrase = 0.28 * wander(random, clock, 1.6)
-    cycles = np.cumsum(manner.vibrato_rate * (1 + 0.06 * wander(random, clock, 0.4))) * STEP / RATE
-    joined = [abs(a[1] - b[0]) < 0.07 and b[0] - a[0] > 0.04 for a, b in zip(notes, notes[1:], strict=False)]
-    slurred = [
-        j and a[2] != b[2] and random.random() < manner.slurs for j, a, b in zip(joined, notes, notes[1:], strict=False)
-    ]
-    changes = random.uniform(0.015, 0.07 if slides else 0.04, len(notes) + 1)  # seconds that a slur takes
-    glides = np.where(random.random(len(notes) + 1) < (0.25 if slides else 0.0), 0.5, random.uniform(0, 0.08))
+    phrasing = 0.32 * wander(random, clock, 1.6)
+    vibrato_cycles = np.cumsum(manner.vibrato_rate * (1 + 0.06 * wander(random, clock, 0.4))) * STEP / RATE
+    slurs = joins_of(random, voice, manner, notes)
     for i, (onset, offset, pitch) in enumerate(notes):
-        slur_in, slur_out = i > 0 and slurred[i - 1], i < len(slurred) and slurred[i]
-        if i < len(joined) and joined[i]:
+        slur_in, slur_out = slurs[i], slurs[i + 1]
+        if i + 1 < len(notes) and abs(offset - notes[i + 1][0]) < JOINED < notes[i + 1][0] - onset:
             offset = notes[i + 1][0]
-        if not slur_out:
-            gap = random.uniform(0.0, 0.05) if bowed else random.uniform(0.02, 0.08)
-            share = manner.length if offset - onset < 0.7 else max(manner.length, 0.85)
-            offset = onset + max(0.055, (offset - onset) * share * random.uniform(0.95, 1) - gap)
-        length = min(offset - onset, 3.3)
+        length = offset - onset if slur_out else detached_length(random, manner, offset - onset, bowed=bowed)
+        length = min(length, LONGEST_NOTE)
         release = random.uniform(0.02, 0.11) if bowed else random.uniform(0.012, 0.045)
-        lead = changes[i] / 2 if slur_in else 0.012
+        release *= 0.45 if slur_out else 1
+        lead = slur_in.seconds / 2 if slur_in else 0.012
         times = np.arange(-lead, length + 5 * release, STEP / RATE)
-        tuned = pitch + manner.tuning + random.normal(0, 0.07) + 0.025 * wander(random, times, 0.2)
+
         depth = manner.vibrato * random.uniform(0.3, 1.3) * rise(times / random.uniform(0.05, 0.5))
-        swing = np.sin(2 * np.pi * np.interp(onset + times, clock, cycles))
-        tuned += depth * swing + (0.015 if bowed else 0.006) * manner.pure * wander(random, times, 0.02)
-        level = np.interp(onset + times, clock, phrase) + random.normal(0, 0.2) + 0.15 * wander(random, times, 0.4)
-        level += depth * swing * (0.5 if bowed else 1.2) - random.choice([0, 0, 0.5, 1.2]) * times / max(length, 0.3)
-        if slur_in:
-            tuned += np.clip(notes[i - 1][2] - pitch, -5, 5) * glides[i] * (1 - rise((times + lead) / changes[i] / 1.5))
-            gain = rise((times + lead) / changes[i] / random.uniform(1, 1.8))
-        else:
-            tuned += random.normal(-0.08, 0.2) * np.exp(-(times + lead) / random.uniform(0.02, 0.08))
-            gain = rise((times + lead) / min(manner.attack * random.uniform(0.5, 1.6), length * 0.6)) ** 0.7
-            if random.random() < 0.25:
-                gain *= 1 - random.uniform(0.3, 0.75) * (1 - rise(times / random.uniform(0.1, 0.5)))
+        vibrato = depth * np.sin(2 * np.pi * np.interp(onset + times, clock, vibrato_cycles))
+        intonation = manner.tuning + random.normal(0, 0.07) + 0.025 * wander(random, times, 0.2)
+        jitter = (0.015 if bowed else 0.006) * manner.pure * wander(random, times, 0.02)
+        bend, gain = entry_of(random, manner, slur_in, times + lead, length)
         if slur_out:
-            change = changes[i + 1]
-            tuned += (
-                np.clip(notes[i + 1][2] - pitch, -5, 5) * glides[i + 1] * rise((times - length) / change / 1.5 + 0.8)
-            )
-            release = release * (0.5 if bowed else 0.4)
+            bend += slur_out.step * slur_out.glide * rise((times - length) / slur_out.seconds / 1.5 + 0.8)
+
+        level = np.interp(onset + times, clock, phrasing) + random.normal(0, 0.2) + 0.15 * wander(random, times, 0.4)
+        level += vibrato * (0.5 if bowed else 1.2)  # vibrato brings tremolo with it
+        level -= random.choice([0, 0, 0.5, 1.2]) * times / max(length, 0.3)  # some notes fade
         gain *= np.exp(level - np.maximum(times - length + 0.01, 0) / release)
-        sample = pick(random, voice, pitch + manner.shift)
-        if manner.pure:
-            sample = purified(random, sample, manner.softness + random.normal(0, 0.7))
-        skip = random.uniform(0.15, 0.6) if slur_in or random.random() < 0.2 else 0.0
-        cutoff = (
-            30000 + 0 * gain if not manner.dark else (300 + 5000 * gain**1.5) / manner.dark + 8.2 * 2 ** (pitch / 12)
-        )
-        mix_in(out, onset - lead, sample, skip, tuned, gain, cutoff)
+        cutoff = (300 + 5000 * gain**1.5) / manner.dark + hertz(pitch) if manner.dark else np.full(len(gain), OPEN)
+
+        sample, skip = sample_for(random, voice, manner, pitch, length, slurred=bool(slur_in))
+        mix_in(out, onset - lead, sample, skip, pitch + intonation + vibrato + jitter + bend, gain, cutoff)
         played.append((onset, onset + length + (0 if slur_out else release / 2), pitch))
     return played
 
 
-def perform(random: Random, voice: Voice, notes: Played, size: int) -> tuple[np.ndarray, Played]:
+def unevenly(random: Random, notes: Played, spread: float) -> Played:
+    """Move each moment of a part a little, and each note of a chord a little more. Quick notes move less."""
+    late = random.normal(0, 0.012)
+    slips = {round(onset, 3): late + random.normal(0, spread) for onset, _, _ in notes}
+    moved = []
+    for onset, offset, pitch in notes:
+        slip = slips[round(onset, 3)] * min(1, (offset - onset) * 5) + random.normal(0, 0.005)
+        moved.append((min(onset + slip, offset - 0.02), offset, pitch))
+    return sorted(moved)
+
+
+def perform(random: Random, voice: Voice, notes: Played, size: int, *, plucked: bool = False) -> tuple[Floats, Played]:
     """Return the dry sound of one player, and the notes as they were really played."""
-    manner, out = choose_manner(random, voice.instrument, voice.scale), np.zeros(size, np.float32)
+    out = np.zeros(size, np.float32)
+    if not notes:
+        return out, []
     struck = voice.samples[0].struck
-    spread, late = random.uniform(0.004, 0.012 if struck else 0.028), random.normal(0, 0.012)
-    slips = {round(t, 3): late + random.normal(0, spread) for note in notes for t in note[:2]}
-    moved = sorted((a + slips[round(a, 3)] * min(1, (b - a) * 5) + random.normal(0, 0.004), b, p) for a, b, p in notes)
-    return out, (play_struck if struck else play_sustained)(random, voice, manner, moved, out)
+    play = play_struck if struck else play_plucked if plucked else play_sustained
+    notes = unevenly(random, notes, random.uniform(0.004, 0.012 if struck else 0.028))
+    return out, play(random, voice, choose_manner(random, voice), notes, out)

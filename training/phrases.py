@@ -203,8 +203,11 @@ def listed() -> list[tuple[Path, str, str, str, float]]:
             for row in csv.DictReader(file)
         ]
     with (DATA / "singers" / "manifest.csv").open(encoding="utf-8", newline="") as file:
-        singers = [(DATA / "singers" / row["file"], "voice", row["singer"], "train", 7600.0) for row in csv.DictReader(file)]
-    return solos + singers
+        singers = [
+            (DATA / "singers" / row["file"], "voice", row["singer"], "train", 7600.0) for row in csv.DictReader(file)
+        ]
+    measured = {path.stem for path in (DATA / "voice").glob("*/*/*.flac")}  # one singer's take is in both folders
+    return [entry for entry in solos + singers if entry[0].stem not in measured]
 
 
 def load_phrases() -> list[Phrase]:

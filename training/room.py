@@ -1,4 +1,4 @@
-"""What happens between the players and the file: bodies, halls, microphones, noise, drums and coding."""
+"""What happens between the players and the file: bodies, rooms, microphones and coding."""
 
 import io
 
@@ -6,93 +6,130 @@ import numpy as np
 import soundfile
 from scipy import fft, signal
 
-from training.samples import RATE
+from hearout.basics.units import RATE, Floats
+from training.paths import DATA
 
 Random = np.random.Generator
+
+# No network trains in these rooms: models are chosen in them.
+LEFT_OUT_ROOMS = (
+    "aachen_office",
+    "jack_lyons_hall",
+    "mit_auditorium",
+    "mit_living_room_2",
+    "seminar_room",
+    "st_andrews_church",
+    "st_margarets_church",
+)
+LONGEST_TAIL = int(2.8 * RATE)  # samples
+DIRECT = RATE // 200  # the first 5 ms of a measured response are its direct sound
+MUSIC_BAND = (200, 2500)  # Hz, in which a tail's strength is measured
+WETNESS = (0.4, 3.0)  # the range of a hall's tail, as an amplitude over the direct sound's
+LEVEL_SPREAD = 3.2  # dB between players
+SIXTY_DECIBELS = 6.9  # nepers
+
+# Chances
+HALL = 0.68  # else a studio
+MEASURED = 0.65  # of the halls
+PHONE = 0.15
+BAND_LIMIT = 0.25  # for a recording, and again for each player, so that bandwidth tells nothing of the instrument
+CLIPPED = 0.04
+CODED = 0.08
+
 _OCTAVES = np.linspace(np.log2(20), np.log2(RATE / 2), 400)
 
 
-def colour(random: Random, size: int, broad: float, fine: float = 0.0) -> np.ndarray:
-    """Return a random equaliser for an FFT of `size`: `broad` dB an octave or two wide, `fine` dB of resonances."""
-    decibels = random.normal(0, broad / 3) * (_OCTAVES - 9)
+def load_rooms(*, left_out: bool) -> list[Floats]:
+    """Return the measured responses, each (samples, channels)."""
+    paths = [path for path in sorted((DATA / "rooms").glob("*.flac")) if (path.stem in LEFT_OUT_ROOMS) == left_out]
+    return [soundfile.read(path, dtype="float32", always_2d=True)[0] for path in paths]
+
+
+def colour(random: Random, frequencies: Floats, broad: float, fine: float = 0.0) -> Floats:
+    """Return a random equaliser's gains: `broad` dB an octave or two wide, `fine` dB of resonances."""
+    decibels = random.normal(0, broad / 3) * (_OCTAVES - np.log2(512))
     for depth, knots in ((broad, 8), (fine, 45)):
-        decibels += np.interp(np.arange(400), np.linspace(0, 399, knots), random.normal(0, depth, knots))
-    return np.interp(fft.rfftfreq(size, 1 / RATE), 2**_OCTAVES, 10 ** (decibels / 20)).astype(np.float32)
+        decibels += np.interp(_OCTAVES, np.linspace(_OCTAVES[0], _OCTAVES[-1], knots), random.normal(0, depth, knots))
+    return np.interp(frequencies, 2**_OCTAVES, 10 ** (decibels / 20)).astype(np.float32)
 
 
-def response(random: Random, decay: float, wet: float) -> np.ndarray:
-    """Return a room's impulse response: `decay` seconds to -60 dB, its tail `wet` times the direct sound."""
-    times = np.arange(int(min(decay, 1.5) * RATE)) / RATE
+def band_limit(frequencies: Floats, top: float) -> Floats:
+    """Return the gains of a steep low-pass."""
+    return np.clip((top - frequencies) / 200 + 0.5, 0, 1)
+
+
+def made_up_tail(random: Random, decay: float) -> Floats:
+    """Return reverberation that takes `decay` seconds to fall 60 dB, its top half as long, with some early echoes."""
+    times = np.arange(min(int(decay * RATE), LONGEST_TAIL)) / RATE
     noise = random.standard_normal(len(times))
     low = signal.lfilter([0.3], [1, -0.7], noise)
-    tail = low * np.exp(-6.9 * times / decay) + 0.6 * (noise - low) * np.exp(-14 * times / decay)
-    tail *= np.clip((times - 0.005) / 0.02, 0, 1)
+    fall = np.exp(-SIXTY_DECIBELS * times / decay)
+    tail = (low * fall + 0.6 * (noise - low) * fall**2) * np.clip((times - 0.005) / 0.02, 0, 1)
     tail[random.integers(40, 900, 6)] += random.normal(0, 0.2, 6) * np.linalg.norm(tail)
-    tail *= wet / np.linalg.norm(tail)
-    tail[0] = 1
-    return tail.astype(np.float32)
+    return tail
 
 
-def place(random: Random, dry: list[np.ndarray], families: list[str]) -> np.ndarray:
-    """Return the players' sounds (players, samples) in one room, through one microphone."""
-    size = fft.next_fast_len(len(dry[0]) + int(1.5 * RATE), real=True)
-    hall = random.random() < 0.33
-    decay, wet = (
-        (random.uniform(0.6, 2.0), random.uniform(0.2, 1.1))
-        if hall
-        else (random.uniform(0.1, 0.5), 0.7 * random.random() ** 2 + 0.03)
-    )
-    hertz = fft.rfftfreq(size, 1 / RATE).astype(np.float32)
-    microphone = colour(random, size, 1.5) * (1 + hertz / 700) ** 0.15
-    if random.random() < 0.15:  # a phone
-        microphone *= 1 / np.sqrt(1 + (random.uniform(90, 300) / (hertz + 1)) ** 4)
-    if random.random() < 0.25:
-        microphone *= 1 / (
-            1 + np.exp(np.clip((hertz - random.choice([3800, 5400, 5400, 7600, 7600, 9000])) / 60, -50, 50))
-        )
+def measured_tail(random: Random, response: Floats) -> Floats:
+    """Return a room's reverberation from another seat: one of its channels, a little stretched in time."""
+    channel = response[:, random.integers(response.shape[1])]
+    tail = signal.resample_poly(channel, random.integers(45, 56), 50)[:LONGEST_TAIL]
+    return tail * np.clip(np.arange(len(tail)) / DIRECT - 1, 0, 1)
+
+
+def microphone_of(random: Random, frequencies: Floats) -> Floats:
+    """Return the gains of the recording chain."""
+    gains = colour(random, frequencies, 1.5) * (1 + frequencies / 700) ** random.uniform(-0.15, 0.2)
+    if random.random() < PHONE:
+        gains /= np.sqrt(1 + (random.uniform(90, 300) / (frequencies + 1)) ** 4)
+    if random.random() < BAND_LIMIT:
+        gains *= band_limit(frequencies, random.choice([3800, 5400, 5400, 7600, 7600, 9000]))
+    return gains
+
+
+def body_of(random: Random, frequencies: Floats, *, bowed: bool) -> Floats:
+    """Return the gains that make one player's instrument unlike another's."""
+    gains = colour(random, frequencies, 2.5, 3.0 if bowed else 1.5)
+    if bowed:  # a wooden body rings every few dozen Hz, which turns vibrato into tremolo
+        modes = np.arange(0, RATE / 2 + 45, 45)
+        gains *= np.interp(frequencies, modes, 10 ** (random.normal(0, random.uniform(0, 5), len(modes)) / 20))
+    if random.random() < BAND_LIMIT:
+        gains *= band_limit(frequencies, random.uniform(4800, 7600))
+    return gains
+
+
+def loudness(sound: Floats) -> float:
+    """Return the level of a sound's louder stretches."""
+    blocks = sound[: len(sound) // 2048 * 2048].reshape(-1, 2048).std(axis=1)
+    return float(np.percentile(blocks, 90) + 0.1 * blocks.max() + 1e-6)
+
+
+def place(random: Random, dry: list[Floats], bowed: list[bool], rooms: list[Floats], *, measured: bool) -> Floats:
+    """Return the players' sounds (players, samples) in one room, which is one of `rooms` for certain if `measured`."""
+    size = fft.next_fast_len(len(dry[0]) + LONGEST_TAIL, real=True)
+    frequencies = fft.rfftfreq(size, 1 / RATE).astype(np.float32)
+    in_band = (frequencies > MUSIC_BAND[0]) & (frequencies < MUSIC_BAND[1])
+    hall = measured or random.random() < HALL
+    response = rooms[random.integers(len(rooms))] if measured or (hall and random.random() < MEASURED) else None
+    decay = random.uniform(0.6, 2.6) if hall else random.uniform(0.1, 0.5)
+    wetness = np.exp(random.uniform(*np.log(WETNESS))) if hall else 0.7 * random.random() ** 2 + 0.03
+    microphone = microphone_of(random, frequencies)
     stems = []
-    for sound, family in zip(dry, families, strict=True):
-        body = colour(random, size, 2.5, 3.0 if family == "bowed" else 1.5)
-        if family == "bowed":  # a wooden body rings every few dozen Hz, which turns vibrato into tremolo
-            body *= np.interp(hertz, np.arange(260) * 45.0, 10 ** (random.normal(0, random.uniform(0, 5), 260) / 20))
-        room = fft.rfft(response(random, decay, wet * random.uniform(0.7, 1.3)), size)
-        stem = fft.irfft(fft.rfft(sound, size) * body * microphone * room, size)[: len(sound)]
-        blocks = np.sqrt(np.mean(stem[: len(stem) // 2048 * 2048].reshape(-1, 2048) ** 2, axis=1))
-        stems.append(stem * 10 ** (random.normal(0, 3) / 20) / (np.percentile(blocks, 90) + 0.1 * blocks.max() + 1e-6))
+    for sound, is_bowed in zip(dry, bowed, strict=True):
+        tail = made_up_tail(random, decay) if response is None else measured_tail(random, response)
+        reverberation = fft.rfft(tail.astype(np.float32), size)
+        reverberation *= wetness * random.uniform(0.8, 1.2) / reverberation[in_band].std()
+        gains = (body_of(random, frequencies, bowed=is_bowed) * microphone).astype(np.float32)
+        stem = fft.irfft(fft.rfft(sound, size) * gains * (1 + reverberation), size)[: len(sound)]
+        stems.append(stem * 10 ** (random.normal(0, LEVEL_SPREAD) / 20) / loudness(stem))
     return np.array(stems, np.float32)
 
 
-def intrusions(random: Random, size: int, drums: list[np.ndarray], beats: np.ndarray) -> np.ndarray:
-    """Return what is no player: hiss and rumble, hum, knocks, applause and a drum kit."""
-    white = random.standard_normal(size).astype(np.float32)
-    tilt = (fft.rfftfreq(size, 1 / RATE) + 30) ** -random.uniform(0, 1)
-    noise = fft.irfft(fft.rfft(white) * (tilt * colour(random, size, 4)).astype(np.float32), size)
-    out = noise / noise.std() * 10 ** (random.uniform(-60, -20) / 20)
-    if random.random() < 0.06:
-        phase = 2 * np.pi * random.choice([50, 60]) * np.arange(size) / RATE
-        out += sum(np.sin(phase * k) * random.uniform(0, 0.06) / k for k in (1, 2, 3, 5))
-    if random.random() < 0.25:
-        claps = random.random() < 0.2
-        for at in random.integers(size // 2 if claps else 0, size - 2000, 400 if claps else 8):
-            burst = noise[at : at + 2000] / noise.std() if random.random() < 0.5 else white[at : at + 2000]
-            out[at : at + 2000] += (
-                burst * np.exp(-np.arange(2000) / random.uniform(30, 400)) * random.uniform(0.05, 0.8)
-            )
-    if random.random() < 0.1:
-        level = random.uniform(0.5, 4)
-        for drum in (drums[i] for i in random.integers(len(drums), size=4)):
-            for at in (beats[random.random(len(beats)) < random.uniform(0.1, 0.6)] * RATE).astype(int):
-                if 0 <= at < size:
-                    out[at : at + len(drum)] += drum[: size - at] * level * random.uniform(0.3, 1)
-    return out
-
-
-def record(random: Random, sound: np.ndarray) -> np.ndarray:
+def record(random: Random, sound: Floats) -> Floats:
     """Sometimes clip, and sometimes pass through a lossy coder. `sound` peaks below 1."""
-    if random.random() < 0.04:
+    if random.random() < CLIPPED:
         limit = np.abs(sound).max() * random.uniform(0.35, 0.8)
         sound = np.clip(sound, -limit, limit)
-    if random.random() < 0.07:
+    if random.random() < CODED:
         file = io.BytesIO()
         soundfile.write(file, sound, RATE, format="OGG", compression_level=random.uniform(0.7, 1.0))
         file.seek(0)
