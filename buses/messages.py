@@ -40,7 +40,7 @@ class Passage(Frozen):
     index: int
     last: bool
     sound: Floats  # (samples,), with margins
-    spectra: tuple[Floats, ...]  # (columns, bins) magnitudes for the long and the middle window, without margins
+    spectra: tuple[Floats, ...]  # (columns, bins) magnitudes for each window, without margins
     complex_spectrum: Complexes  # (columns, bins) of the middle window, without margins
     features: Floats  # (columns, features) for the promoter's network, with margins
     frame_starts: Indices  # columns from the passage's start

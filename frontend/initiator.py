@@ -91,7 +91,7 @@ def read_passage(recording: Recording, index: int) -> Passage:
         index=index,
         last=index == passage_count(recording) - 1,
         sound=sound,
-        spectra=(spectra[0][inner], spectra[1][inner]),
+        spectra=tuple(spectrum[inner] for spectrum in spectra),
         complex_spectrum=complex_spectra[1][inner],
         features=features,
         frame_starts=frame_starts(features[inner]),

@@ -1,224 +1,218 @@
-"""Train the note-level timbre network.
+"""Train the timbre network: `python -m training.timbre`.
 
-It maps a note heard in a mixture to a point in a space where an instrument is a Gaussian of unit
-variance, and where the notes of one player in one room lie closer still.
+It maps a note heard in a mixture to a point in a space where an instrument is a Gaussian of unit variance, and where
+the notes of one player in one room lie closer still.
 """
 
-import argparse
-import pickle
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional
 
-from hearout.basics.units import hertz
+from hearout.agents.timbre_model import INSTRUMENT_AXES
+from hearout.basics.units import Floats, Indices, Mask, hertz, pitch_of
+from hearout.frontend import timbre_features as layout
 from hearout.frontend.spectra import level_of, magnitudes
-from hearout.frontend.timbre_features import COLUMNS, LAYERS, NUMBERS, SCALARS, WIDTH, timbre_features
-from training.fit import export, fit
-from training.instruments import BUILT_IN, TESSITURA, TRAINED
-from training.mixtures import LEFT_OUT, SHARED_RECORDINGS, Clip, read_clips
+from training.fit import Schedule, fit, training_options
+from training.instruments import BUILT_IN, TESSITURA
+from training.mixtures import SECONDS, Clip, derived
 from training.paths import WORK
+from training.timbre_network import AXES, NAMES, PARTIALS_READ, Network
+from training.weights import export, load_weights
 
-NAMES = list(TRAINED)
-INSTRUMENT_AXES, PLAYER_AXES = 24, 16
-AXES = INSTRUMENT_AXES + PLAYER_AXES
 STORED = 40  # features are kept as signed bytes: this many steps to the unit
-PARTIALS = len(NUMBERS)
-BANDS = 16
+MOST_OF_A_PLAYER = 18  # notes of a clip that are kept, on average
+CLIPS, NOTES = 24, 10  # of a batch, and of each of its clips
+LENGTHS = (0, 12, 16, 22, 28, layout.COLUMNS)  # notes are run in groups, so as to do no work on the padding
+
+# How the promoter errs
+MISSED = 0.05
+ONSET_ERROR, OFFSET_ERROR = 0.014, 0.04  # seconds
+UNISON = 0.06  # seconds within which two notes of a pitch are heard as one
+
+RECOLOURING = 2.0  # dB
+DECIBELS = 26  # in one unit of a level feature
+TIGHTNESS = 0.01  # the weight of a note's distance from its own centre
+PLAYER_WEIGHT = 1.5  # that of telling a clip's players apart
+LIKENESS_SCALE, LIKENESS_BIAS = 6.0, -3.5  # from the product of two player vectors to log odds of one player
+HARDLY_ANY = 20  # notes added to each instrument's count
 
 
-@dataclass
-class Example:
-    features: np.ndarray  # (notes, COLUMNS, WIDTH)
-    player: np.ndarray
-    instrument: np.ndarray
-    left_out: np.ndarray
+class Example(NamedTuple):
+    """Some of a clip's notes."""
+
+    features: np.ndarray  # (notes, COLUMNS, WIDTH), int8
+    player: Indices
+    instrument: Indices  # in NAMES
+    real: Mask  # played by a real player, not with samples
 
 
-def example(random: np.random.Generator, clip: Clip) -> Example:
+def example(random: np.random.Generator, clip: Clip) -> tuple[np.ndarray, ...]:
     """Describe a clip's notes as the promoter might have found them: a little off, a few missed, unisons as one."""
-    notes = clip.notes[random.random(len(clip.notes)) > 0.04].astype(float)
-    onset, offset, pitch, player = notes.T
-    twin = (np.abs(onset[:, None] - onset) < 0.06) & (pitch[:, None] == pitch)
-    single = ~np.tril(twin, -1).any(axis=1)
-    onset, offset, pitch, player = notes[single].T
-    onset = onset + random.normal(0, 0.012, len(onset))
-    offset = np.maximum(onset + 0.05, offset + random.normal(0, 0.03, len(onset)))
-    sound = clip.sound / np.float32(max(level_of(clip.sound.astype(np.float32)), 1))
-    features = timbre_features(magnitudes(sound), onset, offset, hertz(pitch), random.uniform(0.7, 1, len(onset)))
-    counts = np.bincount(player.astype(int), minlength=1)[player.astype(int)]
-    keep = (onset > 0.05) & (onset < 9.7) & (twin.sum(axis=1)[single] == 1) & (random.random(len(onset)) < 20 / counts)
-    who = player[keep].astype(int)
-    unheard = [
-        s == LEFT_OUT and i not in SHARED_RECORDINGS for s, i in zip(clip.sources, clip.instruments, strict=True)
-    ]
-    return Example(
-        np.clip(np.round(features[keep] * STORED), -127, 127).astype(np.int8),
-        who,
-        np.array([NAMES.index(name) for name in clip.instruments])[who],
-        np.array(unheard)[who],
+    rows = np.vstack([clip.notes, clip.doubts]).astype(float)
+    certain = np.arange(len(rows)) < len(clip.notes)
+    twin = (np.abs(rows[:, None, 0] - rows[:, 0]) < UNISON) & (rows[:, None, 2] == rows[:, 2])
+    found = ~np.tril(twin, -1).any(axis=1) & (random.random(len(rows)) > MISSED)
+    onset, offset, pitch, player = rows[found].T
+    player = player.astype(int)
+    onset = onset + random.normal(0, ONSET_ERROR, len(onset))
+    offset = np.maximum(onset + 0.05, offset + random.normal(0, OFFSET_ERROR, len(onset)))
+    strength = random.uniform(0.6, 1, len(onset)) * np.where(certain[found], 1, 0.5)
+    whole = (onset > 0.05) & (onset < SECONDS - 0.3)
+    sampled = random.random(len(onset)) < MOST_OF_A_PLAYER / np.bincount(player, minlength=1)[player]
+    wanted = whole & sampled & certain[found] & (twin.sum(axis=1)[found] == 1)
+    sound = clip.sound.astype(np.float32)
+    spectra = magnitudes(sound / np.float32(max(level_of(sound), 1)))
+    features = layout.timbre_features(spectra, onset, offset, hertz(pitch), strength, wanted)
+    player = player[wanted]
+    instrument = np.array([NAMES.index(name) for name in clip.instruments])[player]
+    return (
+        np.clip(np.round(features * STORED), -127, 127).astype(np.int8),
+        player,
+        instrument,
+        np.array(clip.real)[player],
     )
 
 
-def examples_of(name: str) -> list[Example]:
-    cache = WORK / f"timbre-{name}.pickle"
-    if not cache.exists():
-        random = np.random.default_rng(0)
-        cache.write_bytes(
-            pickle.dumps([vars(example(random, clip)) for clip in read_clips(name) if len(clip.notes) > 3])
-        )
-    return [Example(**fields) for fields in pickle.loads(cache.read_bytes()) if len(fields["player"])]
+def examples_of(use: str) -> list[Example]:
+    """Return the examples of a set that have more than one note."""
+    return [Example(*fields) for fields in derived(use, "timbre", example) if len(fields[0]) > 1]
 
 
-class Network(nn.Module):
-    def __init__(self, width: int = 128, dropout: float = 0.1) -> None:
-        super().__init__()
-        self.register_buffer("octaves", torch.tensor(np.log2(NUMBERS)))
-        self.register_buffer("bands", torch.linspace(-2, 5, BANDS))
-        self.stem = nn.Linear(8 * PARTIALS + 2 * BANDS + SCALARS + 1, width)
-        self.halve = nn.Linear(2 * width, width)
-        self.along = nn.ModuleList(nn.Linear(3 * width, width) for _ in range(2))
-        self.after = nn.ModuleList(nn.Linear(width, width) for _ in range(2))
-        self.attend = nn.Linear(width, 4)
-        self.summary = nn.Sequential(
-            nn.LayerNorm(2 * width), nn.Dropout(dropout), nn.Linear(2 * width, 256), nn.ReLU(), nn.Dropout(dropout)
-        )
-        self.embed = nn.Linear(256, AXES)
-        self.head = nn.Parameter(torch.randn(len(NAMES), INSTRUMENT_AXES) * 0.5)
-
-    def describe(self, features: Tensor) -> Tensor:
-        """Add views that are costly to learn: clear partials alone, their changes, and their spectrum in Hz."""
-        level, sharp, between, crowding, shift = features[..., :-SCALARS].split(PARTIALS, dim=2)
-        scalars, clear = features[..., -SCALARS:], 1 - crowding
-        change = 3 * (level - functional.pad(level, (0, 0, 1, 0))[:, :-1]).clamp(-0.4, 0.4) * clear
-        octaves = 1.5 * scalars[:, :1, 1:2] + self.octaves
-        near = torch.exp(-4 * (octaves.transpose(1, 2) - self.bands) ** 2)
-        known = clear @ near
-        spectrum = (sharp * clear) @ near / (known + 0.1)
-        bend = 3 * (scalars[..., :1] - functional.pad(scalars[..., :1], (0, 0, 1, 0))[:, :-1])
-        views = [level - 0.7, sharp - 0.7, between - 0.3, crowding, shift * clear, (sharp - 0.7) * clear, change]
-        views += [(level - between) * clear, spectrum - 0.5, torch.tanh(known) - 0.5, scalars, bend]
-        return torch.cat(views, dim=2) * scalars[..., -1:]
-
-    def forward(self, features: Tensor) -> Tensor:
-        halves = features.shape[1] // 2
-        x = self.halve(self.stem(self.describe(features)).relu().reshape(-1, halves, self.halve.in_features))
-        present = features[:, ::2, -1:]
-        for reach, along, after in zip((1, 3), self.along, self.after, strict=True):
-            padded = functional.pad(x * present, (0, 0, reach, reach))
-            x = x + 0.5 * after(along(torch.cat([padded[:, : -2 * reach], x, padded[:, 2 * reach :]], dim=2)).relu())
-        weights = (self.attend(x) + 20 * (present - 1)).softmax(dim=1)
-        pooled = (x.reshape(-1, halves, 4, x.shape[2] // 4) * weights[..., None]).sum(dim=1).flatten(1)
-        mean = (x.relu() * present).sum(dim=1) / (present.sum(dim=1) + 0.01)
-        point = self.embed(self.summary(torch.cat([pooled, mean], dim=1)))
-        return torch.cat([point[:, :INSTRUMENT_AXES], functional.normalize(point[:, INSTRUMENT_AXES:], dim=1)], dim=1)
-
-    def logits(self, points: Tensor) -> Tensor:
-        return -0.5 * (points[:, None, :INSTRUMENT_AXES] - self.head).square().sum(dim=2)
-
-
-def recolour(features: Tensor, player: Tensor, depth: float) -> Tensor:
-    """Give each player another maker's instrument: a random gain per partial number, and a random tilt."""
+def recolour(features: Tensor, player: Tensor, decibels: float) -> Tensor:
+    """Give each player another maker's instrument: a random gain for each partial number, and a random tilt."""
     players = int(player.max()) + 1
-    gains = torch.randn(players, PARTIALS) * 0.5 + torch.randn(players, 1) * torch.tensor(np.log2(NUMBERS) - 1) * 0.6
-    gains = (depth / 26 * (gains[player] + 0.6 * torch.randn(len(player), PARTIALS)))[:, None]
-    crowding = features[..., 3 * PARTIALS : 4 * PARTIALS]
-    for layer in range(LAYERS - 2):
-        levels = features[..., layer * PARTIALS : (layer + 1) * PARTIALS]
-        levels += gains * levels.clamp(max=0.5) * 2 * (1 - crowding)
+    octaves = torch.tensor(np.log2(layout.NUMBERS) - 1)
+    of_player = 0.5 * torch.randn(players, PARTIALS_READ) + 0.6 * torch.randn(players, 1) * octaves
+    of_note = 0.6 * torch.randn(len(player), PARTIALS_READ)
+    gains = (decibels / DECIBELS * (of_player[player] + of_note))[:, None]
+    layers = features[..., : -layout.SCALARS].split(PARTIALS_READ, dim=2)
+    own_gains = gains * (1 - layers[layout.LEVEL_LAYERS])  # a partial that is shared is not the player's to change
+    for levels in layers[: layout.LEVEL_LAYERS]:
+        levels.addcmul_(own_gains, levels.clamp(max=0.5), value=2)  # nor is one that lies under the knee
     return features
 
 
 def player_loss(points: Tensor, player: Tensor, clip: Tensor) -> Tensor:
-    same, together = player[:, None] == player, (clip[:, None] == clip) & ~torch.eye(len(clip), dtype=torch.bool)
-    own = points[:, INSTRUMENT_AXES:]
-    return functional.binary_cross_entropy_with_logits((6 * own @ own.T - 3.5)[together], same[together].float())
+    """Return how badly the player vectors tell whether two notes of a clip are one player's."""
+    same = player[:, None] == player
+    together = (clip[:, None] == clip) & ~torch.eye(len(clip), dtype=torch.bool)
+    vectors = points[:, INSTRUMENT_AXES:]
+    log_odds = LIKENESS_SCALE * vectors @ vectors.T + LIKENESS_BIAS
+    return functional.binary_cross_entropy_with_logits(log_odds[together], same[together].float())
 
 
-def pitch_of(features: Tensor) -> Tensor:
-    return 62.4 + 18 * features[:, 0, 1 - SCALARS]
+def pitches_of(features: np.ndarray) -> Floats:
+    """Read each note's MIDI number back from its stored features."""
+    octaves = features[:, 0, 1 - layout.SCALARS] / STORED * layout.FREQUENCY_SPREAD
+    return pitch_of(layout.MIDDLE_FREQUENCY * 2**octaves)
 
 
-def generated_prior(examples: list[Example]) -> Callable[[Tensor], Tensor]:
-    """Return the generator's own leanings, as log odds by pitch: added in training, they stay out of the space.
+def generated_prior(examples: list[Example]) -> Callable[[Floats, Mask], Tensor]:
+    """Return the generator's own leanings, as log odds by pitch and realness. Added in training, they stay out of the space.
 
-    It plays some instruments more often than others, and the low ones higher than composers do.
+    It plays some instruments more often than others, and in other registers than composers do. Above all, some
+    instruments have few real players, and a note must not be denied to them because it sounds real.
     """
     instrument = np.concatenate([item.instrument for item in examples])
-    pitch = np.concatenate([pitch_of(torch.tensor(item.features[:, :1]) / STORED) for item in examples])
-    own = [pitch[instrument == i] for i in range(len(NAMES))]
-    count, mean, variance = torch.tensor([(len(p), float(p.mean()), float(p.var())) for p in own]).T
-    written = torch.tensor([TESSITURA.get(name, centre) for name, centre in zip(NAMES, mean.tolist(), strict=True)])
-    return lambda at: count.log() + (mean - written) / variance * (at[:, None] - (mean + written) / 2)
+    real = np.concatenate([item.real for item in examples])
+    pitch = np.concatenate([pitches_of(item.features) for item in examples])
+    counts = np.array([np.bincount(instrument[real == kind], minlength=len(NAMES)) for kind in (False, True)])
+    own = [np.r_[pitch[instrument == i], 48, 72] for i in range(len(NAMES))]  # two more, for an instrument with none
+    mean, variance = np.array([(pitches.mean(), pitches.var()) for pitches in own]).T
+    written = np.array([TESSITURA.get(name, centre) for name, centre in zip(NAMES, mean, strict=True)])
+
+    def log_odds(at: Floats, is_real: Mask) -> Tensor:
+        register = (mean - written) / variance * (at[:, None] - (mean + written) / 2)
+        return torch.tensor(np.log(counts[is_real.astype(int)] + HARDLY_ANY) + register, dtype=torch.float32)
+
+    return log_odds
+
+
+def points_of(model: Network, features: Tensor) -> Tensor:
+    """Run the network on notes of many lengths."""
+    points = torch.zeros(len(features), AXES)
+    lengths = features[:, :, -1].sum(dim=1)
+    for shortest, longest in zip(LENGTHS, LENGTHS[1:], strict=False):
+        if (rows := (lengths > shortest) & (lengths <= longest)).any():
+            points[rows] = model(features[rows, :longest])
+    return points
 
 
 def accuracies(model: Network, examples: list[Example]) -> str:
-    """On the test source: single notes among all built-in instruments, whole players, and pairs of notes."""
-    notes, players, losses, pairs = [], [], [], []
+    """Say how many notes are named rightly among the clip's instruments and among all, and how many whole players."""
+    figures: dict[str, list] = {"named": [], "notes": [], "players": [], "loss": [], "pairs": []}
     for item in examples:
         points = model(torch.tensor(item.features) / STORED)
-        scores = model.logits(points)[:, : len(BUILT_IN)].log_softmax(dim=1).numpy()
-        truth, chosen = item.instrument[item.left_out], scores[item.left_out]
-        notes += list(chosen.argmax(axis=1) == truth)
-        losses += list(-chosen[np.arange(len(truth)), truth])
-        for player in np.unique(item.player[item.left_out]):
-            own = item.player == player
-            players.append(scores[own].sum(axis=0).argmax() == item.instrument[own][0])
-        if len(points) > 1:
-            pairs.append(float(player_loss(points, torch.tensor(item.player), torch.zeros(len(points)))))
-    figures = {"notes": notes, "players": players, "loss": losses, "pairs": pairs}
+        built_in = item.instrument < len(BUILT_IN)
+        scores = model.logits(points)[built_in, : len(BUILT_IN)].log_softmax(dim=1).numpy()
+        truth, player = item.instrument[built_in], item.player[built_in]
+        if len(playing := np.unique(truth)) > 1:
+            figures["named"] += list(playing[scores[:, playing].argmax(axis=1)] == truth)
+        figures["notes"] += list(scores.argmax(axis=1) == truth)
+        figures["players"] += [scores[player == p].sum(axis=0).argmax() == truth[player == p][0] for p in set(player)]
+        figures["loss"] += list(-scores[np.arange(len(truth)), truth])
+        figures["pairs"].append(float(player_loss(points, torch.tensor(item.player), torch.zeros(len(points)))))
     return " ".join(f"{name} {np.mean(values):.3f}" for name, values in figures.items())
 
 
+def batch(random: np.random.Generator, examples: list[Example]) -> tuple[Example, Indices]:
+    """Return a few notes of each of a few clips, and each note's clip. Players are numbered across the clips."""
+    parts, players = [], 0
+    for item in (examples[i] for i in random.integers(len(examples), size=CLIPS)):
+        rows = random.permutation(len(item.player))[:NOTES]
+        parts.append((item.features[rows], item.player[rows] + players, item.instrument[rows], item.real[rows]))
+        players += item.player.max() + 1
+    clip = np.repeat(np.arange(CLIPS), [len(part[0]) for part in parts])
+    return Example(*(np.concatenate(column) for column in zip(*parts, strict=True))), clip
+
+
+def centre_on(model: Network, examples: list[Example]) -> None:
+    """Put each instrument's centre at the mean of its notes, since an exported network does not hold the centres."""
+    with torch.no_grad():
+        points = torch.cat([model(torch.tensor(item.features) / STORED) for item in examples])
+    instrument = np.concatenate([item.instrument for item in examples])
+    for i in np.unique(instrument):
+        model.head.data[i] = points[instrument == i, :INSTRUMENT_AXES].mean(dim=0)
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--name", default="timbre")
-    parser.add_argument("--mixtures", nargs="+", default=["all"])
-    parser.add_argument("--steps", type=int, default=8600)
-    parser.add_argument("--width", type=int, default=128)
-    parser.add_argument("--recolour", type=float, default=1.5, help="dB")
+    """Train, and write the weights and the centres to the work folder at each report."""
+    parser = training_options(__doc__, "timbre", 10000, ["heard", "unheard", "all"])
+    parser.add_argument("--recolour", type=float, default=RECOLOURING, help="dB")
+    parser.add_argument("--rate", type=float, default=0.008)
+    parser.add_argument("--decay", type=float, default=0.06)
     options = parser.parse_args()
     torch.manual_seed(0)
-    random = np.random.default_rng()
-    examples = [item for name in options.mixtures for item in examples_of(name)]
-    left_out = examples_of("test")
+    examples = [item for use in options.sets for item in examples_of(use)]
+    checks = {use: examples_of(use)[:200] for use in ("unheard", "validate") if use not in options.sets}
     prior = generated_prior(examples)
-    model = Network(options.width)
+    model = Network()
+    if options.start:
+        load_weights(model, options.start)
+        centre_on(model.eval(), examples[:400])
 
-    def loss_of_batch() -> Tensor:
-        items = [examples[i] for i in random.integers(len(examples), size=20)]
-        picks = [random.permutation(len(item.player))[:12] for item in items]
-        clip = torch.tensor(np.repeat(np.arange(len(items)), [len(pick) for pick in picks]))
-        features, player, instrument = (
-            torch.tensor(np.concatenate([getattr(item, field)[pick] for item, pick in zip(items, picks, strict=True)]))
-            for field in ("features", "player", "instrument")
-        )
-        features, points = (
-            recolour(features / STORED, player + 8 * clip, options.recolour),
-            torch.zeros(len(clip), AXES),
-        )
-        lengths = features[:, :, -1].sum(dim=1)
-        for shortest, longest in ((0, 14), (14, 20), (20, COLUMNS)):  # no work on the padding of short notes
-            if (rows := (lengths > shortest) & (lengths <= longest)).any():
-                points[rows] = model(features[rows, :longest])
+    def loss_of_batch(random: np.random.Generator) -> Tensor:
+        notes, clip = batch(random, examples)
+        player, instrument = torch.tensor(notes.player), torch.tensor(notes.instrument)
+        points = points_of(model, recolour(torch.tensor(notes.features) / STORED, player, options.recolour))
         logits = model.logits(points)
-        tight = -0.01 * logits[torch.arange(len(logits)), instrument].mean()
-        return (
-            functional.cross_entropy(logits + prior(pitch_of(features)), instrument)
-            + tight
-            + 1.5 * player_loss(points, player, clip)
-        )
+        naming = functional.cross_entropy(logits + prior(pitches_of(notes.features), notes.real), instrument)
+        distance = -logits[torch.arange(len(logits)), instrument].mean()
+        return naming + TIGHTNESS * distance + PLAYER_WEIGHT * player_loss(points, player, torch.tensor(clip))
 
     def report(average: Network) -> str:
         path = WORK / f"{options.name}.onnx"
-        export(average, {"features": torch.zeros(2, COLUMNS, WIDTH)}, {0: "notes"}, ["points"], path)
+        export(average, torch.zeros(2, layout.COLUMNS, layout.WIDTH), {0: "notes"}, path)
         np.savez(path.with_suffix(".npz"), **dict(zip(NAMES, average.head.detach().numpy(), strict=True)))
-        return accuracies(average, left_out)
+        return " | ".join(f"{use}: {accuracies(average, some)}" for use, some in checks.items())
 
-    fit(options.name, model, loss_of_batch, report, steps=options.steps, decay=0.06, reports=4)
+    with torch.no_grad():
+        print("at the start:", report(model.eval()), flush=True)
+    fit(model.train(), loss_of_batch, report, Schedule(options.name, options.steps, options.rate, options.decay, 4))
 
 
 if __name__ == "__main__":
