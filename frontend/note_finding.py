@@ -1,4 +1,7 @@
-"""Turn the network's evidence, (3, columns, PITCHES) of sounding, starting and doubled, into suspected notes."""
+"""Turn the network's evidence, (3, columns, PITCHES) of sounding, starting and doubled, into suspected notes.
+
+Inside this module each layer is (PITCHES, columns), and a note is a row and a range of columns.
+"""
 
 import json
 from dataclasses import dataclass
@@ -8,86 +11,147 @@ import numpy as np
 from scipy import ndimage, special
 
 from hearout.basics.notes import Table
-from hearout.basics.units import COLUMN, LOWEST_PITCH, PITCHES, Floats
+from hearout.basics.units import COLUMN, LOWEST_PITCH, PITCHES, Floats, Indices, Mask
 from hearout.frontend.networks import MODELS
 
+OCTAVE = 12  # semitones
+
+# Where notes start
 FAINTEST_ONSET = 0.1
 FIRM_ONSET = 0.5  # a fainter one does not end the note that it falls in
-LEAST_PRESENCE = 0.08  # the lines can still take up a note this doubtful, where a player has a gap
+ONSET_WIDTH = np.array([0.25, 0.5, 0.5, 0.5, 0.25], np.float32)  # gathers an onset's evidence; a sure one sums to 1
+PEAK_SPACING = 5  # columns of which only one can be a start
+QUIET_ENTRY_REACH = 13  # columns round a pitch's entry in which a peak accounts for it
+MOST_FAINT_STARTS = 8  # that a note can run through
+ONSET_COLUMNS = np.arange(-3, 4)  # round a peak, whose centre of mass is the onset
+
+# Where they end
+SOUNDING = 0.45  # the evidence at which a pitch sounds; or for a faint note,
+FAINT_SHARE = 0.6  # this share of its greatest in its first
+ATTACK = 8  # columns
+LONGEST_GAP = 1.2  # the evidence that a note may lack in one stretch: about three empty columns
+SHORTEST = 2  # columns
+DOUBLING_COLUMNS = 20  # at a note's start, in which a second player is listened for
+
+LEAST_PRESENCE = 0.06  # the lines can still take up a note this doubtful, where a player has a gap
+
+# A note can hide the octave above it if it is this sure and this long. The hidden one is never more than doubtful.
+HIDING_PRESENCE, HIDING_SECONDS = 0.6, 0.2
+MOST_HIDDEN_PRESENCE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class Found(Table):
+    """Suspected notes."""
+
     onset: Floats  # seconds from column 0
     offset: Floats
-    pitch: Floats
-    presence: Floats
-    doubled: Floats
+    pitch: Indices
+    presence: Floats  # the chance that it is a note at all
+    doubled: Floats  # the chance that two players have it
+
+
+@dataclass(frozen=True, eq=False)
+class Spans(Table):
+    """Where suspected notes lie in the layers."""
+
+    row: Indices
+    first: Indices  # column
+    stop: Indices
+
+    def around(self, layer: Floats, low: int, high: int, semitones: int = 0) -> Floats:
+        """Return (notes, high - low): a layer's values in these columns from each note's start, so far above it."""
+        columns = self.first[:, None] + np.arange(low, high)
+        rows = (self.row[:, None] + semitones) % PITCHES
+        return layer[rows, np.clip(columns, 0, layer.shape[1] - 1)] * (columns >= 0)
+
+    def mean_of(self, layer: Floats) -> Floats:
+        """Return a layer's mean over each note."""
+        sums = np.pad(np.cumsum(layer, axis=1), ((0, 0), (1, 0)))
+        return np.asarray((sums[self.row, self.stop] - sums[self.row, self.first]) / (self.stop - self.first))
 
 
 def end_of(sounding: Floats, first: int, stop: int) -> int:
     """Return the column before `stop` where the evidence for a note that began at `first` gives out."""
-    level = min(0.45, 0.6 * sounding[first : min(stop, first + 8)].max())
-    gained = np.cumsum(sounding[first:stop] - level)
-    lost = np.flatnonzero(np.maximum.accumulate(gained) - gained > 1.2)  # three empty columns
-    return first + 1 + int(gained[: lost[0] if len(lost) else None].argmax())
+    enough = min(SOUNDING, FAINT_SHARE * sounding[first : min(stop, first + ATTACK)].max())
+    gained = np.cumsum(sounding[first:stop] - enough)
+    gaps = np.flatnonzero(np.maximum.accumulate(gained) - gained > LONGEST_GAP)
+    before_gap = gained[: gaps[0]] if len(gaps) else gained
+    return first + 1 + int(before_gap.argmax())
 
 
-def starts_in(sounding: Floats, starting: Floats, strength: Floats) -> Floats:
-    """Mark the peaks of onset evidence, and where a pitch begins to sound with none. Arrays are (PITCHES, columns)."""
+def starts_in(sounding: Floats, starting: Floats, strength: Floats) -> Mask:
+    """Mark the peaks of onset evidence, and where a pitch begins to sound with none."""
     smooth = ndimage.correlate1d(starting, np.array([0.25, 0.5, 0.25], np.float32), mode="constant")
-    peaks = (smooth == ndimage.maximum_filter1d(smooth, 5)) & (strength > FAINTEST_ONSET)
-    held = ndimage.uniform_filter1d(sounding, 5) > 0.45
-    return np.asarray(peaks | held & ~np.pad(held, ((0, 0), (1, 0)))[:, :-1] & ~ndimage.maximum_filter1d(peaks, 13))
+    peaks = (smooth == ndimage.maximum_filter1d(smooth, PEAK_SPACING)) & (strength > FAINTEST_ONSET)
+    held = ndimage.uniform_filter1d(sounding, PEAK_SPACING) > SOUNDING
+    held_before = np.pad(held, ((0, 0), (1, 0)))[:, :-1]
+    quiet_entries = held & ~held_before & ~ndimage.maximum_filter1d(peaks, QUIET_ENTRY_REACH)
+    return np.asarray(peaks | quiet_entries)
 
 
-def mean_over(values: Floats, row: Floats, first: Floats, stop: Floats) -> Floats:
-    sums = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
-    return np.asarray((sums[row, stop] - sums[row, first]) / (stop - first))
+def spans_in(sounding: Floats, starting: Floats, strength: Floats, first: int, stop: int) -> Spans:
+    """Return a span for every start from column `first` to `stop`. It ends at the next firm start, if not before."""
+    row, column = np.nonzero(starts_in(sounding, starting, strength))
+    own = strength[row, column]
+    limit = np.full(len(row), sounding.shape[1])
+    for ahead in range(MOST_FAINT_STARTS, 0, -1):  # the nearest start that ends the note is written last
+        ends_it = (row[ahead:] == row[:-ahead]) & (own[ahead:] > np.minimum(FIRM_ONSET, own[:-ahead]))
+        limit[:-ahead] = np.where(ends_it, column[ahead:], limit[:-ahead])
+    longest = Spans(row, column, limit)[(first <= column) & (column < stop)]
+    rows = zip(longest.row.tolist(), longest.first.tolist(), longest.stop.tolist(), strict=True)
+    return longest.but(stop=np.array([end_of(sounding[r], begin, end) for r, begin, end in rows], int))
+
+
+def presence_cues(spans: Spans, sounding: Floats, starting: Floats, strength: Floats) -> Floats:
+    """Return (notes, cues): what tells a note from a ghost, a tail or a wobble. Ranges are columns from its start."""
+    own = strength[spans.row, spans.first]
+    all_starts = np.minimum(strength, 1).sum(axis=0)
+    cues = {
+        "onset": own,
+        "onset's peak": starting[spans.row, spans.first],
+        "sounds soon after": spans.around(sounding, 1, ATTACK).max(axis=1),
+        "sounds throughout": spans.mean_of(sounding),
+        "length": np.log(spans.stop - spans.first) / 2,
+        "sounded before": spans.around(sounding, -6, -2).mean(axis=1),
+        "dip before": spans.around(sounding, -2, 1).min(axis=1),
+        "rival onset": np.hstack([spans.around(strength, -8, -2), spans.around(strength, 3, 9)]).max(axis=1),
+        "neighbour's onset": np.hstack([spans.around(strength, 0, 1, step) for step in (-1, 1)]).max(axis=1),
+        "others start too": np.tanh(all_starts[spans.first] - own),
+        "octave below": spans.around(sounding, 1, 5, -OCTAVE).mean(axis=1),
+    }
+    return np.array(list(cues.values())).T
 
 
 def suspects(evidence: Floats, first: int, stop: int) -> tuple[Found, Floats]:
     """Return every note that might start in columns `first` to `stop`, and (notes, cues) to its presence."""
     sounding, starting, doubled = (np.ascontiguousarray(layer.T) for layer in evidence)
-    strength = ndimage.correlate1d(starting, np.array([0.25, 0.5, 0.5, 0.5, 0.25], np.float32), mode="constant")
-    row, column = np.nonzero(starts_in(sounding, starting, strength))
-    own, limit = strength[row, column], np.full(len(row), sounding.shape[1])
-    for ahead in range(8, 0, -1):  # the nearest start that ends the note is written last
-        ends_it = (row[ahead:] == row[:-ahead]) & (own[ahead:] > np.minimum(FIRM_ONSET, own[:-ahead]))
-        limit[:-ahead] = np.where(ends_it, column[ahead:], limit[:-ahead])
-    row, column, own, limit = (x[(first <= column) & (column < stop)] for x in (row, column, own, limit))
-    end: Floats = np.array([end_of(sounding[r], c, e) for r, c, e in np.c_[row, column, limit].tolist()], int)
-
-    def around(values: Floats, low: int, high: int, shift: int = 0) -> Floats:
-        columns = column[:, None] + np.arange(low, high)
-        return values[(row[:, None] + shift) % PITCHES, np.clip(columns, 0, values.shape[1] - 1)] * (columns >= 0)
-
-    weights = around(starting, -3, 4) ** 1.5 + 1e-3 * (np.arange(-3, 4) == 0)
-    onset, early = column + weights @ np.arange(-3, 4) / weights.sum(axis=1), np.minimum(end, column + 20)
-    cues = [own, starting[row, column], around(sounding, 1, 8).max(axis=1), mean_over(sounding, row, column, end)]
-    cues += [np.log(end - column) / 2, around(sounding, -6, -2).mean(axis=1), around(sounding, -2, 1).min(axis=1)]
-    cues += [np.maximum(around(strength, -8, -2).max(axis=1), around(strength, 3, 9).max(axis=1))]
-    cues += [np.maximum(around(strength, 0, 1, -1), around(strength, 0, 1, 1))[:, 0]]
-    cues += [np.tanh(np.minimum(strength, 1).sum(axis=0)[column] - own), around(sounding, 1, 5, -12).mean(axis=1)]
-    offset, twice = np.maximum(end - 0.5, onset + 2), mean_over(doubled, row, column, early)
-    order = np.lexsort((row, onset))
-    return Found(onset * COLUMN, offset * COLUMN, row + LOWEST_PITCH, 0 * twice, twice)[order], np.array(cues).T[order]
+    strength = ndimage.correlate1d(starting, ONSET_WIDTH, mode="constant")
+    spans = spans_in(sounding, starting, strength, first, stop)
+    mass = spans.around(starting, ONSET_COLUMNS[0], ONSET_COLUMNS[-1] + 1) ** 1.5 + 1e-3 * (ONSET_COLUMNS == 0)
+    onset = spans.first + mass @ ONSET_COLUMNS / mass.sum(axis=1)
+    offset = np.maximum(spans.stop - 0.5, onset + SHORTEST)
+    twice = spans.but(stop=np.minimum(spans.stop, spans.first + DOUBLING_COLUMNS)).mean_of(doubled)
+    found = Found(onset * COLUMN, offset * COLUMN, spans.row + LOWEST_PITCH, np.zeros(len(spans)), twice)
+    order = np.lexsort((spans.row, onset))
+    return found[order], presence_cues(spans, sounding, starting, strength)[order]
 
 
 def octave_hypotheses(sounding: Floats, notes: Found) -> Found:
     """OPTIMA's remedy for a note wholly hidden in a lower one: suspect it, if the network half hears it."""
-    lower = notes[
-        (notes.presence > 0.6) & (notes.offset > notes.onset + 0.2) & (notes.pitch < LOWEST_PITCH + PITCHES - 12)
-    ]
-    first, stop = (lower.onset / COLUMN + 1).astype(int), np.minimum(lower.offset / COLUMN, len(sounding)).astype(int)
-    chance = mean_over(sounding.T, lower.pitch + 12 - LOWEST_PITCH, first, stop)
+    can_hide = (notes.presence > HIDING_PRESENCE) & (notes.offset > notes.onset + HIDING_SECONDS)
+    lower = notes[can_hide & (notes.pitch + OCTAVE < LOWEST_PITCH + PITCHES)]
+    upper = lower.pitch + OCTAVE
+    first = (lower.onset / COLUMN + 1).astype(int)
+    stop = np.minimum(lower.offset / COLUMN, sounding.shape[1]).astype(int)
+    chance = Spans(upper - LOWEST_PITCH, first, stop).mean_of(sounding)
+
+    # (lower notes, all notes): one that is suspected already in the lower note's first half.
     middle = (lower.onset + lower.offset)[:, None] / 2
-    known = (
-        (notes.pitch == lower.pitch[:, None] + 12)
-        & (notes.onset < middle)
-        & (notes.offset > lower.onset[:, None] + 0.1)
-    )
-    return lower.but(pitch=lower.pitch + 12, presence=np.minimum(chance, 0.4), doubled=0 * chance)[~known.any(axis=1)]
+    there = (notes.onset < middle) & (notes.offset > lower.onset[:, None] + HIDING_SECONDS / 2)
+    known = (there & (notes.pitch == upper[:, None])).any(axis=1)
+    hidden = lower.but(pitch=upper, presence=np.minimum(chance, MOST_HIDDEN_PRESENCE), doubled=np.zeros(len(lower)))
+    return hidden[~known]
 
 
 @cache
@@ -96,11 +160,11 @@ def _presence_weights() -> list[Floats]:
 
 
 def find_notes(evidence: Floats, first: int, stop: int) -> Found:
-    """Return the suspects worth keeping, each with its chance of being a note, as learned on synthetic mixtures."""
+    """Return the suspects worth keeping, each with its chance of being a note, as learned on generated mixtures."""
     found, cues = suspects(evidence, first, stop)
     hidden, bias, output, prior = _presence_weights()
     presence = special.expit(np.tanh(cues @ hidden + bias) @ output + prior)
     found = found.but(presence=presence)[presence > LEAST_PRESENCE]
-    found = Found.join([found, octave_hypotheses(evidence[0], found)])
+    found = Found.join([found, octave_hypotheses(evidence[0].T, found)])
     found = found[found.presence > LEAST_PRESENCE]
     return found[np.lexsort((found.pitch, found.onset))]

@@ -1,150 +1,209 @@
 """Decide who is playing.
 
-At moments spread over the recording, an ensemble must share out the notes that sound: a melody player takes
-at most one, and pays for resting; a note that nobody takes costs more. Ensembles grow a player at a time.
+At moments spread over the recording, a line-up must share out the notes that sound. A note may be left to nobody,
+cheaply if it is doubtful or only ringing on; a string player may take a second that starts with the first; and every
+player must also be heard in the timbres themselves. training/ensemble.py fits the costs of all this.
+
+Arrays over moments are (AT_ONCE, moments), a moment's surest note first. Scores are in nats.
 """
 
-from collections import Counter
+import json
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 from scipy import special
 
 from hearout.agents.timbre_model import INSTRUMENT_AXES
 from hearout.basics.notes import Candidates, Player
-from hearout.basics.units import Floats
+from hearout.basics.units import Floats, Indices, Mask
 from hearout.buses.actor import checkpoint
+from hearout.integrator.repertoire import MELODY_PLAYERS, log_prior
 
-MOMENTS = 120
+LineUp = tuple[int, ...]  # sorted places in the list of instruments that may play
+
+WEIGHTS = Path(__file__).with_name("ensemble.json")
+MOMENTS = 100
 AT_ONCE = 6  # notes of a moment
-LARGEST = 8  # players
-KEPT = 8  # ensembles of each size
-RESTING = 0.6  # nats
-UNCLAIMED = 3.8  # less than the worst fit, or a piano would be invented to take the stray notes
-CHORD_NOTE = 0.5
-FLOOR = 0.01  # the share of notes whose timbre is heard quite wrongly
-INDEPENDENT = 8.0  # a player's notes repeat each other's errors, so a recording counts as this many moments at most
-FAMILIAR = 2.0  # for an ensemble that much music is written for
+LEAST_PRESENCE = 0.35
+INTO_NOTE = 0.15  # seconds after an onset at which a moment lies, or in the middle of a shorter note
+LONGEST_COUNTED = 0.5  # seconds of a note that draw moments to it
+RINGING = 0.25  # seconds left of an earlier note, in which its being only a tail fades by a factor of e
+TOGETHER = 0.06  # seconds between two onsets, likewise for their being one stroke
+WIDEST_STOP = 16  # semitones between two neighbouring strings' notes
+FEW_MOMENTS = 8  # a recording with so many has half the evidence of a long one
+
+LARGEST = len(MELODY_PLAYERS) - 1  # players
+KEPT = 8  # line-ups of each size that are grown further
+HOPELESS = 3.0  # under the best so far, at which growing stops
+PRIOR_WEIGHT = 0.7  # under 1, since users bring more kinds of line-up than any corpus holds
 EXPECTED = 2.5  # for an instrument that the user says is there
-POOLING = 0.7  # how far a note's timbre is judged by its like
-MIXED = 1.0  # for each further family
-FAMILIES = {  # horn, saxophone and piano go with any
-    "strings": {"violin", "viola", "cello", "double_bass"},
-    "woodwind": {"flute", "oboe", "clarinet", "bassoon"},
-    "brass": {"trumpet", "trombone", "tuba"},
-}
-RARITY = dict.fromkeys(("viola", "oboe", "saxophone", "trumpet", "horn", "guitar"), 0.4)
-RARITY |= dict.fromkeys(("trombone", "tuba", "double_bass", "electric_bass", "xylophone"), 1.0)
-STANDARD = {
-    tuple(sorted(names.split()))
-    for names in (
-        "violin violin viola cello",
-        "violin violin viola cello double_bass",
-        "violin violin viola viola cello",
-        "violin violin viola double_bass",
-        "violin violin cello",
-        "violin viola cello",
-        "violin cello",
-        "violin violin",
-        "violin piano",
-        "cello piano",
-        "flute piano",
-        "clarinet piano",
-        "saxophone piano",
-        "violin cello piano",
-        "violin viola cello piano",
-        "violin violin viola cello piano",
-        "violin viola cello double_bass piano",
-        "flute oboe clarinet bassoon",
-        "flute oboe clarinet horn bassoon",
-        "trumpet trumpet horn trombone",
-        "trumpet trumpet horn trombone tuba",
+_IMPOSSIBLE = -1e4
+
+
+@dataclass(frozen=True)
+class Weights:
+    """What is fitted. Costs are for one moment; `independent` says how many moments a recording counts as."""
+
+    independent: float  # a player's notes repeat each other's errors, so this is far fewer than there are
+    sharpness: float  # of the agents' log likelihoods
+    log_floor: float  # of the share of notes whose timbre is heard quite wrongly
+    unclaimed: float  # the cost of a sure note that nobody takes
+    tail: float  # the share of that which an earlier note is let off, as it ends
+    resting: float  # of a melody player with no note
+    chordal_resting: float
+    chord_note: float  # of a chordal player's further note
+    double_stop: float  # of a string player's
+    stroke: float  # taken off that, if the note starts with one that sounds like the same player's
+    heard: float  # the weight of the logarithm of the share of notes that sound most like a player
+    chordal_heard: float
+    log_unheard: float  # of the share that is added to that, so that a faint player is not impossible
+    player: float  # the cost of each melody player
+    chordal_player: float
+    like_player: float  # and more, for a further player of one instrument
+
+
+@cache
+def fitted_weights() -> Weights:
+    """Return the weights that ship."""
+    return Weights(**json.loads(WEIGHTS.read_text()))
+
+
+@dataclass(frozen=True)
+class Moments:
+    """What sounds at each moment."""
+
+    timbre: (
+        Floats  # (instruments, AT_ONCE, moments) log likelihoods; minus infinity if impossible or if there is no note
     )
-}
+    presence: Floats  # 0 where there is no note
+    ending: Floats  # 1 for an earlier note at its very end, falling to 0 for one that goes on
+    stroke: Floats  # 1 for a note that starts with another and sounds just like it
 
 
-def moments_of(notes: Candidates) -> Floats:
-    """Return (moments, AT_ONCE) rows of the notes that sound at each, padded with -1."""
-    firm = np.flatnonzero(notes.presence > 0.4)
+def sounding_at_moments(notes: Candidates) -> tuple[Floats, Indices]:
+    """Return the moments' times, and the rows of the notes that sound at each, padded with -1."""
+    firm = np.flatnonzero(notes.presence > LEAST_PRESENCE)
     onset, offset = notes.onset[firm], notes.offset[firm]
-    shares = np.cumsum(np.minimum(offset - onset, 0.5))
-    chosen = np.unique(np.searchsorted(shares, np.linspace(0, shares[-1], MOMENTS, endpoint=False)))
-    rows = np.full((len(chosen), AT_ONCE), -1)
-    for row, time in zip(rows, (onset + np.minimum(0.15, (offset - onset) / 2))[chosen], strict=True):
-        sounding = firm[(onset <= time) & (offset > time + 0.02)]
+    drawn = np.cumsum(np.minimum(offset - onset, LONGEST_COUNTED))
+    chosen = np.unique(np.searchsorted(drawn, np.linspace(0, drawn[-1], MOMENTS, endpoint=False)))
+    times = (onset + np.minimum(INTO_NOTE, (offset - onset) / 2))[chosen]
+    rows = np.full((len(times), AT_ONCE), -1)
+    for row, time in zip(rows, times, strict=True):
+        sounding = firm[(onset <= time) & (offset > time)]
         sounding = sounding[np.argsort(-notes.presence[sounding], kind="stable")]
-        sounding = sounding[np.sort(np.unique(notes.pitch[sounding], return_index=True)[1])][:AT_ONCE]
-        row[: len(sounding)] = sounding
-    return rows
+        surest_of_pitch = np.sort(np.unique(notes.pitch[sounding], return_index=True)[1])[:AT_ONCE]
+        row[: len(surest_of_pitch)] = sounding[surest_of_pitch]
+    return times, rows.T
 
 
-def with_player(table: Floats, fit: Floats, chordal: bool) -> Floats:
-    """`table[set of notes, moment]` is the best score for taking just those; return it with one more player."""
-    taken = np.full_like(table, -1e6)
-    for j in range(AT_ONCE):
-        before, after = (x.reshape(-1, 2, 1 << j, table.shape[1]) for x in (table, taken))
-        source = np.maximum(before[:, 0], after[:, 0] - CHORD_NOTE) if chordal else before[:, 0]
-        np.maximum(after[:, 1], source + fit[j], out=after[:, 1])
-    return np.maximum(taken, table - RESTING)
+def one_stroke(sounding: Candidates, there: Mask) -> Floats:
+    """Return how much each note seems a double stop's: the best of its likenesses to a near note that starts with it."""
+    vectors = sounding.timbre[..., INSTRUMENT_AXES:]
+    likeness = (vectors[:, None] * vectors).sum(axis=3).clip(0) ** 2  # (notes, other notes, moments)
+    together = np.exp(-np.abs(sounding.onset[:, None] - sounding.onset) / TOGETHER)
+    interval = np.abs(sounding.pitch[:, None] - sounding.pitch)
+    return np.asarray((likeness * together * there * (interval > 0) * (interval <= WIDEST_STOP)).max(axis=1))
 
 
-def prior(names: Sequence[str], expected: str | None) -> float:
-    """Return the log odds of an ensemble before listening, from how chamber music is usually scored."""
-    repeats = sum(count - 1 for name, count in Counter(names).items() if name != "violin")
-    families = {family for family, members in FAMILIES.items() if members & set(names)}
-    rarity = sum(RARITY.get(name, 0) for name in names) + 1.2 * ("viola" in names and "violin" not in names)
-    odds = FAMILIAR * (tuple(sorted(names)) in STANDARD) + EXPECTED * (expected in names)
-    return odds - 0.5 * len(names) - 0.7 * repeats - rarity - MIXED * max(len(families) - 1, 0)
+def moments_of(notes: Candidates, timbre: Floats) -> Moments:
+    """Describe the moments of a recording that has a firm note. `timbre` is (notes, instruments)."""
+    times, rows = sounding_at_moments(notes)
+    there = rows >= 0
+    sounding = notes[rows]
+    earlier = sounding.onset < times - INTO_NOTE - TOGETHER
+    return Moments(
+        timbre=np.where(there, timbre.T[:, rows], -np.inf),
+        presence=sounding.presence * there,
+        ending=earlier * there * np.exp(-np.maximum(sounding.offset - times, 0) / RINGING),
+        stroke=one_stroke(sounding, there),
+    )
 
 
-def pooled(notes: Candidates, fits: Floats, rows: Floats) -> Floats:
-    """Return (rows, players): each note's fits averaged with those of notes that sound like the same player's."""
-    pool = np.unique(rows[rows >= 0])
-    own, others = notes[rows], notes[pool]
-    alike = 6 * own.timbre[:, INSTRUMENT_AXES:] @ others.timbre[:, INSTRUMENT_AXES:].T
-    together = np.minimum(own.offset[:, None], others.offset) - np.maximum(own.onset[:, None], others.onset) > 0.1
-    alike -= np.abs(own.pitch[:, None] - others.pitch) / 5 + 20 * (together & (rows[:, None] != pool))
-    return np.asarray((1 - POOLING) * fits[rows] + POOLING * special.softmax(alike, axis=1) @ fits[pool])
+class Judge:
+    """Scores line-ups by what is heard."""
+
+    def __init__(self, moments: Moments, players: Sequence[Player], weights: Weights) -> None:
+        """`players` holds one of each instrument that may play."""
+        self.weights = weights
+        self.chordal = np.array([player.chordal for player in players])
+        possible = np.isfinite(moments.timbre)
+        chances = special.softmax(np.where(possible, weights.sharpness * moments.timbre, _IMPOSSIBLE), axis=0)
+        fits = np.log(chances + np.exp(weights.log_floor))
+        self.fits = np.where(possible, (fits - fits.max(axis=0)) * moments.presence, _IMPOSSIBLE).astype(np.float32)
+        self.heard = (chances * possible * moments.presence).sum(axis=(1, 2)) / moments.presence.sum()
+
+        further = np.full(self.fits.shape, -_IMPOSSIBLE, np.float32)  # the cost of a note beyond a player's first
+        further[[player.polyphony > 1 for player in players]] = weights.double_stop - weights.stroke * moments.stroke
+        further[self.chordal] = weights.chord_note
+        self.further = further
+        self.resting = np.where(self.chordal, weights.chordal_resting, weights.resting).astype(np.float32)
+
+        # A set of a moment's notes is a number whose bits are the notes.
+        left_over = (np.arange(1 << AT_ONCE)[:, None] >> np.arange(AT_ONCE) & 1) == 0
+        unclaimed = weights.unclaimed * moments.presence**2 * (1 - weights.tail * moments.ending)
+        self.unclaimed = (left_over @ unclaimed).astype(np.float32)
+        count = moments.presence.shape[1]
+        self.independent = weights.independent * count / (count + FEW_MOMENTS)
+
+    def with_player(self, best: Floats, instrument: Indices) -> Floats:
+        """`best[line-up, set of notes, moment]` is the best score for taking just those; add a player to each line-up."""
+        playing = np.full_like(best, _IMPOSSIBLE)
+        fits, further = self.fits[instrument, :, None, None], self.further[instrument, :, None, None]
+        for note in range(AT_ONCE):
+            by_this_note = len(best), -1, 2, 1 << note, best.shape[2]  # the third axis: without it, and with it
+            before, after = best.reshape(by_this_note), playing.reshape(by_this_note)
+            without = np.maximum(before[:, :, 0], after[:, :, 0] - further[:, note])
+            np.maximum(after[:, :, 1], without + fits[:, note], out=after[:, :, 1])
+        return np.maximum(playing, best - self.resting[instrument, None, None])
+
+    def scores(self, line_ups: Indices) -> Floats:
+        """Return the log likelihood of each of (line-ups, players), which are all of one size."""
+        weights = self.weights
+        best = np.full((len(line_ups), *self.unclaimed.shape), _IMPOSSIBLE, np.float32)
+        best[:, 0] = 0
+        for instrument in line_ups.T:
+            best = self.with_player(best, instrument)
+        sharing = (best - self.unclaimed).max(axis=1).mean(axis=1, dtype=float)
+
+        chordal = self.chordal[line_ups]
+        alike = (line_ups[:, :, None] == line_ups[:, None]).sum(axis=2)
+        heard = np.log(self.heard[line_ups] / alike + np.exp(weights.log_unheard))
+        evidence = np.where(chordal, weights.chordal_heard, weights.heard) * heard
+        cost = np.where(chordal, weights.chordal_player, weights.player) + weights.like_player * (1 - 1 / alike)
+        return np.asarray(self.independent * sharing + (evidence - cost).sum(axis=1))
+
+
+def search(judge: Judge, players: Sequence[Player], expected: str | None = None) -> dict[LineUp, float]:
+    """Grow line-ups a player at a time, and return the log odds of all that were tried."""
+    scores: dict[LineUp, float] = {}
+    frontier: list[LineUp] = [()]
+    for _ in range(LARGEST):
+        checkpoint()
+        can_join = ((old, new) for old in frontier for new, p in enumerate(players) if not (p.chordal and new in old))
+        grown = sorted({tuple(sorted((*old, new))) for old, new in can_join})
+        if not grown:
+            break
+        for line_up, likelihood in zip(grown, judge.scores(np.array(grown)).tolist(), strict=True):
+            members = [players[i] for i in line_up]
+            as_expected = any(member.instrument == expected for member in members)
+            scores[line_up] = likelihood + PRIOR_WEIGHT * log_prior(members) + EXPECTED * as_expected
+        frontier = sorted(grown, key=lambda line_up: -scores[line_up])[:KEPT]
+        if scores[frontier[0]] < max(scores.values()) - HOPELESS:
+            break
+    return scores
 
 
 def rank_ensembles(
     notes: Candidates, timbre: Floats, players: Sequence[Player], expected: str | None = None
 ) -> list[tuple[float, tuple[Player, ...]]]:
-    """Return ensembles with their scores, best first.
-
-    `timbre` is (notes, players), for every instrument that may play.
-    """
-    if not (notes.presence > 0.4).any():
+    """Return the line-ups with their chances, best first. `timbre` is (notes, players), for all who may play."""
+    if not (notes.presence > LEAST_PRESENCE).any():
         return []
-    rows = moments_of(notes)
-    possible = np.isfinite(timbre)
-    chances = special.softmax(np.where(possible, 0.7 * timbre, -1e6), axis=1)
-    fits = pooled(notes, np.log(chances + FLOOR), rows.T.ravel())
-    fits = np.where(
-        possible[rows.T.ravel()] & (rows.T.ravel() >= 0)[:, None], fits - fits.max(axis=1, keepdims=True), -1e3
-    )
-    fits = fits.T.reshape(len(players), AT_ONCE, -1).astype(np.float32)
-    left_over = (np.arange(1 << AT_ONCE)[:, None] >> np.arange(AT_ONCE) & 1) == 0
-    unclaimed = left_over @ (-UNCLAIMED * notes.presence[rows] ** 2 * (rows >= 0)).T
-    empty = np.full(unclaimed.shape, -1e6, np.float32)
-    empty[0] = 0
-    weight, scores = min(INDEPENDENT, len(rows) / 2 + 2), {}
-    frontier: dict[tuple[int, ...], Floats] = {(): empty}
-    for _ in range(LARGEST):
-        checkpoint()
-        grown: dict[tuple[int, ...], Floats] = {}
-        for members, table in frontier.items():
-            for i, player in enumerate(players):
-                key = tuple(sorted((*members, i)))
-                if key not in grown and not (player.chordal and i in members):
-                    grown[key] = with_player(table, fits[i], player.chordal)
-                    fit = float((grown[key] + unclaimed).max(axis=0).mean())
-                    scores[key] = weight * fit + prior([players[j].instrument for j in key], expected)
-        frontier = {key: grown[key] for key in sorted(grown, key=lambda k: -scores[k])[:KEPT]}
-        if not frontier or scores[next(iter(frontier))] < max(scores.values()) - 2:
-            break
-    ranked = sorted(scores, key=lambda key: -scores[key])
-    return [
-        (scores[key], tuple(sorted((players[i] for i in key), key=lambda p: (p.chordal, -p.centre))))
-        for key in ranked[:20]
-    ]
+    scores = search(Judge(moments_of(notes, timbre), players, fitted_weights()), players, expected)
+    ranked = sorted(scores, key=lambda line_up: -scores[line_up])
+    chances = special.softmax([scores[line_up] for line_up in ranked]).tolist()
+    seated = [sorted((players[i] for i in line_up), key=lambda p: (p.chordal, -p.centre)) for line_up in ranked]
+    return [(chance, tuple(members)) for chance, members in zip(chances, seated, strict=True)]

@@ -1,0 +1,111 @@
+"""Fit the ensemble finder's weights on generated clips of players that are new to the networks: `python -m training.ensemble`.
+
+The true line-up is made as likely as it can be among the finder's own best rivals. The generator's chance of each
+line-up is given to the fit, so that the weights hold only what is heard. The scores are not linear in the weights, so
+each round takes their slopes by finite differences, and makes a step that is held short.
+"""
+
+import json
+from dataclasses import asdict, astuple
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from hearout.agents import timbre_model
+from hearout.agents.builtin import BUILT_IN
+from hearout.agents.hooks import Knowledge
+from hearout.basics.notes import Player
+from hearout.basics.units import Floats
+from hearout.frontend.context import in_context
+from hearout.integrator import ensemble
+from hearout.integrator.ensemble import Judge, LineUp, Moments, Weights
+from training.ensembles import chance_of
+from training.hearing import heard_in
+from training.paths import SIZES
+
+ROUNDS = 4
+RIVALS = 16
+FEWEST_NOTES = 4  # of each player of a clip that is used
+NUDGE = 0.02  # of a weight's scale, for its slope
+STIFFNESS = 25.0  # nats of all the clips, that a step of a weight's whole scale costs
+LEAST_SCALE = 0.6  # a weight's scale is its own size, or this
+RAREST = 1e-9  # the chance of a line-up that the generator never draws
+
+
+class Trial(NamedTuple):
+    """One clip."""
+
+    moments: Moments
+    truth: LineUp
+
+
+def trials_of(use: str, agents: list[Knowledge]) -> list[Trial]:
+    """Return the clips in which built-in instruments play, and all of them are heard."""
+    names = list(BUILT_IN)
+    trials = []
+    for clip, notes in heard_in(use):
+        counts = np.bincount(clip.notes[:, 3].astype(int), minlength=len(clip.instruments))
+        notes = in_context(notes, notes[:0])
+        audible = counts.min() >= FEWEST_NOTES and notes.presence.max() > ensemble.LEAST_PRESENCE
+        if audible and set(clip.instruments) <= set(names):
+            with np.errstate(divide="ignore"):
+                timbre = [
+                    timbre_model.log_likelihood(notes.timbre, agent.bank.timbre)
+                    + np.log(agent.plausibility[notes.pitch])
+                    for agent in agents
+                ]
+            truth = tuple(sorted(names.index(name) for name in clip.instruments))
+            trials.append(Trial(ensemble.moments_of(notes, np.array(timbre).T), truth))
+    return trials
+
+
+def likelihoods(trial: Trial, line_ups: list[LineUp], players: list[Player], weights: Floats) -> Floats:
+    """Score line-ups that are ordered by size."""
+    judge = Judge(trial.moments, players, Weights(*weights))
+    return np.concatenate([judge.scores(np.array(list(same_size))) for _, same_size in groupby(line_ups, len)])
+
+
+def linearised(trial: Trial, players: list[Player], weights: Floats, scales: Floats) -> tuple[Floats, Floats, bool]:
+    """Return each rival's log odds against the truth, their slopes (rivals, weights), and whether the finder is right."""
+    scores = ensemble.search(Judge(trial.moments, players, Weights(*weights)), players)
+    ranked = sorted(scores, key=lambda line_up: -scores[line_up])
+    line_ups = sorted({trial.truth, *ranked[:RIVALS]}, key=lambda line_up: (len(line_up), line_up))
+    true = line_ups.index(trial.truth)
+    here = likelihoods(trial, line_ups, players, weights)
+    nudged = [likelihoods(trial, line_ups, players, weights + step) for step in np.diag(NUDGE * scales)]
+    slopes = (np.array(nudged) - here).T / NUDGE
+    odds = here + np.log([chance_of([players[i].instrument for i in line_up]) + RAREST for line_up in line_ups])
+    missing = RIVALS + 1 - len(line_ups)
+    odds = np.pad(odds - odds[true], (0, missing), constant_values=-np.inf)
+    return odds, np.pad(slopes - slopes[true], ((0, missing), (0, 0))), ranked[0] == trial.truth
+
+
+def improved(trials: list[Trial], players: list[Player], weights: Floats) -> Floats:
+    """Return the weights after one round."""
+    scales = np.maximum(np.abs(weights), LEAST_SCALE)
+    rows = [linearised(trial, players, weights, scales) for trial in trials]
+    odds, slopes, right = (np.array(column) for column in zip(*rows, strict=True))
+
+    def loss(step: Floats) -> float:
+        return float(special.logsumexp(odds + slopes @ step, axis=1).sum() + STIFFNESS * step @ step)
+
+    still = np.zeros(len(weights))
+    print(f"{len(trials)} clips: {right.mean():.3f} exactly right, loss {loss(still) / len(trials):.3f}", flush=True)
+    return weights + scales * optimize.minimize(loss, still).x
+
+
+def main() -> None:
+    """Go on from the weights that ship, and write the new ones."""
+    agents = [Knowledge(kind()) for kind in BUILT_IN.values()]
+    players = [agent.player for agent in agents]
+    trials = trials_of("unheard", agents)
+    weights = np.array(astuple(ensemble.fitted_weights()), float)
+    for _ in range(SIZES.of(ROUNDS, least=1)):
+        weights = improved(trials, players, weights)
+        ensemble.WEIGHTS.write_text(json.dumps(asdict(Weights(*weights.round(3).tolist())), indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()

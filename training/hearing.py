@@ -1,0 +1,66 @@
+"""Hear the generated clips as the promoter does, with the networks that ship, and compare with the truth."""
+
+from typing import Any
+
+import numpy as np
+
+from hearout.basics.notes import Candidates
+from hearout.basics.units import COLUMN, Floats, Indices, Mask
+from hearout.frontend.initiator import frame_starts
+from hearout.frontend.networks import fingerprint, run_network
+from hearout.frontend.note_finding import Found, find_notes
+from hearout.frontend.promotion import View, describe
+from hearout.frontend.spectra import WINDOWS, level_of, magnitudes, pitch_features, stft
+from training.mixtures import SECONDS, Clip, derived, read_clips
+
+TOLERANCE = 0.06  # seconds between a suspect's onset and a true note's
+FEWEST = 4  # suspects
+EDGE = 0.1  # seconds at a clip's start, where it may begin in mid-note
+
+
+def at_level_1(clip: Clip) -> Floats:
+    """Return a clip's sound as the promoter gets it."""
+    sound = clip.sound.astype(np.float32)
+    return sound / np.float32(max(level_of(sound), 1))
+
+
+def clip_evidence(clip: Clip) -> Floats:
+    """Return the promoter's layers for a clip."""
+    features = pitch_features(magnitudes(at_level_1(clip)))
+    return run_network("promoter", features[None, : len(features) // 4 * 4])[0]
+
+
+def suspected(_: np.random.Generator, clip: Clip) -> dict[str, Any]:
+    """Return the fields of a clip's suspected notes, each with the timbre that it has by itself."""
+    evidence = clip_evidence(clip)
+    found = find_notes(evidence, 0, evidence.shape[1] - 8)
+    complex_spectra = [stft(at_level_1(clip), size) for size in WINDOWS]
+    spectra = tuple(np.abs(spectrum) for spectrum in complex_spectra)
+    cuts = np.append(frame_starts(pitch_features(spectra)), len(spectra[0]))
+    view = View(0.0, spectra, complex_spectra[1], cuts)
+    return vars(describe(view, found, np.arange(len(found)), np.ones(len(found), bool), 440.0)[0])
+
+
+def heard_in(use: str) -> list[tuple[Clip, Candidates]]:
+    """Return each clip of a set that has a few suspected notes, with them."""
+    name = f"heard-{fingerprint('promoter')}-{fingerprint('timbre')}"
+    heard = (Candidates(**fields) for fields in derived(use, name, suspected))
+    return [(clip, notes) for clip, notes in zip(read_clips(use), heard, strict=True) if len(notes) > FEWEST]
+
+
+def matches(found: Found | Candidates, notes: Floats) -> Indices:
+    """Return for each suspect the row of the true note that it is the nearest suspect to, or -1."""
+    out = np.full(len(found), -1)
+    for row, (onset, _, pitch, _) in enumerate(notes if len(found) else ()):
+        miss = np.where(found.pitch == pitch, np.abs(found.onset - onset), np.inf)
+        if miss.min() < TOLERANCE:
+            out[miss.argmin()] = row
+    return out
+
+
+def is_known(found: Found | Candidates, clip: Clip) -> Mask:
+    """Say for which suspects the truth is known: those away from the clip's ends, and from its doubts."""
+    near = np.abs(found.onset[:, None] - clip.doubts[:, 0]) < 2 * TOLERANCE
+    in_doubt = (near & (found.pitch[:, None] == clip.doubts[:, 2])).any(axis=1)
+    inside = (found.onset > EDGE) & (found.onset < SECONDS - 10 * COLUMN)
+    return inside & (~in_doubt | (matches(found, clip.notes) >= 0))
