@@ -1,4 +1,4 @@
-"""The seventeen instruments that hearout knows. Ranges and transpositions are the usual orchestral ones."""
+"""The instruments that hearout knows. Ranges and transpositions are the usual orchestral ones."""
 
 from hearout.agents.instrument import InstrumentAgent
 
@@ -88,6 +88,13 @@ class ElectricBass(InstrumentAgent):
 class Xylophone(InstrumentAgent):
     name, program, templates = "xylophone", 13, "banks/xylophone.npz"
     pitch_range, polyphony, clef, transposition = (60, 108), 2, "treble", -12
+
+
+class Voice(InstrumentAgent):
+    """A singer, from bass to soprano."""
+
+    name, program, templates = "voice", 53, "banks/voice.npz"
+    pitch_range, polyphony = (38, 86), 1
 
 
 BUILT_IN = {kind.name: kind for kind in InstrumentAgent.__subclasses__() if kind.__module__ == __name__}

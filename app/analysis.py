@@ -81,6 +81,7 @@ def _summary(recording: Recording, found: Transcription, ensemble: Ensemble) -> 
         "version": hearout.__version__,
         "parts": list(found.parts),
         "runner_up": list(ensemble.runner_up) if ensemble.runner_up and found.notes else None,
+        "players_confidence": ensemble.confidence if found.notes else None,
         "notes": len(found.notes),
         "tuning": recording.tuning,
         "meter": found.meter,

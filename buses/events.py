@@ -87,6 +87,7 @@ class EnsembleChosen(Event):
     event = "ensemble"
     players: list[str]
     runner_up: list[str] | None
+    confidence: float | None = None
 
 
 @dataclass(frozen=True)

@@ -142,6 +142,7 @@ class Ensemble(Frozen):
 
     players: tuple[Player, ...]
     runner_up: tuple[str, ...] | None = None  # the instruments of the next best ensemble
+    confidence: float | None = None  # the chance that the players are exactly these, if they were not named
 
 
 @dataclass(frozen=True, eq=False)

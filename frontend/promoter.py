@@ -1,17 +1,18 @@
 """The promoter: puts fundamentals on the P-Bus, and strands on the blackboard."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from hearout.basics.notes import Frozen
+from hearout.basics.notes import Candidates, Frozen
 from hearout.basics.units import COLUMN, HOP, LOWEST_PITCH, Floats, Indices
 from hearout.buses import messages
 from hearout.buses.actor import P_BUS, Actor, Troupe
 from hearout.buses.events import Promoted
 from hearout.buses.messages import EMPHASIS, FRAME, MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
 from hearout.frontend.cochlear_strands import cochlear_strands
+from hearout.frontend.context import NEIGHBOURS, in_context
 from hearout.frontend.note_finding import FIRM_ONSET, Found, end_of, find_notes
 from hearout.frontend.peaks import Strands
 from hearout.frontend.promotion import LEAD, View, describe, evidence_of, view_of
@@ -83,10 +84,10 @@ def frame_waves(sound: Floats, middles: Indices) -> Floats:
     return waves * (old_norm / (new_norm + 1e-9))
 
 
-def promoted_events(actor: str, notes: Found, numbers: Sequence[int]) -> Iterator[Promoted]:
+def promoted_events(actor: str, notes: Candidates) -> Iterator[Promoted]:
     """Yield an event for each new note."""
-    columns = notes.onset, notes.offset.round(3), notes.pitch, notes.presence.round(2)
-    for number, onset, offset, pitch, presence in zip(numbers, *(each.tolist() for each in columns), strict=True):
+    columns = notes.number, notes.onset, notes.offset.round(3), notes.pitch, notes.presence.round(2)
+    for number, onset, offset, pitch, presence in zip(*(each.tolist() for each in columns), strict=True):
         yield Promoted(onset, actor, number, offset, pitch, presence)
 
 
@@ -102,6 +103,7 @@ class Promoter(Actor):
         self.evidence: dict[int, Floats] = {}  # the network's, for those
         self.held = Found(*np.zeros((5, 0), int))  # earlier notes that sound on into the next passage's view
         self.held_numbers: Indices = np.zeros(0, int)
+        self.earlier: Candidates | None = None  # the latest notes, each as it was heard by itself
         self.next_number = 0
         self.latest_onset = 0.0
         self.frames: dict[int, tuple[Indices, messages.Fundamentals]] = {}  # middle columns, kept for mediation
@@ -147,6 +149,13 @@ class Promoter(Actor):
         self.held = self.held.but(offset=offset)
         return tuple(zip(self.held_numbers[outlasting].tolist(), offset[outlasting].tolist(), strict=True))
 
+    def judged_in_context(self, candidates: Candidates) -> Candidates:
+        """Judge a passage's notes among each other and those before. A score's notes stay certain."""
+        earlier = candidates[:0] if self.earlier is None else self.earlier
+        self.earlier = Candidates.join([earlier, candidates])[-NEIGHBOURS:]
+        judged = in_context(candidates, earlier)
+        return judged if self.given is None else judged.but(presence=candidates.presence)
+
     def promote(self, passage: Passage) -> None:
         """Tell the agents and the blackboard of the notes that start in a passage."""
         index = passage.index
@@ -164,10 +173,10 @@ class Promoter(Actor):
 
         view = view_of(self.passages.get(index - 1), passage, self.passages.get(index + 1))
         candidates, middles, fundamentals = describe(view, notes, numbers, is_new, self.recording.tuning)
-        promotion = messages.Promotion(index, passage.last, candidates, longer)
+        promotion = messages.Promotion(index, passage.last, self.judged_in_context(candidates), longer)
         self.send(P_BUS, promotion)
         self.send("blackboard", Seeded(promotion, strands_in(passage, view, self.settings.strands), self.held))
-        self.report(*promoted_events(self.name, found, new_numbers.tolist()))
+        self.report(*promoted_events(self.name, promotion.candidates))
 
         self.frames[index] = middles - LEAD, fundamentals
         sounds_on = notes.offset > view.start + PASSAGE_SECONDS

@@ -24,11 +24,12 @@ def likeliest_ensemble(
     """Return the players who best explain the notes, and the runner-up. There are none if nothing was heard."""
     timbre = np.hstack([opinion.timbre for opinion in opinions])
     players = [opinion.player for opinion in opinions]
-    ranked = [ensemble for _, ensemble in rank_ensembles(heard.candidates, timbre, players, expected)]
+    ranked = rank_ensembles(heard.candidates, timbre, players, expected)
     if not ranked:
         return messages.Ensemble(players=())
-    runner_up = tuple(player.instrument for player in ranked[1]) if len(ranked) > 1 else None
-    return messages.Ensemble(ranked[0], runner_up)
+    (chance, best), *others = ranked
+    runner_up = tuple(player.instrument for player in others[0][1]) if others else None
+    return messages.Ensemble(best, runner_up, round(chance, 2))
 
 
 def first_verdict(heard: messages.Heard, lines: messages.Lines, settings: Settings) -> messages.Verdict:
@@ -104,7 +105,7 @@ class Integrator(Actor):
             self.ensemble = likeliest_ensemble(self.heard, opinions, self.expected)
         names = [player.instrument for player in self.ensemble.players]
         runner_up = list(self.ensemble.runner_up) if self.ensemble.runner_up else None
-        self.report(events.EnsembleChosen(0.0, self.name, names, runner_up))
+        self.report(events.EnsembleChosen(0.0, self.name, names, runner_up, self.ensemble.confidence))
         self.send(CONDUCTOR, self.ensemble)
         if names:
             self.send("blackboard", self.ensemble)

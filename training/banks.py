@@ -1,54 +1,80 @@
-"""Measure the built-in agents' banks, and the left-out notes that the demo and the tests play."""
+"""Measure the built-in agents' banks, and the left-out notes that the demo and the tests play: `python -m training.banks`.
+
+With `--centres`, the templates are kept and only their place in the timbre space is renewed.
+"""
+
+import argparse
+from dataclasses import replace
 
 import numpy as np
 import soundfile
 
-from hearout.agents.bank import Bank, Template, save_bank
+from hearout.agents.bank import KNOTS, Bank, Template, load_bank, save_bank
 from hearout.agents.measuring import expression_of, measure
+from hearout.basics.units import RATE
 from hearout.frontend.networks import fingerprint
+from training.casting import LEFT_OUT, real_players
 from training.instruments import BUILT_IN
-from training.mixtures import LEFT_OUT
-from training.paths import CHECKOUT, DATA, WORK
+from training.paths import CHECKOUT, DATA, SIZES, WORK
+from training.samples import looped
 
-PER_SOURCE = 26  # notes, spread over the range
-PLAYED = (
-    "violin",
-    "flute",
-    "piano",
-    "cello",
-    "clarinet",
-    "bassoon",
-    "trumpet",
-    "horn",
-    "guitar",
-    "electric_bass",
-    "xylophone",
-)
+PER_SOURCE = SIZES.of(26)  # notes, spread over the range
+PER_SOUNDFONT = SIZES.of(12)
+SHORTEST_SUNG = 0.4  # seconds of a note that becomes a template
 # tonejs is left out of every bank, so that scenarios can test on it.
 SOURCES = ("iowa", "karoryfer", "mtg_sax", "salamander", "vcsl", "discord_gm", "fluid")
+PLAYED = (
+    *("violin", "flute", "piano", "cello", "clarinet", "bassoon"),
+    *("trumpet", "horn", "guitar", "electric_bass", "xylophone"),
+)
 
 
-def templates_of(source: str, name: str, most: int = PER_SOURCE) -> list[Template]:
-    paths = [
-        p for root in (DATA, WORK) for p in (root / "notes" / source / name).glob("*.flac") if "pizz" not in p.stem
-    ]
-    paths.sort(key=lambda path: (int(path.stem.split("_")[0]), path.stem))
-    chosen = [paths[i] for i in np.linspace(0, len(paths) - 1, min(most, len(paths))).astype(int)]
-    return [
-        measure(soundfile.read(p)[0], int(p.stem.split("_")[0]), expression_of(p.stem.replace("ffvib", "ff")))
-        for p in chosen
-    ]
+def spread_over(items: list, most: int) -> list:
+    """Return at most so many of the items, evenly spaced."""
+    return [items[i] for i in np.linspace(0, len(items) - 1, min(most, len(items))).astype(int)]
+
+
+def recorded_templates(source: str, name: str) -> list[Template]:
+    """Measure single notes of one source."""
+    folders = (root / "notes" / source / name for root in (DATA, WORK))
+    paths = [path for folder in folders for path in folder.glob("*.flac") if "pizz" not in path.stem]
+    notes = sorted((int(path.stem.split("_")[0]), path.stem, path) for path in paths)
+    chosen = spread_over(notes, PER_SOUNDFONT if source == "fluid" else PER_SOURCE)
+    return [measure(soundfile.read(path)[0], pitch, expression_of(stem)) for pitch, stem, path in chosen]
+
+
+def sung_templates() -> list[Template]:
+    """Measure two notes of each pitch that the singers hold, since no library has single notes of theirs."""
+    samples = [sample for singer in real_players("all")["voice"] for sample in singer.samples]
+    held = [sample for sample in samples if len(sample.wave) > SHORTEST_SUNG * RATE]
+    templates = []
+    for pitch in sorted({sample.pitch for sample in held}):
+        for sample in spread_over([sample for sample in held if sample.pitch == pitch], 2):
+            templates.append(measure(looped(sample.wave.astype(float), int((KNOTS[-1] + 0.1) * RATE)), int(pitch)))
+    return templates
+
+
+def measured_bank(name: str, sources: tuple[str, ...]) -> Bank:
+    """Return an instrument's templates, with no place in the timbre space yet."""
+    found = {source: recorded_templates(source, name) for source in sources}
+    if name == "voice":
+        found["singers"] = sung_templates()
+    templates = tuple(template for group in found.values() for template in group)
+    return Bank(templates, np.zeros(0), "", ", ".join(source for source, group in found.items() if group))
 
 
 def main() -> None:
-    centres = np.load(WORK / "timbre.npz")
+    """Write the banks, each with its centre for the timbre network that ships."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--name", default="timbre", help="of the timbre network's training run")
+    parser.add_argument("--centres", action="store_true")
+    options = parser.parse_args()
+    centres = np.load(WORK / f"{options.name}.npz")
     for folder, names, sources in (("agents/banks", BUILT_IN, SOURCES), ("scenarios/left_out", PLAYED, (LEFT_OUT,))):
-        (CHECKOUT / folder).mkdir(exist_ok=True)
         for name in names:
-            found = {source: templates_of(source, name, 12 if source == "fluid" else PER_SOURCE) for source in sources}
-            templates = tuple(template for group in found.values() for template in group)
-            credit = ", ".join(source for source, group in found.items() if group)
-            save_bank(Bank(templates, centres[name], fingerprint("timbre"), credit), CHECKOUT / folder / f"{name}.npz")
+            path = CHECKOUT / folder / f"{name}.npz"
+            bank = load_bank(path) if options.centres and path.exists() else measured_bank(name, sources)
+            save_bank(replace(bank, timbre=centres[name], network=fingerprint("timbre")), path)
 
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ BUILT_IN = {
     "guitar": Kind(40, 83, (24, 25), "struck"),
     "electric_bass": Kind(28, 62, (33, 34), "struck"),
     "xylophone": Kind(65, 106, (13,), "struck"),
+    "voice": Kind(43, 81, (53,), "wind", 0.8),
 }
 
 # The mean pitch that parts are written at: counted in the corpus's quartets for their strings, judged for the rest.
@@ -47,7 +48,6 @@ EXTRA = {
     "muted_trumpet": Kind(55, 82, (59,), "wind", 0.3),
     "recorder": Kind(62, 93, (74,), "wind", 0.1),
     "pan_flute": Kind(60, 90, (75,), "wind", 0.4),
-    "voice": Kind(43, 81, (53,), "wind", 0.8),
     "shehnai": Kind(58, 84, (111,), "wind", 0.4),
 }
 
