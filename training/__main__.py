@@ -1,33 +1,82 @@
-"""Rebuild everything that ships: `make train`. Mixtures and checkpoints that exist are kept, so it can be resumed."""
+"""Rebuild everything that ships: `make train`. Finished steps and checkpoints are kept, so it can be resumed.
 
+With HEAROUT_SMALL set, every step runs on a sliver of the data, and what ships is put back afterwards.
+"""
+
+import argparse
+import contextlib
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterator
 
-from training.paths import CHECKOUT, WORK
+from training.paths import CHECKOUT, SIZES, SMALL, WORK
 
-
-def run(*command: str) -> None:
-    print("==", *command, flush=True)
-    subprocess.run([sys.executable, "-m", f"training.{command[0]}", *command[1:]], check=True)
-
-
-def ship(name: str) -> None:
-    shutil.copyfile(WORK / f"{name}.onnx", CHECKOUT / "frontend" / "models" / f"{name}.onnx")
+MODELS = CHECKOUT / "frontend" / "models"
+SHIPPED = ("frontend/models/*", "agents/banks/*", "scenarios/left_out/*", "integrator/*.json")
+CLIPS = {"validate": 200, "heard": 3000, "unheard": 800, "all": 800}
 
 
-run("soundfonts")
-run("corpus")
-run("statistics")
-run("accents")
-for use, clips in (("test", 300), ("train", 4200), ("all", 6200)):
-    run("mixtures", use, str(clips))
-run("promoter")
-ship("promoter")
-run("presence")
-run("timbre")
-ship("timbre")
-run("banks")
-run("stems")
-ship("stems")
-run("calibration")
+def run(script: str, *arguments: str, ships: str | None = None, name: str | None = None) -> None:
+    """Run a step unless it is done. `ships` is the network that it trains, under its own `name` if it has one."""
+    done = WORK / "done" / "-".join([script, *([name] if name else arguments[:1])])
+    if done.exists():
+        return
+    print("==", script, *arguments, flush=True)
+    named = ["--name", name] if name else []
+    subprocess.run([sys.executable, "-m", f"training.{script}", *arguments, *named], check=True)
+    if ships:
+        shutil.copyfile(WORK / f"{name or ships}.onnx", MODELS / f"{ships}.onnx")
+    done.parent.mkdir(exist_ok=True)
+    done.touch()
+
+
+@contextlib.contextmanager
+def restoring_what_ships() -> Iterator[None]:
+    """Put the shipped files back as they were, whatever happens."""
+    before = {path: path.read_bytes() for pattern in SHIPPED for path in CHECKOUT.glob(pattern)}
+    try:
+        yield
+    finally:
+        for path, content in before.items():
+            path.write_bytes(content)
+
+
+def train(*, from_shipped: bool) -> None:
+    """Run every step in order. docs/training.md says what depends on what."""
+    if not (WORK / "shipped").exists():
+        shutil.copytree(MODELS, WORK / "shipped")
+
+    def start(network: str) -> list[str]:
+        return ["--start", str(WORK / "shipped" / f"{network}.onnx")] if from_shipped else []
+
+    for script in ("soundfonts", "corpus", "statistics", "accents", "speech", "phrases"):
+        run(script)
+    for use, clips in CLIPS.items():
+        run("mixtures", use, str(SIZES.of(clips)))
+    run("promoter", *start("promoter"), ships="promoter")
+    run("presence")
+
+    # What learns how far to trust the timbres needs a network to which some players are strangers.
+    run("timbre", "--sets", "heard", ships="timbre", name="timbre-heard")
+    run("banks", name="timbre-heard")
+    run("context", *start("context"), ships="context")
+    run("ensemble")
+
+    run("timbre", *(start("timbre") or ["--start", str(WORK / "timbre-heard.onnx")]), ships="timbre", name="timbre")
+    run("banks", "--centres", name="timbre")
+    run("stems", *start("stems"), ships="stems")
+    run("calibration")
+
+
+def main() -> None:
+    """Read the options, and train."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--from-shipped", action="store_true", help="go on from the weights that ship")
+    options = parser.parse_args()
+    with restoring_what_ships() if SMALL else contextlib.nullcontext():
+        train(from_shipped=options.from_shipped)
+
+
+if __name__ == "__main__":
+    main()

@@ -34,6 +34,7 @@ BEAT = (0.36, 1.05)  # the range of a quarter note, in seconds
 SHORTEST_WRITTEN = 0.05  # seconds
 REACH = {False: 4, True: 2.5}  # semitones beyond a voice's samples: a library's, and a real player's
 PEAK = 0.9
+WITH_STEMS = ("all", "validate")  # the sets whose clips keep them
 
 # Chances
 AS_PLAYED = 0.45  # that a clip is made round real phrases
@@ -210,7 +211,7 @@ def read_shard(path: Path) -> list[Clip]:
 
 
 def read_clips(use: str) -> Iterator[Clip]:
-    """Yield the clips of a set. Only those of `all` have stems."""
+    """Yield the clips of a set."""
     for path in shards_of(use):
         yield from read_shard(path)
 
@@ -240,7 +241,7 @@ def main() -> None:
         if not path.exists():
             random = np.random.default_rng([zlib.crc32(options.use.encode()), shard])
             clips = [vars(studio.clip(random)) for _ in range(SHARD)]
-            write_whole(path, pickle.dumps(clips if options.use == "all" else [c | {"stems": None} for c in clips]))
+            write_whole(path, pickle.dumps(clips if options.use in WITH_STEMS else [c | {"stems": None} for c in clips]))
 
 
 if __name__ == "__main__":
