@@ -1,0 +1,66 @@
+"""Measure where each note comes from, by how its attack differs between the first two channels.
+
+The attack is the direct sound, before the room has answered. Only what is new at the onset counts, which also leaves
+out the partials that other players were holding already.
+"""
+
+import numpy as np
+import soxr
+from scipy import fft
+
+from hearout.basics.notes import Candidates
+from hearout.basics.units import RATE, Complexes, Floats, hertz
+from hearout.frontend.recording import Recording
+from hearout.frontend.spectra import analysis_window
+
+SIZE = 1024  # samples of a window
+STEPS = np.arange(-4, 7) * 256  # samples from the onset to each window's middle
+BEFORE = 2  # the windows that hear what sounded before the note
+DELAYS = np.linspace(-0.0016, 0.0016, 65)  # seconds between the channels, for microphones up to half a metre apart
+NUMBERS = np.arange(1, 21)  # of the partials
+HIGHEST = 6000  # Hz
+SHARED_TRUST = 0.2  # of a partial that another note also has
+FAINT = 1e-3  # the power, over the note's strongest partial's, under which a partial is mostly noise
+LATENESS = 0.7  # how much less a window counts than the one before it
+
+
+def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, Floats]:
+    """Return (2 channels, notes, STEPS, NUMBERS) values of the notes' partials, and (notes, NUMBERS) their Hz."""
+    margin = SIZE + STEPS[-1]
+    first = round((notes.onset[0] - margin / RATE) * recording.rate)
+    stop = round((notes.onset[-1] + margin / RATE) * recording.rate)
+    sound = soxr.resample(recording.samples(first, stop)[:, :2] / np.float32(recording.level), recording.rate, RATE)
+    middles = np.round((notes.onset - first / recording.rate) * RATE).astype(int)[:, None] + STEPS
+    windows = np.lib.stride_tricks.sliding_window_view(sound.T, SIZE, axis=1)
+    frequency = hertz(notes.pitch, recording.tuning)[:, None] * NUMBERS
+    bins = np.minimum(np.round(frequency * SIZE / RATE), SIZE // 2).astype(int)
+    values = [
+        fft.rfft(windows[:, starts] * analysis_window(SIZE))[:, :, own]
+        for starts, own in zip(middles - SIZE // 2, bins, strict=True)
+    ]
+    return np.stack(values, axis=1), frequency
+
+
+def places_of(recording: Recording, notes: Candidates) -> Floats:
+    """Return (notes, DELAYS + 2), or no columns for mono: the support for each delay, a balance, and that one's weight.
+
+    The balance runs from -1, all in the second channel, to 1. Onsets must rise.
+    """
+    if recording.channels == 1 or not len(notes):
+        return np.zeros((len(notes), 0 if recording.channels == 1 else len(DELAYS) + 2), np.float32)
+    values, frequency = attack_spectra(recording, notes)
+    power = np.square(np.abs(values)).sum(axis=0) + 1e-12  # (notes, STEPS, NUMBERS)
+    earlier = np.maximum.accumulate(power, axis=1)[:, :-BEFORE]
+    values, power = values[:, :, BEFORE:], power[:, BEFORE:]
+    fresh = np.maximum(1 - earlier / power, 0) ** 2
+    audible = power / (power + FAINT * power.max(axis=(1, 2), keepdims=True))
+    already = np.cumsum(fresh * audible, axis=1) - fresh * audible
+    trust = np.where(notes.clear, 1, SHARED_TRUST) * (frequency < HIGHEST)
+    weight = fresh * audible * LATENESS**already * trust[:, None]
+
+    left, right = values
+    cross = (weight * 2 * left * right.conj() / power).sum(axis=1)  # (notes, NUMBERS)
+    support = (cross[:, :, None] * np.exp(-2j * np.pi * frequency[:, :, None] * DELAYS)).real.sum(axis=1)
+    total = weight.sum(axis=(1, 2))
+    balance = (weight * (np.abs(left) ** 2 - np.abs(right) ** 2) / power).sum(axis=(1, 2)) / (total + 1e-9)
+    return np.column_stack([support, balance, total]).astype(np.float32)
