@@ -1,5 +1,6 @@
 """What the promoter works out for a passage: its notes, their timbres, and the fundamentals of each frame."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +27,7 @@ ENOUGH_SHARE = 0.3  # this share of its length
 FIRM = 0.4  # the presence from which a note counts as sounding in other notes' frames
 UNRESOLVED = 15  # Hz within which two partials are one peak
 HIGHER_PARTIALS = 4  # another note's partial is too weak to matter if its number is this many times higher
-BATCH = 64  # notes that go through the timbre network at once, which bounds its memory
+BATCH = 16  # notes that go through the timbre network at once; so few stay in the cache
 
 
 @dataclass(frozen=True)
@@ -127,9 +128,12 @@ def fundamentals_of(
 def timbres_of(spectra: tuple[Floats, ...], notes: Found, wanted: Mask, tuning: float) -> Floats:
     """Return the points in timbre space of the `wanted` notes, each heard by itself. Times count from column 0."""
     features = timbre_features(spectra, notes.onset, notes.offset, hertz(notes.pitch, tuning), notes.presence, wanted)
-    padded = np.pad(features, ((0, 1), (0, 0), (0, 0)))  # the network takes no empty batch
-    points = [run_network("timbre", padded[first : first + BATCH]) for first in range(0, len(padded), BATCH)]
-    return np.concatenate(points)[:-1]
+    padded = np.pad(features, ((0, 1), (0, 0), (0, 0)))  # with no notes, the network still tells its number of axes
+    columns = 2 * np.maximum(np.ceil(padded[:, :, -1].sum(axis=1) / 2), 1).astype(int)
+    by_length = np.argsort(columns, kind="stable")  # so that little work is done on the padding of short notes
+    batches = np.array_split(by_length, math.ceil(len(padded) / BATCH))
+    points = np.concatenate([run_network("timbre", padded[rows, : columns[rows[-1]]]) for rows in batches])
+    return points[np.argsort(by_length)[:-1]]
 
 
 def describe(

@@ -33,7 +33,10 @@ MISSED = 0.05
 ONSET_ERROR, OFFSET_ERROR = 0.014, 0.04  # seconds
 UNISON = 0.06  # seconds within which two notes of a pitch are heard as one
 
-RECOLOURING = 2.0  # dB
+PARTIAL_SPREAD = 1.0  # dB
+TILT_SPREAD = 1.6  # dB an octave
+SIZE_SPREAD = 0.6  # semitones
+LOUDNESS_SPREAD = 2.6  # dB
 DECIBELS = 26  # in one unit of a level feature
 TIGHTNESS = 0.01  # the weight of a note's distance from its own centre
 PLAYER_WEIGHT = 1.5  # that of telling a clip's players apart
@@ -82,17 +85,23 @@ def examples_of(use: str) -> list[Example]:
     return [Example(*fields) for fields in derived(use, "timbre", example) if len(fields[0]) > 1]
 
 
-def recolour(features: Tensor, player: Tensor, decibels: float) -> Tensor:
-    """Give each player another maker's instrument: a random gain for each partial number, and a random tilt."""
-    players = int(player.max()) + 1
+def varied(players: Tensor, spread: float, of_note: float, values: int = 1) -> Tensor:
+    """Return (notes, 1, values) of noise: `spread` between players, and `of_note` times that between a player's notes."""
+    noise = torch.randn(int(players.max()) + 1, values)[players] + of_note * torch.randn(len(players), values)
+    return spread * noise[:, None]
+
+
+def as_other_players(features: Tensor, player: Tensor) -> Tensor:
+    """Change the features in place: another maker's instrument, a little larger or smaller, played more or less softly."""
     octaves = torch.tensor(np.log2(layout.NUMBERS) - 1)
-    of_player = 0.5 * torch.randn(players, PARTIALS_READ) + 0.6 * torch.randn(players, 1) * octaves
-    of_note = 0.6 * torch.randn(len(player), PARTIALS_READ)
-    gains = (decibels / DECIBELS * (of_player[player] + of_note))[:, None]
+    decibels = varied(player, PARTIAL_SPREAD, 1.2, PARTIALS_READ) + varied(player, TILT_SPREAD, 0.4) * octaves
     layers = features[..., : -layout.SCALARS].split(PARTIALS_READ, dim=2)
-    own_gains = gains * (1 - layers[layout.LEVEL_LAYERS])  # a partial that is shared is not the player's to change
+    gains = decibels / DECIBELS * (1 - layers[layout.LEVEL_LAYERS])  # a shared partial is not the player's to change
     for levels in layers[: layout.LEVEL_LAYERS]:
-        levels.addcmul_(own_gains, levels.clamp(max=0.5), value=2)  # nor is one that lies under the knee
+        levels.addcmul_(gains, levels.clamp(max=0.5), value=2)  # nor is one that lies under the knee
+    _, fundamental, loudness, *_, present = features[..., -layout.SCALARS :].split(1, dim=2)
+    fundamental += varied(player, SIZE_SPREAD / 12 / layout.FREQUENCY_SPREAD, 1.6) * present
+    loudness += varied(player, LOUDNESS_SPREAD / DECIBELS, 0) * present
     return features
 
 
@@ -146,7 +155,7 @@ def accuracies(model: Network, examples: list[Example]) -> str:
     """Say how many notes are named rightly among the clip's instruments and among all, and how many whole players."""
     figures: dict[str, list] = {"named": [], "notes": [], "players": [], "loss": [], "pairs": []}
     for item in examples:
-        points = model(torch.tensor(item.features) / STORED)
+        points = points_of(model, torch.tensor(item.features) / STORED)
         built_in = item.instrument < len(BUILT_IN)
         scores = model.logits(points)[built_in, : len(BUILT_IN)].log_softmax(dim=1).numpy()
         truth, player = item.instrument[built_in], item.player[built_in]
@@ -182,23 +191,21 @@ def centre_on(model: Network, examples: list[Example]) -> None:
 def main() -> None:
     """Train, and write the weights and the centres to the work folder at each report."""
     parser = training_options(__doc__, "timbre", 10000, ["heard", "unheard", "all"])
-    parser.add_argument("--recolour", type=float, default=RECOLOURING, help="dB")
-    parser.add_argument("--rate", type=float, default=0.008)
-    parser.add_argument("--decay", type=float, default=0.06)
+    parser.add_argument("--rate", type=float, default=0.012)
     options = parser.parse_args()
     torch.manual_seed(0)
     examples = [item for use in options.sets for item in examples_of(use)]
-    checks = {use: examples_of(use)[:200] for use in ("unheard", "validate") if use not in options.sets}
+    checks = {use: examples_of(use)[:150] for use in ("unheard", "validate") if use not in options.sets}
     prior = generated_prior(examples)
     model = Network()
     if options.start:
         load_weights(model, options.start)
-        centre_on(model.eval(), examples[:400])
+        centre_on(model.eval(), examples[:150])
 
     def loss_of_batch(random: np.random.Generator) -> Tensor:
         notes, clip = batch(random, examples)
         player, instrument = torch.tensor(notes.player), torch.tensor(notes.instrument)
-        points = points_of(model, recolour(torch.tensor(notes.features) / STORED, player, options.recolour))
+        points = points_of(model, as_other_players(torch.tensor(notes.features) / STORED, player))
         logits = model.logits(points)
         naming = functional.cross_entropy(logits + prior(pitches_of(notes.features), notes.real), instrument)
         distance = -logits[torch.arange(len(logits)), instrument].mean()
@@ -206,13 +213,11 @@ def main() -> None:
 
     def report(average: Network) -> str:
         path = WORK / f"{options.name}.onnx"
-        export(average, torch.zeros(2, layout.COLUMNS, layout.WIDTH), {0: "notes"}, path)
+        export(average, torch.zeros(2, layout.COLUMNS, layout.WIDTH), {0: "notes", 1: "columns"}, path)
         np.savez(path.with_suffix(".npz"), **dict(zip(NAMES, average.head.detach().numpy(), strict=True)))
         return " | ".join(f"{use}: {accuracies(average, some)}" for use, some in checks.items())
 
-    with torch.no_grad():
-        print("at the start:", report(model.eval()), flush=True)
-    fit(model.train(), loss_of_batch, report, Schedule(options.name, options.steps, options.rate, options.decay, 4))
+    fit(model.train(), loss_of_batch, report, Schedule(options.name, options.steps, options.rate, decay=0.06, reports=4))
 
 
 if __name__ == "__main__":

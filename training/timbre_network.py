@@ -1,4 +1,9 @@
-"""The timbre network: from a note's partials over time to its point in the timbre space."""
+"""The timbre network: from a note's partials over time to its point in the timbre space.
+
+The same small layers run along every partial, so they learn how a partial behaves (its attack, tremolo and noise), and
+whether to believe it, rather than the spectra of the few players that there are to learn from. Hidden tensors are
+(notes, pairs of columns, partials, WIDTH).
+"""
 
 import numpy as np
 import torch
@@ -13,11 +18,14 @@ NAMES = list(TRAINED)
 PLAYER_AXES = 16
 AXES = INSTRUMENT_AXES + PLAYER_AXES
 PARTIALS_READ = len(NUMBERS)
-BANDS = 16  # of the spectrum in Hz, from 75 to 9,600
-WIDTH = 128
-HEADS = 4  # ways of pooling a note's columns
-REACHES = (1, 3)  # pairs of columns that each layer looks back and ahead
-USUAL_PARTIAL, USUAL_NOISE = 0.7, 0.3  # taken off the levels, to centre them
+WIDTH = 32
+SUMMARY = 192
+CUES = 10  # of a partial in a column
+REACHES = (1, 2, 4)  # pairs of columns that each block looks back and ahead
+HEADS = 2  # ways of pooling a partial over time
+BANDS = torch.linspace(-1.5, 4.5, 10)  # octaves over 300 Hz, round which partials are pooled: the body's formants
+# And the places of the partials that are pooled by number: the first four, odd ones, even ones, high and very high.
+GROUPS = ([0], [1], [2], [3], [4, 6, 8], [5, 7, 9], range(10, 16), range(16, PARTIALS_READ))
 
 
 def step_of(values: Tensor) -> Tensor:
@@ -25,61 +33,88 @@ def step_of(values: Tensor) -> Tensor:
     return 3 * (values - functional.pad(values, (0, 0, 1, 0))[:, :-1])
 
 
-class Network(nn.Module):
-    """Convolutions along a note's time, then attention over it. `head` holds each trained instrument's centre."""
+def cues_of(features: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the cues of each partial and of the whole note, two columns at a time. Each is brought to about unit size."""
+    level, sharp, between, brief, hiss, crowding, mistuning = features[..., :-SCALARS].split(PARTIALS_READ, dim=2)
+    scalars = features[..., -SCALARS:]
+    bending = step_of(scalars[..., :1])
+    swelling = step_of(level).clamp(-1.2, 1.2)
+    cues = {
+        "level": 2 * level - 1.4,
+        "steadiness": 3 * (sharp - level),
+        "noise": 2 * between - 0.6,
+        "suddenness": 3 * (brief - level),
+        "brief noise": 2 * hiss - 1,
+        "crowding": 2 * crowding - 0.6,
+        "mistuning": 2 * mistuning,
+        "swelling": 2 * swelling,
+        "attack": 2 * step_of(brief).clamp(-1.2, 1.2),
+        "moving with the vibrato": (mistuning + swelling.clamp(-1, 1)) * bending,
+    }
+    pairs = features.shape[1] // 2
+    of_partials = torch.stack(list(cues.values()), dim=3).reshape(-1, pairs, 2, PARTIALS_READ, CUES)
+    of_note = torch.cat([scalars, bending], dim=2).reshape(-1, pairs, 2 * (SCALARS + 1))
+    return of_partials.transpose(2, 3).flatten(3), of_note
 
-    def __init__(self, dropout: float = 0.1) -> None:
+
+class Block(nn.Module):
+    """Look along each partial's time, with what the fundamental, the low and the middle partials do meanwhile."""
+
+    def __init__(self, reach: int) -> None:
+        super().__init__()
+        self.reach = reach
+        self.along = nn.Linear(3 * WIDTH, WIDTH)
+        self.others = nn.Linear(3 * WIDTH, WIDTH)
+        self.after = nn.Linear(WIDTH, WIDTH)
+
+    def forward(self, hidden: Tensor, present: Tensor) -> Tensor:
+        """Return `hidden` with this block's correction, which is 0 in the columns that are not `present`."""
+        padded = functional.pad(hidden, (0, 0, 0, 0, self.reach, self.reach))
+        around = torch.cat([padded[:, : -2 * self.reach], hidden, padded[:, 2 * self.reach :]], dim=3)
+        registers = [part.mean(dim=2) for part in hidden.split([1, 3, 10, PARTIALS_READ - 14], dim=2)[:3]]
+        change = self.along(around) + self.others(torch.cat(registers, dim=2))[:, :, None]
+        return hidden + self.after(change.relu_()) * (present / 2)
+
+
+class Network(nn.Module):
+    """Blocks, then pooling over time and over partials. `head` holds each trained instrument's centre."""
+
+    def __init__(self, dropout: float = 0.15) -> None:
         super().__init__()
         self.register_buffer("octaves", torch.tensor(np.log2(NUMBERS)))
-        self.register_buffer("bands", torch.linspace(-2, 5, BANDS))
-        self.stem = nn.Linear(8 * PARTIALS_READ + 2 * BANDS + SCALARS + 1, WIDTH)
-        self.attack = nn.Linear(2 * PARTIALS_READ + 2 * BANDS, WIDTH, bias=False)
-        self.attack.weight.data *= 0.1
-        self.halve = nn.Linear(2 * WIDTH, WIDTH)
-        self.along = nn.ModuleList(nn.Linear(3 * WIDTH, WIDTH) for _ in REACHES)
-        self.after = nn.ModuleList(nn.Linear(WIDTH, WIDTH) for _ in REACHES)
+        membership = [[place in group for group in GROUPS] for place in range(PARTIALS_READ)]
+        self.register_buffer("groups", torch.tensor(membership).float())
+        self.stem = nn.Linear(2 * CUES, WIDTH)
+        self.whole_note = nn.Linear(2 * (SCALARS + 1), WIDTH)
+        self.bias = nn.Parameter(torch.zeros(PARTIALS_READ, WIDTH))
+        self.in_band = nn.Linear(len(BANDS), WIDTH)
+        self.blocks = nn.ModuleList(Block(reach) for reach in REACHES)
         self.attend = nn.Linear(WIDTH, HEADS)
+        self.of_partial = nn.Linear(HEADS * WIDTH, WIDTH)
+        self.trust = nn.Linear(WIDTH, 1)
+        pooled = (len(BANDS) + len(GROUPS)) * WIDTH
         self.summary = nn.Sequential(
-            nn.LayerNorm(2 * WIDTH), nn.Dropout(dropout), nn.Linear(2 * WIDTH, 256), nn.ReLU(), nn.Dropout(dropout)
+            nn.LayerNorm(pooled), nn.Dropout(dropout), nn.Linear(pooled, SUMMARY), nn.ReLU(), nn.Dropout(dropout)
         )
-        self.embed = nn.Linear(256, AXES)
+        self.embed = nn.Linear(SUMMARY, AXES)
         self.head = nn.Parameter(torch.randn(len(NAMES), INSTRUMENT_AXES) * 0.5)
 
-    def views(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the tone and the attack, with views that are costly to learn: clear partials, changes, bands in Hz."""
-        level, sharp, between, brief, hiss, crowding, mistuning = features[..., :-SCALARS].split(PARTIALS_READ, dim=2)
-        scalars = features[..., -SCALARS:]
-        bend, fundamental, present = scalars[..., :1], scalars[:, :1, 1:2], scalars[..., -1:]
-        clear = 1 - crowding
-        octaves = FREQUENCY_SPREAD * fundamental + self.octaves
-        in_band = torch.exp(-4 * (octaves.transpose(1, 2) - self.bands) ** 2)  # (notes, partials, bands)
-        known = clear @ in_band
-
-        def in_hertz(layer: Tensor) -> Tensor:
-            return (layer * clear) @ in_band / (known + 0.1)
-
-        tone = [level - USUAL_PARTIAL, sharp - USUAL_PARTIAL, between - USUAL_NOISE, crowding, mistuning * clear]
-        tone += [(sharp - USUAL_PARTIAL) * clear, step_of(level).clamp(-1.2, 1.2) * clear, (level - between) * clear]
-        tone += [in_hertz(sharp) - 0.5, torch.tanh(known) - 0.5, scalars, step_of(bend)]
-        attack = [2 * (brief - level) * clear, step_of(brief).clamp(-1.2, 1.2) * clear]
-        noise = in_hertz(hiss)
-        attack += [noise - USUAL_NOISE, step_of(noise)]
-        return torch.cat(tone, dim=2) * present, torch.cat(attack, dim=2) * present
-
     def forward(self, features: Tensor) -> Tensor:
-        """Turn (notes, columns, features) into points (notes, AXES). The player's axes have length 1."""
-        tone, attack = self.views(features)
-        pairs = features.shape[1] // 2
-        hidden = self.halve((self.stem(tone) + self.attack(attack)).relu().reshape(-1, pairs, 2 * WIDTH))
-        present = features[:, ::2, -1:]
-        for reach, along, after in zip(REACHES, self.along, self.after, strict=True):
-            padded = functional.pad(hidden * present, (0, 0, reach, reach))
-            around = torch.cat([padded[:, : -2 * reach], hidden, padded[:, 2 * reach :]], dim=2)
-            hidden = hidden + 0.5 * after(along(around).relu())
-        attention = (self.attend(hidden) + 20 * (present - 1)).softmax(dim=1)
-        attended = (hidden.reshape(-1, pairs, HEADS, WIDTH // HEADS) * attention[..., None]).sum(dim=1).flatten(1)
-        mean = (hidden.relu() * present).sum(dim=1) / (present.sum(dim=1) + 0.01)
-        point = self.embed(self.summary(torch.cat([attended, mean], dim=1)))
+        """Turn (notes, an even number of columns, features) into points (notes, AXES). The player's axes have length 1."""
+        of_partials, of_note = cues_of(features)
+        present = features[:, ::2, -1:, None]
+        octaves = FREQUENCY_SPREAD * features[:, 0, 1 - SCALARS, None] + self.octaves
+        bands = torch.exp(-2 * (octaves[..., None] - BANDS) ** 2)  # (notes, partials, bands)
+        place = self.bias + self.in_band(bands)
+        hidden = (self.stem(of_partials) + self.whole_note(of_note)[:, :, None] + place[:, None]).relu_() * present
+        for block in self.blocks:
+            hidden = block(hidden, present)
+
+        attention = (self.attend(hidden) + 20 * (present - 1)).permute(0, 2, 3, 1).softmax(dim=3)
+        partials = self.of_partial((attention @ hidden.transpose(1, 2)).flatten(2)).relu()
+        pools = torch.cat([bands, self.groups + 0 * bands[..., :1]], dim=2) * self.trust(partials).sigmoid()
+        pooled = pools.transpose(1, 2) @ partials / (pools.sum(dim=1)[..., None] + 0.3)
+        point = self.embed(self.summary(pooled.flatten(1)))
         return torch.cat([point[:, :INSTRUMENT_AXES], functional.normalize(point[:, INSTRUMENT_AXES:], dim=1)], dim=1)
 
     def logits(self, points: Tensor) -> Tensor:
