@@ -116,6 +116,7 @@ class Candidates(Table):
     timbre: Floats  # (notes, axes): its point in the timbre space
     harmonics: Complexes  # (notes, partials): one period of it, as heard in its frame
     clear: Mask  # (notes, partials): true where no other note has a partial there
+    place: Floats  # (notes, cues) to where it comes from, as `frontend.places` measures them; no cues in mono
 
 
 @dataclass(frozen=True, eq=False)

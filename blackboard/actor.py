@@ -88,6 +88,7 @@ class Blackboard(Actor):
         self.activities: dict[str, Floats] = {}
         self.heard: messages.Heard | None = None
         self.ensemble: messages.Ensemble | None = None
+        self.first_lines: messages.Lines | None = None
 
     def experts(self) -> list[Expert]:
         """Return a fresh panel, since an expert may remember what it heard in a search."""
@@ -113,7 +114,8 @@ class Blackboard(Actor):
     def on_ensemble(self, message: messages.Ensemble) -> None:
         """Find the lines for the first time, without the mediator's evidence."""
         self.ensemble = message
-        self.send("integrator", self.lines(activity=None))
+        self.first_lines = self.lines(activity=None)
+        self.send("integrator", self.first_lines)
 
     def on_activities(self, message: messages.Activities) -> None:
         """Find the final lines, once every agent of the ensemble has told its activity."""
@@ -136,4 +138,4 @@ class Blackboard(Actor):
         if self.given is not None:
             support = np.zeros(timbre.shape)
             return messages.Lines(self.heard, players, {}, memory, self.given, support, given=True)
-        return organise(self.heard, players, timbre, activity, memory, self.experts())
+        return organise(self.heard, players, timbre, activity, memory, self.experts(), self.first_lines)

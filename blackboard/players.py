@@ -17,6 +17,7 @@ from hearout.basics.units import Floats, Indices, Mask
 from hearout.blackboard.emergent import Hypotheses, find_lines
 from hearout.blackboard.experts import Expert, having
 from hearout.blackboard.features import NoteEvents
+from hearout.blackboard.position import position_log_likelihood
 from hearout.buses.messages import Heard, Lines
 
 # A note's own evidence.
@@ -24,6 +25,8 @@ TIMBRE_WEIGHT = 0.8  # under 1, since successive notes of one player repeat each
 TIMBRE_FLOOR = 0.003  # the share of notes whose timbre is heard quite wrongly
 ACTIVITY_WEIGHT = 0.5
 ACTIVITY_FLOOR = 0.05  # the least odds that the mediator can give a player against the most active one
+POSITION_WEIGHT = 1.0
+POSITION_FLOOR = 0.01  # the share of notes whose attack is drowned by another player's
 UNISON_DISCOUNT = 0.6  # the share of its evidence that a doubled note loses: its timbre is neither player's
 LEAST_UNISON_CHANCE = 0.12  # of doubling, that opens a hypothesis for a second player
 PRESENCE_WEIGHT = 1.5  # of the promoter's log odds that the note is there
@@ -198,7 +201,7 @@ def relative(log_likelihood: Floats, floor: float) -> Floats:
     return np.where(possible, np.log(odds + floor), -np.inf)
 
 
-def weighed_evidence(notes: Candidates, timbre: Floats, activity: Floats | None) -> dict[str, Floats]:
+def weighed_evidence(notes: Candidates, timbre: Floats, activity: Floats | None, chosen: Floats | None) -> dict[str, Floats]:
     """Return what each source says of each note's player, by the source's name: (notes, players) log odds.
 
     The search for lines and the hypothesis network both add up whatever is returned here.
@@ -207,6 +210,9 @@ def weighed_evidence(notes: Candidates, timbre: Floats, activity: Floats | None)
     evidence = {"timbre": TIMBRE_WEIGHT * trust * relative(timbre, TIMBRE_FLOOR)}
     if activity is not None:
         evidence["mediator"] = ACTIVITY_WEIGHT * trust * relative(np.log(activity + 1e-12), ACTIVITY_FLOOR)
+    if chosen is not None and notes.place.size:
+        position = position_log_likelihood(notes.place, chosen, evidence["timbre"])
+        evidence["position"] = POSITION_WEIGHT * trust * relative(position, POSITION_FLOOR)
     return evidence
 
 
@@ -234,16 +240,19 @@ def organise(
     activity: Floats | None,
     memory: Floats,
     experts: Sequence[Expert],
+    first_lines: Lines | None = None,
 ) -> Lines:
     """Group the notes into the players' lines.
 
     timbre: (notes, players), the agents' log likelihoods.
     activity: (notes, players), the agents' power after the mediator's filters; None before mediation.
     memory: the players' tone memories, which are only passed on to the integrator.
+    first_lines: those found before mediation, from which the players' positions are learned.
     """
     heard, rows = with_unisons(heard)
     notes = heard.candidates
-    evidence = weighed_evidence(notes, timbre[rows], None if activity is None else activity[rows])
+    chosen = np.eye(first_lines.states)[first_lines.state, 1:] if first_lines else None
+    evidence = weighed_evidence(notes, timbre[rows], None if activity is None else activity[rows], chosen)
     events = NoteEvents(notes.onset, notes.offset, notes.pitch, heard.traits.track)
     player_vectors = notes.timbre[:, INSTRUMENT_AXES:]
     rules = PlayerRules(events, player_vectors, own_evidence(notes, evidence), players, experts)

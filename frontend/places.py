@@ -10,18 +10,17 @@ from scipy import fft
 
 from hearout.basics.notes import Candidates
 from hearout.basics.units import RATE, Complexes, Floats, hertz
-from hearout.frontend.recording import Recording
+from hearout.frontend.recording import SILENCE, Recording
 from hearout.frontend.spectra import analysis_window
 
 SIZE = 1024  # samples of a window
-STEPS = np.arange(-4, 7) * 256  # samples from the onset to each window's middle
-BEFORE = 2  # the windows that hear what sounded before the note
+STEPS = np.arange(-4, 9) * 256  # samples from the onset to each window's middle
+BEFORE = 3  # windows back, from which a partial's growth is measured
 DELAYS = np.linspace(-0.0016, 0.0016, 65)  # seconds between the channels, for microphones up to half a metre apart
 NUMBERS = np.arange(1, 21)  # of the partials
 HIGHEST = 6000  # Hz
-SHARED_TRUST = 0.2  # of a partial that another note also has
-FAINT = 1e-3  # the power, over the note's strongest partial's, under which a partial is mostly noise
-LATENESS = 0.7  # how much less a window counts than the one before it
+SHARED_TRUST = 0.05  # of a partial that another note also has
+FAINT = 1e-2  # the power, over the note's strongest partial's, under which a partial is mostly noise
 
 
 def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, Floats]:
@@ -29,7 +28,7 @@ def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, 
     margin = SIZE + STEPS[-1]
     first = round((notes.onset[0] - margin / RATE) * recording.rate)
     stop = round((notes.onset[-1] + margin / RATE) * recording.rate)
-    sound = soxr.resample(recording.samples(first, stop)[:, :2] / np.float32(recording.level), recording.rate, RATE)
+    sound = soxr.resample(recording.samples(first, stop)[:, :2] / np.float32(max(recording.level, SILENCE)), recording.rate, RATE)
     middles = np.round((notes.onset - first / recording.rate) * RATE).astype(int)[:, None] + STEPS
     windows = np.lib.stride_tricks.sliding_window_view(sound.T, SIZE, axis=1)
     frequency = hertz(notes.pitch, recording.tuning)[:, None] * NUMBERS
@@ -46,17 +45,18 @@ def places_of(recording: Recording, notes: Candidates) -> Floats:
 
     The balance runs from -1, all in the second channel, to 1. Onsets must rise.
     """
-    if recording.channels == 1 or not len(notes):
-        return np.zeros((len(notes), 0 if recording.channels == 1 else len(DELAYS) + 2), np.float32)
+    if recording.channels == 1:
+        return np.zeros((len(notes), 0), np.float32)
+    if not len(notes):
+        return np.zeros((0, len(DELAYS) + 2), np.float32)
     values, frequency = attack_spectra(recording, notes)
     power = np.square(np.abs(values)).sum(axis=0) + 1e-12  # (notes, STEPS, NUMBERS)
     earlier = np.maximum.accumulate(power, axis=1)[:, :-BEFORE]
     values, power = values[:, :, BEFORE:], power[:, BEFORE:]
     fresh = np.maximum(1 - earlier / power, 0) ** 2
     audible = power / (power + FAINT * power.max(axis=(1, 2), keepdims=True))
-    already = np.cumsum(fresh * audible, axis=1) - fresh * audible
     trust = np.where(notes.clear, 1, SHARED_TRUST) * (frequency < HIGHEST)
-    weight = fresh * audible * LATENESS**already * trust[:, None]
+    weight = fresh * audible * trust[:, None]
 
     left, right = values
     cross = (weight * 2 * left * right.conj() / power).sum(axis=1)  # (notes, NUMBERS)

@@ -15,6 +15,7 @@ from hearout.frontend.cochlear_strands import cochlear_strands
 from hearout.frontend.context import NEIGHBOURS, in_context
 from hearout.frontend.note_finding import FIRM_ONSET, Found, end_of, find_notes
 from hearout.frontend.peaks import Strands
+from hearout.frontend.places import places_of
 from hearout.frontend.promotion import LEAD, View, describe, evidence_of, view_of
 from hearout.frontend.recording import Recording
 from hearout.frontend.spectral_strands import spectral_strands
@@ -173,6 +174,8 @@ class Promoter(Actor):
 
         view = view_of(self.passages.get(index - 1), passage, self.passages.get(index + 1))
         candidates, middles, fundamentals = describe(view, notes, numbers, is_new, self.recording.tuning)
+        if self.given is None and self.settings.uses("position"):
+            candidates = candidates.but(place=places_of(self.recording, candidates))
         promotion = messages.Promotion(index, passage.last, self.judged_in_context(candidates), longer)
         self.send(P_BUS, promotion)
         self.send("blackboard", Seeded(promotion, strands_in(passage, view, self.settings.strands), self.held))

@@ -152,5 +152,6 @@ def describe(
         timbre=timbres_of(view.spectra, in_view, new, tuning),
         harmonics=due.harmonics,
         clear=due.clear,
+        place=np.zeros((len(due), 0), np.float32),
     )
     return candidates, middles, fundamentals

@@ -61,6 +61,8 @@ def description(scene: Scene, *, guessed: bool) -> list[str]:
     if guessed:
         lines.append(f"Players heard: {','.join(player['instrument'] for player in scene.summary['players'])}")
         lines.append(f"Runner-up:     {','.join(scene.summary['runner_up'] or ['none'])}")
+        if (chance := scene.summary.get("players_confidence")) is not None and chance < CLOSE_CALL:
+            lines.append(f"It was a close call: the chance that the players are exactly these is about {chance:.0%}.")
         lines.append("If that is wrong, run again with --instruments and --overwrite.")
     return lines
 

@@ -4,6 +4,7 @@
 const SOURCES = [
   ["activity", "Its share of the power that the mediator gave the proposals."],
   ["timbre", "How much the note sounds like this player."],
+  ["position", "How well it comes from where this player sits; only in stereo."],
   ["memory", "How well the remembered partials fit the strands."],
   ["line", "How well it goes on from the player's last notes."],
   ["belief", "The integrator's verdict on all the evidence."],

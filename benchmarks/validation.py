@@ -1,0 +1,47 @@
+"""Run the validation mixtures: real players and measured rooms that no network has trained on.
+
+Make them first, with the steps of `make train` up to `python -m training.mixtures validate 200`.
+"""
+
+import argparse
+from collections import Counter
+from itertools import islice
+
+import hearout
+from hearout.basics.units import RATE
+from scenarios.rendering import matched
+from training.calibration import true_notes
+from training.hearing import EDGE
+from training.mixtures import Clip, read_clips
+
+
+def counts_in(clip: Clip, *, named: bool) -> Counter[str]:
+    """Count the true notes, those found, those that match, and those whose instrument matches too."""
+    players = clip.instruments if named else None
+    scene = hearout.analyse(clip.sound, players, rate=RATE, settings=hearout.Settings(stems=False))
+    truth, found = ([note for note in notes if note.onset > EDGE] for notes in (true_notes(clip), scene.notes))
+    heard = sorted(player["instrument"] for player in scene.summary["players"])
+    return Counter(
+        notes=len(truth) + len(found),
+        matched=len(matched(truth, found)),
+        labelled=len(matched(truth, found, "instrument")),
+        line_ups=int(heard == sorted(clip.instruments)),
+    )
+
+
+def main() -> None:
+    """Print F1, and the share of the matched notes that have the wrong instrument."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--clips", type=int, default=100)
+    parser.add_argument("--unnamed", action="store_true")
+    options = parser.parse_args()
+    clips = list(islice(read_clips("validate"), options.clips))
+    total = sum((counts_in(clip, named=not options.unnamed) for clip in clips), Counter())
+    print(f"note {2 * total['matched'] / total['notes']:.3f}, labelled {2 * total['labelled'] / total['notes']:.3f}")
+    print(f"wrong labels: {1 - total['labelled'] / total['matched']:.1%} of {total['matched']} matched notes")
+    if options.unnamed:
+        print(f"the players are exactly right on {total['line_ups']} of {len(clips)} clips")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+"""Where each player sits, as learned from the recording, and what that says of each note.
+
+The first lines, which know nothing of position, give each player some notes, and those give it a delay and a balance
+between the channels. Position is trusted as far as it agrees with those lines. So it has no say when the channels are
+alike or the players move about.
+"""
+
+import numpy as np
+from scipy import optimize, special
+
+from hearout.basics.units import Floats
+
+ROUNDS = 3  # of placing the players and sharing out the notes again, which unmixes two lines that were confused
+KEPT_ODDS = 2.0  # nats for the player that the first lines chose, in that sharing
+LEAST_VARIANCE = 0.02  # of a balance of weight 1, under which channels are as good as identical
+MOST_TRUST = 1.2
+DISTRUST = 4.0  # nats against a trust of 1, which a handful of notes cannot overcome
+
+
+def cues_of(place: Floats, shares: Floats) -> Floats:
+    """Return (notes, players, 2): how well each note's delay and balance fit those of each player's `shares`."""
+    support, balance, weight = place[:, :-2], place[:, -2], place[:, -1]
+    delays = (shares.T @ support).argmax(axis=1)
+    weighted = shares * weight[:, None]
+    overall = weighted.sum(axis=1) @ balance / (weighted.sum() + 1e-9)
+    balances = (weighted.T @ balance + overall) / (weighted.sum(axis=0) + 1)
+    misfit = weight[:, None] * np.square(balance[:, None] - balances)
+    variance = max((shares * misfit).sum() / (shares.sum() + 1e-9), LEAST_VARIANCE)
+    return np.stack([support[:, delays], -0.5 * misfit / variance], axis=2)
+
+
+def trust_in(cues: Floats, chosen: Floats) -> Floats:
+    """Return the weight of each cue that best predicts the `chosen` players, (notes, players) of 0 and 1."""
+    usual = np.log(chosen.sum(axis=0) + 1)
+
+    def surprise(trust: Floats) -> float:
+        log_chances = special.log_softmax(cues @ trust + usual, axis=1)
+        return float(DISTRUST * trust.sum() - (chosen * log_chances).sum())
+
+    return np.asarray(optimize.minimize(surprise, np.zeros(2), bounds=[(0, MOST_TRUST)] * 2).x)
+
+
+def position_log_likelihood(place: Floats, chosen: Floats, timbre: Floats) -> Floats:
+    """Return (notes, players), given `frontend.places.places_of`, the first lines' choices and the timbre's evidence."""
+    is_note = chosen.any(axis=1, keepdims=True)
+    without_position = np.maximum(timbre, -1e3) + KEPT_ODDS * chosen
+    shares = chosen
+    for _ in range(ROUNDS):
+        cues = cues_of(place, shares)
+        position = cues @ trust_in(cues, chosen)
+        shares = special.softmax(without_position + position, axis=1) * is_note
+    return np.asarray(position)
