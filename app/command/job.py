@@ -17,6 +17,8 @@ from hearout.command import console
 from hearout.request import make_request
 from hearout.scene import Scene
 
+CLOSE_CALL = 0.6  # the chance of the chosen line-up under which the user is told so
+
 
 @dataclass(frozen=True)
 class Order:
