@@ -4,97 +4,208 @@ from hearout.agents.instrument import InstrumentAgent
 
 
 class Violin(InstrumentAgent):
-    name, program, templates = "violin", 40, "banks/violin.npz"
-    pitch_range, polyphony, clef = (55, 103), 2, "treble"
+    """Bowed or plucked, with double stops."""
+
+    name = "violin"
+    program = 40
+    templates = "banks/violin.npz"
+    pitch_range = (55, 103)
+    polyphony = 2
+    clef = "treble"
 
 
 class Viola(InstrumentAgent):
-    name, program, templates = "viola", 41, "banks/viola.npz"
-    pitch_range, polyphony, clef = (48, 91), 2, "alto"
+    """Bowed or plucked, with double stops."""
+
+    name = "viola"
+    program = 41
+    templates = "banks/viola.npz"
+    pitch_range = (48, 91)
+    polyphony = 2
+    clef = "alto"
 
 
 class Cello(InstrumentAgent):
-    name, program, templates = "cello", 42, "banks/cello.npz"
-    pitch_range, polyphony, clef = (36, 84), 2, "bass"
+    """Bowed or plucked, with double stops."""
+
+    name = "cello"
+    program = 42
+    templates = "banks/cello.npz"
+    pitch_range = (36, 84)
+    polyphony = 2
+    clef = "bass"
 
 
 class DoubleBass(InstrumentAgent):
-    name, program, templates = "double_bass", 43, "banks/double_bass.npz"
-    pitch_range, polyphony, clef, transposition = (23, 67), 1, "bass", 12
+    """With a fifth string; written an octave above its sound."""
+
+    name = "double_bass"
+    program = 43
+    templates = "banks/double_bass.npz"
+    pitch_range = (23, 67)
+    polyphony = 1
+    clef = "bass"
+    transposition = 12
 
 
 class Flute(InstrumentAgent):
-    name, program, templates = "flute", 73, "banks/flute.npz"
-    pitch_range, polyphony, clef = (59, 98), 1, "treble"
+    """With a B foot."""
+
+    name = "flute"
+    program = 73
+    templates = "banks/flute.npz"
+    pitch_range = (59, 98)
+    polyphony = 1
+    clef = "treble"
 
 
 class Oboe(InstrumentAgent):
-    name, program, templates = "oboe", 68, "banks/oboe.npz"
-    pitch_range, polyphony, clef = (58, 93), 1, "treble"
+    """The oboe alone: an English horn is a new agent."""
+
+    name = "oboe"
+    program = 68
+    templates = "banks/oboe.npz"
+    pitch_range = (58, 93)
+    polyphony = 1
+    clef = "treble"
 
 
 class Clarinet(InstrumentAgent):
-    name, program, templates = "clarinet", 71, "banks/clarinet.npz"
-    pitch_range, polyphony, clef, transposition = (49, 95), 1, "treble", 2
+    """Written in B flat; the range is also that of the one in A."""
+
+    name = "clarinet"
+    program = 71
+    templates = "banks/clarinet.npz"
+    pitch_range = (49, 95)
+    polyphony = 1
+    clef = "treble"
+    transposition = 2
 
 
 class Bassoon(InstrumentAgent):
-    name, program, templates = "bassoon", 70, "banks/bassoon.npz"
-    pitch_range, polyphony, clef = (34, 76), 1, "bass"
+    """The bassoon alone, not the contrabassoon."""
+
+    name = "bassoon"
+    program = 70
+    templates = "banks/bassoon.npz"
+    pitch_range = (34, 76)
+    polyphony = 1
+    clef = "bass"
 
 
 class Saxophone(InstrumentAgent):
     """Soprano to baritone. The score is written for the one whose range suits the part."""
 
-    name, program, templates = "saxophone", 65, "banks/saxophone.npz"
-    pitch_range, polyphony, clef, transposition = (36, 89), 1, "treble", 9
+    name = "saxophone"
+    program = 65
+    templates = "banks/saxophone.npz"
+    pitch_range = (36, 89)
+    polyphony = 1
+    clef = "treble"
+    transposition = 9
 
 
 class Trumpet(InstrumentAgent):
-    name, program, templates = "trumpet", 56, "banks/trumpet.npz"
-    pitch_range, polyphony, clef, transposition = (52, 87), 1, "treble", 2
+    """Written in B flat."""
+
+    name = "trumpet"
+    program = 56
+    templates = "banks/trumpet.npz"
+    pitch_range = (52, 87)
+    polyphony = 1
+    clef = "treble"
+    transposition = 2
 
 
 class Horn(InstrumentAgent):
-    name, program, templates = "horn", 60, "banks/horn.npz"
-    pitch_range, polyphony, clef, transposition = (34, 77), 1, "treble", 7
+    """Written in F."""
+
+    name = "horn"
+    program = 60
+    templates = "banks/horn.npz"
+    pitch_range = (34, 77)
+    polyphony = 1
+    clef = "treble"
+    transposition = 7
 
 
 class Trombone(InstrumentAgent):
-    name, program, templates = "trombone", 57, "banks/trombone.npz"
-    pitch_range, polyphony, clef = (31, 75), 1, "bass"
+    """Tenor or bass."""
+
+    name = "trombone"
+    program = 57
+    templates = "banks/trombone.npz"
+    pitch_range = (31, 75)
+    polyphony = 1
+    clef = "bass"
 
 
 class Tuba(InstrumentAgent):
-    name, program, templates = "tuba", 58, "banks/tuba.npz"
-    pitch_range, polyphony, clef = (24, 65), 1, "bass"
+    """Written as it sounds."""
+
+    name = "tuba"
+    program = 58
+    templates = "banks/tuba.npz"
+    pitch_range = (24, 65)
+    polyphony = 1
+    clef = "bass"
 
 
 class Piano(InstrumentAgent):
-    name, program, templates = "piano", 0, "banks/piano.npz"
-    pitch_range, polyphony, clef = (21, 108), 10, "grand"
+    """All 88 keys."""
+
+    name = "piano"
+    program = 0
+    templates = "banks/piano.npz"
+    pitch_range = (21, 108)
+    polyphony = 10
+    clef = "grand"
 
 
 class Guitar(InstrumentAgent):
-    name, program, templates = "guitar", 24, "banks/guitar.npz"
-    pitch_range, polyphony, clef, transposition = (38, 86), 6, "treble", 12
+    """Acoustic, down to a dropped D; written an octave above its sound."""
+
+    name = "guitar"
+    program = 24
+    templates = "banks/guitar.npz"
+    pitch_range = (38, 86)
+    polyphony = 6
+    clef = "treble"
+    transposition = 12
 
 
 class ElectricBass(InstrumentAgent):
-    name, program, templates = "electric_bass", 33, "banks/electric_bass.npz"
-    pitch_range, polyphony, clef, transposition = (23, 67), 1, "bass", 12
+    """With a fifth string; written an octave above its sound."""
+
+    name = "electric_bass"
+    program = 33
+    templates = "banks/electric_bass.npz"
+    pitch_range = (23, 67)
+    polyphony = 1
+    clef = "bass"
+    transposition = 12
 
 
 class Xylophone(InstrumentAgent):
-    name, program, templates = "xylophone", 13, "banks/xylophone.npz"
-    pitch_range, polyphony, clef, transposition = (60, 108), 2, "treble", -12
+    """Two mallets; written an octave below its sound."""
+
+    name = "xylophone"
+    program = 13
+    templates = "banks/xylophone.npz"
+    pitch_range = (60, 108)
+    polyphony = 2
+    clef = "treble"
+    transposition = -12
 
 
 class Voice(InstrumentAgent):
     """A singer, from bass to soprano."""
 
-    name, program, templates = "voice", 53, "banks/voice.npz"
-    pitch_range, polyphony = (38, 86), 1
+    name = "voice"
+    program = 53
+    templates = "banks/voice.npz"
+    pitch_range = (38, 86)
+    polyphony = 1
 
 
 BUILT_IN = {kind.name: kind for kind in InstrumentAgent.__subclasses__() if kind.__module__ == __name__}

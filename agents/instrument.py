@@ -8,6 +8,10 @@ from typing import Any
 from hearout.agents.bank import Bank, Template
 from hearout.agents.learning import bank_at
 
+# Where an agent states no range, its plausibility fades beyond its templates.
+FREE, FURTHEST = 2, 12  # semitones beyond them at which it begins to, and at which the agent falls silent
+FADING = 0.6  # for each semitone
+
 
 class InstrumentAgent:
     """One instrument's knowledge. `name`, `program` and `templates` make a whole agent.
@@ -43,6 +47,7 @@ class InstrumentAgent:
 
     @cached_property
     def bank(self) -> Bank:
+        """The templates, read or learned on first use."""
         return bank_at(self._home / Path(self.templates).expanduser())
 
     def plausibility(self, pitch: int) -> float:
@@ -50,7 +55,7 @@ class InstrumentAgent:
         if self.pitch_range:
             return float(self.pitch_range[0] <= pitch <= self.pitch_range[1])
         beyond = max(self.bank.pitches.min() - pitch, pitch - self.bank.pitches.max())
-        return 0.0 if beyond > 12 else float(0.6 ** max(0, beyond - 2))
+        return 0.0 if beyond > FURTHEST else float(FADING ** max(0, beyond - FREE))
 
     def choose_template(self, pitch: int, expression: float) -> Template:
         """Return one of `self.bank.templates` for a note; `expression` runs from 0 (soft) to 1 (loud)."""

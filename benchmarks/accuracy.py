@@ -20,6 +20,7 @@ RUNS = ("named", "mediator", "unnamed", "true-notes", "written-score", "peer")
 def run(
     pieces: Sequence[Piece], output: Path, settings: hearout.Settings, *, named: bool = True, score: str | None = None
 ) -> dict[Piece, hearout.Scene]:
+    """Analyse the pieces, and save each result under `output`."""
     scenes = {}
     for piece in pieces:
         players = piece.players if named and not score else None
@@ -33,9 +34,10 @@ def run(
 def show(
     label: str, output: Path, pieces: Sequence[Piece], *, sets: bool = True, columns: Sequence[str] = COLUMNS
 ) -> None:
+    """Print the scorer's rows for the results under `output`."""
     table = scorer().score(output, [piece.folder for piece in pieces])
     for name, row in table.items():
-        if name == "all" or (sets and len(table) > 2):
+        if name == "all" or (sets and len(table.keys() - {"all"}) > 1):
             print(
                 f"{label:28}{name:8}"
                 + "".join(f"{row[c]:10.3f}" if c in row and c in columns else f"{'-':>10}" for c in COLUMNS),
@@ -58,6 +60,7 @@ def confidence_figures(confidence: np.ndarray, right: np.ndarray) -> tuple[float
 
 
 def report_named(scenes: dict[Piece, hearout.Scene]) -> None:
+    """Print how well confidence tells right from wrong, and two violins by part."""
     confidence, right = [], []
     for piece, scene in scenes.items():
         hits = {id(found) for _, found in matched(piece.truth, scene.notes, "instrument")}
@@ -77,6 +80,7 @@ def report_named(scenes: dict[Piece, hearout.Scene]) -> None:
 
 
 def report_unnamed(scenes: dict[Piece, hearout.Scene]) -> None:
+    """Print the line-ups that are wrong."""
     found = {
         piece: sorted(player["instrument"] for player in scene.summary["players"]) for piece, scene in scenes.items()
     }
@@ -87,6 +91,7 @@ def report_unnamed(scenes: dict[Piece, hearout.Scene]) -> None:
 
 
 def main() -> None:
+    """Make the runs that were asked for."""
     parser = options_for(__doc__)
     parser.add_argument("--runs", nargs="*", choices=RUNS, default=RUNS)
     parser.add_argument(
@@ -94,12 +99,12 @@ def main() -> None:
     )
     parser.add_argument("--no-stems", action="store_true")
     options = parser.parse_args()
-    everything, settings = pieces_in(options.folder), hearout.Settings(stems=not options.no_stems)
-    pieces, output = [piece for piece in everything if piece.truth], options.output
-    written, columns = (
-        [piece for piece in pieces if (piece.folder / "score.mid").exists()],
-        COLUMNS[: 3 + settings.stems],
-    )
+    output = options.output
+    settings = hearout.Settings(stems=not options.no_stems)
+    columns = [column for column in COLUMNS if settings.stems or column != "gain"]
+    everything = pieces_in(options.folder)
+    pieces = [piece for piece in everything if piece.truth]
+    written = [piece for piece in pieces if (piece.folder / "score.mid").exists()]
     print(f"{'':36}" + "".join(f"{column:>10}" for column in COLUMNS))
     if "named" in options.runs:
         scenes = run(pieces, output / "named", settings)

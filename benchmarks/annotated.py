@@ -19,18 +19,23 @@ DATA = Path(os.environ.get("HEAROUT_DATA", Path(__file__).resolve().parents[2] /
 
 @dataclass(frozen=True)
 class Piece:
+    """One folder with a recording."""
+
     folder: Path
 
     @property
     def recording(self) -> Path:
+        """The mixture."""
         return self.folder / f"{self.folder.name}.flac"
 
     @property
     def players(self) -> list[str]:
+        """An instrument for each player."""
         return (self.folder / "instruments.txt").read_text().strip().split(",")
 
     @property
     def truth(self) -> list[Note]:
+        """The true notes; none if the piece has no annotation."""
         if not (self.folder / "notes.csv").exists():
             return []
         with (self.folder / "notes.csv").open(newline="") as file:
@@ -42,6 +47,7 @@ class Piece:
 
 
 def pieces_in(folder: Path) -> list[Piece]:
+    """Return the pieces in and under a folder."""
     pieces = [Piece(path.parent) for path in sorted(folder.rglob("instruments.txt"))]
     if not pieces:
         raise SystemExit(f"{folder}: no recordings with an instruments.txt; set HEAROUT_DATA or name a folder")
@@ -49,6 +55,7 @@ def pieces_in(folder: Path) -> list[Piece]:
 
 
 def options_for(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser with the folder of recordings, and that of the results."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("folder", type=Path, nargs="?", default=DATA / "recordings")
     parser.add_argument("-o", "--output", type=Path, default=Path("out/benchmarks"))

@@ -21,9 +21,11 @@ PARTNERS = {
     "accordion": [("flute", "viola"), ("clarinet", "piano"), ("trumpet", "violin")],
 }
 LOW, HIGH = 60, 81  # all three parts wander over this range
+SHORTEST = 0.2  # quarter notes
 
 
 def enrolled(name: str, sound_of: str, scratch: Path) -> type[hearout.InstrumentAgent]:
+    """Return an agent called `name` that is learned from the notes of `sound_of`."""
     folder, paths = scratch / sound_of, (WORK / "notes" / "fluid" / sound_of).glob("*.flac")
     if not folder.exists():
         folder.mkdir()
@@ -33,17 +35,19 @@ def enrolled(name: str, sound_of: str, scratch: Path) -> type[hearout.Instrument
 
 
 def trio(random: np.random.Generator, names: tuple[str, ...]) -> list[hearout.Note]:
+    """Return three melodies in one range, with no unisons."""
     scale, chords = harmony(random, 24)
     notes: list[hearout.Note] = []
     for name in names:
         for start, length, pitch in melody(random, 24, scale, chords, random.uniform(66, 75)):
             new = note(name, 0.3 + 0.7 * start + random.normal(0, 0.01), min(0.7 * length - 0.05, 2), pitch)
             unison = any(n.pitch == pitch and n.onset < new.offset and new.onset < n.offset for n in notes)
-            notes += [new] * (LOW <= pitch <= HIGH and length > 0.2 and not unison)
+            notes += [new] * (LOW <= pitch <= HIGH and length > SHORTEST and not unison)
     return notes
 
 
 def main() -> None:
+    """Print a row for each instrument."""
     random, means = np.random.default_rng(0), []
     print(f"{'labelled F1 of the new agent':30}{'enrolled':>10}{'wrong notes':>13}")
     with tempfile.TemporaryDirectory() as scratch:

@@ -10,6 +10,7 @@ import sys
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
@@ -21,6 +22,8 @@ from benchmarks.annotated import Piece, options_for, pieces_in
 from scenarios.rendering import f1
 
 RATE = 44100
+SHORT, USUAL, LONG = 10, 300, 3000  # seconds
+PANNING = (0.35, 1.22)  # radians, of the first and the last stem
 LAUNCHER = """
 import os, subprocess, sys
 _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
@@ -29,98 +32,107 @@ sys.exit(bool(status))
 """
 
 
+class Cost(NamedTuple):
+    """What one process took."""
+
+    seconds: float
+    megabytes: float
+
+
+def in_stereo(piece: Piece) -> np.ndarray:
+    """Return a piece's stems, panned from left to right."""
+    stems = [soundfile.read(path, dtype="float32")[0] for path in sorted((piece.folder / "stems").iterdir())]
+    angles = np.linspace(*PANNING, len(stems))
+    return soxr.resample(np.transpose(stems) @ np.c_[np.cos(angles), np.sin(angles)], 22050, RATE)
+
+
 def write_input(pieces: list[Piece], seconds: int, path: Path) -> list[hearout.Note]:
     """Return the true notes. Every five minutes are the same, so that the first and the last can be compared."""
-    sounds, truth, start = [], [], 0.0
-    while start < min(seconds, 300):
+    length = min(seconds, USUAL)
+    sounds, truth = [], []
+    start = 0.0
+    while start < length:
         piece = pieces[len(sounds) % len(pieces)]
-        stems = np.array(
-            [soundfile.read(stem, dtype="float32")[0] for stem in sorted((piece.folder / "stems").iterdir())]
-        )
-        angles = np.linspace(0.35, 1.22, len(stems))
-        sounds.append(soxr.resample(stems.T @ np.c_[np.cos(angles), np.sin(angles)], 22050, RATE))
-        truth += [
-            replace(n, onset=n.onset + start, offset=n.offset + start) for n in piece.truth if n.onset + start < 300
-        ]
+        sounds.append(in_stereo(piece))
+        truth += [replace(note, onset=note.onset + start, offset=note.offset + start) for note in piece.truth]
         start += len(sounds[-1]) / RATE
     with soundfile.SoundFile(path, "w", RATE, 2, "PCM_16") as file:
-        for _ in range(max(1, seconds // 300)):
-            file.write(np.concatenate(sounds)[: min(seconds, 300) * RATE])
-    return truth
+        for _ in range(seconds // length):
+            file.write(np.concatenate(sounds)[: length * RATE])
+    return [note for note in truth if note.onset < length]
 
 
-def measured(arguments: list[str]) -> tuple[float, float]:
-    """Return seconds and peak megabytes. A small launcher stands between, since a child inherits its parent's peak."""
-    environment = {
-        name: value for name, value in os.environ.items() if not name.endswith(("_NUM_THREADS", "_THRESHOLD_"))
-    }
+def measured(arguments: list[str]) -> Cost:
+    """Run a process. A small launcher stands between, since a child inherits its parent's peak memory."""
+    tuning = ("_NUM_THREADS", "_THRESHOLD_")
+    environment = {name: value for name, value in os.environ.items() if not name.endswith(tuning)}
+    launcher = [sys.executable, "-S", "-c", LAUNCHER]
     began = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-S", "-c", LAUNCHER, *arguments], check=True, capture_output=True, env=environment
-    )
-    return time.perf_counter() - began, int(done.stdout) / (1 << (20 if sys.platform == "darwin" else 10))
+    done = subprocess.run([*launcher, *arguments], check=True, capture_output=True, env=environment)
+    in_a_megabyte = 1 << (20 if sys.platform == "darwin" else 10)
+    return Cost(time.perf_counter() - began, int(done.stdout) / in_a_megabyte)
+
+
+def our_cost(recording: Path, flags: list[str], repeats: int) -> Cost:
+    """Return the quickest of so many runs. The last result stays beside the recording."""
+    results = recording.with_name("results")
+    costs = []
+    for _ in range(repeats):
+        shutil.rmtree(results, ignore_errors=True)
+        costs.append(measured([sys.executable, "-m", "hearout", "run", str(recording), "-o", str(results), *flags]))
+    return min(costs)
+
+
+def peer_cost(recording: Path, repeats: int) -> Cost:
+    """Return Basic Pitch's quickest run, or NaN if it is not installed."""
+    commands = (basic_pitch.command([recording], recording.with_name("peer")) for _ in range(repeats))
+    return min(measured(command) if command else Cost(np.nan, np.nan) for command in commands)
+
+
+def show(label: str, cost: Cost, against: str, base: Cost) -> Cost:
+    """Print a cost with its ratios, and return it."""
+    ratios = f"time {cost.seconds / base.seconds:5.2f}, memory {cost.megabytes / base.megabytes:4.2f}"
+    print(f"{label:30}{cost.seconds:7.1f} s{cost.megabytes:6.0f} MB   {ratios} of {against}", flush=True)
+    return cost
+
+
+def labelled_from(start: int, truth: list[hearout.Note], notes: list[hearout.Note]) -> float:
+    """Return labelled F1 over the five minutes from `start`."""
+    own = [replace(note, onset=note.onset - start) for note in notes if start <= note.onset < start + USUAL]
+    return f1(truth, own, "instrument")
 
 
 def main() -> None:
+    """Print a row for each kind of run."""
     parser = options_for(__doc__)
     parser.add_argument("--long", action="store_true", help="also run fifty minutes")
     parser.add_argument("--repeats", type=int, default=2, help="the quickest counts")
     options = parser.parse_args()
-    pieces, output = (
-        [p for p in pieces_in(options.folder) if (p.folder / "score.mid").exists()],
-        options.output / "speed",
-    )
+    pieces = [piece for piece in pieces_in(options.folder) if (piece.folder / "score.mid").exists()]
+    output = options.output / "speed"
     output.mkdir(parents=True, exist_ok=True)
-    named = ["--instruments", ",".join(pieces[0].players)]
+    named, repeats = ["--instruments", ",".join(pieces[0].players)], options.repeats
+    short, usual, long = (output / f"{name}.wav" for name in ("short", "usual", "long"))
+    write_input(pieces, SHORT, short)
+    truth = write_input(pieces, USUAL, usual)
 
-    def ours(seconds: int, *flags: str, repeats: int = options.repeats) -> tuple[float, float]:
-        command = [
-            sys.executable,
-            "-m",
-            "hearout",
-            "run",
-            str(output / f"{seconds}.wav"),
-            "-o",
-            str(output / "results"),
-            *flags,
-        ]
-        return min(
-            (shutil.rmtree(output / "results", ignore_errors=True), measured(command))[1] for _ in range(repeats)
-        )
-
-    def peer(seconds: int) -> tuple[float, float]:
-        commands = (basic_pitch.command([output / f"{seconds}.wav"], output / "peer") for _ in range(options.repeats))
-        return min(measured(command) if command else (np.nan, np.nan) for command in commands)
-
-    def show(label: str, result: tuple[float, float], against: str, base: tuple[float, float]) -> tuple[float, float]:
-        print(
-            f"{label:30}{result[0]:7.1f} s{result[1]:6.0f} MB   "
-            f"time {result[0] / base[0]:5.2f}, memory {result[1] / base[1]:4.2f} of {against}",
-            flush=True,
-        )
-        return result
-
-    write_input(pieces, 10, output / "10.wav")
-    truth = write_input(pieces, 300, output / "300.wav")
-    short, long = peer(10), peer(300)
-    print(f"Basic Pitch: 10 s in {short[0]:.1f} s; 5 min in {long[0]:.1f} s and {long[1]:.0f} MB")
-    show("10 s, everything", ours(10, *named), "Basic Pitch", short)
-    plain = show("5 min, no stems", ours(300, *named, "--no-stems"), "Basic Pitch", long)
-    whole = show("5 min, everything", ours(300, *named), "Basic Pitch", long)
-    show("5 min, no stems, not named", ours(300, "--no-stems"), "the named run", plain)
-    show("5 min, no stems, watched", ours(300, *named, "--no-stems", "--live"), "the unwatched run", plain)
-    print(f"activity.jsonl: {(output / 'results/300/activity.jsonl').stat().st_size / 5e6:.2f} MB a minute")
-    print(f"core-hours for a thousand hours, with everything: {2 * whole[0] / 300 * 1000:.0f}")
+    peer_short, peer = peer_cost(short, repeats), peer_cost(usual, repeats)
+    print(f"Basic Pitch: 10 s in {peer_short.seconds:.1f} s; 5 min in {peer.seconds:.1f} s and {peer.megabytes:.0f} MB")
+    show("10 s, everything", our_cost(short, named, repeats), "Basic Pitch", peer_short)
+    plain = show("5 min, no stems", our_cost(usual, [*named, "--no-stems"], repeats), "Basic Pitch", peer)
+    whole = show("5 min, everything", our_cost(usual, named, repeats), "Basic Pitch", peer)
+    show("5 min, no stems, not named", our_cost(usual, ["--no-stems"], repeats), "the named run", plain)
+    watched = our_cost(usual, [*named, "--no-stems", "--live"], repeats)
+    show("5 min, no stems, watched", watched, "the unwatched run", plain)
+    log_megabytes = (output / "results" / "usual" / "activity.jsonl").stat().st_size / 1e6
+    print(f"activity.jsonl: {log_megabytes * 60 / USUAL:.2f} MB a minute")
+    print(f"core-hours for a thousand hours, with everything: {os.cpu_count() * whole.seconds / USUAL * 1000:.0f}")
     if options.long:
-        write_input(pieces, 3000, output / "3000.wav")
-        show("50 min, everything", ours(3000, *named, repeats=1), "five minutes", whole)
-        notes = hearout.load(output / "results" / "3000").notes
-        first, last = (
-            [replace(n, onset=n.onset - start) for n in notes if 0 <= n.onset - start < 300] for start in (0, 2700)
-        )
-        print(
-            f"labelled F1, first 5 min {f1(truth, first, 'instrument'):.3f}, last {f1(truth, last, 'instrument'):.3f}"
-        )
+        write_input(pieces, LONG, long)
+        show("50 min, everything", our_cost(long, named, repeats=1), "five minutes", whole)
+        notes = hearout.load(output / "results" / "long").notes
+        first, last = (labelled_from(start, truth, notes) for start in (0, LONG - USUAL))
+        print(f"labelled F1, first 5 min {first:.3f}, last {last:.3f}")
     shutil.rmtree(output)
 
 

@@ -201,7 +201,9 @@ def relative(log_likelihood: Floats, floor: float) -> Floats:
     return np.where(possible, np.log(odds + floor), -np.inf)
 
 
-def weighed_evidence(notes: Candidates, timbre: Floats, activity: Floats | None, chosen: Floats | None) -> dict[str, Floats]:
+def weighed_evidence(
+    notes: Candidates, timbre: Floats, activity: Floats | None, chosen: Floats | None
+) -> dict[str, Floats]:
     """Return what each source says of each note's player, by the source's name: (notes, players) log odds.
 
     The search for lines and the hypothesis network both add up whatever is returned here.

@@ -41,7 +41,7 @@ def trust_in(cues: Floats, chosen: Floats) -> Floats:
 
 
 def position_log_likelihood(place: Floats, chosen: Floats, timbre: Floats) -> Floats:
-    """Return (notes, players), given `frontend.places.places_of`, the first lines' choices and the timbre's evidence."""
+    """Return (notes, players), given the notes' places, the first lines' choices and the timbre's evidence."""
     is_note = chosen.any(axis=1, keepdims=True)
     without_position = np.maximum(timbre, -1e3) + KEPT_ODDS * chosen
     shares = chosen

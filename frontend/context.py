@@ -1,8 +1,8 @@
 """Judge each note again among its neighbours: is it a note at all, and how does its whole line sound?
 
 A small network looks at every pair of notes: how they lie in time and pitch, and how alike they sound. It weighs which
-are one player's, and moves each note's timbre to the weighted mean of those. It sees only distances in the timbre space,
-never places, so it treats a user's instrument as it does a built-in one.
+are one player's, and moves each note's timbre to the weighted mean of those. It sees only distances in the timbre
+space, never places, so it treats a user's instrument as it does a built-in one.
 """
 
 import numpy as np

@@ -92,7 +92,7 @@ def clear_partials(frame: Indices, fundamental: Floats, firm: Mask) -> Mask:
 def measure_frames(
     view: View, middle: Indices, frame: Indices, notes: Found, tuning: float
 ) -> tuple[Floats, Complexes, Mask]:
-    """Return the phase, the harmonics and the clear partials of `Fundamentals`, for one note a row, round its `middle`."""
+    """Return the phase, harmonics and clear partials of `Fundamentals`: one note a row, round its `middle`."""
     reach = FRAME_COLUMNS // 2
     first, last = middle * COLUMN - reach * COLUMN, middle * COLUMN + reach * COLUMN
     rows = partials.rows_of(first, last, len(view.complex_spectrum), before=0, after=0)

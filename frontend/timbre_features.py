@@ -1,4 +1,4 @@
-"""What the timbre network sees of a note: its partials over its first 1.2 s, the noise between them, and who else is on them.
+"""What the timbre network sees of a note: 1.2 s of its partials, the noise between them, and who else is on them.
 
 A row is one note in one column. Each layer is (rows, len(NUMBERS)).
 """

@@ -75,9 +75,7 @@ def fitted_weights() -> Weights:
 class Moments:
     """What sounds at each moment."""
 
-    timbre: (
-        Floats  # (instruments, AT_ONCE, moments) log likelihoods; minus infinity if impossible or if there is no note
-    )
+    timbre: Floats  # (instruments, AT_ONCE, moments) log likelihoods; minus infinity if impossible or absent
     presence: Floats  # 0 where there is no note
     ending: Floats  # 1 for an earlier note at its very end, falling to 0 for one that goes on
     stroke: Floats  # 1 for a note that starts with another and sounds just like it
@@ -100,7 +98,7 @@ def sounding_at_moments(notes: Candidates) -> tuple[Floats, Indices]:
 
 
 def one_stroke(sounding: Candidates, there: Mask) -> Floats:
-    """Return how much each note seems a double stop's: the best of its likenesses to a near note that starts with it."""
+    """Return how much each note seems a double stop's: its best likeness to a near note that starts with it."""
     vectors = sounding.timbre[..., INSTRUMENT_AXES:]
     likeness = (vectors[:, None] * vectors).sum(axis=3).clip(0) ** 2  # (notes, other notes, moments)
     together = np.exp(-np.abs(sounding.onset[:, None] - sounding.onset) / TOGETHER)
@@ -149,7 +147,7 @@ class Judge:
         self.independent = weights.independent * count / (count + FEW_MOMENTS)
 
     def with_player(self, best: Floats, instrument: Indices) -> Floats:
-        """`best[line-up, set of notes, moment]` is the best score for taking just those; add a player to each line-up."""
+        """Add a player to each line-up. `best[line-up, set of notes, moment]` is the score for taking just those."""
         playing = np.full_like(best, _IMPOSSIBLE)
         fits, further = self.fits[instrument, :, None, None], self.further[instrument, :, None, None]
         for note in range(AT_ONCE):

@@ -75,7 +75,7 @@ def appearances(instrument: str) -> float:
 
 @cache
 def share_of(instrument: str) -> float:
-    """Return an instrument's share of the melody players in a free choice: half by the corpus, and half alike for all."""
+    """Return an instrument's share of freely chosen melody players: half by the corpus, half alike for all."""
     return LEAST_SHARE + appearances(instrument) / sum(map(appearances, FAMILY_OF)) / 2
 
 

@@ -1,4 +1,4 @@
-"""Measure the built-in agents' banks, and the left-out notes that the demo and the tests play: `python -m training.banks`.
+"""Measure the built-in banks, and the left-out notes that the demo and the tests play: `python -m training.banks`.
 
 With `--centres`, the templates are kept and only their place in the timbre space is renewed.
 """

@@ -217,7 +217,7 @@ def compose(random: Random, names: list[str], beats: float) -> list[Part]:
 
 
 def follow(random: Random, name: str, lead: np.ndarray, seed: int) -> Part:
-    """Return a part that moves with a `lead` (rows of onset, offset, pitch) in triads, and so in its octaves and fifths.
+    """Return a part that moves with a `lead` (rows of onset, offset, pitch) in triads, so in octaves and fifths.
 
     Its times are the lead's seconds. The followers of one lead get the same triads from the same `seed`.
     """

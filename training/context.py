@@ -20,7 +20,7 @@ from training.fit import Schedule, fit, training_options
 from training.hearing import heard_in, is_known, matches
 from training.mixtures import Clip
 from training.paths import WORK
-from training.timbre import player_loss
+from training.timbre import UNISON, player_loss
 from training.weights import export, load_weights
 
 CLIPS = 4  # of a batch
@@ -44,7 +44,7 @@ def example(clip: Clip, notes: Candidates) -> Example:
     """Compare the suspects with the truth."""
     row = matches(notes, clip.notes)
     truth = np.vstack([clip.notes, np.full(4, NOBODY)])[row]
-    twins = (np.abs(truth[:, :1] - clip.notes[:, 0]) < 0.06) & (truth[:, 2:3] == clip.notes[:, 2])
+    twins = (np.abs(truth[:, :1] - clip.notes[:, 0]) < UNISON) & (truth[:, 2:3] == clip.notes[:, 2])
     player = np.where(twins.sum(axis=1) == 1, truth[:, 3], NOBODY).astype(int)
     names = list(BUILT_IN)
     instruments = np.array([names.index(name) if name in names else NOBODY for name in (*clip.instruments, "")])

@@ -1,6 +1,6 @@
 """The context network: frontend/context.py says what it is for.
 
-Pair tensors are (notes, other notes, features). Scales in seconds and semitones only bring a feature to about unit size.
+Pair tensors are (notes, other notes, features). Scales in seconds and semitones bring a feature to about unit size.
 """
 
 import torch

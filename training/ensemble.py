@@ -1,4 +1,4 @@
-"""Fit the ensemble finder's weights on generated clips of players that are new to the networks: `python -m training.ensemble`.
+"""Fit the ensemble finder's weights on players who are new to the networks: `python -m training.ensemble`.
 
 The true line-up is made as likely as it can be among the finder's own best rivals. The generator's chance of each
 line-up is given to the fit, so that the weights hold only what is heard. The scores are not linear in the weights, so
@@ -68,7 +68,7 @@ def likelihoods(trial: Trial, line_ups: list[LineUp], players: list[Player], wei
 
 
 def linearised(trial: Trial, players: list[Player], weights: Floats, scales: Floats) -> tuple[Floats, Floats, bool]:
-    """Return each rival's log odds against the truth, their slopes (rivals, weights), and whether the finder is right."""
+    """Return the rivals' log odds against the truth, their slopes (rivals, weights), and whether it is found."""
     scores = ensemble.search(Judge(trial.moments, players, Weights(*weights)), players)
     ranked = sorted(scores, key=lambda line_up: -scores[line_up])
     line_ups = sorted({trial.truth, *ranked[:RIVALS]}, key=lambda line_up: (len(line_up), line_up))

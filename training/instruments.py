@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Kind:
+    """One instrument. `low` and `high` are the MIDI numbers that parts are written between."""
+
     low: int
     high: int
     programs: tuple[int, ...]

@@ -241,7 +241,9 @@ def main() -> None:
         if not path.exists():
             random = np.random.default_rng([zlib.crc32(options.use.encode()), shard])
             clips = [vars(studio.clip(random)) for _ in range(SHARD)]
-            write_whole(path, pickle.dumps(clips if options.use in WITH_STEMS else [c | {"stems": None} for c in clips]))
+            write_whole(
+                path, pickle.dumps(clips if options.use in WITH_STEMS else [c | {"stems": None} for c in clips])
+            )
 
 
 if __name__ == "__main__":

@@ -16,10 +16,13 @@ SOUNDFONTS = {
 
 @dataclass(frozen=True)
 class Sizes:
+    """How large a training run is."""
+
     every: int  # one source file in so many is read
     share: float  # of the full numbers of clips and steps
 
     def of(self, full: int, least: int = 2) -> int:
+        """Scale a full-size count."""
         return max(least, round(full * self.share))
 
 

@@ -18,8 +18,8 @@ from scipy import ndimage, signal
 
 from hearout.basics.units import RATE, Floats, Indices, pitch_of
 from hearout.frontend.note_finding import Found
-from hearout.frontend.survey import notes_in_sound
 from hearout.frontend.spectra import level_of
+from hearout.frontend.survey import notes_in_sound
 from training.instruments import KINDS
 from training.paths import DATA, SIZES, WORK, write_whole
 
@@ -30,6 +30,8 @@ AGREEING = 0.5  # the share of a note's first second in which the tracker must h
 FIRM, FAINT = 0.55, 0.25  # the promoter's chances of a note that it is sure of, and that it half hears
 SHORTEST_TRACKED = 0.07  # seconds
 SHORTEST_SUNG = 0.11  # seconds: anything shorter is a scoop
+WIDEST_SCOOP = 3  # semitones
+BESIDE = 0.8  # the share of a suspect during which agreed notes sound, for it to be a second note
 STEP_COST = 3.5  # frames of a semitone's misfit that a change of note must save
 SYLLABLE_DIP = 7.0  # dB of a fall in level that parts two sung notes of one pitch
 RUMBLE = 35  # Hz; a source's rumble would give its instrument away
@@ -63,12 +65,14 @@ class Track:
 
 @cache
 def tracker() -> Any:
+    """Return the pitch tracker, loaded once."""
     from swift_f0 import SwiftF0
 
     return SwiftF0(threads=1, spin=False)
 
 
 def track_of(sound: Floats) -> Track:
+    """Track a sound at level 1."""
     heard = tracker().detect(0.1 * sound, RATE)
     return Track(heard.timestamps, np.where(heard.confidence > VOICED, pitch_of(heard.pitch_hz), np.nan))
 
@@ -114,6 +118,7 @@ def covered_share(note: Floats, others: Floats, *, any_pitch: bool = False) -> f
 
 
 def rows_of(found: Found) -> Floats:
+    """Return rows of onset, offset, pitch."""
     return np.c_[found.onset, found.offset, found.pitch]
 
 
@@ -134,7 +139,7 @@ def played_notes(found: Found, track: Track, *, bowed: bool) -> tuple[Floats, Fl
     accepted = agreed & (firm | alone)
     notes = one_at_a_time(suspects[accepted])
     # A wind player has no second note, so what the promoter hears beside an agreed one is a ghost, and no doubt.
-    beside = np.array([covered_share(row, notes, any_pitch=True) > 0.8 for row in suspects], bool)
+    beside = np.array([covered_share(row, notes, any_pitch=True) > BESIDE for row in suspects], bool)
     ghost = beside & ~agreed & ~(firm & bowed)
     missed = [row for row in tracked_notes(track) if covered_share(row, notes) < AGREEING]
     return notes, np.vstack([suspects[~accepted & ~ghost], *missed])
@@ -160,7 +165,7 @@ def sung_notes(found: Found, track: Track, sound: Floats) -> tuple[Floats, Float
     notes, doubts = [], []
     scoop = None
     for onset, offset, pitch in tracked_notes(track):
-        led_in = scoop is not None and onset - scoop[1] < 0.02 and abs(pitch - scoop[2]) <= 3
+        led_in = scoop is not None and onset - scoop[1] < SHORTEST_TRACKED / 4 and abs(pitch - scoop[2]) <= WIDEST_SCOOP
         if scoop is not None and not led_in:
             doubts.append(scoop)
         start = scoop[0] if scoop is not None and led_in else onset
@@ -175,6 +180,7 @@ def sung_notes(found: Found, track: Track, sound: Floats) -> tuple[Floats, Float
 
 
 def label(path: Path, instrument: str, player: str, use: str, top: float) -> Phrase:
+    """Read, retune and label one phrase."""
     sound = soundfile.read(path, dtype="float32", always_2d=True)[0].mean(axis=1)
     sound = signal.sosfilt(signal.butter(2, RUMBLE, "high", fs=RATE, output="sos"), sound)
     sound = (sound / level_of(sound)).astype(np.float32)
@@ -211,10 +217,12 @@ def listed() -> list[tuple[Path, str, str, str, float]]:
 
 
 def load_phrases() -> list[Phrase]:
+    """Return the labelled phrases."""
     return [Phrase(**fields) for fields in pickle.loads(PHRASES.read_bytes())]
 
 
 def main() -> None:
+    """Label every phrase, unless that is done."""
     if PHRASES.exists():
         return
     phrases = [label(*entry) for entry in listed()[:: SIZES.every]]

@@ -22,11 +22,13 @@ PIPER_SENTENCES, ESPEAK_SENTENCES = 30, 4  # for each voice
 
 
 def sentences() -> list[str]:
+    """Return the manual's plain sentences."""
     text = " ".join(path.read_text("utf-8") for path in sorted((CHECKOUT / "docs").glob("*.md")))
     return re.findall(r"[A-Z][a-z ,;']{40,140}\.", " ".join(text.split()))
 
 
 def piper_says(voice: str, texts: list[str]) -> Floats:
+    """Return one of Piper's voices reading the texts."""
     from huggingface_hub import hf_hub_download
     from piper import PiperVoice
 
@@ -37,6 +39,7 @@ def piper_says(voice: str, texts: list[str]) -> Floats:
 
 
 def espeak_says(voice: str, texts: list[str]) -> Floats:
+    """Return one of eSpeak's voices reading the texts."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "talk.wav")
         subprocess.run(["espeak-ng", "-v", voice, "-w", path, " ".join(texts)], check=True)
@@ -45,10 +48,12 @@ def espeak_says(voice: str, texts: list[str]) -> Floats:
 
 
 def load_speech() -> list[Floats]:
+    """Return all that each speaker says."""
     return [soundfile.read(path, dtype="float32")[0] for path in sorted(FOLDER.glob("*.flac"))]
 
 
 def main() -> None:
+    """Write a file for each speaker; the small setting downloads none."""
     random, texts = np.random.default_rng(0), sentences()
     speakers = [(espeak_says, voice, ESPEAK_SENTENCES) for voice in ESPEAK_VOICES[:: SIZES.every]]
     if not SMALL:

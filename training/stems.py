@@ -69,7 +69,7 @@ def bank_of(name: str) -> Bank:
 
 
 def tones_in(random: np.random.Generator, clip: Clip) -> Tones:
-    """Return a clip's notes as a run would have found them: times a little off, a few missed, templates from the banks."""
+    """Return a clip's notes as a run finds them: times a little off, a few missed, templates from the banks."""
     onset, offset, pitch, player = clip.notes[random.random(len(clip.notes)) > MISSED].astype(float).T
     pitch, player = pitch.astype(int), player.astype(int)
     onset = onset + random.normal(0, ONSET_ERROR, len(onset))

@@ -64,7 +64,7 @@ def example(random: np.random.Generator, clip: Clip) -> tuple[np.ndarray, ...]:
     onset = onset + random.normal(0, ONSET_ERROR, len(onset))
     offset = np.maximum(onset + 0.05, offset + random.normal(0, OFFSET_ERROR, len(onset)))
     strength = random.uniform(0.6, 1, len(onset)) * np.where(certain[found], 1, 0.5)
-    whole = (onset > 0.05) & (onset < SECONDS - 0.3)
+    whole = (onset > layout.BEFORE) & (onset < SECONDS - 0.3)
     sampled = random.random(len(onset)) < MOST_OF_A_PLAYER / np.bincount(player, minlength=1)[player]
     wanted = whole & sampled & certain[found] & (twin.sum(axis=1)[found] == 1)
     sound = clip.sound.astype(np.float32)
@@ -86,13 +86,13 @@ def examples_of(use: str) -> list[Example]:
 
 
 def varied(players: Tensor, spread: float, of_note: float, values: int = 1) -> Tensor:
-    """Return (notes, 1, values) of noise: `spread` between players, and `of_note` times that between a player's notes."""
+    """Return (notes, 1, values) of noise: `spread` between players, and `of_note` times that between notes."""
     noise = torch.randn(int(players.max()) + 1, values)[players] + of_note * torch.randn(len(players), values)
     return spread * noise[:, None]
 
 
 def as_other_players(features: Tensor, player: Tensor) -> Tensor:
-    """Change the features in place: another maker's instrument, a little larger or smaller, played more or less softly."""
+    """Change the features in place: another maker's instrument, larger or smaller, played more or less softly."""
     octaves = torch.tensor(np.log2(layout.NUMBERS) - 1)
     decibels = varied(player, PARTIAL_SPREAD, 1.2, PARTIALS_READ) + varied(player, TILT_SPREAD, 0.4) * octaves
     layers = features[..., : -layout.SCALARS].split(PARTIALS_READ, dim=2)
@@ -121,7 +121,7 @@ def pitches_of(features: np.ndarray) -> Floats:
 
 
 def generated_prior(examples: list[Example]) -> Callable[[Floats, Mask], Tensor]:
-    """Return the generator's own leanings, as log odds by pitch and realness. Added in training, they stay out of the space.
+    """Return the generator's leanings, as log odds by pitch and realness. Added in training, the space lacks them.
 
     It plays some instruments more often than others, and in other registers than composers do. Above all, some
     instruments have few real players, and a note must not be denied to them because it sounds real.
@@ -217,7 +217,9 @@ def main() -> None:
         np.savez(path.with_suffix(".npz"), **dict(zip(NAMES, average.head.detach().numpy(), strict=True)))
         return " | ".join(f"{use}: {accuracies(average, some)}" for use, some in checks.items())
 
-    fit(model.train(), loss_of_batch, report, Schedule(options.name, options.steps, options.rate, decay=0.06, reports=4))
+    fit(
+        model.train(), loss_of_batch, report, Schedule(options.name, options.steps, options.rate, decay=0.06, reports=4)
+    )
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def step_of(values: Tensor) -> Tensor:
 
 
 def cues_of(features: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the cues of each partial and of the whole note, two columns at a time. Each is brought to about unit size."""
+    """Return the cues of each partial and of the whole note, two columns at a time, at about unit size."""
     level, sharp, between, brief, hiss, crowding, mistuning = features[..., :-SCALARS].split(PARTIALS_READ, dim=2)
     scalars = features[..., -SCALARS:]
     bending = step_of(scalars[..., :1])
@@ -100,7 +100,7 @@ class Network(nn.Module):
         self.head = nn.Parameter(torch.randn(len(NAMES), INSTRUMENT_AXES) * 0.5)
 
     def forward(self, features: Tensor) -> Tensor:
-        """Turn (notes, an even number of columns, features) into points (notes, AXES). The player's axes have length 1."""
+        """Turn (notes, an even number of columns, features) into (notes, AXES). The player's axes have length 1."""
         of_partials, of_note = cues_of(features)
         present = features[:, ::2, -1:, None]
         octaves = FREQUENCY_SPREAD * features[:, 0, 1 - SCALARS, None] + self.octaves
