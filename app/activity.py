@@ -41,7 +41,7 @@ def lines_of(folder: Path, *, follow: bool) -> Iterator[bytes]:
                 yield line
             file.seek(-len(line), os.SEEK_CUR)  # back to the start of a line that is still being written
             if not going:
-                if line.endswith(b"}"):  # an editor may drop the last line's end
+                if line.rstrip().endswith(b"}"):  # an editor may drop the last line's end
                     yield line
                 return
             time.sleep(_POLL)

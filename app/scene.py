@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import unicodedata
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
@@ -13,12 +14,12 @@ from typing import Any
 import soundfile
 
 from hearout import result_folder
-from hearout.basics.errors import InputError
+from hearout.basics.errors import HearoutWarning, InputError
 from hearout.basics.names import instrument_of, plain, stem_file, suggestion
 from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.basics.units import Floats
 from hearout.inspector.report import write_report
-from hearout.scores.note_table import read_beats, read_chords, read_notes
+from hearout.scores.note_table import is_chord, read_beats, read_chords, read_notes
 from hearout.summary import check_content
 from hearout.writers.midi import write_midi
 from hearout.writers.musicxml import musicxml
@@ -81,6 +82,8 @@ class Scene:
         folder = Path(folder)
         if strangers := {note.part for note in self.notes} - set(self.parts):
             raise InputError(f"{min(strangers)} is no part of this result; analyse again with the notes as its score")
+        if unknown := {chord.chord for chord in self.chords if not is_chord(chord.chord)}:
+            raise InputError(f"the chord {min(unknown)!r} cannot be written; name it like C:maj, Bb:7 or N")
         if result_folder.is_done(folder, self.summary, overwrite=overwrite):
             if load(folder).notes != self.notes:
                 raise InputError(f"{folder}: it holds other notes; pass overwrite=True to replace it")
@@ -132,8 +135,8 @@ def _restored(typed: str, instruments: Sequence[str]) -> str:
     """
     if typed in instruments:
         return typed
-    pattern = re.escape(plain(unicodedata.normalize("NFC", typed))).replace(r"\?", r"[^\x00-\x7f]")
-    matches = [name for name in instruments if re.fullmatch(pattern, plain(unicodedata.normalize("NFC", name)))]
+    pattern = re.escape(plain(unicodedata.normalize("NFKC", typed))).replace(r"\?", r"[^\x00-\x7f]")
+    matches = [name for name in instruments if re.fullmatch(pattern, plain(unicodedata.normalize("NFKC", name)))]
     if len(matches) == 1:
         return matches[0]
     if "?" in typed or "\ufffd" in typed:
@@ -155,4 +158,7 @@ def load(folder: str | os.PathLike[str]) -> Scene:
         replace(note, velocity=note.velocity or _USUAL_VELOCITY)
         for note in read_notes(folder / "notes.csv", instruments, resolve)
     ]
+    if strangers := {note.instrument for note in notes} - set(instruments):
+        message = f"{folder / 'notes.csv'}: {min(strangers)!r} is no instrument of this result"
+        warnings.warn(message + suggestion(min(strangers), instruments), HearoutWarning, stacklevel=2)
     return Scene(notes, read_beats(folder / "beats.csv"), read_chords(folder / "chords.csv"), summary, folder.resolve())

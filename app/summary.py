@@ -1,9 +1,10 @@
 """Read summary.json, and check that it holds what hearout relies on."""
 
+import contextlib
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hearout.basics.errors import InputError
 from hearout.basics.names import instrument_of, name_problem
@@ -14,15 +15,33 @@ from hearout.scores.text import decode
 
 FORMAT = 1
 Summary = dict[str, Any]
-Rule = tuple[str, Callable[[Any], bool]]  # what a value must be, and the test of it
+
+
+class Rule(NamedTuple):
+    """What a field must be."""
+
+    wanted: str
+    holds: Callable[[Any], bool]
+    tidy: Callable[[Any], Any] = lambda value: value  # undoes what another program may have made of the value
+
+
+def _as_number(value: Any) -> Any:
+    with contextlib.suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
+    return value
+
+
+def _as_whole(value: Any) -> Any:
+    value = _as_number(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _number(low: float, high: float) -> Rule:
-    return f"a number from {low} to {high}", lambda value: type(value) in (int, float) and low <= value <= high
+    return Rule(f"a number from {low} to {high}", lambda v: type(v) in (int, float) and low <= v <= high, _as_number)
 
 
 def _whole(low: int, high: int) -> Rule:
-    return f"a whole number from {low} to {high}", lambda value: type(value) is int and low <= value <= high
+    return Rule(f"a whole number from {low} to {high}", lambda v: type(v) is int and low <= v <= high, _as_whole)
 
 
 def _is_meter(value: Any) -> bool:
@@ -38,34 +57,35 @@ def _are_parts(value: Any) -> bool:
     return len(set(value)) == len(value) and not any(name_problem(instrument_of(part)) for part in value)
 
 
-_TEXT: Rule = ("text", lambda value: isinstance(value, str))
-_OBJECT: Rule = ("an object", lambda value: isinstance(value, dict))
-_IDENTITY = {"input": _OBJECT, "settings": _OBJECT, "parts": ("a list of different parts' names", _are_parts)}
+_TEXT = Rule("text", lambda value: isinstance(value, str))
+_OBJECT = Rule("an object", lambda value: isinstance(value, dict))
+_IDENTITY = {"input": _OBJECT, "settings": _OBJECT, "parts": Rule("a list of different parts' names", _are_parts)}
 _CONTENT = {
     "tuning": _number(LOWEST_TUNING, HIGHEST_TUNING),
-    "meter": ('a metre such as "3/4"', _is_meter),
+    "meter": Rule('a metre such as "3/4"', _is_meter),
     "duration": _number(0, LONGEST),
     "rate": _whole(LOWEST_RATE, HIGHEST_RATE),
     "channels": _whole(1, MOST_CHANNELS),
     "notes": _whole(0, limits.MOST_LINES),
-    "players": ("a list of objects", lambda value: isinstance(value, list) and all(map(_OBJECT[1], value))),
+    "players": Rule("a list of objects", lambda value: isinstance(value, list) and all(map(_OBJECT.holds, value))),
 }
 _PLAYER = {
     "instrument": _TEXT,
     "program": _whole(0, 127),
     "polyphony": _whole(1, 88),
     "transposition": _whole(-36, 36),
-    "clef": ("treble, alto, bass, grand or empty", lambda value: value in ("", "treble", "alto", "bass", "grand")),
+    "clef": Rule("treble, alto, bass, grand or empty", lambda value: value in ("", "treble", "alto", "bass", "grand")),
     "centre": _number(0, 127),
 }
 _INPUT = {"name": _TEXT, "sha256": _TEXT}
-_SETTINGS: dict[str, Rule] = {"stems": ("true or false", lambda value: isinstance(value, bool))}
+_SETTINGS = {"stems": Rule("true or false", lambda value: isinstance(value, bool))}
 
 
 def _check(path: Path, fields: dict[str, Any], rules: dict[str, Rule]) -> None:
-    for name, (wanted, holds) in rules.items():
+    for name, (wanted, holds, tidy) in rules.items():
         if name not in fields:
             raise InputError(f"{path}: not a summary that hearout wrote, since {name} is missing")
+        fields[name] = tidy(fields[name])
         if not holds(fields[name]):
             raise InputError(f"{path}: {name} is {json.dumps(fields[name])[:60]}, not {wanted}")
 
@@ -75,7 +95,7 @@ def parse_summary(path: Path) -> Summary:
     data = limits.read_limited(path, limits.LARGEST_SUMMARY)
     try:
         summary = json.loads(decode(data).strip("\x1a"))
-        version = int(summary["format"])
+        version = summary["format"] = int(summary["format"])
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not a summary that hearout wrote ({error.msg})") from error
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
@@ -89,7 +109,7 @@ def parse_summary(path: Path) -> Summary:
 
 
 def check_content(path: Path, summary: Summary) -> None:
-    """Refuse a summary that lacks anything that a scene needs, naming the field."""
+    """Refuse a summary that lacks anything that a scene needs, naming the field. Numbers as text become numbers."""
     _check(path, summary, _CONTENT)
     _check(path, summary["input"], _INPUT)
     _check(path, summary["settings"], _SETTINGS)

@@ -161,3 +161,9 @@ def test_extract_takes_an_excerpt_in_minutes_and_seconds(recording, tmp_path):
 def test_a_rate_that_ogg_cannot_hold_is_refused(tmp_path):
     soundfile.write(tmp_path / "a.wav", np.zeros(999), 384000)
     assert "384000 Hz" in refusal(cli("extract", tmp_path / "a.wav", "flute", "-o", tmp_path / "a.ogg"))
+
+
+@pytest.mark.parametrize("arguments", [["run"], ["extract", "a.wav", "flute"], ["run", "a.wav", "--jobs", "0"]])
+def test_bad_usage_exits_2(arguments):
+    done = cli(*arguments)
+    assert done.returncode == 2 and "Usage:" in done.stderr and "Traceback" not in done.stderr

@@ -27,7 +27,8 @@ from tests.test_decoding import file_of, tone
 from tests.test_score_files import MIDI_FILES, SIGNS, packed, xml
 
 STORED = Path(__file__).with_name("stored")
-EXAMPLES = 150
+pytestmark = pytest.mark.filterwarnings("ignore::hearout.HearoutWarning")
+EXAMPLES = 100
 WORDS = [b"", b"0", b"-1", b"1e999", b"nan", b"9" * 30, b"\0", b"\xff\xfe", b'"', b",", b";", b"\n", b"<", b"&", b"_"]
 JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),

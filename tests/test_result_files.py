@@ -63,6 +63,23 @@ def test_a_bad_field_of_the_summary_is_named(folder, field, value):
         hearout.load(folder)
 
 
+def test_numbers_that_another_program_rewrote(folder):
+    summary = json.loads((folder / "summary.json").read_text())
+    (folder / "summary.json").write_text(json.dumps(summary | {"rate": 22050.0, "tuning": "440.5"}))
+    assert repr(hearout.load(folder).summary) == repr(summary)
+
+
+def test_names_that_the_result_does_not_know_are_kept_but_not_in_silence(folder, tmp_path):
+    (folder / "chords.csv").write_text("onset,offset,chord\n0,1,bb:MAJ\n1,2,Csus4\n")
+    scene = hearout.load(folder)
+    assert [chord.chord for chord in scene.chords] == ["Bb:maj", "Csus4"]
+    with pytest.raises(hearout.InputError, match="'Csus4' cannot be written"):
+        scene.save(tmp_path / "copy")
+    (folder / "notes.csv").write_text("onset,offset,pitch,instrument\n0,1,60,flut\n")
+    with pytest.warns(hearout.HearoutWarning, match="did you mean 'flute'"):
+        assert hearout.load(folder).notes[0].part == "flut"
+
+
 def refuse_renaming(monkeypatch, name, times):
     """Behave as Windows does while a file in the folder of that name is open."""
     refusals = iter(range(times))

@@ -10,6 +10,7 @@ from hearout.basics.names import ACTORS, instrument_of, plain, suggestion
 from hearout.basics.units import note_name
 from hearout.buses import events
 from hearout.command import console
+from hearout.scores.text import decode
 
 
 def _ensemble(event: events.EnsembleChosen) -> str:
@@ -47,16 +48,25 @@ def line_for(event: events.Event) -> str:
     return f"{event.time:9.3f}  {event.actor:<13} {event.event:<11} {details}"
 
 
+def _event_and_line(text: bytes) -> tuple[events.Event, str] | None:
+    try:
+        event = events.from_json(decode(text))
+        return (event, line_for(event)) if event else None
+    except (TypeError, ValueError, LookupError, OverflowError, RecursionError):  # a field of the wrong type
+        return None
+
+
 def _legible(folder: Path, *, follow: bool) -> Iterator[tuple[events.Event, str]]:
-    """Yield each event with its line. One that is damaged, or of an unknown kind, is passed over."""
-    for text in activity.lines_of(folder, follow=follow):
-        try:
-            event = events.from_json(text)
-            line = event and line_for(event)
-        except (TypeError, ValueError, LookupError, OverflowError, RecursionError):  # a field of the wrong type
-            continue
-        if event and line:
-            yield event, line
+    """Yield each event with its line, and say at the end how many were damaged or of an unknown kind."""
+    illegible = 0
+    for chunk in activity.lines_of(folder, follow=follow):
+        for text in filter(bytes.strip, chunk.splitlines()):  # an editor may end lines with a carriage return alone
+            if read := _event_and_line(text):
+                yield read
+            else:
+                illegible += 1
+    if illegible:
+        console.show_warning(f"{folder}: {illegible} lines of its log cannot be read, and are left out")
 
 
 def _check_took_part(actor: str, started: events.Started) -> None:

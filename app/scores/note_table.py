@@ -81,13 +81,19 @@ def read_beats(path: Path) -> list[Beat]:
     return beats
 
 
+def is_chord(name: str) -> bool:
+    """Say whether this is a chord's name as hearout writes it."""
+    return name == name.capitalize() and _CHORD.fullmatch(name.lower()) is not None
+
+
 def _chord_in(row: Row) -> Chord:
-    name = row.get("chord", "").lower().replace("♯", "#").replace("♭", "b")
-    if not _CHORD.fullmatch(name):
-        raise ValueError(f"chord is {row.get('chord', '')!r}, not N or a root and one of {', '.join(_QUALITIES)}")
-    onset = seconds(row, "onset")
-    offset = seconds(row, "offset")
-    return Chord(onset, offset, name.capitalize(), number(row, "confidence", 0, 1, default=1.0))
+    """A chord that hearout has no name for stays as it is typed."""
+    typed = row.get("chord", "")
+    if not typed:
+        raise ValueError("chord is empty")
+    name = typed.capitalize().replace("♯", "#").replace("♭", "b")
+    confidence = number(row, "confidence", 0, 1, default=1.0)
+    return Chord(seconds(row, "onset"), seconds(row, "offset"), name if is_chord(name) else typed, confidence)
 
 
 def read_chords(path: Path) -> list[Chord]:

@@ -23,7 +23,7 @@ _LINES_BEFORE_HEADER = 1000
 _LATEST = 2 * LONGEST  # seconds; a last note may ring on past the longest recording
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u200e\u200f\ufeff"))
 _QUOTED = re.compile(r"""(["'])(.*)\1|[“„‘](.*)[”“’]|="(.*)"|'([=+@\d-].*)""")  # the last two keep text from formulas
-_COMMENT = re.compile(r"#(?!#|[A-Z/0]{3})")  # but not "####", "#VALUE!" or "#N/A", which stand for a lost value
+_COMMENT = re.compile(r"```|#(?!#|[A-Z/0]{3})")  # but not "####", "#VALUE!" or "#N/A", which stand for a lost value
 
 
 def cell(text: str) -> str:

@@ -18,6 +18,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),  # Windows
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "cp437", "cp852", "cp866", "iso8859_2", "koi8_r"),
 )
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -55,6 +56,16 @@ def _occurs(name: str, code_page: str, data: bytes) -> bool:
         return False
 
 
+def _mostly_utf8(data: bytes) -> str | None:
+    """Read UTF-8 into which a few Western letters have been pasted as single bytes; None if they are not few."""
+    legible = data.decode("utf-8", "ignore")
+    stray_bytes = len(data) - len(legible.encode())
+    foreign_letters = len(legible) - len(legible.encode("ascii", "ignore"))
+    if stray_bytes > foreign_letters:
+        return None
+    return data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
+
+
 def decode(data: bytes, *, declared: str | None = None, names: Iterable[str] = ()) -> str:
     """Return the text. Its bytes count for more than what it `declared`, since editors leave declarations as they are.
 
@@ -66,6 +77,6 @@ def decode(data: bytes, *, declared: str | None = None, names: Iterable[str] = (
     if not (encoding and data.isascii()):  # some Japanese encodings use ASCII's bytes only
         with contextlib.suppress(UnicodeDecodeError):
             return data.decode("utf-8")
-    if encoding in (None, "utf-8", "ascii"):
-        encoding = None
-    return data.decode(encoding or _code_page_with(names, data), "replace")
+    if encoding and encoding not in ("utf-8", "ascii"):
+        return data.decode(encoding, "replace")
+    return _mostly_utf8(data) or data.decode(_code_page_with(names, data), "replace")
