@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCE := app agents basics blackboard buses frontend integrator mediator separation
 
-.PHONY: demo test lint wheel benchmark peer train screenshot
+.PHONY: demo test versions lint wheel benchmark peer train screenshot
 
 # A strict editable install lets mypy follow the folder mapping. It must be redone when a file comes or goes.
 .venv/installed: pyproject.toml $(shell find $(SOURCE) -type f -not -path '*/__pycache__/*' -not -name '*.part' | cksum | sed 's/ .*//; s/^/.venv\/files-/')
@@ -23,6 +23,12 @@ demo: .venv/installed
 
 test: .venv/developing
 	$(BIN)/python -m pytest -q -n 2
+
+# The lowest versions that pyproject.toml allows, and then the newest on the newest Python at hand.
+NEWEST_PYTHON ?= python3.13
+versions:
+	.ci/versions lowest $(PYTHON)
+	.ci/versions newest $(NEWEST_PYTHON)
 
 lint: .venv/developing
 	$(BIN)/ruff check .
