@@ -20,6 +20,7 @@ from hearout.blackboard.experts import Expert
 from hearout.buses import events
 from hearout.buses.journal import Journal, Subscriber
 from hearout.buses.messages import Ensemble, Transcription
+from hearout.frontend.contours import measure_expression
 from hearout.frontend.recording import Recording, prepare
 from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
 from hearout.request import Request, Source, make_request, open_source
@@ -116,6 +117,9 @@ def hear(request: Request, identity: Summary, folder: Path, scratch: Path, journ
             cast = replace(cast, given=fit_score(request.score, recording, settings))
         journal.write(_started(request.name, recording, cast))
         found, ensemble = transcribe(recording, cast, settings, journal, folder / "stems")
+        players = dict(zip(found.parts, found.players, strict=True))
+        played = sorted(_shifted(found.notes, settings.start))
+        expression = measure_expression(recording, played, players, settings.start, bends=settings.bends)
     finally:
         recording.discard()
     if not settings.tuning and not request.score:
@@ -125,7 +129,8 @@ def hear(request: Request, identity: Summary, folder: Path, scratch: Path, journ
     notes = _shifted(_as_given(found.notes, cast.given) if cast.given else found.notes, settings.start)
     beats = [replace(beat, time=round(beat.time + settings.start, 3)) for beat in found.beats]
     chords = _shifted(found.chords, settings.start)
-    return Scene(sorted(notes), beats, chords, _summary(recording, found, ensemble) | identity, folder)
+    summary = _summary(recording, found, ensemble) | identity
+    return Scene(sorted(notes), beats, chords, summary, folder, _expression=expression)
 
 
 def _finished(scene: Scene) -> events.Finished:

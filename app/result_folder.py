@@ -9,7 +9,7 @@ import contextlib
 import json
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -19,7 +19,9 @@ from hearout.basics.names import stem_file
 from hearout.summary import Summary, parse_summary
 
 SUMMARY, ACTIVITY, SCRATCH = "summary.json", "activity.jsonl", ".running"
+EXPRESSION = "expression.json"
 FILES = (
+    EXPRESSION,
     SUMMARY,
     ACTIVITY,
     SCRATCH,
@@ -38,6 +40,17 @@ _RENAME_PAUSE = 0.1  # seconds; a follower of the log notices the run's end with
 def beside(folder: Path, role: str) -> Path:
     """Return the hidden folder that holds a result's "new" replacement, or its "old" self during the swap."""
     return folder.with_name(f".{folder.name}.{role}")
+
+
+def part_files(part: str) -> list[str]:
+    """Return the paths of one player's engraved files, within the result."""
+    name = stem_file(part).removesuffix(".wav")
+    return [f"parts/{name}.pdf", f"parts/{name}.musicxml"]
+
+
+def engraved_files(parts: Sequence[str]) -> list[str]:
+    """Return the paths of all that `hearout engrave` adds to a result."""
+    return ["score.pdf", *(name for part in parts for name in part_files(part))]
 
 
 def read_summary(folder: Path) -> Summary | None:
@@ -92,7 +105,7 @@ def difference(summary: Summary, identity: Summary) -> str | None:
     changes = [
         f"{key} {json.dumps(old.get(key))}, not {json.dumps(value)}"
         for key, value in identity["settings"].items()
-        if old.get(key) != value
+        if old.get(key, False if value is False else None) != value  # an older result lacks the newer switches
     ]
     return f"other settings ({'; '.join(changes)})" if changes else None
 
@@ -115,6 +128,10 @@ def retire(old: Path, folder: Path) -> None:
     with contextlib.suppress(InputError):
         summary = read_summary(old)
         ours |= {stem_file(part) for part in ["residual", *(summary["parts"] if summary else ())]}
+        for name in engraved_files(summary["parts"]) if summary else ():  # they show the old notes
+            (old / name).unlink(missing_ok=True)
+    with contextlib.suppress(OSError):
+        (old / "parts").rmdir()  # only if it is empty
     for path in old.glob("stems/*"):
         if path.name not in ours:
             (folder / "stems").mkdir(exist_ok=True)

@@ -15,14 +15,17 @@ import soundfile
 
 from hearout import result_folder
 from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.expression import Expression
 from hearout.basics.names import instrument_of, plain, stem_file, suggestion
 from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.basics.units import Floats
 from hearout.inspector.report import write_report
 from hearout.scores.note_table import is_chord, read_beats, read_chords, read_notes
 from hearout.summary import check_content
+from hearout.writers.expression_file import read_expression, write_expression
 from hearout.writers.midi import write_midi
 from hearout.writers.musicxml import musicxml
+from hearout.writers.score import Score, lay_out
 from hearout.writers.tables import write_table
 
 _USUAL_VELOCITY = 80  # of a note that the user has added without one
@@ -39,6 +42,7 @@ class Scene:
     """The content of summary.json."""
     _folder: Path
     _owner: object = field(default=None)  # keeps a temporary folder alive
+    _expression: Expression = field(default_factory=Expression)
 
     @property
     def parts(self) -> list[str]:
@@ -115,16 +119,21 @@ def _players(scene: Scene) -> dict[str, Player]:
     return dict(zip(scene.parts, players, strict=True))
 
 
+def score_of(scene: Scene) -> Score:
+    """Lay a result out as a score, under its recording's name."""
+    title = Path(scene.summary["input"]["name"]).stem
+    return lay_out(title, scene.notes, _players(scene), scene.beats, scene.meter, scene.chords, scene._expression)
+
+
 def write_files(scene: Scene, work: Path) -> None:
     """Write all that follows from the notes, beside the activity log and the stems."""
     players = _players(scene)
     write_table(work / "notes.csv", Note, scene.notes)
     write_table(work / "beats.csv", Beat, scene.beats)
     write_table(work / "chords.csv", Chord, scene.chords)
-    write_midi(work / "notes.mid", scene.notes, players, scene.beats, scene.meter)
-    title = Path(scene.summary["input"]["name"]).stem
-    score = musicxml(title, scene.notes, players, scene.beats, scene.meter, scene.chords)
-    (work / "score.musicxml").write_text(score, "utf-8", newline="\n")
+    write_expression(work / result_folder.EXPRESSION, scene._expression)
+    write_midi(work / "notes.mid", scene.notes, players, scene.beats, scene.meter, scene._expression)
+    (work / "score.musicxml").write_text(musicxml(score_of(scene)), "utf-8", newline="\n")
     write_report(work, scene.summary)
 
 
@@ -161,4 +170,7 @@ def load(folder: str | os.PathLike[str]) -> Scene:
     if strangers := {note.instrument for note in notes} - set(instruments):
         message = f"{folder / 'notes.csv'}: {min(strangers)!r} is no instrument of this result"
         warnings.warn(message + suggestion(min(strangers), instruments), HearoutWarning, stacklevel=2)
-    return Scene(notes, read_beats(folder / "beats.csv"), read_chords(folder / "chords.csv"), summary, folder.resolve())
+    beats = read_beats(folder / "beats.csv")
+    chords = read_chords(folder / "chords.csv")
+    expression = read_expression(folder / result_folder.EXPRESSION)
+    return Scene(notes, beats, chords, summary, folder.resolve(), _expression=expression)

@@ -39,6 +39,8 @@ class Settings:
     end: float | None = None
     bpm: float | None = None
     meter: str | None = None  # such as "3/4"
+    downbeat: float | None = None  # seconds at which some bar begins
+    bends: bool = False  # write vibrato and glides into the MIDI
     strands: str = "spectral"  # or "cochlear"
     without: tuple[str, ...] = ()  # stages to switch off, for experiments
     patience: float = 30.0  # seconds that an actor may go without a sign of life
@@ -53,7 +55,8 @@ class Settings:
         names = [self.without] if isinstance(self.without, str) else self.without
         object.__setattr__(self, "without", tuple(sorted(names)))
         object.__setattr__(self, "stems", bool(self.stems))
-        for name in ("tuning", "start", "end", "bpm"):
+        object.__setattr__(self, "bends", bool(self.bends))
+        for name in ("tuning", "start", "end", "bpm", "downbeat"):
             if (number := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _as_float(name, number))
 
@@ -66,6 +69,8 @@ class Settings:
             raise InputError(f"end ({self.end:g} s) must come after start ({self.start:g} s)")
         if self.bpm is not None and not SLOWEST_BPM <= self.bpm <= FASTEST_BPM:
             raise InputError(f"bpm must be from {SLOWEST_BPM} to {FASTEST_BPM}, not {self.bpm:g}")
+        if self.downbeat is not None and not 0 <= self.downbeat < math.inf:
+            raise InputError(f"downbeat must be 0 or more seconds, not {self.downbeat:g}")
         if not self.patience > 0:
             raise InputError(f"patience must be more than 0 seconds, not {self.patience:g}")
 

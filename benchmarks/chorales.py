@@ -11,26 +11,30 @@ from hearout.agents.builtin import BUILT_IN
 from hearout.basics.units import PITCH_CLASSES
 from hearout.integrator.chords import NAMES, QUALITIES, TONES
 from hearout.integrator.meter import Meter
+from hearout.scene import score_of
 from hearout.scores.reading import read_score
-from hearout.writers.note_values import BEAT, Grid, quantise, together
+from hearout.writers.grid import BEAT
 from scenarios.rendering import matched
 
 
 def values_right(piece: Piece, scene: hearout.Scene) -> list[bool]:
     """For each correctly found note: is it written with the value that the score gives it?"""
-    score, meter, right = read_score(piece.folder / "score.mid", BUILT_IN, None).readings[0], Meter(scene.meter), []
-    grid = Grid(scene.beats, meter, scene.notes[0].onset)
-    tidied = dict(zip(together(scene.notes), scene.notes, strict=True))
-    for part in scene.parts:
-        played, written = ([n for n in notes if n.part == part] for notes in (piece.truth, score))
+    score = read_score(piece.folder / "score.mid", BUILT_IN, None).readings[0]
+    right = []
+    for part in score_of(scene).parts:
+        played, written = ([n for n in notes if n.part == part.name] for notes in (piece.truth, score))
         blocks = SequenceMatcher(
             None, [n.pitch for n in played], [n.pitch for n in written], autojunk=False
         ).get_matching_blocks()
         values = {
             played[a + i]: written[b + i].offset - written[b + i].onset for a, b, size in blocks for i in range(size)
         }
-        staff = quantise([n for n in tidied if n.part == part], grid)[0]
-        ours = {tidied[w.note]: (w.end - w.start) / BEAT * meter.quarters for w in staff}
+        ours = {
+            note.played.note: (event.end - event.start) / BEAT * Meter(scene.meter).quarters
+            for event in part.events
+            for note in event.notes
+        }
+        ours = {note: ours.get(note, 0) for note in scene.notes if note.part == part.name}  # an ornament has none
         right += [abs(ours[found] - values.get(true, -1)) < 0.05 for true, found in matched(played, ours)]
     return right
 

@@ -1,12 +1,11 @@
-"""Beats, downbeats and parts on pieces from the corpus, rendered with rubato.
+"""Beats, downbeats, spelling and parts on pieces from the corpus, rendered with rubato.
 
-They are string quartets, and in 6/8 jigs, from the fifth of the corpus that the rhythm's counts and network leave
-out. Run `python -m training.corpus` and `python -m training.soundfonts` first.
+They are the openings of chamber music, chorales and folk tunes, from the fifth of the corpus that the rhythm's counts
+and networks leave out. Run `python -m training.corpus`, `training.sections` and `training.soundfonts` first.
 """
 
 import argparse
-from collections import defaultdict
-from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import mir_eval
@@ -14,71 +13,106 @@ import numpy as np
 
 import hearout
 from benchmarks.accuracy import by_part
-from hearout.integrator.meter import Meter
-from hearout.integrator.scopes import Sounded
-from scenarios.rendering import RATE, f1, mix, note
+from hearout.basics.units import Floats
+from hearout.scene import score_of
+from hearout.writers.accidentals import Transposer
+from hearout.writers.spelling import step_and_alter
+from scenarios.rendering import RATE, f1, matched, mix, note
 from training.paths import WORK
-from training.statistics import metrical_pieces
+from training.sections import Section, sections
 
 QUARTET = ("violin", "violin_2", "viola", "cello")
 SECONDS = 24
-PER_METER = 4
+FOLDERS = {"bach": 12, "ryansMammoth": 12}  # pieces from each; there are all of the other folders'
+COLUMNS = ("beats", "downbeats", "spelled", "note", "labelled", "by part")
 
 
-def excerpts() -> Iterator[tuple[str, Meter, Sounded]]:
-    pieces = [piece for piece in metrical_pieces(left_out=True) if not piece[0].startswith(("bach", "palestrina"))]
-    for name in ("3/4", "6/8", "4/4"):
-        own = [piece for piece in pieces if piece[1].name == name and piece[2].player.max() in (0, 3)]
-        yield from sorted(own, key=lambda piece: -piece[2].player.max())[:PER_METER]
+@dataclass(frozen=True)
+class Performance:
+    """What was played, in seconds."""
+
+    notes: list[hearout.Note]
+    beats: Floats
+    downbeats: Floats
+    spellings: dict[hearout.Note, int]  # empty if the corpus has none
 
 
-def performance(
-    random: np.random.Generator, meter: Meter, notes: Sounded
-) -> tuple[list[hearout.Note], np.ndarray, np.ndarray]:
-    """Return the notes, the beats and the downbeats.
+def excerpts() -> list[Section]:
+    """Return each piece's first section in each of its metres."""
+    firsts = {(section.name, section.meter): section for section in reversed(sections(left_out=True))}
+    by_folder = {folder: [each for each in firsts.values() if each.name.startswith(folder)] for folder in FOLDERS}
+    chosen = [each for each in firsts.values() if not each.name.startswith(tuple(FOLDERS))]
+    for folder, own in by_folder.items():
+        chosen += [own[row] for row in np.linspace(0, len(own) - 1, FOLDERS[folder]).astype(int)]
+    return chosen
 
-    The tempo swings by 12% over each phrase, and notes slip by 12 ms.
-    """
-    first, density = int(np.ceil(notes.onset[0])), len(np.unique(notes.onset[notes.onset < 48])) / 48
-    period, grid = (0.36 + 0.12 * density) * random.uniform(0.9, 1.15), np.arange(200)
-    lengths = period * (
-        1 + 0.12 * np.sin(2 * np.pi * (grid / (4 * meter.beats) + random.random())) + random.normal(0, 0.02, len(grid))
-    )
+
+def performance(random: np.random.Generator, section: Section) -> Performance:
+    """Play a section's opening. The tempo swings by 12% over each phrase, and notes slip by 12 ms."""
+    notes = section.notes
+    grid = np.arange(200)
+    density = len(np.unique(notes.onset[notes.onset < 48])) / 48
+    period = (0.36 + 0.12 * density) * random.uniform(0.9, 1.15)
+    swing = 0.12 * np.sin(2 * np.pi * (grid / (4 * section.meter.beats) + random.random()))
+    lengths = period * (1 + swing + random.normal(0, 0.02, len(grid)))
     times = 0.3 + np.r_[0, np.cumsum(lengths[:-1])]
     last = int(min(np.searchsorted(times, SECONDS), notes.onset[-1]))
-    notes, parts = notes[notes.onset <= last], QUARTET if notes.player.max() else ("violin",)
+    notes = notes[notes.onset <= last]
+
+    players = section.notes.player.max() + 1
+    parts = QUARTET if players in (1, len(QUARTET)) else ("piano",) * players
     onset = np.interp(notes.onset, grid, times) + random.normal(0, 0.012, len(notes))
     seconds = np.clip((np.interp(notes.offset, grid, times) - onset) * 0.92 - 0.02, 0.05, 2.3)
     played = [note(parts[player], *row) for player, *row in zip(notes.player, onset, seconds, notes.pitch, strict=True)]
-    beats = grid[first : last + 1]
-    return sorted(played), times[beats], times[beats[beats % meter.beats == 0]]
+    spellings = {} if section.spelling is None else dict(zip(played, section.spelling.tolist(), strict=False))
+    beats = grid[int(np.ceil(notes.onset[0])) : last + 1]
+    return Performance(sorted(played), times[beats], times[beats[beats % section.meter.beats == 0]], spellings)
+
+
+def spelled_right(truth: Performance, scene: hearout.Scene) -> list[bool]:
+    """For each correctly found note of the score: has it the name that the composer gave it?"""
+    score = score_of(scene)
+    keys = {bar.start: key for bar, key in zip(score.bars, score.signatures, strict=True)}
+    names = {}
+    for event in (event for part in score.parts for event in part.events):
+        transposer = Transposer(keys[score.grid.bar_at(event.start).start], 0, score.spellings)
+        names |= {each.played.note: transposer.name(score.spellings[each.played.note]) for each in event.notes}
+    return [names[found] == step_and_alter(truth.spellings[true]) for true, found in matched(truth.spellings, names)]
+
+
+def heard(truth: Performance, folder: Path) -> hearout.Scene:
+    """Render a performance and analyse it, with its players named."""
+    players = [part.removesuffix("_2") for part in sorted({each.part for each in truth.notes})]
+    return hearout.analyse(mix(truth.notes, folder), players, rate=RATE, settings=hearout.Settings(stems=False))
+
+
+def figures(truth: Performance, scene: hearout.Scene) -> list[float]:
+    """Return one piece's COLUMNS. The last three are for quartets only."""
+    beats = np.array([beat.time for beat in scene.beats])
+    downbeats = np.array([beat.time for beat in scene.beats if beat.beat == 1])
+    row = [mir_eval.beat.f_measure(truth.beats, beats), mir_eval.beat.f_measure(truth.downbeats, downbeats)]
+    row.append(np.mean(spelled_right(truth, scene)) if truth.spellings else np.nan)
+    if len(scene.parts) != len(QUARTET):
+        return row + [np.nan] * 3
+    found = scene.notes
+    return [*row, f1(truth.notes, found), f1(truth.notes, found, "instrument"), by_part(truth.notes, found, "violin")]
 
 
 def main() -> None:
+    """Print a row for each piece, and their means."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--notes", type=Path, default=WORK / "notes" / "generaluser", help="from `python -m training.soundfonts`"
-    )
-    folder, random, rows = parser.parse_args().notes, np.random.default_rng(0), defaultdict(list)
-    print(
-        f"{'':36}{'metre':>6}{'found':>6}"
-        + "".join(f"{c:>10}" for c in ("beats", "downbeats", "note", "labelled", "by part"))
-    )
-    for name, meter, notes in excerpts():
-        truth, beats, downbeats = performance(random, meter, notes)
-        players = [part.removesuffix("_2") for part in QUARTET if any(n.part == part for n in truth)]
-        scene = hearout.analyse(mix(truth, folder), players, rate=RATE, settings=hearout.Settings(stems=False))
-        found = [np.array([b.time for b in scene.beats if b.beat <= most]) for most in (99, 1)]
-        row = [mir_eval.beat.f_measure(*pair) for pair in zip((beats, downbeats), found, strict=True)]
-        quartet = [f1(truth, scene.notes), f1(truth, scene.notes, "instrument"), by_part(truth, scene.notes, "violin")]
-        row += quartet if len(players) == 4 else [np.nan] * 3
-        rows[meter.name].append(row)
-        print(
-            f"{name[-35:]:36}{meter.name:>6}{scene.meter:>6}" + "".join(f"{value:10.3f}" for value in row), flush=True
-        )
-    print(
-        f"{'mean':48}" + "".join(f"{value:10.3f}" for value in np.nanmean(np.concatenate(list(rows.values())), axis=0))
-    )
+    parser.add_argument("--notes", type=Path, default=WORK / "notes" / "generaluser", help="from training.soundfonts")
+    folder = parser.parse_args().notes
+    random = np.random.default_rng(0)
+    rows = []
+    print(f"{'':36}{'metre':>6}{'found':>6}" + "".join(f"{column:>10}" for column in COLUMNS))
+    for section in excerpts():
+        truth = performance(random, section)
+        scene = heard(truth, folder)
+        rows.append(figures(truth, scene))
+        values = "".join(f"{value:10.3f}" for value in rows[-1])
+        print(f"{section.name[-35:]:36}{section.meter.name:>6}{scene.meter:>6}{values}", flush=True)
+    print(f"{f'mean of {len(rows)}':48}" + "".join(f"{value:10.3f}" for value in np.nanmean(rows, axis=0)))
 
 
 if __name__ == "__main__":

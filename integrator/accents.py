@@ -1,28 +1,30 @@
-"""What marks a scope as strong or weak: timing, weight, bass, melody and change of harmony.
+"""What marks a scope as strong or weak: timing, loudness, bass, melody and change of harmony.
 
 The network in accents.onnx was trained on these cues, in this order and at these scales, which only bring each to
 about the range from -1 to 1. After any change, train it again with training/accents.py.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from hearout.basics.notes import run_starts
 from hearout.basics.units import Floats, Indices, Mask
-from hearout.integrator.scopes import Sounded, sounding_at
+from hearout.integrator.scopes import Played, sounding_at
 
 SILENCE_AROUND = 2  # seconds that are imagined before the first scope and after the last
 TIME_LIMITS = (0.04, 4)  # seconds: gaps and lengths are kept within these
 LEGATO = 0.05  # seconds that a note may ring into a scope without sounding there
 FOURTH = 5  # semitones
-STRESS_SPREAD_FLOOR = 0.3  # is added to a cue's deviation, so that one that hardly varies is not magnified
-STRESS_SCALE = 2  # of the mean of the four standardised cues
+NEIGHBOURS = 9  # scopes or beats, against which one is loud or soft
+QUIETEST = 1e-3  # amplitude
+GAP_LAGS = (1, 2, 3, 4, 6)  # scopes back and ahead, over which the time is measured and the figure compared
 
 
 @dataclass(frozen=True)
 class AccentCues:
-    """Each is (scopes,). Times are 1 + the logarithm of seconds."""
+    """Each is (scopes,) or (scopes, several). Times are 1 + the logarithm of seconds."""
 
     gap_before: Floats
     gap_after: Floats
@@ -42,13 +44,14 @@ class AccentCues:
     quick_harmony_change: Floats
     harmony_change: Floats
     slow_harmony_change: Floats
+    loudness: Floats  # against the neighbours'
+    pace: Floats  # the neighbours' usual gap
+    spans: Floats  # the mean gap over each of GAP_LAGS, back and ahead, against the pace
+    figure_returns: Floats  # how like the scope is to the one each of GAP_LAGS back
 
     def matrix(self) -> Floats:
-        """Return (scopes, ACCENT_CUES) for the network. The last column is 1, where padding has 0."""
-        return np.array([*vars(self).values(), np.ones(len(self.weight))], np.float32).T
-
-
-ACCENT_CUES = len(fields(AccentCues)) + 1
+        """Return (scopes, cues) for the network. The last column is 1, where padding has 0."""
+        return np.column_stack([*vars(self).values(), np.ones(len(self.weight))]).astype(np.float32)
 
 
 def _log_seconds(seconds: Floats) -> Floats:
@@ -75,11 +78,33 @@ def harmony_change(chroma: Floats, times: Floats, reach: float) -> Floats:
     return 2 - 3 * cosine
 
 
-def accent_cues(notes: Sounded, scope: Indices, times: Floats) -> AccentCues:
+def above_neighbours(values: Floats) -> Floats:
+    """Take the local mean out of each column."""
+    return values - ndimage.uniform_filter1d(values.astype(float), NEIGHBOURS, axis=0)
+
+
+def lagged(values: Floats, lag: int) -> Floats:
+    """Return the row `lag` before each; the first and the last row stand for those beyond them."""
+    return values[np.clip(np.arange(len(values)) - lag, 0, len(values) - 1)]
+
+
+def _spans(times: Floats, pace: Floats) -> Floats:
+    lags = [sign * lag for lag in GAP_LAGS[1:] for sign in (1, -1)]
+    gaps = np.column_stack([(times - lagged(times, lag)) / lag for lag in lags])
+    return np.tanh(2 * (_log_seconds(gaps) - pace[:, None]))
+
+
+def _figure_returns(lowest: Indices, highest: Indices) -> Floats:
+    shape = np.column_stack([np.sign(_motion(lowest)), np.sign(_motion(highest)), lowest, highest])
+    return np.column_stack([2 * (shape == lagged(shape, lag)).mean(axis=1) - 1 for lag in GAP_LAGS])
+
+
+def accent_cues(notes: Played, scope: Indices, times: Floats) -> AccentCues:
     """Describe each scope, given what `scopes_of` returned."""
     gaps = _log_seconds(np.diff(times, prepend=times[0] - SILENCE_AROUND, append=times[-1] + SILENCE_AROUND))
     before = gaps[:-1]
     after = gaps[1:]
+    pace = ndimage.median_filter(after, 2 * NEIGHBOURS - 1)
 
     # The notes that start in each scope.
     starts = run_starts(scope)
@@ -87,6 +112,7 @@ def accent_cues(notes: Sounded, scope: Indices, times: Floats) -> AccentCues:
     length = _log_seconds(notes.offset - notes.onset)
     lowest_starting = np.minimum.reduceat(notes.pitch, starts)
     highest_starting = np.maximum.reduceat(notes.pitch, starts)
+    loudest = np.log(np.maximum.reduceat(notes.level, starts) + QUIETEST)
     sound_until = np.maximum.accumulate(notes.offset)[starts[1:] - 1]
     silence = np.maximum(times - np.append(times[0] - SILENCE_AROUND, sound_until), 0)
 
@@ -119,11 +145,8 @@ def accent_cues(notes: Sounded, scope: Indices, times: Floats) -> AccentCues:
         quick_harmony_change=harmony_change(chroma, times, reach=0.3),
         harmony_change=harmony_change(chroma, times, reach=0.8),
         slow_harmony_change=harmony_change(chroma, times, reach=1.8),
+        loudness=np.tanh(2 * above_neighbours(loudest)),
+        pace=pace + 1,
+        spans=_spans(times, pace),
+        figure_returns=_figure_returns(lowest_starting, highest_starting),
     )
-
-
-def stress_of(cues: AccentCues) -> Floats:
-    """Return each scope's stress, about 0 on average: long notes, many of them, a new bass, a new harmony."""
-    chosen = np.array([cues.longest_note, cues.weight, cues.new_bass, cues.harmony_change], np.float32).T
-    standardised = (chosen - chosen.mean(axis=0)) / (chosen.std(axis=0) + STRESS_SPREAD_FLOOR)
-    return STRESS_SCALE * standardised.mean(axis=1)

@@ -11,7 +11,8 @@ from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
 from hearout.integrator.decision import decide
 from hearout.integrator.ensemble import rank_ensembles
 from hearout.integrator.network import integrate, sounded
-from hearout.integrator.rhythm import METERS, find_beats
+from hearout.integrator.rhythm import USUAL_METER, find_beats
+from hearout.integrator.scopes import Played
 
 UNISON_BELIEF = 1.3  # a note's beliefs add up to more than 1 only if two players have it
 UNISON_TRUST = 0.2  # the share of them that is left: a unison teaches neither player's timbre
@@ -47,7 +48,7 @@ def nobody_played(heard: messages.Heard, settings: Settings) -> messages.Transcr
         parts=(),
         players=(),
         beats=(),
-        meter=settings.meter or METERS[0],
+        meter=settings.meter or USUAL_METER,
         chords=(),
         sources=np.zeros(0, int),
         shares=np.zeros((0, 0)),
@@ -121,7 +122,8 @@ class Integrator(Actor):
 
     def transcribe(self, lines: messages.Lines) -> None:
         """Find the beats, weigh all the evidence, and hand the labelled notes to the conductor."""
-        beats, meter = find_beats(sounded(lines), self.settings)
+        played = Played(**vars(sounded(lines)), level=lines.heard.candidates.level[lines.kept])
+        beats, meter = find_beats(played, self.settings)
         beliefs = integrate(lines, np.array([beat.time for beat in beats]), self.settings)
         keep_silent = bool(self.named) and not lines.given
         transcription, reasons = decide(lines, beliefs, beats, meter, keep_silent=keep_silent)

@@ -1,4 +1,4 @@
-"""A metre, and the places in its bar where notes may start."""
+"""A metre, and the places in its beat where notes may start."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -8,22 +8,20 @@ import numpy as np
 
 from hearout.basics.units import Indices
 
-TICKS = 12  # in a beat, so that its quarters, thirds and sixths are all whole
-_SIMPLE_PLACES = (0, 3, 4, 6, 8, 9)  # ticks into a beat: its quarters and thirds
-_COMPOUND_PLACES = (0, 2, 4, 6, 8, 10)  # its sixths
-PLACES_IN_BEAT = len(_SIMPLE_PLACES)
+TICKS = 24  # in a beat, so that its eighths and twelfths are whole
+_SIMPLE_PLACES = (0, 3, 4, 6, 8, 9, 12, 15, 16, 18, 20, 21)  # ticks into a beat: its eighths and sixths
+_COMPOUND_PLACES = tuple(range(0, TICKS, 2))  # its twelfths
 _COMPOUND_UNITS = 3  # of the signature's lower number, in a compound beat
 
 
 class Kind(IntEnum):
-    """The kinds of place in a bar, from the strongest."""
+    """The kinds of place in a beat, from the strongest."""
 
-    DOWNBEAT = 0
-    MIDDLE = 1  # of a bar of four, six or more beats
-    BEAT = 2
-    HALF = 3  # of a simple beat
-    THIRD = 4  # of a beat
-    FINER = 5
+    BEAT = 0
+    HALF = 1  # of a simple beat
+    THIRD = 2
+    QUARTER = 3  # of a simple beat, or a sixth of a compound one
+    FINER = 4
 
 
 @dataclass(frozen=True)
@@ -57,32 +55,23 @@ class Meter:
         """Quarter notes in a beat."""
         return 4 * self.top / self.beats / self.bottom
 
-    @cached_property
-    def bar_ticks(self) -> int:
-        """Ticks in a bar."""
-        return TICKS * self.beats
+    def with_beats(self, beats: int) -> "Meter":
+        """Return the metre that has so many of these beats in a bar."""
+        return Meter(f"{beats * self.top // self.beats}/{self.bottom}")
 
-    @cached_property
-    def places(self) -> Indices:
-        """Where a scope may fall, in ticks from the bar line."""
-        within_beat = _COMPOUND_PLACES if self.compound else _SIMPLE_PLACES
-        return np.add.outer(TICKS * np.arange(self.beats), within_beat).ravel()
 
-    @cached_property
-    def step_lengths(self) -> Indices:
-        """(place, next place): the ticks from one to the other, which are less than a bar."""
-        return (self.places - self.places[:, None]) % self.bar_ticks
+def places_in_beat(*, compound: bool) -> Indices:
+    """Return where a scope may fall, in ticks from the beat."""
+    return np.array(_COMPOUND_PLACES if compound else _SIMPLE_PLACES)
 
-    def kinds(self, ticks: Indices) -> Indices:
-        """Return the `Kind` of each place, given in ticks from the bar line."""
-        within_beat = ticks % TICKS
-        beats_in_half_bar, odd = divmod(self.beats, 2)
-        has_middle = beats_in_half_bar > 1 and not odd
-        strongest_first = {
-            Kind.DOWNBEAT: ticks == 0,
-            Kind.MIDDLE: (ticks == beats_in_half_bar * TICKS) & has_middle,
-            Kind.BEAT: within_beat == 0,
-            Kind.HALF: (within_beat == TICKS // 2) & (not self.compound),
-            Kind.THIRD: within_beat % (TICKS // 3) == 0,
-        }
-        return np.select(list(strongest_first.values()), list(strongest_first), Kind.FINER)
+
+def kinds_in_beat(ticks: Indices, *, compound: bool) -> Indices:
+    """Return the `Kind` of each place, given in ticks from a beat."""
+    within = ticks % TICKS
+    strongest_first = {
+        Kind.BEAT: within == 0,
+        Kind.HALF: (within == TICKS // 2) & (not compound),
+        Kind.THIRD: within % (TICKS // 3) == 0,
+        Kind.QUARTER: within % (TICKS // (6 if compound else 4)) == 0,
+    }
+    return np.select(list(strongest_first.values()), list(strongest_first), Kind.FINER)

@@ -27,6 +27,13 @@ class Sounded(Table):
     player: Indices
 
 
+@dataclass(frozen=True, eq=False)
+class Played(Sounded):
+    """Notes with their loudness."""
+
+    level: Floats  # amplitude
+
+
 def scopes_of(notes: Sounded) -> tuple[Indices, Floats]:
     """Return each note's scope, and each scope's time: the median of its onsets."""
     onset = notes.onset.tolist()  # lists are quicker than arrays, one note at a time

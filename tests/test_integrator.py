@@ -1,4 +1,4 @@
-"""Belief propagation, rhythm and chords."""
+"""Belief propagation, scopes and chords."""
 
 import itertools
 
@@ -7,10 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import hearout
 from hearout.integrator import chords
 from hearout.integrator.propagation import Links, propagate
-from hearout.integrator.rhythm import find_beats
 from hearout.integrator.scopes import Sounded, scopes_of
 
 
@@ -54,49 +52,6 @@ def test_beliefs_round_a_loop_are_close():
 def sounded(rows):
     onset, offset, pitch, player = np.array(sorted(rows)).T
     return Sounded(onset, offset, pitch.astype(int), player.astype(int))
-
-
-def waltz():
-    """Twelve bars with a pickup, slowing from 120 to 90 beats a minute."""
-    times = np.cumsum(np.linspace(0.5, 0.67, 39))
-    harmony = [(48, 64, 67), (43, 62, 65), (43, 62, 65), (48, 64, 67), (41, 65, 69), (43, 62, 67)] * 2
-    rows = [(times[0], times[1], 67, 0)]
-    for bar, (bass, *upper) in enumerate(harmony):
-        one, two, three, end = times[1 + 3 * bar : 5 + 3 * bar]
-        rows += [
-            (one, two, bass, 1),
-            (one, three, upper[0] + 12, 0),
-            (three, (three + end) / 2, upper[1] + 12, 0),
-            ((three + end) / 2, end, upper[1] + 10, 0),
-        ]
-        rows += [(at, at + 0.3, pitch, 1) for at in (two, three) for pitch in upper]
-    return sounded(rows), times[:37]
-
-
-def test_beats_follow_rubato_and_find_the_pickup():
-    notes, times = waltz()
-    beats, meter = find_beats(notes, hearout.Settings())
-    assert meter == "3/4" and [beat.beat for beat in beats[:5]] == [3, 1, 2, 3, 1]
-    assert [beat.time for beat in beats][:37] == pytest.approx(times, abs=0.01)
-
-
-def test_bpm_and_meter_override_the_guess():
-    beats, meter = find_beats(waltz()[0], hearout.Settings(bpm=208, meter="5/4"))
-    assert meter == "5/4" and max(beat.beat for beat in beats) == 5
-    assert np.median(np.diff([beat.time for beat in beats])) == pytest.approx(0.29, abs=0.04)
-
-
-@pytest.mark.parametrize("bpm", [55, 200])
-def test_bpm_chooses_the_level_of_the_beat(bpm):
-    notes = sounded(
-        [
-            (0.6 * i, 0.6 * i + 0.55, pitch + 2 * (i % 3), part)
-            for i in range(24)
-            for part, pitch in enumerate((72, 64, 48))
-        ]
-    )
-    beats = find_beats(notes, hearout.Settings(bpm=np.int64(bpm)))[0]
-    assert 60 / np.median(np.diff([beat.time for beat in beats])) == pytest.approx(bpm, rel=0.15)
 
 
 def test_scopes_join_a_ragged_chord_and_part_a_quick_run():

@@ -18,6 +18,8 @@ from hearout.inspector.engraving import engrave
 from hearout.integrator.meter import Meter
 from hearout.writers.midi import write_midi
 from hearout.writers.musicxml import musicxml
+from hearout.writers.score import lay_out
+from hearout.writers.staff import TYPES
 from scenarios.rendering import note
 from tests.conftest import tune
 
@@ -50,11 +52,20 @@ def beats_at(times, meter="4/4", first=1):
     return [Beat(float(time), (first - 1 + i) % Meter(meter).beats + 1) for i, time in enumerate(times)]
 
 
-def engraved(notes, meter="4/4", first=1, chords=()):
-    players = {n.part: Knowledge(BUILT_IN[n.instrument]()).player for n in notes}
-    text = musicxml("test", sorted(notes), players, beats_at(0.3 + 0.6 * np.arange(24), meter, first), meter, chords)
+def players_of(notes):
+    return {n.part: Knowledge(BUILT_IN[n.instrument]()).player for n in notes}
+
+
+def text_of(notes, meter="4/4", first=1, chords=(), beats=None, expression=None):
+    """Return valid MusicXML; unless `beats` are given, there is one every 0.6 s from 0.3 s."""
+    beats = beats or beats_at(0.3 + 0.6 * np.arange(80), meter, first)
+    text = musicxml(lay_out("test", sorted(notes), players_of(notes), beats, meter, chords, expression))
     schema().assertValid(etree.fromstring(text.encode()))
-    return music21.converter.parseData(text, format="musicxml")
+    return text
+
+
+def engraved(*arguments, **options):
+    return music21.converter.parseData(text_of(*arguments, **options), format="musicxml")
 
 
 def values(part):
@@ -112,7 +123,7 @@ def test_clefs_transposition_two_staves_and_chord_symbols():
     assert [values(part)[0][0] for part in score.parts] == ["D5", "C4", "C3", "G4", "C3"]
     assert [values(part)[0][0] for part in score.toSoundingPitch().parts][:3] == ["C5", "C4", "C2"]
     assert [part.flatten().keySignature.sharps for part in score.parts][:2] == [2, 0]
-    assert [(c.offset, c.chordKind) for c in score.parts[1].flatten().getElementsByClass("ChordSymbol")] == [
+    assert [(c.offset, c.chordKind) for c in score.parts[3].flatten().getElementsByClass("ChordSymbol")] == [
         (0, "major"),
         (2, "minor-seventh"),
     ]
@@ -138,8 +149,23 @@ def test_any_notes_make_a_valid_score_of_full_bars_with_every_pitch(rows, meter,
     assert {pitch.midi for pitch in score.toSoundingPitch().pitches} == {n.pitch for n in notes}
 
 
+@given(st.integers(0, 10_000), st.sampled_from(["4/4", "3/4", "6/8", "2/2", "3/8"]))
+def test_in_crowded_music_each_value_is_drawn_as_long_as_it_lasts(seed, meter):
+    random = np.random.default_rng(seed)
+    onsets = np.cumsum(random.choice([0, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.8], 60))
+    notes = [note("piano", onset, random.choice([0.05, 0.2, 0.7, 2]), random.integers(55, 75)) for onset in onsets]
+    root = etree.fromstring(text_of(notes, meter).encode())
+    lengths = {name: length for length, name in TYPES.items()}
+    for each in root.xpath("//note[type and duration]"):
+        drawn = lengths[each.findtext("type")] * 1.5 ** (
+            len(each.findall("dot")) - len(each.findall("time-modification"))
+        )
+        assert int(each.findtext("duration")) == pytest.approx(drawn)
+    assert len(root.xpath("//tuplet[@type='start']")) == len(root.xpath("//tuplet[@type='stop']"))
+
+
 def test_a_results_score_and_an_empty_one_open_everywhere(result, tmp_path):
-    (tmp_path / "empty.musicxml").write_text(musicxml("<&>", [], {}, [], "4/4", []))
+    (tmp_path / "empty.musicxml").write_text(musicxml(lay_out("<&>", [], {}, [], "4/4")))
     for path in (result / "score.musicxml", tmp_path / "empty.musicxml"):
         schema().assertValid(etree.parse(path))
         assert music21.converter.parse(path, forceSource=True, storePickle=False).parts

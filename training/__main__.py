@@ -18,6 +18,7 @@ def ship(name: str) -> None:
 
 run("soundfonts")
 run("corpus")
+run("sections")
 run("statistics")
 run("accents")
 for use, clips in (("test", 300), ("train", 4200), ("all", 6200)):

@@ -1,14 +1,25 @@
-"""The training loop that all the networks share: Muon for matrices, Adam for the rest, checkpoints, ONNX."""
+"""The training loop that all the networks share: Muon for matrices, Adam for the rest, and checkpoints."""
 
+import argparse
 import copy
 import time
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from training.paths import WORK
+from training.paths import SIZES, WORK
+
+NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)  # the quintic of Jordan and others
+ORTHOGONALISING_STEPS = 5
+MOMENTUM = 0.93
+WARM_UP = 60  # steps
+COOLING = 0.6  # the last share of the steps, over which the rate falls
+ADAM_SHARE = 0.25  # Adam's rate over Muon's
+AVERAGED = 200  # steps that the weights' running average remembers
+CHECKPOINT_EVERY = 250  # steps
 
 
 class Muon(torch.optim.Optimizer):
@@ -19,75 +30,94 @@ class Muon(torch.optim.Optimizer):
 
     @torch.no_grad()
     def step(self) -> None:  # type: ignore[override]
+        """Move each matrix along its orthogonalised Nesterov momentum."""
         for group in self.param_groups:
             for weight in (w for w in group["params"] if w.grad is not None):
-                momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight)).lerp_(weight.grad, 0.07)
-                x = weight.grad.lerp(momentum, 0.93).reshape(len(weight), -1)
-                tall = x.shape[0] > x.shape[1]
-                scale = max(1, x.shape[0] / x.shape[1]) ** 0.5
-                x = (x.T if tall else x) / (x.norm() + 1e-9)
-                for _ in range(5):
-                    gram = x @ x.T
-                    x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
+                momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
+                momentum.lerp_(weight.grad, 1 - MOMENTUM)
+                direction = orthogonalised(weight.grad.lerp(momentum, MOMENTUM).reshape(len(weight), -1))
+                widening = max(1, direction.shape[0] / direction.shape[1]) ** 0.5
                 weight.mul_(1 - group["lr"] * group["decay"])
-                weight.sub_((x.T if tall else x).reshape(weight.shape), alpha=group["lr"] * scale)
+                weight.sub_(direction.reshape(weight.shape), alpha=group["lr"] * widening)
+
+
+def orthogonalised(matrix: Tensor) -> Tensor:
+    """Return the matrix with its singular values brought near 1."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return orthogonalised(matrix.T).T
+    linear, cubic, quintic = NEWTON_SCHULZ
+    matrix = matrix / (matrix.norm() + 1e-9)
+    for _ in range(ORTHOGONALISING_STEPS):
+        gram = matrix @ matrix.T
+        matrix = linear * matrix + (cubic * gram + quintic * gram @ gram) @ matrix
+    return matrix
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How long and how fast to train. `name` is that of the checkpoint, in the work folder."""
+
+    name: str
+    steps: int
+    rate: float
+    decay: float = 0.03
+    reports: int = 8
+
+
+def training_options(description: str | None, name: str, steps: int, sets: list[str]) -> argparse.ArgumentParser:
+    """Return a parser with the options that every network's script has."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--name", default=name, help="of the checkpoint and the weights, in the work folder")
+    parser.add_argument("--steps", type=int, default=SIZES.of(steps))
+    parser.add_argument("--sets", nargs="+", default=sets, help="the sets of mixtures to train on")
+    parser.add_argument("--start", metavar="ONNX", help="weights to start from, in place of random ones")
+    return parser
 
 
 def fit(
-    name: str,
     model: nn.Module,
-    loss_of_batch: Callable[[], Tensor],
+    loss_of_batch: Callable[[np.random.Generator], Tensor],
     report: Callable[[nn.Module], str],
-    *,
-    steps: int,
-    rate: float = 0.01,
-    decay: float = 0.03,
-    reports: int = 20,
+    schedule: Schedule,
 ) -> nn.Module:
-    """Train, resuming from a checkpoint if there is one, and return the running average of the weights."""
+    """Train, resuming from a checkpoint if there is one, and return the running average of the weights.
+
+    Each step has its own seed, so a run that was interrupted ends as one that was not.
+    """
     torch.set_flush_denormal(True)
-    matrices = [p for n, p in model.named_parameters() if p.ndim > 1 and not n.startswith(("head", "bias"))]
-    others = [p for p in model.parameters() if all(p is not m for m in matrices)]
-    optimisers = [Muon(matrices, rate, decay), torch.optim.AdamW(others, rate / 4, (0.9, 0.98), weight_decay=0.0)]
-    average, checkpoint, first = copy.deepcopy(model).eval(), WORK / f"{name}.pt", 0
-    parts = [model, average, *optimisers]
+    matrices = [p for name, p in model.named_parameters() if p.ndim > 1 and not name.startswith(("head", "bias"))]
+    others = [p for p in model.parameters() if all(p is not matrix for matrix in matrices)]
+    muon = Muon(matrices, schedule.rate, schedule.decay)
+    adam = torch.optim.AdamW(others, schedule.rate * ADAM_SHARE, (0.9, 0.98), weight_decay=0.0)
+    average = copy.deepcopy(model).eval()
+    parts = [model, average, muon, adam]
+    checkpoint, done = WORK / f"{schedule.name}.pt", 0
     if checkpoint.exists():
-        first, states = torch.load(checkpoint)
+        done, states = torch.load(checkpoint)
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
-    began, recent = time.time(), 0.0
-    for step in range(first + 1, steps + 1):
-        pace = min(step / 40, 1, (1.02 - step / steps) / 0.6)
-        for optimiser, peak in zip(optimisers, (rate, rate / 4), strict=True):
-            optimiser.param_groups[0]["lr"] = peak * pace
-        loss = loss_of_batch()
+    began, losses = time.time(), []
+    for step in range(done + 1, schedule.steps + 1):
+        pace = min(step / WARM_UP, 1, (1.02 - step / schedule.steps) / COOLING)
+        muon.param_groups[0]["lr"] = schedule.rate * pace
+        adam.param_groups[0]["lr"] = schedule.rate * pace * ADAM_SHARE
+        torch.manual_seed(step)
+        loss = loss_of_batch(np.random.default_rng(step))
         model.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0)
-        for optimiser in optimisers:
-            optimiser.step()
+        muon.step()
+        adam.step()
+        losses.append(loss.item())
         with torch.no_grad():
             for mean, weight in zip(average.parameters(), model.parameters(), strict=True):
-                mean.lerp_(weight, max(0.005, 10 / (step + 10)))
-        recent += (loss.item() - recent) * max(0.01, 1 / (step - first))
-        if step % (steps // reports) == 0 or step == steps:
-            torch.save((step, [part.state_dict() for part in parts]), checkpoint)
-            with torch.no_grad():
-                print(f"{step:6} {time.time() - began:5.0f} s  loss {recent:.4f}  {report(average)}", flush=True)
+                mean.lerp_(weight, max(1 / AVERAGED, 10 / (step + 10)))
+            if step % max(schedule.steps // schedule.reports, 2) == 0 or step == schedule.steps:
+                print(
+                    f"{step:6} {time.time() - began:5.0f} s  loss {np.mean(losses):.4f}  {report(average)}", flush=True
+                )
+                losses = []
+        if step % CHECKPOINT_EVERY == 0 or step == schedule.steps:
+            torch.save((step, [part.state_dict() for part in parts]), checkpoint.with_suffix(".part"))
+            checkpoint.with_suffix(".part").replace(checkpoint)
     return average
-
-
-def export(model: nn.Module, inputs: dict[str, Tensor], free: dict[int, str], outputs: list[str], path: Path) -> None:
-    """Write ONNX; `free` names the axes of every input whose length may vary."""
-    partial = path.with_suffix(".part")
-    torch.onnx.export(
-        model,
-        tuple(inputs.values()),
-        partial,
-        input_names=list(inputs),
-        output_names=outputs,
-        dynamic_axes=dict.fromkeys(inputs, free),
-        dynamo=False,
-        opset_version=17,
-    )
-    partial.rename(path)

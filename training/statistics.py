@@ -2,7 +2,6 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,62 +9,42 @@ import numpy as np
 from hearout.basics.units import Indices
 from hearout.integrator import chords
 from hearout.integrator.knowledge import STATISTICS
-from hearout.integrator.meter import PLACES_IN_BEAT, TICKS, Kind, Meter
-from hearout.integrator.rhythm import METERS
+from hearout.integrator.meter import TICKS, kinds_in_beat, places_in_beat
+from hearout.integrator.pulse import LONGEST_STEP
 from hearout.integrator.scopes import Sounded
-from training.corpus import is_left_out, read_pieces
+from training.sections import Section, sections
 
-FEWEST_NOTES = 41  # of a piece that is used
 FEWEST_VOICES = 3  # of a piece whose chords are counted
-MOST_ONSETS = 300  # of a piece whose steps are counted, so that long pieces do not swamp the rest
-LONGEST_STEP = 4 * TICKS  # longer ones are counted with it
+MOST_ONSETS = 800  # of a piece whose steps are counted, so that long pieces do not swamp the rest
+SPLIT_SCOPES = 0.02  # steps of no length, against those of whole beats: no score has them, but a ragged chord does
 
 
-def notes_in_beats(piece: dict[str, Any], meter: Meter) -> Sounded:
-    """Return a piece's notes as far as its bars are regular, with times in beats from a bar line."""
-    rows = sorted(
-        (start, start + length, pitch, player)
-        for player, voice in enumerate(piece["voices"])
-        for start, length, pitch in voice
-        if start < piece["regular"]
-    )
-    onset, offset, pitch, player = np.array(rows).reshape(-1, 4).T
-    first_bar_line = piece["origin"] / meter.quarters
-    shift = meter.beats * np.ceil(first_bar_line / meter.beats) - first_bar_line
-    onset = onset / meter.quarters + shift
-    offset = offset / meter.quarters + shift
-    return Sounded(onset, offset, pitch.astype(int), player.astype(int))
+def onset_ticks(section: Section) -> Indices:
+    """Return a section's first distinct onsets in ticks, leaving out those that are on no place of the beat."""
+    ticks = np.unique(np.round(section.notes.onset * TICKS, 1))[:MOST_ONSETS]
+    return ticks[np.isin(ticks % TICKS, places_in_beat(compound=section.meter.compound))].astype(int)
 
 
-def metrical_pieces(*, left_out: bool) -> Iterator[tuple[str, Meter, Sounded]]:
-    """Yield the pieces in a known metre, with times in beats from a bar line."""
-    for name, piece in read_pieces().items():
-        meter = Meter("4/4" if piece["meter"] == "2/2" else piece["meter"])
-        if meter.name in METERS and is_left_out(name) == left_out:
-            notes = notes_in_beats(piece, meter)
-            if len(notes) >= FEWEST_NOTES:
-                yield name, meter, notes
+def count_steps(own: list[Section], *, compound: bool) -> dict[str, Any]:
+    """Count steps by (place, next place), and by (ticks beyond whole beats, whole beats)."""
+    places = places_in_beat(compound=compound)
+    by_place = np.zeros((len(places), len(places)), int)
+    by_length = np.zeros((TICKS, LONGEST_STEP + 1), int)
+    for ticks in (onset_ticks(section) for section in own if section.meter.compound == compound):
+        place = np.searchsorted(places, ticks % TICKS)
+        beats, beyond = np.divmod(np.diff(ticks), TICKS)
+        np.add.at(by_place, (place[:-1], place[1:]), 1)
+        np.add.at(by_length, (beyond, np.minimum(beats, LONGEST_STEP)), 1)
+    by_length[0, 0] = round(SPLIT_SCOPES * by_length[0].sum())
+    return {"places": by_place.tolist(), "beats": by_length.tolist()}
 
 
-def onset_ticks(notes: Sounded, meter: Meter) -> Indices:
-    """Return a piece's first distinct onsets in ticks, leaving out those that are on no place of the metre."""
-    ticks = np.unique(np.round(notes.onset * TICKS, 2))[:MOST_ONSETS]
-    return ticks[np.isin(ticks % TICKS, meter.places[:PLACES_IN_BEAT])].astype(int)
-
-
-def count_rhythms(pieces: list[tuple[Meter, Sounded]]) -> dict[str, Any]:
-    """Count steps by (place in the beat, length), and find the share of onsets on each kind of place."""
-    steps = {name: np.zeros((PLACES_IN_BEAT, LONGEST_STEP + 1), int) for name in ("simple", "compound")}
-    kinds = np.zeros(len(Kind))
-    for meter, notes in pieces:
-        ticks = onset_ticks(notes, meter)
-        place = np.searchsorted(meter.places, ticks[:-1] % TICKS)
-        length = np.minimum(np.diff(ticks), LONGEST_STEP)
-        np.add.at(steps["compound" if meter.compound else "simple"], (place, length), 1)
-        np.add.at(kinds, meter.kinds(ticks % meter.bar_ticks), 1)
+def count_rhythms(own: list[Section]) -> dict[str, Any]:
+    """Count the steps, and find the share of onsets on each kind of place."""
+    kinds = np.concatenate([kinds_in_beat(onset_ticks(each), compound=each.meter.compound) for each in own])
     return {
-        "steps": {name: counts.tolist() for name, counts in steps.items()},
-        "kinds": (kinds / kinds.sum()).round(4).tolist(),
+        "steps": {"simple": count_steps(own, compound=False), "compound": count_steps(own, compound=True)},
+        "kinds": (np.bincount(kinds) / len(kinds)).round(4).tolist(),
     }
 
 
@@ -92,9 +71,9 @@ def count_chords(pieces: list[Sounded]) -> dict[str, Any]:
 
 def count() -> dict[str, Any]:
     """Return the content of statistics.json."""
-    pieces = [(meter, notes) for _, meter, notes in metrical_pieces(left_out=False)]
-    harmonised = [notes for _, notes in pieces if notes.player.max() + 1 >= FEWEST_VOICES]
-    return count_chords(harmonised) | count_rhythms(pieces)
+    own = sections(left_out=False)
+    harmonised = [each.notes for each in own if each.notes.player.max() + 1 >= FEWEST_VOICES]
+    return count_chords(harmonised) | count_rhythms(own)
 
 
 if __name__ == "__main__":

@@ -29,14 +29,15 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is in
 Result = Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder, finished or still being made.")]
 
 
+def seconds(option: str, text: str) -> float:
+    """Return an option's time in seconds."""
+    if (time := parse_time(text)) is None:
+        raise InputError(f"{option} must be a time such as 83.5 or 1:23.5, not {text!r}")
+    return time
+
+
 def excerpt(start: str, end: str | None) -> tuple[float, float | None]:
     """Return --start and --end in seconds."""
-
-    def seconds(option: str, text: str) -> float:
-        if (time := parse_time(text)) is None:
-            raise InputError(f"{option} must be a time such as 83.5 or 1:23.5, not {text!r}")
-        return time
-
     return seconds("--start", start), None if end is None else seconds("--end", end)
 
 
@@ -78,6 +79,8 @@ def run(
     end: End = None,
     bpm: Annotated[float | None, typer.Option(metavar="N", help="Beats a minute, roughly.")] = None,
     meter: Annotated[str | None, typer.Option(metavar="3/4", help="The time signature.")] = None,
+    downbeat: Annotated[str | None, typer.Option(metavar="TIME", help="A time at which a bar begins.")] = None,
+    bends: Annotated[bool, typer.Option("--bends", help="Write vibrato and glides into the MIDI.")] = False,
     strands: Annotated[
         str, typer.Option(metavar="spectral|cochlear", help="The source of partial tracks.")
     ] = "spectral",
@@ -96,7 +99,15 @@ def run(
 
     first, last = excerpt(start, end)
     settings = hearout.Settings(
-        stems=not no_stems, tuning=tuning, start=first, end=last, bpm=bpm, meter=meter, strands=strands
+        stems=not no_stems,
+        tuning=tuning,
+        start=first,
+        end=last,
+        bpm=bpm,
+        meter=meter,
+        downbeat=None if downbeat is None else seconds("--downbeat", downbeat),
+        bends=bends,
+        strands=strands,
     )
     order = Order(instruments, tuple(agents or ()), score, settings, overwrite)
     raise typer.Exit(run_all(recordings, output, order, live=live, jobs=jobs, scheduler=scheduler))
@@ -137,6 +148,18 @@ def extract(
     ):
         write_sound(output, blocks, prepared)
     console.result(str(output))
+
+
+@app.command()
+def engrave(
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder.")],
+    paper: Annotated[str, typer.Option(metavar="a4|letter", help="The size of the pages.")] = "a4",
+) -> None:
+    """Write score.pdf, and each player's part as PDF and MusicXML."""
+    from hearout import engraving
+
+    for path in engraving.engrave(result, paper):
+        console.result(str(path))
 
 
 @app.command()

@@ -1,9 +1,11 @@
 """Engrave a score as SVG pages, if Verovio is installed."""
 
+import importlib.util
 import re
-import threading
 from pathlib import Path
 from typing import Any
+
+from hearout.writers.pdf import svg_pages
 
 _OPTIONS = {
     "pageWidth": 2600,
@@ -15,7 +17,6 @@ _OPTIONS = {
     "svgViewBox": True,
     "svgFormatRaw": True,
 }
-_engraving = threading.Lock()  # Verovio has global state
 
 
 def no_pages(remark: str) -> dict[str, Any]:
@@ -25,18 +26,10 @@ def no_pages(remark: str) -> dict[str, Any]:
 
 def engrave(path: Path, bars: int) -> dict[str, Any]:
     """Return the pages of the first `bars` bars, and a remark on what is left out."""
-    try:
-        import verovio
-    except ImportError:
+    if not importlib.util.find_spec("verovio"):
         return no_pages("To see the score here, install hearout with the extra [engrave].")
     later_bars = re.compile(rf'<measure number="{bars + 1}">.*?(?=</part>)', re.DOTALL)
     text, cuts = later_bars.subn("", path.read_text("utf-8"))
-    with _engraving:
-        verovio.enableLog(verovio.LOG_OFF)
-        toolkit = verovio.toolkit(False)  # its fonts are loaded once their path is set
-        toolkit.setResourcePath(str(Path(verovio.__file__).with_name("data")))
-        toolkit.setOptions(_OPTIONS)
-        if not toolkit.loadData(text):
-            return no_pages("score.musicxml could not be engraved.")
-        pages = [toolkit.renderToSVG(page + 1) for page in range(toolkit.getPageCount())]
+    if not (pages := svg_pages(text, _OPTIONS)):
+        return no_pages("score.musicxml could not be engraved.")
     return {"pages": pages, "remark": f"These are the first {bars} bars; score.musicxml has them all." if cuts else ""}

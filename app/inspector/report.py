@@ -7,6 +7,7 @@ from typing import Any
 from hearout import result_folder
 from hearout.basics.names import stem_file
 from hearout.inspector.engraving import engrave, no_pages
+from hearout.writers.pdf import can_print
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("model.js", "view.js", "roll.js", "player.js", "panels.js", "controls.js", "main.js")  # share one scope
@@ -23,10 +24,17 @@ def page_parts() -> tuple[str, str]:
     return head, tail.replace("/*SCRIPT*/", f'"use strict";\n{script}')
 
 
-def result_data(folder: Path, summary: dict[str, Any], bars: int) -> dict[str, Any]:
-    """Return what the page shows besides the events. The stems' files come last, in the stems' order."""
+def result_data(folder: Path, summary: dict[str, Any], bars: int, *, served: bool = False) -> dict[str, Any]:
+    """Return what the page shows besides the events. The stems' files come last, in the stems' order.
+
+    A `served` page offers the engraved files even if they are not there, since the server can make them.
+    """
     stems = [*summary["parts"], "residual"] if summary["settings"]["stems"] else []
-    files = [*_FILES, result_folder.ACTIVITY, result_folder.SUMMARY]
+    on_request = served and summary["notes"] and can_print()
+    engraved = [
+        name for name in result_folder.engraved_files(summary["parts"]) if on_request or (folder / name).exists()
+    ]
+    files = [*_FILES, *engraved, result_folder.ACTIVITY, result_folder.SUMMARY]
     score = engrave(folder / "score.musicxml", bars) if summary["notes"] else no_pages("There are no notes to write.")
     return {
         "meter": summary["meter"],

@@ -14,6 +14,7 @@ from urllib.parse import parse_qs, unquote, urlsplit
 
 from hearout import activity, result_folder
 from hearout.basics.errors import InputError
+from hearout.engraving import on_request
 from hearout.inspector.report import page_parts, result_data
 
 _BARS = 400  # that are engraved
@@ -87,9 +88,11 @@ class Handler(BaseHTTPRequestHandler):
         elif url.path == "/api/events" and _OFFSET.fullmatch(offset):
             self.answer(json.dumps(news(folder, int(offset))), "application/json")
         elif url.path == "/api/result" and (summary := result_folder.read_summary(folder)):
-            self.answer(json.dumps(result_data(folder, summary, _BARS)), "application/json")
+            self.answer(json.dumps(result_data(folder, summary, _BARS, served=True)), "application/json")
         elif path := file_in(folder, url.path):
             self.send_file(path)
+        elif content := on_request(folder, unquote(url.path).lstrip("/")):
+            self.answer(content, mimetypes.guess_type(url.path)[0] or "text/plain")
         else:
             self.send_error(HTTPStatus.NOT_FOUND)
 
@@ -102,9 +105,9 @@ class Handler(BaseHTTPRequestHandler):
         self.send_header("X-Content-Type-Options", "nosniff")
         self.send_header("Cross-Origin-Resource-Policy", "same-origin")
 
-    def answer(self, text: str, kind: str) -> None:
+    def answer(self, text: str | bytes, kind: str) -> None:
         """Send a whole text of this media type."""
-        body = text.encode()
+        body = text.encode() if isinstance(text, str) else text
         self.begin(HTTPStatus.OK, kind, len(body))
         self.end_headers()
         self.wfile.write(body)

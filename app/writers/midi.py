@@ -1,15 +1,19 @@
 """notes.mid: a track for each part, under a tempo map that puts the beats on the grid and keeps the seconds played."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import mido
 import numpy as np
 
+from hearout.basics.expression import Expression
 from hearout.basics.notes import Beat, Note, Player
 from hearout.basics.units import Floats, Indices
 from hearout.integrator.meter import Meter
+from hearout.writers.controllers import Change, changes_of
+from hearout.writers.grid import bar_lines
 
 TICKS = 960  # in a quarter note, so that triplets divide
 DRUM_CHANNEL = 9
@@ -31,7 +35,7 @@ class TempoMap:
 
     meter: Meter
     tempi: Indices
-    pickup: int  # beats before the first bar line
+    bars: list[tuple[int, int]]  # where the metre changes: the beat, and the beats in each bar from there
 
     @property
     def beat_ticks(self) -> int:
@@ -46,11 +50,22 @@ class TempoMap:
         return np.round(np.interp(seconds, change_seconds, change_ticks)).astype(int)
 
 
+def meter_changes(lines: list[int]) -> list[tuple[int, int]]:
+    """Return (beat, beats in a bar) wherever the bars between `lines` change. A pickup is a short bar of its own."""
+    first_bar = lines[1] - lines[0]
+    earlier = range(lines[1] % first_bar, lines[1], first_bar)
+    changes: list[tuple[int, int]] = []
+    for start, end in pairwise([0, *(line for line in (*earlier, *lines[1:]) if line > 0)]):
+        if not changes or changes[-1][1] != end - start:
+            changes.append((start, end - start))
+    return changes
+
+
 def tempo_map(beats: Sequence[Beat], meter: Meter) -> TempoMap:
     """Follow the beats. The time before the first is filled with even beats of about the usual length."""
     periods = np.diff([beat.time for beat in beats])
     if not len(periods):
-        return TempoMap(meter, np.array([_DEFAULT_TEMPO]), pickup=0)
+        return TempoMap(meter, np.array([_DEFAULT_TEMPO]), [(0, meter.beats)])
     first = beats[0]
     lead_in = []
     if first.time > _AT_THE_START:
@@ -58,7 +73,7 @@ def tempo_map(beats: Sequence[Beat], meter: Meter) -> TempoMap:
         lead_in = [first.time / count] * count
     all_periods = np.array([*lead_in, *periods, np.median(periods[-_LAST_PERIODS:])])
     tempi = np.round(all_periods / meter.quarters * 1e6).clip(1, _SLOWEST_TEMPO).astype(int)
-    return TempoMap(meter, tempi, pickup=(len(lead_in) + 1 - first.beat) % meter.beats)
+    return TempoMap(meter, tempi, meter_changes([line + len(lead_in) for line in bar_lines(beats, meter)]))
 
 
 def track_of(events: list[Timed]) -> mido.MidiTrack:
@@ -73,20 +88,19 @@ def track_of(events: list[Timed]) -> mido.MidiTrack:
 
 
 def conductor_events(tempo: TempoMap) -> list[Timed]:
-    """Return the tempi and the time signature. A pickup is a short bar with a signature of its own."""
+    """Return the tempi and the time signatures."""
     meter = tempo.meter
 
     def signature(beats: int) -> mido.MetaMessage:
-        return mido.MetaMessage("time_signature", numerator=beats * meter.top // meter.beats, denominator=meter.bottom)
+        return mido.MetaMessage(
+            "time_signature", numerator=min(meter.with_beats(beats).top, 255), denominator=meter.bottom
+        )
 
     events = [
         (beat * tempo.beat_ticks, mido.MetaMessage("set_tempo", tempo=microseconds))
         for beat, microseconds in enumerate(tempo.tempi.tolist())
     ]
-    if tempo.pickup:
-        events.append((0, signature(tempo.pickup)))
-    events.append((tempo.pickup * tempo.beat_ticks, signature(meter.beats)))
-    return events
+    return events + [(beat * tempo.beat_ticks, signature(beats)) for beat, beats in tempo.bars]
 
 
 def note_events(notes: Sequence[Note], channel: int, tempo: TempoMap) -> list[Timed]:
@@ -110,6 +124,20 @@ def note_events(notes: Sequence[Note], channel: int, tempo: TempoMap) -> list[Ti
     return offs[::-1] + ons[::-1]
 
 
+def control_events(changes: Iterable[Change], channel: int, tempo: TempoMap) -> list[Timed]:
+    """Return the messages of a part's controllers and pitch bends."""
+    changes = list(changes)
+    events = []
+    for tick, change in zip(tempo.ticks_at(np.array([each.time for each in changes])).tolist(), changes, strict=True):
+        if change.controller is None:
+            message = mido.Message("pitchwheel", channel=channel, pitch=change.value, skip_checks=True)
+        else:
+            which = {"channel": channel, "control": change.controller, "skip_checks": True}
+            message = mido.Message("control_change", value=change.value, **which)
+        events.append((tick, message))
+    return events
+
+
 def channels_for(players: Sequence[Player]) -> list[tuple[int, int]]:
     """Return each part's port and channel.
 
@@ -123,7 +151,12 @@ def channels_for(players: Sequence[Player]) -> list[tuple[int, int]]:
 
 
 def write_midi(
-    path: Path, notes: Sequence[Note], players: dict[str, Player], beats: Sequence[Beat], meter_name: str
+    path: Path,
+    notes: Sequence[Note],
+    players: dict[str, Player],
+    beats: Sequence[Beat],
+    meter_name: str,
+    expression: Expression | None = None,
 ) -> None:
     """Write a file of type 1. `players` are by part."""
     tempo = tempo_map(beats, Meter(meter_name))
@@ -133,6 +166,9 @@ def write_midi(
         if len(players) > len(CHANNELS):
             events.append((0, mido.MetaMessage("midi_port", port=port)))
         events.append((0, mido.Message("program_change", channel=channel, program=player.program)))
-        events += note_events([note for note in notes if note.part == part], channel, tempo)
+        own = sorted(note for note in notes if note.part == part)
+        if expression:
+            events += control_events(changes_of(part, own, expression), channel, tempo)
+        events += note_events(own, channel, tempo)
         tracks.append(track_of(events))
     mido.MidiFile(type=1, ticks_per_beat=TICKS, charset="utf-8", tracks=tracks).save(path)

@@ -1,121 +1,52 @@
-"""score.musicxml: a staff, or a pair, for each part, at written pitch. Times are in ticks."""
+"""A score, or one player's part, as MusicXML at written pitch. Times are in ticks."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from itertools import groupby
 from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
 from hearout.basics.names import printable
-from hearout.basics.notes import Beat, Chord, Note, Player
-from hearout.basics.units import PITCH_CLASSES
-from hearout.integrator.meter import Meter
-from hearout.writers import staff
-from hearout.writers.note_values import BEAT, Grid, together
-from hearout.writers.spelling import Key, find_key, step_and_alter
-from hearout.writers.voice_xml import Voice, add, add_voice
+from hearout.writers import mark_xml, staff
+from hearout.writers.accidentals import Accidentals, Transposer
+from hearout.writers.conventions import CLEFS, Family, clefs_by_bar
+from hearout.writers.grid import BEAT
+from hearout.writers.marks import Mark
+from hearout.writers.score import Part, Score
+from hearout.writers.staff import Sign
+from hearout.writers.voice_xml import Voice, add, voice_elements
 
-LEAST_CHORD_CONFIDENCE = 0.5  # for a symbol to be written
-LATE_CHORD = 0.4  # beats after a beat, within which a chord still holds for most of it
-
-_CLEFS = {"treble": ("G", 2), "alto": ("C", 3), "bass": ("F", 4)}  # the sign, and its line from the bottom
-_KINDS = {
-    "maj": "major", "min": "minor", "dim": "diminished", "aug": "augmented", "7": "dominant",
-    "min7": "minor-seventh", "maj7": "major-seventh", "hdim7": "half-diminished", "dim7": "diminished-seventh",
-}  # fmt: skip
-_IN_KEY = {2: " in B♭", 7: " in F", 9: " in E♭", 14: " in B♭", 21: " in E♭"}  # by transposition
+SMALL_ENSEMBLE = 5  # melody players, who share one bracket if no family has several
 
 
-@dataclass(frozen=True)
-class Part:
-    """One player's share of the score."""
-
-    id: str
-    name: str
-    player: Player
-    shift: int  # semitones from sounding to written pitch
-    key: Key  # as written
-    staves: list[staff.Staff]
+def brackets_of(parts: Sequence[Part]) -> list[list[Part]]:
+    """Return the groups that get a bracket: each family of melody instruments, or all of a small mixed ensemble."""
+    melodies = [part for part in parts if part.family != Family.ACCOMPANIMENT and len(part.staves) == 1]
+    families = [list(own) for _, own in groupby(melodies, key=lambda part: part.family)]
+    if len(melodies) <= SMALL_ENSEMBLE and any(len(own) == 1 for own in families):
+        families = [melodies]
+    return [own for own in families if len(own) > 1]
 
 
-def parts_of(notes: Sequence[Note], players: dict[str, Player], grid: Grid) -> list[Part]:
-    """Lay the parts out, in the score's order: melody instruments first, each group from the highest."""
-    key = find_key(notes)
-    notes_of = {name: sorted(note for note in notes if note.part == name) for name in players}
-
-    def place(name: str) -> tuple[bool, float]:
-        pitches = [note.pitch for note in notes_of[name]] or [0]
-        return players[name].chordal, -float(np.median(pitches))
-
-    parts = []
-    for number, name in enumerate(sorted(players, key=place), 1):
-        player = players[name]
-        shift = staff.transposition_of(player, notes_of[name])
-        staves = staff.staves_of(player, notes_of[name], shift, grid)
-        parts.append(Part(f"P{number}", name, player, shift, key.transposed(shift), staves))
-    return parts
-
-
-def span_of(parts: Sequence[Part], meter: Meter) -> range:
-    """Return the score's ticks: from the first note's beat to the end of the last note's bar."""
-    written = [each for part in parts for own in part.staves for each in own.written]
-    first = min((each.start for each in written), default=0)
-    last = max((each.end for each in written), default=1)
-    bar = meter.beats * BEAT
-    return range(first // BEAT * BEAT, math.ceil(last / bar) * bar)
-
-
-def symbols_of(chords: Sequence[Chord], grid: Grid) -> dict[int, str]:
-    """Return the chord that holds for most of each beat, where it changes, by tick."""
-
-    def beat_at(time: float) -> int:
-        return max(0, math.ceil(grid.position(time) - LATE_CHORD))
-
-    symbols = {}
-    last = None
-    for chord in chords:
-        first_beat = beat_at(chord.onset)
-        holds_a_beat = beat_at(chord.offset) > first_beat
-        if holds_a_beat and chord.chord not in ("N", last) and chord.confidence >= LEAST_CHORD_CONFIDENCE:
-            symbols[first_beat * BEAT] = last = chord.chord
-    return symbols
-
-
-def add_part_list(score: Element, parts: Sequence[Part]) -> None:
-    """Name the parts, and bracket the melody instruments if there are several."""
-    part_list = add(score, "part-list")
-    melodies = [part for part in parts if not part.player.chordal]
-    bracketed = len(melodies) > 1
-    if bracketed:
-        add(add(part_list, "part-group", type="start", number=1), "group-symbol", "bracket")
-    for part in parts:
-        head = add(part_list, "score-part", id=part.id)
-        add(head, "part-name", printable(part.name.replace("_", " ").capitalize()) + _IN_KEY.get(part.shift, ""))
-        add(add(head, "score-instrument", id=f"{part.id}-I"), "instrument-name", printable(part.name))
-        add(add(head, "midi-instrument", id=f"{part.id}-I"), "midi-program", part.player.program + 1)
-        if bracketed and part is melodies[-1]:
+def add_part_list(root: Element, parts: Sequence[Part]) -> None:
+    """Name the parts, and bracket them."""
+    part_list = add(root, "part-list")
+    brackets = brackets_of(parts)
+    for number, part in enumerate(parts, 1):
+        if any(part is own[0] for own in brackets):
+            group = add(part_list, "part-group", type="start", number=1)
+            add(group, "group-symbol", "bracket")
+            add(group, "group-barline", "no" if part.family == Family.VOICES else "yes")
+        head = add(part_list, "score-part", id=f"P{number}")
+        add(head, "part-name", part.titles[0])
+        if len(parts) > 1:
+            add(head, "part-abbreviation", part.titles[1])
+        add(add(head, "score-instrument", id=f"P{number}-I"), "instrument-name", printable(part.name))
+        add(add(head, "midi-instrument", id=f"P{number}-I"), "midi-program", part.player.program + 1)
+        if any(part is own[-1] for own in brackets):
             add(part_list, "part-group", type="stop", number=1)
-
-
-def add_attributes(measure: Element, part: Part, meter: Meter) -> None:
-    """Write a part's key, time signature, clefs and transposition."""
-    attributes = add(measure, "attributes")
-    add(attributes, "divisions", staff.QUARTER)
-    key = add(attributes, "key")
-    add(key, "fifths", part.key.fifths)
-    add(key, "mode", "minor" if part.key.minor else "major")
-    time = add(attributes, "time")
-    add(time, "beats", meter.top)
-    add(time, "beat-type", meter.bottom)
-    add(attributes, "staves", len(part.staves))
-    for number, own in enumerate(part.staves, 1):
-        sign, line = _CLEFS[own.clef]
-        clef = add(attributes, "clef", number=number)
-        add(clef, "sign", sign)
-        add(clef, "line", line)
-    if part.shift:
-        add_transposition(attributes, -part.shift)
 
 
 def add_transposition(attributes: Element, to_sounding: int) -> None:
@@ -129,75 +60,160 @@ def add_transposition(attributes: Element, to_sounding: int) -> None:
         add(transpose, "octave-change", octaves)
 
 
-def add_tempo(measure: Element, grid: Grid) -> None:
-    """Write a metronome mark in the metre's beats, and the tempo for playback in quarter notes."""
-    meter = grid.meter
-    bpm = 60 / grid.period
-    undotted_quarters = meter.quarters * 2 / 3 if meter.compound else meter.quarters
-    direction = add(measure, "direction", placement="above")
-    metronome = add(add(direction, "direction-type"), "metronome")
-    add(metronome, "beat-unit", staff.TYPES[round(staff.QUARTER * undotted_quarters)])
-    if meter.compound:
-        add(metronome, "beat-unit-dot")
-    add(metronome, "per-minute", f"{bpm:.0f}")
-    add(direction, "sound", tempo=f"{bpm * meter.quarters:.0f}")
+def pitches_of(signs: list[Sign]) -> list[int]:
+    """Return the sounding pitch of each note head."""
+    return [each.pitch for sign in signs if sign.event for each in sign.event.notes]
 
 
-def add_harmony(measure: Element, chord: str, offset: int, part: Part) -> None:
-    """Write a chord symbol, `offset` divisions into the bar."""
-    root_name, quality = chord.split(":")
-    step, alter = step_and_alter(part.key.spell(PITCH_CLASSES.index(root_name) + part.shift))
-    harmony = add(measure, "harmony")
-    root = add(harmony, "root")
-    add(root, "root-step", step)
-    if alter:
-        add(root, "root-alter", alter)
-    add(harmony, "kind", _KINDS[quality])
-    add(harmony, "offset", offset)
+def stems_of(main: list[Sign], held: list[Sign]) -> tuple[str, str]:
+    """Turn the higher voice's stems up and the other's down, if both have notes in the bar."""
+    if not pitches_of(main) or not pitches_of(held):
+        return "", ""
+    return ("up", "down") if np.mean(pitches_of(main)) >= np.mean(pitches_of(held)) else ("down", "up")
 
 
-def voices_by_bar(part: Part, span: range, meter: Meter) -> dict[int, list[tuple[Voice, list[staff.Sign]]]]:
-    """Return each bar's voices with their signs. A staff's second voice is left out of a bar where it only rests."""
-    bars: dict[int, list[tuple[Voice, list[staff.Sign]]]] = {}
-    for staff_number, own in enumerate(part.staves, 1):
-        moving, held = (
-            staff.signs_by_bar(events, span, meter, own.triplets, part.key, part.shift)
-            for events in staff.voices_of(own.written)
-        )
-        for bar, main in moving.items():
-            voices = [main, held[bar]] if any(sign.pitches for sign in held[bar]) else [main]
-            accidentals = staff.accidentals_of(voices, part.key)
-            for signs in voices:
-                voice = Voice(staff_number, signs is not main, meter, own.triplets, accidentals)
-                bars.setdefault(bar, []).append((voice, signs))
-    return bars
+class PartWriter:
+    """Writes the bars of one part. Rows count the score's bars from 0."""
 
+    def __init__(self, score: Score, part: Part, marks: list[Mark]) -> None:
+        self.score = score
+        self.part = part
+        self.signs = [  # by staff and voice
+            [staff.signs_by_bar(events, score.span, own.tuplets, score.grid) for events in own.voices]
+            for own in part.staves
+        ]
+        self.clefs = [self.clefs_of(number) for number in range(len(part.staves))]
+        self.accidentals = [Accidentals() for _ in part.staves]
+        self.transposers = [Transposer(key, part.shift, score.spellings) for key in score.signatures]
 
-def measures_of(part: Part, span: range, grid: Grid, symbols: dict[int, str], *, tempo: bool) -> Iterator[Element]:
-    """Yield a part's bars, with these chord `symbols`. A pickup is bar 0."""
-    meter = grid.meter
-    bar_ticks = meter.beats * BEAT
-    has_pickup = span.start % bar_ticks > 0
-    for number, (bar, voices) in enumerate(voices_by_bar(part, span, meter).items(), 0 if has_pickup else 1):
-        start = max(bar * bar_ticks, span.start)
-        end = (bar + 1) * bar_ticks
-        measure = Element("measure", number=str(number))
-        if number == 0:
+        # By the start of their bar. A line that ends on a bar line ends in the bar before.
+        self.marks = defaultdict(list)
+        for mark in sorted(marks, key=lambda mark: (mark.tick, mark.text != "stop")):
+            ends_pedal = mark.kind == "pedal" and mark.text == "stop"
+            self.marks[score.grid.bar_at(mark.tick - ends_pedal).start].append(mark)
+        self.fermatas = defaultdict(list)
+        for ticks in score.fermatas:
+            self.fermatas[score.grid.bar_at(ticks[-1]).start].append(ticks[-1])
+
+    def clefs_of(self, number: int) -> list[str]:
+        """Return the clef of each bar on one staff."""
+        part = self.part
+        pitches = [
+            [pitch + part.shift for voice in self.signs[number] for pitch in pitches_of(voice[bar.start])]
+            for bar in self.score.bars
+        ]
+        return clefs_by_bar(pitches, part.staves[number].clef, part.player, grand=len(part.staves) > 1)
+
+    def has_new_key(self, row: int) -> bool:
+        """Say whether a bar begins with a key signature."""
+        signatures = self.score.signatures
+        return row == 0 or (row < len(signatures) and signatures[row].fifths != signatures[row - 1].fifths)
+
+    def attributes(self, row: int) -> Element:
+        """Return what is new in a bar: key, time signature and clefs, and at first the staves and the transposition."""
+        bars = self.score.bars
+        attributes = Element("attributes")
+        if row == 0:
+            add(attributes, "divisions", staff.QUARTER)
+        if self.has_new_key(row):
+            key = add(attributes, "key")
+            add(key, "fifths", self.transposers[row].key.fifths)
+            add(key, "mode", "minor" if self.transposers[row].key.minor else "major")
+        if row == 0 or bars[row].meter != bars[row - 1].meter:
+            time = add(attributes, "time", symbol="cut") if bars[row].meter.name == "2/2" else add(attributes, "time")
+            add(time, "beats", bars[row].meter.top)
+            add(time, "beat-type", bars[row].meter.bottom)
+        if row == 0:
+            add(attributes, "staves", len(self.part.staves))
+        for number, clefs in enumerate(self.clefs, 1):
+            if row == 0 or clefs[row] != clefs[row - 1]:
+                clef = add(attributes, "clef", number=number)
+                add(clef, "sign", CLEFS[clefs[row]].sign)
+                add(clef, "line", CLEFS[clefs[row]].line)
+        if row == 0 and self.part.shift:
+            add_transposition(attributes, -self.part.shift)
+        return attributes
+
+    def voices(self, row: int) -> Iterator[list[tuple[int, list[Element]]]]:
+        """Yield a bar's voices. A staff's second is left out where it only rests."""
+        bar = self.score.bars[row]
+        transposer = self.transposers[row]
+        for number, (voices, accidentals) in enumerate(zip(self.signs, self.accidentals, strict=True), 1):
+            main, held = (voice[bar.start] for voice in voices)
+            needed = accidentals.needed(main + held, transposer)
+            for signs, stem in zip((main, held), stems_of(main, held), strict=True):
+                if signs is main or pitches_of(held):
+                    voice = Voice(
+                        number,
+                        signs is held,
+                        stem,
+                        CLEFS[self.clefs[number - 1][row]],
+                        bar,
+                        transposer,
+                        needed,
+                        self.fermatas[bar.start],
+                    )
+                    yield list(voice_elements(signs, voice))
+
+    def mark(self, mark: Mark, now: int, row: int) -> Element:
+        """Return a mark's element, to stand at the tick `now`."""
+        meter = self.score.bars[row].meter
+        offset = staff.duration(mark.tick - now, meter)
+        if mark.kind == "chord":
+            return mark_xml.harmony(mark, offset, self.score.passing_keys[mark.tick // BEAT], self.transposers[row])
+        return mark_xml.direction(mark, offset, meter, len(self.part.staves))
+
+    def measure(self, row: int) -> Element:
+        """Return the next bar. A pickup is bar 0. Marks go among the first voice's signs."""
+        score = self.score
+        bar = score.bars[row]
+        has_pickup = score.span.start > score.bars[0].start
+        measure = Element("measure", number=str(row + (not has_pickup)))
+        if row == 0 and has_pickup:
             measure.set("implicit", "yes")
-        if start == span.start:
-            add_attributes(measure, part, meter)
-            if tempo:
-                add_tempo(measure, grid)
-        for tick in range(start, end, BEAT):
-            if tick in symbols:
-                add_harmony(measure, symbols[tick], staff.duration(tick - start, meter), part)
-        for index, (voice, signs) in enumerate(voices):
-            if index:
-                add(add(measure, "backup"), "duration", staff.duration(end - start, meter))
-            add_voice(measure, signs, voice)
-        if end == span.stop:
-            add(add(measure, "barline", location="right"), "bar-style", "light-heavy")
-        yield measure
+        if len(attributes := self.attributes(row)):
+            measure.append(attributes)
+        first, *others = self.voices(row)
+        ends = [start for start, _ in first[1:]] + [bar.end]
+        for (start, elements), end in zip(first, ends, strict=True):
+            measure.extend(self.mark(mark, start, row) for mark in self.marks[bar.start] if start <= mark.tick < end)
+            measure.extend(elements)
+        measure.extend(self.mark(mark, bar.end, row) for mark in self.marks[bar.start] if mark.tick == bar.end)
+        for voice in others:
+            add(
+                add(measure, "backup"),
+                "duration",
+                staff.duration(bar.end - max(bar.start, score.span.start), bar.meter),
+            )
+            measure.extend(element for _, elements in voice for element in elements)
+        if bar.end == score.span.stop or self.has_new_key(row + 1):
+            style = "light-heavy" if bar.end == score.span.stop else "light-light"
+            add(add(measure, "barline", location="right"), "bar-style", style)
+        return measure
+
+
+def join_rests(measures: list[Element]) -> None:
+    """Mark each run of empty bars as one rest. Anything that the player must see begins or ends a run."""
+
+    def is_empty(measure: Element) -> bool:
+        notes = measure.findall("note")
+        return all(note.find("rest[@measure]") is not None and note.find("notations") is None for note in notes)
+
+    runs: list[list[Element]] = [[]]
+    for measure in measures:
+        marked_inside = measure.find("direction/offset") is not None
+        if any(child.tag in ("attributes", "direction") for child in measure) or not is_empty(measure):
+            runs.append([])
+        if is_empty(measure) and not marked_inside:
+            runs[-1].append(measure)
+        if measure.find("barline") is not None:
+            runs.append([])
+    for run in (run for run in runs if len(run) > 1):
+        if run[0].find("attributes") is None:
+            run[0].insert(0, Element("attributes"))
+        add(add(run[0][0], "measure-style"), "multiple-rest", len(run))
+        for measure in run:
+            measure[:] = [child for child in measure if child.tag != "harmony"]
 
 
 def as_text(score: Element) -> str:
@@ -209,28 +225,22 @@ def as_text(score: Element) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(score, "unicode")}\n'
 
 
-def musicxml(
-    title: str,
-    notes: Sequence[Note],
-    players: dict[str, Player],
-    beats: Sequence[Beat],
-    meter: str,
-    chords: Sequence[Chord],
-) -> str:
-    """Return the score. Chord symbols go over the first part in concert key, unless a lone melody is all there is."""
-    notes = together(notes)
-    grid = Grid(beats, Meter(meter), first_onset=min((note.onset for note in notes), default=0.0))
-    parts = parts_of(notes, players or {"silence": Player("silence")}, grid)
-    span = span_of(parts, grid.meter)
-    has_harmony = len(parts) > 1 or parts[0].player.chordal
-    symbols = symbols_of(chords, grid) if has_harmony else {}
-    under_symbols = next((part for part in parts if part.shift % 12 == 0), parts[0])
+def musicxml(score: Score) -> str:
+    """Return the file's text. A lone part has rests of several bars.
 
-    score = Element("score-partwise", version="4.0")
-    add(add(score, "work"), "work-title", printable(title))
-    add(add(add(score, "identification"), "encoding"), "software", "hearout")
-    add_part_list(score, parts)
-    for part in parts:
-        own_symbols = symbols if part is under_symbols else {}
-        add(score, "part", id=part.id).extend(measures_of(part, span, grid, own_symbols, tempo=part is parts[0]))
-    return as_text(score)
+    Chord symbols go over a part in concert key, clear of the tempo marks: the lowest that plays chords, or the lowest.
+    """
+    parts = score.parts
+    under_symbols = max(reversed(parts), key=lambda part: (part.shift % 12 == 0, part.player.chordal))
+    root = Element("score-partwise", version="4.0")
+    add(add(root, "work"), "work-title", printable(score.title))
+    add(add(add(root, "identification"), "encoding"), "software", "hearout")
+    add_part_list(root, parts)
+    for number, part in enumerate(parts, 1):
+        marks = score.tempo * (number == 1) + score.chords * (part is under_symbols) + part.marks
+        writer = PartWriter(score, part, marks)
+        measures = [writer.measure(row) for row in range(len(score.bars))]
+        if len(parts) == 1:
+            join_rests(measures)
+        add(root, "part", id=f"P{number}").extend(measures)
+    return as_text(root)

@@ -1,16 +1,10 @@
-"""Keys, and the names of pitches in them. A spelled pitch is a place on the line of fifths, C being 0."""
+"""The names of pitches. A spelled pitch is a place on the line of fifths, C being 0."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
-import numpy as np
-
 from hearout.basics.notes import Note
-
-# Krumhansl and Kessler's (1982) key profiles, from the tonic.
-_MAJOR = (6.35, 2.23, 3.48, 2.33, 4.38, 4.09, 2.52, 5.19, 2.39, 3.66, 2.29, 2.88)
-_MINOR = (6.33, 2.68, 3.52, 5.38, 2.60, 3.53, 2.54, 4.75, 3.98, 2.69, 3.34, 3.17)
 
 _STEPS = "FCGDAEB"  # places -1 to 5; a sharp moves a step seven places up
 FIFTH = 7  # semitones
@@ -24,12 +18,11 @@ MAJOR_CENTRE = 2.4  # places above the signature's; its scale runs from -1 to 5
 MINOR_CENTRE = 3.4  # further up, for the raised sixth and seventh
 LEAN = 1.5  # places that the centre moves for a note that resolves by a semitone
 
-# The choice of key. The weights are against the profile's correlation, and were tuned by hand.
-LONGEST_COUNTED = 1  # seconds of a note
-ENDING = 0.5  # seconds: the lowest note that lasts into these is the last bass note
-IN_SIGNATURE_WEIGHT = 3  # of the share of notes that need no accidental
-HOME_BONUS = 0.2  # if the last bass note is the tonic
-ACCIDENTAL_COST = 0.005  # for each sharp or flat of the signature
+FLATTEST, SHARPEST = 7, 11  # places from the signature's, within which any spelling is readable
+
+NEXT_NOTES = 8  # of a part, among which a note's resolution is sought
+LATER = 0.05  # seconds after its onset, from which one may be that
+BREATH = 0.3  # seconds after its offset, up to which
 
 
 @cache
@@ -56,16 +49,16 @@ class Key:
         """Return the key that many semitones up, with at most six accidentals."""
         return Key(nearest_fifths(FIFTH * self.fifths + semitones, SIGNATURE_CENTRE), self.minor)
 
-    def spell(self, pitch: int, following: int | None = None) -> int:
+    def spell(self, pitch: int, resolution: int = 0) -> int:
         """Spell a pitch. A chromatic note leans to the sharps if it rises by a semitone, to the flats if it falls."""
-        centre = self.fifths + (MINOR_CENTRE if self.minor else MAJOR_CENTRE)
-        if following is not None and abs(following - pitch) == 1:
-            centre += LEAN * (following - pitch)
-        place = nearest_fifths(pitch, centre)
-        if place < F_FLAT:
-            return place + ENHARMONIC
-        if place > B_SHARP:
-            return place - ENHARMONIC
+        return nearest_fifths(pitch, self.fifths + (MINOR_CENTRE if self.minor else MAJOR_CENTRE) + LEAN * resolution)
+
+    def readable(self, place: int) -> int:
+        """Respell a double sharp or flat, or a white key with an accidental, that is far from this signature."""
+        while place < min(F_FLAT + 2, self.fifths - FLATTEST):
+            place += ENHARMONIC
+        while place > max(B_SHARP - 2, self.fifths + SHARPEST):
+            place -= ENHARMONIC
         return place
 
     def alteration(self, step: str) -> int:
@@ -79,21 +72,15 @@ def step_and_alter(fifths: int) -> tuple[str, int]:
     return _STEPS[step], alter
 
 
-def find_key(notes: Sequence[Note]) -> Key:
-    """Choose by the key profiles, by how few accidentals the signature leaves, and by the last bass note."""
-    lengths = [min(note.offset - note.onset, LONGEST_COUNTED) for note in notes]
-    seconds = np.bincount([note.pitch % 12 for note in notes], lengths, minlength=12)  # of each pitch class
-    if not seconds.std():
-        return Key(0, minor=False)
-    end = max(note.offset for note in notes)
-    last_bass = min(note.pitch for note in notes if note.offset > end - ENDING)
-
-    def fit(key: Key) -> float:
-        profile = np.roll(_MINOR if key.minor else _MAJOR, key.tonic)
-        scale = FIFTH * (key.fifths + np.arange(-1, 6)) % 12
-        in_signature = seconds[scale].sum() / seconds.sum()
-        score = np.corrcoef(seconds, profile)[0, 1] + IN_SIGNATURE_WEIGHT * in_signature
-        score += HOME_BONUS * (last_bass % 12 == key.tonic)
-        return float(score - ACCIDENTAL_COST * abs(key.fifths))
-
-    return max((Key(fifths, minor) for fifths in range(-6, 6) for minor in (False, True)), key=fit)
+def resolutions(notes: Sequence[Note]) -> list[int]:
+    """Return 1 for each of a part's notes whose line goes up a semitone, -1 if down, and otherwise 0."""
+    found = [0] * len(notes)
+    for row in reversed(range(len(notes))):
+        note = notes[row]
+        rows = range(row + 1, min(row + 1 + NEXT_NOTES, len(notes)))
+        later = [each for each in rows if note.onset + LATER < notes[each].onset < note.offset + BREATH]
+        near = [each for each in later if abs(notes[each].pitch - note.pitch) <= 2]
+        if near:
+            step = notes[near[0]].pitch - note.pitch
+            found[row] = found[near[0]] if step == 0 else step * (abs(step) == 1)
+    return found

@@ -1,0 +1,94 @@
+"""The map from seconds to beats and bars.
+
+Positions are in beats, and written times in ticks, from the bar line before the first note.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from hearout.basics.notes import Beat
+from hearout.basics.units import Floats
+from hearout.integrator.meter import Meter
+
+BEAT = 72  # ticks, so that its eighths, ninths and twelfths are whole
+
+DEFAULT_PERIOD = 0.6  # seconds in a beat, if fewer than two were found
+SHORTEST_PERIOD = 0.01
+STEADY_BEATS = 7  # whose median length is the tempo among them
+EARLY_FIRST_NOTE = 0.3  # beats ahead of a bar line, within which the first note is no pickup
+_FAR = 1e6  # beats for which the tempo goes on, before the first beat and after the last
+
+
+@dataclass(frozen=True)
+class Bar:
+    """One bar, in ticks."""
+
+    start: int
+    end: int
+    meter: Meter
+
+
+def bar_lines(beats: Sequence[Beat], meter: Meter) -> list[int]:
+    """Return bar lines as rows of `beats`, from before the first to after the last; the outer bars are typical."""
+    lines = [row for row, beat in enumerate(beats) if beat.beat == 1] or [1 - beats[0].beat if beats else 0]
+    lengths = np.diff(lines).tolist()
+
+    def typical(nearest: list[int]) -> int:
+        return nearest[0] if len(nearest) == 2 and nearest[0] == nearest[1] else meter.beats
+
+    first = max(beats[lines[0] - 1].beat, lines[0]) if lines[0] > 0 else typical(lengths[:2])
+    last = max(typical(lengths[-2:]), len(beats) - lines[-1])
+    return [lines[0] - first, *lines, lines[-1] + last]
+
+
+class Grid:
+    """Where the beats and the bars are. The metre changes where the beats' numbers say so."""
+
+    def __init__(self, beats: Sequence[Beat], meter: Meter, first_onset: float) -> None:
+        times = [beat.time for beat in beats] or [first_onset]
+        self.meter = meter
+        self.periods = np.maximum(np.diff(times), SHORTEST_PERIOD) if len(times) > 1 else np.array([DEFAULT_PERIOD])
+        self.steady = ndimage.median_filter(self.periods, STEADY_BEATS, mode="mirror")
+        self._times = np.array([times[0] - _FAR * self.steady[0], *times, times[-1] + _FAR * self.steady[-1]])
+        self._positions = np.array([-_FAR, *range(len(times)), len(times) - 1 + _FAR])
+        self._lines = bar_lines(beats, meter)
+
+        origin = self.bar_at(int((self.position(first_onset) + EARLY_FIRST_NOTE) // 1) * BEAT).start // BEAT
+        self._positions -= origin
+        self._lines = [line - origin for line in self._lines]
+        self.first = -origin  # the first beat's position
+        self.last = float(self._positions[-2]) if len(times) > 1 else np.inf
+
+    def position(self, time: float | Floats) -> Floats:
+        """Return beats from the first bar line."""
+        return np.asarray(np.interp(time, self._times, self._positions))
+
+    def seconds(self, position: float | Floats) -> Floats:
+        """Return the time of a position."""
+        return np.asarray(np.interp(position, self._positions, self._times))
+
+    def period_at(self, position: float) -> float:
+        """Return the seconds in a beat about there, whatever a fermata does to one."""
+        return float(self.steady[min(max(int(position) - self.first, 0), len(self.steady) - 1)])
+
+    def bar_at(self, tick: int) -> Bar:
+        """Return the bar that holds a tick."""
+        beat = tick // BEAT
+        number = min(max(bisect_right(self._lines, beat), 1), len(self._lines) - 1)
+        line = self._lines[number - 1]
+        length = self._lines[number] - line
+        start = beat - (beat - line) % length
+        meter = self.meter if length == self.meter.beats else self.meter.with_beats(length)
+        return Bar(start * BEAT, (start + length) * BEAT, meter)
+
+    def bars(self, span: range) -> Iterator[Bar]:
+        """Yield the bars that a span of ticks touches."""
+        tick = span.start
+        while tick < span.stop:
+            bar = self.bar_at(tick)
+            yield bar
+            tick = bar.end

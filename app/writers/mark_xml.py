@@ -1,0 +1,64 @@
+"""Dynamics, hairpins, the pedal, tempo marks and chord symbols, as MusicXML elements."""
+
+from xml.etree.ElementTree import Element
+
+from hearout.basics.units import PITCH_CLASSES
+from hearout.integrator.meter import Meter
+from hearout.writers import staff
+from hearout.writers.accidentals import Transposer
+from hearout.writers.marks import Mark
+from hearout.writers.spelling import Key
+from hearout.writers.voice_xml import add
+
+_KINDS = {
+    "maj": "major", "min": "minor", "dim": "diminished", "aug": "augmented", "7": "dominant",
+    "min7": "minor-seventh", "maj7": "major-seventh", "hdim7": "half-diminished", "dim7": "diminished-seventh",
+}  # fmt: skip
+
+
+def harmony(mark: Mark, offset: int, passing_key: Key, transposer: Transposer) -> Element:
+    """Return a chord symbol, `offset` divisions after the place where it stands in the file."""
+    root_name, quality = mark.text.split(":")
+    leads_up = "dim" in quality
+    step, alter = transposer.name(passing_key.spell(PITCH_CLASSES.index(root_name), 1 if leads_up else -1))
+    element = Element("harmony")
+    root = add(element, "root")
+    add(root, "root-step", step)
+    if alter:
+        add(root, "root-alter", alter)
+    add(element, "kind", _KINDS[quality])
+    if offset:
+        add(element, "offset", offset)
+    return element
+
+
+def _add_tempo(element: Element, mark: Mark, meter: Meter) -> None:
+    """Write the tempo's word, and a metronome mark in the metre's beats."""
+    add(add(element, "direction-type"), "words", f"{mark.text} ", font_weight="bold")
+    undotted_quarters = meter.quarters * 2 / 3 if meter.compound else meter.quarters
+    metronome = add(add(element, "direction-type"), "metronome")
+    add(metronome, "beat-unit", staff.TYPES[round(staff.QUARTER * undotted_quarters)])
+    if meter.compound:
+        add(metronome, "beat-unit-dot")
+    add(metronome, "per-minute", f"{mark.bpm:.0f}")
+
+
+def direction(mark: Mark, offset: int, meter: Meter, staves: int) -> Element:
+    """Return any other mark. Tempo goes above the first staff, dynamics below it, and the pedal below the last."""
+    element = Element("direction", placement="above" if mark.kind in ("tempo", "words") else "below")
+    if mark.kind == "tempo":
+        _add_tempo(element, mark, meter)
+    elif mark.kind == "words":
+        add(add(element, "direction-type"), "words", mark.text, font_style="italic")
+    elif mark.kind == "dynamic":
+        add(add(add(element, "direction-type"), "dynamics"), mark.text)
+    elif mark.kind == "wedge":
+        add(add(element, "direction-type"), "wedge", type=mark.text)
+    else:
+        add(add(element, "direction-type"), "pedal", type=mark.text, line="yes", sign="yes")
+    if offset:
+        add(element, "offset", offset)
+    add(element, "staff", staves if mark.kind == "pedal" else 1)
+    if mark.kind == "tempo":
+        add(element, "sound", tempo=f"{mark.bpm * meter.quarters:.0f}")
+    return element

@@ -1,0 +1,108 @@
+"""Bars: which beats come first, how many each bar has, and which were only the tail of a fermata.
+
+A network judges each beat, and the Viterbi path through its judgements keeps to one metre unless the music insists.
+Scores are in nats. The weights were chosen on corpus pieces, played by training/playing.py.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from hearout.basics.units import Floats, Indices, Mask
+from hearout.frontend.networks import run_network
+from hearout.integrator.bar_cues import bar_cues
+from hearout.integrator.scopes import Played
+
+BAR_LENGTHS = (2, 3, 4)  # beats
+BAR_STATES = [(beats, place) for beats in BAR_LENGTHS for place in range(beats)]  # as the network puts them out
+HELD = len(BAR_STATES)  # its next output: no beat at all, but more of a fermata
+
+CHANCE_FLOOR = 0.01  # is added to the network's chances, so that it rules nothing out
+TWO_BEAT_COST = 0.15  # for each beat: 2/4 is mostly as well written in 4/4
+NEW_METER_COST = 16.0
+SHORT_BAR_COST = 13.0  # for one bar that ends early
+HELD_COST = 1.0  # for each beat that is taken out
+_IMPOSSIBLE = -1e9
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """What the network makes of a row of beats."""
+
+    states: Floats  # (beats, BAR_STATES and HELD): chances
+    fitness: float  # the mean log odds that these are the music's own beats
+
+
+def judge_beats(notes: Played, times: Floats, *, compound: bool) -> Judgement:
+    """Ask the network about two or more beats."""
+    judged = run_network("bars", bar_cues(notes, times, compound=compound)[None])[0]
+    of_states, false, true = np.split(judged, [HELD + 1, HELD + 2], axis=1)
+    return Judgement(special.softmax(of_states, axis=1), float(np.mean(true - false)))
+
+
+def state_scores(chances: Floats, states: list[tuple[int, int]]) -> Floats:
+    """Return (beats, states). A bar that the network does not know is judged by its first beat alone."""
+    first = chances[:, [place == 0 for _, place in BAR_STATES] + [False]].sum(axis=1)
+    columns = []
+    for beats, place in states:
+        by_stress = first if place == 0 else (1 - first - chances[:, HELD]) / max(beats - 1, 1)
+        own = chances[:, BAR_STATES.index((beats, place))] if beats in BAR_LENGTHS else by_stress
+        chance = own + CHANCE_FLOOR * (1 + 3 * by_stress)
+        columns.append(np.log(chance) - TWO_BEAT_COST * (beats == 2))
+    return np.column_stack(columns)
+
+
+def transition_scores(states: list[tuple[int, int]], *, regular: bool) -> Floats:
+    """Return (state, next state). Unless the bars must be `regular`, one may end early or in another metre."""
+    scores = np.full((len(states), len(states)), _IMPOSSIBLE)
+    for row, (beats, place) in enumerate(states):
+        for column, (next_beats, next_place) in enumerate(states):
+            if (next_beats, next_place) == (beats, (place + 1) % beats):
+                scores[row, column] = 0
+            elif not regular and next_place == 0 and place == beats - 1:
+                scores[row, column] = -NEW_METER_COST
+            elif not regular and next_place == 0 and next_beats == beats and place > 0:
+                scores[row, column] = -SHORT_BAR_COST
+    return scores
+
+
+def count_beats(chances: Floats, struck: Mask, beats_in_bar: int | None, downbeat: int | None) -> Indices:
+    """Return each beat's number in its bar, from 1, or 0 if it is only the tail of a fermata.
+
+    struck: whether a note starts in each beat.
+    beats_in_bar, downbeat: what the user said, the second as a row. Either keeps the bars regular.
+    """
+    states = [(beats_in_bar, place) for place in range(beats_in_bar)] if beats_in_bar else BAR_STATES
+    place = np.array([place for _, place in states])
+    own = state_scores(chances, states)
+    held = np.where(struck, _IMPOSSIBLE, np.log(chances[:, HELD] + CHANCE_FLOOR**2) - HELD_COST)
+    if downbeat is not None:
+        own[downbeat, place > 0] = held[downbeat] = _IMPOSSIBLE
+    transitions = transition_scores(states, regular=beats_in_bar is not None or downbeat is not None)
+
+    score = own[0]
+    origins = []  # for each state: the one before, and whether it merely stays
+    for beat in range(1, len(own)):
+        stepped = score[:, None] + transitions + own[beat]
+        stays = score + held[beat] > stepped.max(axis=0)
+        origins.append((np.where(stays, np.arange(len(states)), stepped.argmax(axis=0)), stays))
+        score = np.maximum(stepped.max(axis=0), score + held[beat])
+
+    state = score.argmax()
+    numbers = []
+    for before, stays in reversed(origins):
+        numbers.append(0 if stays[state] else place[state] + 1)
+        state = before[state]
+    return np.array([place[state] + 1, *reversed(numbers)])
+
+
+def without_held(times: Floats, numbers: Indices, struck: Mask) -> tuple[Floats, Indices]:
+    """Drop the tails of fermatas, and spread the beats that are left of each evenly over it."""
+    times = times.copy()
+    for first, stop in pairwise(np.flatnonzero(struck).tolist()):
+        kept = first + np.flatnonzero(numbers[first:stop])
+        if len(kept) < stop - first:
+            times[kept] = np.linspace(times[first], times[stop], len(kept), endpoint=False)
+    return times[numbers > 0], numbers[numbers > 0]

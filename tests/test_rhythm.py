@@ -1,0 +1,152 @@
+"""Beats, bars and metre, from notes that are made up here."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hearout
+from hearout.integrator.rhythm import as_written, find_beats
+from hearout.integrator.scopes import Played
+
+CHORDS = [
+    (48, 64, 67),
+    (41, 65, 69),
+    (43, 62, 67),
+    (48, 64, 67),
+    (45, 60, 64),
+    (50, 65, 69),
+    (43, 62, 71),
+    (48, 64, 67),
+]
+
+
+def sounded(rows):
+    onset, offset, pitch, player = np.array(sorted(rows)).T
+    return Played(onset, offset, pitch.astype(int), player.astype(int), np.ones(len(rows)))
+
+
+def piece(bars, periods, division=2):
+    """A bass note a bar, chords on the other beats, and a melody that runs into each bar line."""
+    times = np.append(0, np.cumsum(np.broadcast_to(periods, sum(bars)))) + 0.5
+    rows = []
+    for number, (first, beats) in enumerate(zip(np.cumsum([0, *bars]), bars, strict=False)):
+        bass, *upper = CHORDS[number % len(CHORDS)]
+        own = times[first : first + beats + 1]
+        rows += [(own[0], own[-1], bass, 1), (own[0], own[-2], upper[0] + 12, 0)]
+        rows += [(own[beat], own[beat + 1], pitch - 12, 1) for beat in range(1, beats) for pitch in upper]
+        run = np.linspace(own[-2], own[-1], division + 1)
+        rows += [(run[step], run[step + 1], upper[1] + 12 - 2 * step, 0) for step in range(division)]
+    return sounded(rows), times[:-1]
+
+
+def downbeats(beats):
+    return [beat.time for beat in beats if beat.beat == 1]
+
+
+def waltz():
+    """Twelve bars with a pickup, slowing from 120 to 90 beats a minute."""
+    times = np.cumsum(np.linspace(0.5, 0.67, 39))
+    harmony = [(48, 64, 67), (43, 62, 65), (43, 62, 65), (48, 64, 67), (41, 65, 69), (43, 62, 67)] * 2
+    rows = [(times[0], times[1], 67, 0)]
+    for bar, (bass, *upper) in enumerate(harmony):
+        one, two, three, end = times[1 + 3 * bar : 5 + 3 * bar]
+        rows += [
+            (one, two, bass, 1),
+            (one, three, upper[0] + 12, 0),
+            (three, (three + end) / 2, upper[1] + 12, 0),
+            ((three + end) / 2, end, upper[1] + 10, 0),
+        ]
+        rows += [(at, at + 0.3, pitch, 1) for at in (two, three) for pitch in upper]
+    return sounded(rows), times[:37]
+
+
+def test_beats_follow_rubato_and_find_the_pickup():
+    notes, times = waltz()
+    beats, meter = find_beats(notes, hearout.Settings())
+    assert meter == "3/4" and [beat.beat for beat in beats[:5]] == [3, 1, 2, 3, 1]
+    assert [beat.time for beat in beats][:37] == pytest.approx(times, abs=0.01)
+
+
+def test_bpm_and_meter_override_the_guess():
+    beats, meter = find_beats(waltz()[0], hearout.Settings(bpm=208, meter="5/4"))
+    assert meter == "5/4" and max(beat.beat for beat in beats) == 5
+    assert np.median(np.diff([beat.time for beat in beats])) == pytest.approx(0.29, abs=0.04)
+
+
+@pytest.mark.parametrize("bpm", [55, 200])
+def test_bpm_chooses_the_level_of_the_beat(bpm):
+    notes = sounded(
+        [
+            (0.6 * i, 0.6 * i + 0.55, pitch + 2 * (i % 3), part)
+            for i in range(24)
+            for part, pitch in enumerate((72, 64, 48))
+        ]
+    )
+    beats = find_beats(notes, hearout.Settings(bpm=np.int64(bpm)))[0]
+    assert 60 / np.median(np.diff([beat.time for beat in beats])) == pytest.approx(bpm, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("meter", "beats", "division"), [("4/4", 4, 2), ("3/4", 3, 2), ("6/8", 2, 3), ("9/8", 3, 3), ("12/8", 4, 3)]
+)
+def test_each_metre_is_found(meter, beats, division):
+    notes, times = piece([beats] * 8, 0.62, division)
+    found, name = find_beats(notes, hearout.Settings())
+    assert name == meter
+    assert downbeats(found) == pytest.approx(times[::beats], abs=0.01)
+
+
+@pytest.mark.parametrize(("meter", "numbers"), [("2/2", [1, 2, 3, 4]), ("3/8", [1, 2, 3])])
+def test_very_quick_beats_get_another_unit(meter, numbers):
+    _, written, name = as_written(
+        0.28 * np.arange(4 * len(numbers)), np.tile(numbers, 4), compound=False, any_unit=True
+    )
+    assert (name, written.max()) == (meter, int(meter[0]))
+
+
+@pytest.mark.parametrize(
+    "periods",
+    [np.repeat([0.75, 0.5], 16), np.repeat([0.5, 0.7], 16), np.geomspace(0.8, 0.45, 32)],
+    ids=["up", "down", "accelerando"],
+)
+def test_steps_and_accelerandi_keep_the_written_values(periods):
+    notes, times = piece([4] * 8, periods)
+    assert [beat.time for beat in find_beats(notes, hearout.Settings())[0]] == pytest.approx(times, abs=0.02)
+
+
+def test_a_fermata_adds_no_beats():
+    periods = np.full(32, 0.62)
+    periods[14] = 1.85
+    notes, times = piece([4] * 8, periods)
+    assert downbeats(find_beats(notes, hearout.Settings())[0]) == pytest.approx(times[::4], abs=0.02)
+
+
+def test_the_metre_may_change():
+    bars = [4] * 8 + [3] * 8
+    notes, times = piece(bars, 0.6)
+    assert downbeats(find_beats(notes, hearout.Settings())[0]) == pytest.approx(times[np.cumsum([0, *bars[:-1]])])
+
+
+@pytest.mark.parametrize(("downbeat", "start"), [(4.1, 0), (14.1, 10), (28.1, 0)])
+def test_a_given_downbeat_moves_every_bar_line(downbeat, start):
+    notes, times = piece([4] * 8, 0.6)
+    beats, _ = find_beats(notes, hearout.Settings(downbeat=downbeat, start=start))
+    assert downbeats(beats) == pytest.approx(times[2::4], abs=0.01)
+
+
+@pytest.mark.parametrize("downbeat", [-1, np.nan, np.inf])
+def test_a_downbeat_is_a_time(downbeat):
+    with pytest.raises(hearout.InputError, match="downbeat"):
+        hearout.Settings(downbeat=downbeat)
+
+
+@given(
+    st.lists(st.tuples(st.floats(0, 30), st.floats(0.03, 3), st.integers(21, 108)), min_size=1, max_size=12),
+    st.sampled_from([{}, {"meter": "7/8"}, {"meter": "1/4"}, {"bpm": 20}, {"bpm": 320}, {"downbeat": 3}]),
+)
+def test_any_notes_get_beats_in_order(rows, options):
+    notes = sounded([(onset, onset + seconds, pitch, 0) for onset, seconds, pitch in rows])
+    beats, _ = find_beats(notes, hearout.Settings(**options))
+    assert beats and (np.diff([beat.time for beat in beats]) > 0).all()
+    assert all(after.beat in (1, beat.beat + 1) for beat, after in zip(beats, beats[1:], strict=False))
