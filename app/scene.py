@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import unicodedata
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
@@ -13,15 +14,18 @@ from typing import Any
 import soundfile
 
 from hearout import result_folder
-from hearout.basics.errors import InputError
+from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.expression import Expression
 from hearout.basics.names import instrument_of, plain, stem_file, suggestion
 from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.basics.units import Floats
 from hearout.inspector.report import write_report
-from hearout.scores.note_table import read_beats, read_chords, read_notes
+from hearout.scores.note_table import is_chord, read_beats, read_chords, read_notes
 from hearout.summary import check_content
+from hearout.writers.expression_file import read_expression, write_expression
 from hearout.writers.midi import write_midi
 from hearout.writers.musicxml import musicxml
+from hearout.writers.score import Score, lay_out
 from hearout.writers.tables import write_table
 
 _USUAL_VELOCITY = 80  # of a note that the user has added without one
@@ -38,6 +42,7 @@ class Scene:
     """The content of summary.json."""
     _folder: Path
     _owner: object = field(default=None)  # keeps a temporary folder alive
+    _expression: Expression = field(default_factory=Expression)
 
     @property
     def parts(self) -> list[str]:
@@ -81,6 +86,8 @@ class Scene:
         folder = Path(folder)
         if strangers := {note.part for note in self.notes} - set(self.parts):
             raise InputError(f"{min(strangers)} is no part of this result; analyse again with the notes as its score")
+        if unknown := {chord.chord for chord in self.chords if not is_chord(chord.chord)}:
+            raise InputError(f"the chord {min(unknown)!r} cannot be written; name it like C:maj, Bb:7 or N")
         if result_folder.is_done(folder, self.summary, overwrite=overwrite):
             if load(folder).notes != self.notes:
                 raise InputError(f"{folder}: it holds other notes; pass overwrite=True to replace it")
@@ -112,16 +119,21 @@ def _players(scene: Scene) -> dict[str, Player]:
     return dict(zip(scene.parts, players, strict=True))
 
 
+def score_of(scene: Scene) -> Score:
+    """Lay a result out as a score, under its recording's name."""
+    title = Path(scene.summary["input"]["name"]).stem
+    return lay_out(title, scene.notes, _players(scene), scene.beats, scene.meter, scene.chords, scene._expression)
+
+
 def write_files(scene: Scene, work: Path) -> None:
     """Write all that follows from the notes, beside the activity log and the stems."""
     players = _players(scene)
     write_table(work / "notes.csv", Note, scene.notes)
     write_table(work / "beats.csv", Beat, scene.beats)
     write_table(work / "chords.csv", Chord, scene.chords)
-    write_midi(work / "notes.mid", scene.notes, players, scene.beats, scene.meter)
-    title = Path(scene.summary["input"]["name"]).stem
-    score = musicxml(title, scene.notes, players, scene.beats, scene.meter, scene.chords)
-    (work / "score.musicxml").write_text(score, "utf-8", newline="\n")
+    write_expression(work / result_folder.EXPRESSION, scene._expression)
+    write_midi(work / "notes.mid", scene.notes, players, scene.beats, scene.meter, scene._expression)
+    (work / "score.musicxml").write_text(musicxml(score_of(scene)), "utf-8", newline="\n")
     write_report(work, scene.summary)
 
 
@@ -132,8 +144,8 @@ def _restored(typed: str, instruments: Sequence[str]) -> str:
     """
     if typed in instruments:
         return typed
-    pattern = re.escape(plain(unicodedata.normalize("NFC", typed))).replace(r"\?", r"[^\x00-\x7f]")
-    matches = [name for name in instruments if re.fullmatch(pattern, plain(unicodedata.normalize("NFC", name)))]
+    pattern = re.escape(plain(unicodedata.normalize("NFKC", typed))).replace(r"\?", r"[^\x00-\x7f]")
+    matches = [name for name in instruments if re.fullmatch(pattern, plain(unicodedata.normalize("NFKC", name)))]
     if len(matches) == 1:
         return matches[0]
     if "?" in typed or "\ufffd" in typed:
@@ -155,4 +167,10 @@ def load(folder: str | os.PathLike[str]) -> Scene:
         replace(note, velocity=note.velocity or _USUAL_VELOCITY)
         for note in read_notes(folder / "notes.csv", instruments, resolve)
     ]
-    return Scene(notes, read_beats(folder / "beats.csv"), read_chords(folder / "chords.csv"), summary, folder.resolve())
+    if strangers := {note.instrument for note in notes} - set(instruments):
+        message = f"{folder / 'notes.csv'}: {min(strangers)!r} is no instrument of this result"
+        warnings.warn(message + suggestion(min(strangers), instruments), HearoutWarning, stacklevel=2)
+    beats = read_beats(folder / "beats.csv")
+    chords = read_chords(folder / "chords.csv")
+    expression = read_expression(folder / result_folder.EXPRESSION)
+    return Scene(notes, beats, chords, summary, folder.resolve(), _expression=expression)

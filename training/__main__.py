@@ -50,7 +50,7 @@ def train(*, from_shipped: bool) -> None:
     def start(network: str) -> list[str]:
         return ["--start", str(WORK / "shipped" / f"{network}.onnx")] if from_shipped else []
 
-    for script in ("soundfonts", "corpus", "statistics", "accents", "speech", "phrases"):
+    for script in ("soundfonts", "corpus", "sections", "statistics", "accents", "speech", "phrases"):
         run(script)
     for use, clips in CLIPS.items():
         run("mixtures", use, str(SIZES.of(clips)))
