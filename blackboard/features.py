@@ -7,22 +7,18 @@ import numpy as np
 from hearout.basics.notes import Table
 from hearout.basics.units import COLUMN, Floats, Indices, Mask, pitch_of
 from hearout.frontend.harmonic_grouping import Method, ratio_histogram, strand_numbers
+from hearout.frontend.outlines import Outlines, outlines_of
 from hearout.frontend.peaks import Strands
 
 MOVEMENT = 12  # steps of a strand's frequency history that are kept
 TRACK_POINTS = 6
-AUDIBLE_SHARE = 0.15  # of a strand's peak: the window smears it past its true ends, so weaker columns do not count
 _MOST_COLUMNS = 1 << 24  # more than any strands have
 
 
 @dataclass(frozen=True, eq=False)
-class FeaturedStrands(Table):
-    """A seed is one of the promoter's notes, standing among the strands as its own fundamental."""
+class FeaturedStrands(Outlines):
+    """A seed is a note that is already suspected, standing among the strands as its own fundamental."""
 
-    onset: Floats  # seconds
-    offset: Floats
-    frequency: Floats  # Hz
-    amplitude: Floats
     fundamental: Floats  # Hz, by harmonic grouping; NaN if it found none
     movement: Floats  # (strands, MOVEMENT): semitones moved in each 23 ms from the onset on
     seed: Mask
@@ -38,18 +34,6 @@ class NoteEvents(Table):
     track: Floats  # (notes, TRACK_POINTS, 2): the timbre track, brightness and amplitude
 
 
-def audible_spans(strands: Strands, amplitude: Floats) -> tuple[Floats, Floats]:
-    """Return each strand's onset and offset, given its peak `amplitude`."""
-    audible = strands.peaks.amplitude > AUDIBLE_SHARE * amplitude[strands.strand]
-    strand = strands.strand[audible]
-    times = strands.times[audible]
-    onset = np.full(len(amplitude), np.inf)
-    np.minimum.at(onset, strand, times)
-    offset = np.full(len(amplitude), -np.inf)
-    np.maximum.at(offset, strand, times + strands.step / 2)
-    return onset, offset
-
-
 def movements(strands: Strands, onset: Floats) -> Floats:
     """Return (strands, MOVEMENT): the semitones moved in each column from the onset on, and 0 after the end."""
     by_strand = np.argsort(strands.strand, kind="stable")
@@ -63,14 +47,14 @@ def movements(strands: Strands, onset: Floats) -> Floats:
 
 def featured(strands: Strands, method: Method = ratio_histogram) -> FeaturedStrands:
     """Describe each strand in one row. `method` is the harmonic grouping that finds its fundamental."""
-    amplitude = np.zeros(len(strands.lengths), strands.peaks.amplitude.dtype)
-    np.maximum.at(amplitude, strands.strand, strands.peaks.amplitude)
-    onset, offset = audible_spans(strands, amplitude)
-    frequency = strands.mean(strands.peaks.frequency)
+    outlines = outlines_of(strands)
     number = strand_numbers(strands, method)
-    fundamental = frequency / np.where(number, number, np.nan)
-    no_seeds = np.zeros(len(onset), bool)
-    return FeaturedStrands(onset, offset, frequency, amplitude, fundamental, movements(strands, onset), no_seeds)
+    return FeaturedStrands(
+        **vars(outlines),
+        fundamental=outlines.frequency / np.where(number, number, np.nan),
+        movement=movements(strands, outlines.onset),
+        seed=np.zeros(len(outlines), bool),
+    )
 
 
 def seeds(onset: Floats, offset: Floats, frequency: Floats) -> FeaturedStrands:

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hearout.basics.units import Floats, Indices, pitch_of
+from hearout.basics.units import MIDI_PITCHES, Floats, Indices, pitch_of
 from hearout.blackboard.emergent import Hypotheses, find_lines
 from hearout.blackboard.experts import Expert
-from hearout.blackboard.features import FeaturedStrands, NoteEvents, featured, timbre_tracks
-from hearout.blackboard.primitive import group_freely
+from hearout.blackboard.features import FeaturedStrands, NoteEvents, featured, seeds, timbre_tracks
+from hearout.blackboard.primitive import RELEASE, group_freely, group_round_seeds
 from hearout.frontend.peaks import Strands
+from hearout.frontend.sieve import EARLY, sieved_notes
 
 # From notes to streams. Costs are on the experts' scale.
 MOST_STREAMS = 8
@@ -20,10 +21,14 @@ SAME_ONSET = 0.03  # seconds between onsets that are
 WAITING_COST = 0.25  # proximity in time: of a stream's resting while another note goes by
 LONGEST_WAIT = 2  # notes
 SAME_CHORD = 0.04  # seconds within which an earlier onset is not counted as the note before
+MOSTLY = 0.5  # of a line's notes
+REGISTER_BLUR = 2  # semitones
+VALLEY = 0.5  # of the notes' density on either side, under which two registers are apart
 _FORBIDDEN = 1e6
 _NO_NOTE_YET = -100.0  # the onset and offset that an empty stream looks back on
 
-# From groups of strands to notes.
+# From strands to notes.
+RICH_ATTACK = 7  # strands that start together, and so may be several notes'
 FAINTEST = 0.06  # amplitude of a note, the recording's level being 1
 MASKED_SHARE = 0.15  # of the strongest strand at its onset, under which a note is not heard
 ATTACK = 0.06  # seconds after the onset, in which a strand that starts can still mask it
@@ -89,21 +94,48 @@ def heard_note(members: FeaturedStrands, everything: FeaturedStrands) -> tuple[f
 
 
 def notes_among(strands: Strands, experts: Sequence[Expert], tuning: float) -> NoteEvents:
-    """Fuse strands into notes, and let their pitches and timbre tracks emerge."""
+    """Fuse strands into notes, and let their pitches and timbre tracks emerge.
+
+    A rich attack may be a chord, so harmonic grouping seeds its notes. The other strands are grouped freely.
+    """
     table = featured(strands)
-    group_of_strand = group_freely(table, experts)
-    rows = []
-    for group in np.unique(group_of_strand):
-        if note := heard_note(table[group_of_strand == group], table):
-            rows.append((*note, group))
-    onset, offset, frequency, groups = np.array(sorted(rows)).reshape(-1, 4).T
-    note_of_group = np.full(group_of_strand.max(initial=0) + 1, -1)
-    note_of_group[groups.astype(int)] = np.arange(len(groups))
-    track = timbre_tracks(strands, note_of_group[group_of_strand], onset, offset, frequency)
-    return NoteEvents(onset, offset, pitch_of(frequency, tuning), track)
+    seeded = seeds(*sieved_notes(table, tuning, RICH_ATTACK))
+    note_of = group_round_seeds(table, seeded, experts)
+    rows = list(zip(seeded.onset, seeded.offset, seeded.frequency, strict=True))
+
+    in_a_chord = (table.onset[:, None] > seeded.onset - EARLY) & (table.onset[:, None] < seeded.offset - RELEASE)
+    loose = np.flatnonzero((note_of < 0) & ~in_a_chord.any(axis=1))
+    group_of_loose = group_freely(table[loose], experts)
+    for group in np.unique(group_of_loose):
+        members = loose[group_of_loose == group]
+        if note := heard_note(table[members], table):
+            note_of[members] = len(rows)
+            rows.append(note)
+    onset, offset, frequency = np.array(rows).reshape(-1, 3).T
+    track = timbre_tracks(strands, note_of, onset, offset, frequency)
+    return NoteEvents(onset, offset, pitch_of(frequency, tuning), track)[np.lexsort((frequency, onset))]
+
+
+def registers_of(pitch: Floats) -> Indices:
+    """Number the registers that these pitches lie in, from the lowest. Few notes lie between two registers."""
+    semitones = np.arange(MIDI_PITCHES)
+    density = np.exp(-0.5 * np.square((semitones[:, None] - pitch) / REGISTER_BLUR)).sum(axis=1)
+    fullest_below = np.maximum.accumulate(density)
+    fullest_above = np.maximum.accumulate(density[::-1])[::-1]
+    valleys = 1 + np.flatnonzero((density[1:-1] < density[:-2]) & (density[1:-1] <= density[2:]))
+    deep = density[valleys] < VALLEY * np.minimum(fullest_below, fullest_above)[valleys]
+    return np.searchsorted(valleys[deep], pitch)
 
 
 def streams_of(notes: NoteEvents, experts: Sequence[Expert]) -> Indices:
-    """Return each note's stream, numbered from 0 in order of entry."""
-    state, _ = find_lines(notes, StreamRules(notes), experts)
-    return state - 1
+    """Return each note's stream, numbered from 0 in order of entry.
+
+    Lines that mostly move in chords are not heard one by one, but as one stream in each register.
+    """
+    line, _ = find_lines(notes, StreamRules(notes), experts)
+    _, attack, notes_of_attack = np.unique(notes.onset, return_inverse=True, return_counts=True)
+    in_chords = np.bincount(line, notes_of_attack[attack] > 1)
+    fused = (in_chords > MOSTLY * np.bincount(line))[line]
+    line[fused] = 1 + MOST_STREAMS + registers_of(notes.pitch[fused])
+    _, entry, stream = np.unique(line, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(entry))[stream]
