@@ -12,7 +12,7 @@ STAGES = (
     *("mediator", "template_filtering", "phase_tracking", "adaptation"),
     *("primitive_experts", "emergent_experts", "schema_experts"),
     *("onset_synchrony", "offset_synchrony", "proximity", "harmonicity", "common_movement"),
-    *("pitch_proximity", "timbre_tracks", "duration_similarity", "metre", "motifs", "position"),
+    *("pitch_proximity", "timbre_tracks", "duration_similarity", "metre", "motifs", "position", "harmonic_grouping"),
     *("network", "tone_memory", "chord_links", "note_links"),
     *("adapted_waveforms", "in_channel", "soft_masks", "refinement", "stereo"),
 )

@@ -86,6 +86,7 @@ class Blackboard(Actor):
         self.later_offsets: dict[int, float] = {}
         self.opinions: dict[str, messages.Opinion] = {}
         self.activities: dict[str, Floats] = {}
+        self.needed: dict[int, float] = {}  # by note
         self.heard: messages.Heard | None = None
         self.ensemble: messages.Ensemble | None = None
         self.first_lines: messages.Lines | None = None
@@ -117,6 +118,10 @@ class Blackboard(Actor):
         self.first_lines = self.lines(activity=None)
         self.send("integrator", self.first_lines)
 
+    def on_filters(self, message: messages.Filters) -> None:
+        """Keep how far the mediator needed each note."""
+        self.needed.update(zip(message.numbers.tolist(), message.needed.tolist(), strict=True))
+
     def on_activities(self, message: messages.Activities) -> None:
         """Find the final lines, once every agent of the ensemble has told its activity."""
         assert self.ensemble
@@ -126,7 +131,8 @@ class Blackboard(Actor):
             return
         activity = np.array([self.activities[name] for name in names]).T
         lines = self.lines(activity if self.settings.uses("mediator") else None)
-        self.send("integrator", lines.but(final=True))
+        needed = np.array([self.needed[number] for number in lines.heard.candidates.number.tolist()])
+        self.send("integrator", lines.but(needed=needed, final=True))
 
     def lines(self, activity: Floats | None) -> messages.Lines:
         """Return the lines of the user's score, or else search for them. `activity` is (notes, players)."""

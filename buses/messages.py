@@ -117,6 +117,7 @@ class Lines(Frozen):
     memory: Floats  # (players, 128 pitches, partials)
     state: Indices  # (notes,): NO_NOTE, or 1 + its player
     support: Floats  # (notes, players): what the experts gave each player, in the winning hypothesis
+    needed: Floats | None = None  # (notes,): as in `Filters`; None before mediation
     final: bool = False  # the agents have adapted and been mediated
     given: bool = False  # the user's score settled every state, so no evidence was weighed
 
@@ -178,6 +179,8 @@ class Filters(Frozen):
 
     index: int
     taps: dict[str, Floats]  # by agent, (rows, taps)
+    numbers: Indices  # of the notes that were due
+    needed: Floats  # for each, the share of its power that the residual would gain without it
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The integrator's stored knowledge: counts from public-domain music, made by training/statistics.py."""
+"""The integrator's stored knowledge: counts from public-domain music, and fitted weights."""
 
 import json
 from functools import cache
@@ -7,6 +7,7 @@ from typing import Any
 
 STATISTICS = Path(__file__).with_name("statistics.json")
 CALIBRATION = Path(__file__).with_name("calibration.json")
+DECISION = Path(__file__).with_name("decision.json")
 
 
 @cache
@@ -19,3 +20,9 @@ def statistics() -> Any:
 def calibration() -> Any:
     """Return the weight of each cue to a note's confidence, as training/calibration.py fitted them."""
     return json.loads(CALIBRATION.read_text())
+
+
+@cache
+def decision_weights() -> dict[str, float]:
+    """Return the weight of each source and each kind of link, as training/decision.py fitted them."""
+    return dict(json.loads(DECISION.read_text()))

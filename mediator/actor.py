@@ -13,7 +13,7 @@ from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
 from hearout.buses.events import Mediated
 from hearout.frontend.initiator import passage_count
 from hearout.frontend.recording import Recording
-from hearout.mediator.least_squares import ADAPTED_RIDGES, BANK_RIDGES, TAPS, Ridges, mediate
+from hearout.mediator.least_squares import ADAPTED_RIDGES, BANK_RIDGES, TAPS, Ridges, mediate, needs
 from hearout.separation.stem_files import StemFiles
 from hearout.separation.stems import stem_blocks
 from hearout.separation.tones import tones_of
@@ -30,6 +30,21 @@ def mediate_in_turns(frame: Floats, waves: Floats, taps: int, ridges: Ridges) ->
         filters.append(some)
         left -= 1 - residual
     return np.concatenate(filters), max(left, 0)
+
+
+def notes_needed(frames: messages.Frames, proposals: list[messages.Proposals]) -> Floats:
+    """Return `needs` for each row of the fundamentals. It is 1 in a frame with too many proposals to tell."""
+    rows = np.concatenate([each.rows for each in proposals])
+    waves = np.concatenate([each.waves for each in proposals])
+    frame_of = frames.fundamentals.frame[rows]
+    needed = np.ones(len(frames.fundamentals))
+    for frame in np.unique(frame_of):
+        checkpoint()
+        own = frame_of == frame
+        if own.sum() <= MOST_PROPOSALS:
+            proposed, note = np.unique(rows[own], return_inverse=True)
+            needed[proposed] = needs(frames.waves[frame], waves[own], note)
+    return needed
 
 
 def mediate_frames(
@@ -101,10 +116,13 @@ class Mediator(Actor):
             return
         by_agent = self.proposals.pop(index)
         proposals = [by_agent[name] for name in sorted(by_agent)]  # in an order that thread timing cannot change
-        filters, events = mediate_frames(self.frames.pop(index), proposals, self.settings)
+        frames = self.frames.pop(index)
+        filters, events = mediate_frames(frames, proposals, self.settings)
+        due = frames.fundamentals.due
+        needed = notes_needed(frames, proposals)[due]
         self.report(*events)
         self.send("initiator", messages.Done(index))
-        self.send(M_BUS, messages.Filters(index, filters))
+        self.send(M_BUS, messages.Filters(index, filters, frames.fundamentals.number[due], needed))
 
     def on_transcription(self, message: messages.Transcription) -> None:
         """Open the stems' files, and ask the initiator to pace their making."""

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from hearout.basics.units import Floats
+from hearout.basics.units import Floats, Indices, Mask
 
 TAPS = 20  # at 22,050 Hz: the paper's 40 at 48 kHz
+QUIET = 0.002  # of a frame's power, under which a note's proposals explain nothing
 
 
 class Ridges(NamedTuple):
@@ -74,3 +75,22 @@ def mediate(frame: Floats, proposals: Floats, taps: int = TAPS, ridges: Ridges =
     _, filters, _ = lapack.sposv(gram.T, target, overwrite_a=True)  # symmetric; the transpose spares LAPACK a copy
     left = power - filters @ target - ridge @ filters**2
     return filters.reshape(taps, -1).T, float(max(0, left) / power)
+
+
+def needs(frame: Floats, proposals: Floats, note: Indices) -> Floats:
+    """Return for each note how far the residual would grow without its proposals, over what they explain alone.
+
+    `note` numbers each proposal's note from 0. The answer is near 1 for a note that has its partials to itself, and
+    near 0 for one whose partials the others explain. Only gains are fitted, since filters can make any spectrum.
+    """
+    gram, target, power = normal_equations(frame, proposals, taps=1)
+    gram = gram + ADAPTED_RIDGES.middle * np.eye(len(gram))
+    own = note == np.arange(note.max() + 1)[:, None]  # (notes, proposals)
+
+    def explained(used: Mask) -> Floats:
+        systems = np.where(used[:, :, None] & used[:, None], gram, np.eye(len(gram)))
+        gains = np.linalg.solve(systems, (used * target)[:, :, None])[:, :, 0]
+        return np.asarray(gains @ target)
+
+    by_all = explained(np.ones((1, len(note)), bool))
+    return np.clip((by_all - explained(~own)) / (explained(own) + QUIET * power), 0, 1)
