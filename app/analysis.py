@@ -19,7 +19,10 @@ from hearout.basics.settings import Settings
 from hearout.blackboard.experts import Expert
 from hearout.buses import events
 from hearout.buses.journal import Journal, Subscriber
-from hearout.buses.messages import Ensemble, Transcription
+from hearout.buses.messages import Ensemble, Heard, Transcription
+from hearout.corrections.evidence import evidence_of, write_evidence
+from hearout.corrections.in_run import CorrectedRun, inherited
+from hearout.corrections.record import Corrections
 from hearout.frontend.contours import measure_expression
 from hearout.frontend.recording import Recording, prepare
 from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
@@ -107,21 +110,19 @@ def _shifted(things: Iterable[Timed], seconds: float) -> list[Timed]:
     ]
 
 
-def hear(request: Request, identity: Summary, folder: Path, scratch: Path, journal: Journal) -> Scene:
-    """Run the actors on a request. Stems go into `folder`; the decoded recording waits in `scratch`."""
+def _listen(
+    request: Request, identity: Summary, recording: Recording, folder: Path, journal: Journal
+) -> tuple[Scene, Heard]:
+    """Run the actors. Return the scene, whose stems go into `folder`, and what was measured of its notes."""
     settings = request.settings
     cast = request.cast
-    recording = read_recording(request, scratch)
-    try:
-        if request.score:
-            cast = replace(cast, given=fit_score(request.score, recording, settings))
-        journal.write(_started(request.name, recording, cast))
-        found, ensemble = transcribe(recording, cast, settings, journal, folder / "stems")
-        players = dict(zip(found.parts, found.players, strict=True))
-        played = sorted(_shifted(found.notes, settings.start))
-        expression = measure_expression(recording, played, players, settings.start, bends=settings.bends)
-    finally:
-        recording.discard()
+    if request.score:
+        cast = replace(cast, given=fit_score(request.score, recording, settings))
+    journal.write(_started(request.name, recording, cast))
+    found, ensemble = transcribe(recording, cast, settings, journal, folder / "stems")
+    players = dict(zip(found.parts, found.players, strict=True))
+    played = sorted(_shifted(found.notes, settings.start))
+    expression = measure_expression(recording, played, players, settings.start, bends=settings.bends)
     if not settings.tuning and not request.score:
         doubt_tuning(recording, request.name, _lowest_pitches(cast), found.heard.candidates)
 
@@ -130,7 +131,27 @@ def hear(request: Request, identity: Summary, folder: Path, scratch: Path, journ
     beats = [replace(beat, time=round(beat.time + settings.start, 3)) for beat in found.beats]
     chords = _shifted(found.chords, settings.start)
     summary = _summary(recording, found, ensemble) | identity
-    return Scene(sorted(notes), beats, chords, summary, folder, _expression=expression)
+    scene = Scene(sorted(notes), beats, chords, summary, folder, _expression=expression)
+    return scene, evidence_of(found, settings.start)
+
+
+def hear(
+    request: Request, identity: Summary, folder: Path, scratch: Path, journal: Journal, corrections: Corrections
+) -> Scene:
+    """Answer a request, and make these earlier `corrections`. The decoded recording waits in `scratch`."""
+    recording = read_recording(request, scratch)
+    try:
+        if request.hints or corrections:
+            run = CorrectedRun(request, corrections, journal)
+            first_pass = replace(request, settings=replace(request.settings, stems=False))
+            scene, evidence = _listen(first_pass, identity, recording, folder, run.first_journal)
+            scene = run.finish(scene, evidence, recording, folder)
+        else:
+            scene, evidence = _listen(request, identity, recording, folder, journal)
+    finally:
+        recording.discard()
+    write_evidence(folder / result_folder.EVIDENCE, evidence)
+    return scene
 
 
 def _finished(scene: Scene) -> events.Finished:
@@ -145,7 +166,8 @@ def run_into(
     if result_folder.is_done(folder, identity, overwrite=overwrite):
         return None
     with result_folder.working_folder(folder) as work, journal_in(work, subscribers, request.settings.start) as journal:
-        scene = hear(request, identity, work, work / result_folder.SCRATCH, journal)
+        corrections = inherited(folder, work, identity)
+        scene = hear(request, identity, work, work / result_folder.SCRATCH, journal, corrections)
         write_files(scene, work)
         journal.write(_finished(scene))
         result_folder.write_summary(work, scene.summary)
@@ -159,6 +181,7 @@ def analyse(
     rate: float | None = None,
     agents: AgentSource | Iterable[AgentSource] = (),
     score: str | os.PathLike[str] | None = None,
+    hints: str | os.PathLike[str] | None = None,
     experts: Iterable[type[Expert]] = (),
     settings: Settings | None = None,
     on_event: Subscriber | None = None,
@@ -169,16 +192,17 @@ def analyse(
     instruments: one name or agent class for each player. If None, hearout finds the ensemble.
     agents: further agent classes, or Python files of them, to name or to choose among.
     score: a notes.csv to take as it is, or a MIDI or MusicXML file to align. It gives the players.
+    hints: a CSV file with the columns time, pitch and part. Those notes go to those parts, and the others follow.
     experts: further `Expert` subclasses for the blackboard.
     on_event: called with each event, in order, on a thread of its own.
 
     Raises InputError for input that cannot be used, and ActorError if an actor fails.
     """
-    request = make_request(recording, rate, instruments, agents, score, settings, experts)
+    request = make_request(recording, rate, instruments, agents, score, settings, experts, hints)
     temporary = TemporaryFolder()
     try:
         with journal_in(temporary.path, [on_event] if on_event else [], request.settings.start) as journal:
-            scene = hear(request, request.identity(), temporary.path, temporary.path, journal)
+            scene = hear(request, request.identity(), temporary.path, temporary.path, journal, Corrections())
             journal.write(_finished(scene))
     except BaseException:
         temporary.remove()

@@ -18,6 +18,7 @@ from hearout.basics.errors import InputError
 from hearout.basics.names import printable
 from hearout.basics.settings import Settings
 from hearout.blackboard.experts import Expert
+from hearout.corrections.hints import Hint, read_hints
 from hearout.frontend.decoding import check_file, open_array, open_file
 from hearout.frontend.stream import Stream
 from hearout.scores.reading import Score, read_score
@@ -61,6 +62,12 @@ def agent_stamp(kind: AgentClass) -> str:
     return f"{kind.name} {hashlib.sha256(text + json.dumps(sizes).encode()).hexdigest()[:8]}"
 
 
+def hints_stamp(hints: Iterable[Hint]) -> str:
+    """Return a mark that changes when the hints do, however their file is laid out."""
+    rows = sorted((hint.time, hint.pitch, hint.part) for hint in hints)
+    return hashlib.sha256(json.dumps(rows).encode()).hexdigest()[:16]
+
+
 def checked_experts(experts: Iterable[type[Expert]]) -> tuple[type[Expert], ...]:
     """Return the experts, refusing anything that is not one."""
     kinds = tuple(experts)
@@ -79,6 +86,7 @@ class Request:
     cast: Cast
     score: Score | None
     settings: Settings
+    hints: tuple[Hint, ...] = ()
 
     @property
     def name(self) -> str:
@@ -98,6 +106,7 @@ class Request:
         settings["agents"] = sorted(agent_stamp(kind) for kind in used if BUILT_IN.get(kind.name) is not kind)
         settings["experts"] = [kind.__qualname__ for kind in cast.experts]
         settings["score"] = file_hash(self.score.path)[:16] if self.score else None
+        settings["hints"] = hints_stamp(self.hints) if self.hints else None
         return {"input": {"name": self.name, "sha256": digest}, "settings": json.loads(json.dumps(settings))}
 
 
@@ -109,12 +118,15 @@ def make_request(
     score: str | os.PathLike[str] | None,
     settings: Settings | None,
     experts: Iterable[type[Expert]] = (),
+    hints: str | os.PathLike[str] | None = None,
 ) -> Request:
-    """Check what `analyse` takes: load the agents, read the score and open the recording."""
+    """Check what `analyse` takes: load the agents, read the score and the hints, and open the recording."""
     known = known_agents([agents] if isinstance(agents, str | Path | type) else agents)
     players = None if instruments is None else players_named(instruments, known)
     known |= {kind.name: kind for kind in players or ()}
     named = [kind.name for kind in players] if players else None
     written = read_score(Path(score), known, named) if score else None
+    hinted = read_hints(Path(hints), known, named) if hints else ()
     open_source(source, rate)  # refuses what is no audio, or past the limits
-    return Request(source, rate, Cast(known, named, experts=checked_experts(experts)), written, settings or Settings())
+    cast = Cast(known, named, experts=checked_experts(experts))
+    return Request(source, rate, cast, written, settings or Settings(), hinted)

@@ -9,18 +9,24 @@ import contextlib
 import json
 import shutil
 import time
+import warnings
 from collections.abc import Iterator, Sequence
+from itertools import count
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from hearout.basics.errors import HearoutError, InputError
+from hearout.basics.errors import HearoutError, HearoutWarning, InputError
 from hearout.basics.names import stem_file
 from hearout.summary import Summary, parse_summary
 
 SUMMARY, ACTIVITY, SCRATCH = "summary.json", "activity.jsonl", ".running"
 EXPRESSION = "expression.json"
+EVIDENCE, CORRECTIONS, UNCORRECTED = "evidence.npz", "corrections.json", "uncorrected"
 FILES = (
+    EVIDENCE,
+    CORRECTIONS,
+    UNCORRECTED,
     EXPRESSION,
     SUMMARY,
     ACTIVITY,
@@ -227,8 +233,24 @@ def working_folder(folder: Path) -> Iterator[Path]:
         _swap(work, folder)
 
 
+def set_corrections_aside(folder: Path, work: Path) -> None:
+    """Keep the corrections of the result at `folder`, under another name, in a replacement that does not make them."""
+    old, new = (path.read_bytes() if path.is_file() else None for path in (folder / CORRECTIONS, work / CORRECTIONS))
+    if old and old != new:
+        names = (f"corrections.{number}.json" for number in count(1))
+        name = next(name for name in names if not (folder / name).exists())
+        (work / name).write_bytes(old)
+        message = f"{folder}: not all of its corrections hold for the new result; they are kept as {name}"
+        warnings.warn(message, HearoutWarning, stacklevel=2)
+
+
+def summary_text(summary: Summary) -> str:
+    """Return the content of summary.json."""
+    return json.dumps(summary, indent=2) + "\n"
+
+
 def write_summary(work: Path, summary: Summary) -> None:
     """Make the result whole, in one step."""
     partial = work / SCRATCH / SUMMARY
-    partial.write_text(json.dumps(summary, indent=2) + "\n", "utf-8", newline="\n")
+    partial.write_text(summary_text(summary), "utf-8", newline="\n")
     rename(partial, work / SUMMARY)

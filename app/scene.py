@@ -93,8 +93,8 @@ class Scene:
                 raise InputError(f"{folder}: it holds other notes; pass overwrite=True to replace it")
             return folder
         with result_folder.working_folder(folder) as work:
-            if (self._folder / result_folder.ACTIVITY).exists():
-                shutil.copyfile(self._folder / result_folder.ACTIVITY, work / result_folder.ACTIVITY)
+            _copy_records(self._folder, work)
+            result_folder.set_corrections_aside(folder, work)
             if self.summary["settings"]["stems"]:
                 if not (self._folder / "stems").is_dir():
                     raise InputError(f"{self._folder}: its stems are missing")
@@ -110,7 +110,16 @@ class Scene:
         return draw(self.notes, self.parts, self.beats, ax)
 
 
-def _players(scene: Scene) -> dict[str, Player]:
+def _copy_records(source: Path, work: Path) -> None:
+    """Copy what a result keeps of how it came about."""
+    for name in (result_folder.ACTIVITY, result_folder.EVIDENCE, result_folder.CORRECTIONS):
+        if (source / name).exists():
+            shutil.copyfile(source / name, work / name)
+    if (uncorrected := source / result_folder.UNCORRECTED).is_dir():
+        shutil.copytree(uncorrected, work / uncorrected.name, copy_function=shutil.copyfile)
+
+
+def players_of(scene: Scene) -> dict[str, Player]:
     """Return each part's player. Fields that a later version has added to the summary are passed over."""
     names = [known.name for known in fields(Player)]
     players = (
@@ -122,16 +131,21 @@ def _players(scene: Scene) -> dict[str, Player]:
 def score_of(scene: Scene) -> Score:
     """Lay a result out as a score, under its recording's name."""
     title = Path(scene.summary["input"]["name"]).stem
-    return lay_out(title, scene.notes, _players(scene), scene.beats, scene.meter, scene.chords, scene._expression)
+    return lay_out(title, scene.notes, players_of(scene), scene.beats, scene.meter, scene.chords, scene._expression)
 
 
-def write_files(scene: Scene, work: Path) -> None:
-    """Write all that follows from the notes, beside the activity log and the stems."""
-    players = _players(scene)
+def write_tables(scene: Scene, work: Path) -> None:
+    """Write what `load` reads, but for the summary."""
     write_table(work / "notes.csv", Note, scene.notes)
     write_table(work / "beats.csv", Beat, scene.beats)
     write_table(work / "chords.csv", Chord, scene.chords)
     write_expression(work / result_folder.EXPRESSION, scene._expression)
+
+
+def write_files(scene: Scene, work: Path) -> None:
+    """Write all that follows from the notes, beside the activity log and the stems."""
+    players = players_of(scene)
+    write_tables(scene, work)
     write_midi(work / "notes.mid", scene.notes, players, scene.beats, scene.meter, scene._expression)
     (work / "score.musicxml").write_text(musicxml(score_of(scene)), "utf-8", newline="\n")
     write_report(work, scene.summary)

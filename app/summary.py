@@ -116,4 +116,9 @@ def check_content(path: Path, summary: Summary) -> None:
     if len(summary["players"]) != len(summary["parts"]):
         raise InputError(f"{path}: it has {len(summary['parts'])} parts, but {len(summary['players'])} players")
     for player in summary["players"]:
-        _check(path, player, _PLAYER)
+        check_player(path, player)
+
+
+def check_player(path: Path, player: dict[str, Any]) -> None:
+    """Refuse a stored player that lacks a field, or has a bad one."""
+    _check(path, player, _PLAYER)

@@ -59,6 +59,21 @@ class Journal:
             thread.join(max(0.0, deadline - time.monotonic()))
 
 
+class Relay(Journal):
+    """A journal that keeps no log, but hands each event to a function, as it is and on the writer's thread."""
+
+    def __init__(self, take: Subscriber) -> None:
+        self._take = take
+
+    def write(self, *events: Event) -> None:
+        """Hand the events on."""
+        for event in events:
+            self._take(event)
+
+    def close(self) -> None:
+        """Do nothing."""
+
+
 def _deliver(inbox: Inbox, subscriber: Subscriber) -> None:
     """Call a subscriber with each event, on this thread. Only its first failure is warned of."""
     warned = False

@@ -29,6 +29,8 @@ def test_run_writes_a_result_and_then_skips_it(recording, scene, tmp_path):
         "chords.csv",
         "score.musicxml",
         "activity.jsonl",
+        "evidence.npz",
+        "expression.json",
         "report.html",
         "summary.json",
         "stems",

@@ -18,6 +18,12 @@ from hearout.agents.builtin import BUILT_IN
 from hearout.agents.registry import players_named
 from hearout.basics.times import parse_time
 from hearout.command.log import print_log
+from hearout.corrections.edits import edited
+from hearout.corrections.fields import Fields
+from hearout.corrections.hints import read_hints, with_hints
+from hearout.corrections.opening import open_draft
+from hearout.corrections.record import corrected, corrections_in
+from hearout.corrections.record_file import read_corrections, write_corrections
 from hearout.extraction import melody_of
 from hearout.frontend.decoding import open_file
 from hearout.frontend.note_finding import Found
@@ -123,6 +129,54 @@ def test_any_value_in_a_summary(scratch, unengraved, data):
     fields = data.draw(st.sampled_from([summary, summary["players"][0], summary["input"], summary["settings"]]))
     fields[data.draw(st.sampled_from(sorted(fields)))] = data.draw(JSON)
     try_result(scratch, "summary.json", json.dumps(summary).encode())
+
+
+HINTS = b"time,pitch,part\n0.5,76,piano\n0:01.0,A2,Flute\n1.6,79,flute\n"
+EDITS = [
+    {"edit": "give", "notes": [1], "part": "piano"},
+    {"edit": "exchange", "part": "flute", "other": "piano", "start": 0, "end": 1},
+    {"edit": "add", "onset": 2.1, "offset": 2.4, "pitch": 60, "part": "flute"},
+    {"edit": "move", "notes": [2], "pitch": 1, "onset": 0.1, "offset": 0.1},
+    {"edit": "split", "notes": [4], "time": 1.8},
+    {"edit": "delete", "notes": [0]},
+    {"edit": "rename", "part": "flute", "name": "oboe"},
+    {"edit": "meter", "meter": "2/4"},
+    {"edit": "bar_line", "time": 0.9},
+]
+
+
+def assert_usable(draft):
+    assert all(n.part in draft.parts and 0 <= n.onset < n.offset and 21 <= n.pitch <= 108 for n in draft.notes)
+
+
+@settings(max_examples=EXAMPLES)
+@given(damaged(HINTS))
+def test_damaged_hints(scratch, content):
+    (scratch / "hints.csv").write_bytes(content)
+    with contextlib.suppress(hearout.InputError):
+        assert_usable(with_hints(open_draft(STORED / "result-1"), read_hints(scratch / "hints.csv", BUILT_IN, None)))
+
+
+@settings(max_examples=EXAMPLES)
+@given(data=st.data())
+def test_any_value_in_an_edit(data):
+    asked = dict(data.draw(st.sampled_from(EDITS)))
+    asked[data.draw(st.sampled_from(sorted(asked)))] = data.draw(JSON)
+    with contextlib.suppress(hearout.InputError):
+        assert_usable(edited(open_draft(STORED / "result-1"), Fields(asked), BUILT_IN))
+
+
+@settings(max_examples=EXAMPLES)
+@given(data=st.data())
+def test_damaged_corrections(scratch, data):
+    path = scratch / "corrections.json"
+    draft = original = open_draft(STORED / "result-1")
+    for asked in EDITS:
+        draft = edited(draft, Fields(asked), BUILT_IN)
+    write_corrections(path, corrections_in(draft))
+    path.write_bytes(data.draw(damaged(path.read_bytes())))
+    with contextlib.suppress(hearout.InputError):
+        assert_usable(corrected(original, read_corrections(path)))
 
 
 def try_bank(path):

@@ -57,8 +57,8 @@ def run_all(paths: Sequence[Path], output: Path, order: Order, *, live: bool, jo
     if not recordings:
         raise InputError(f"{', '.join(map(str, paths))}: no recordings there")
     several = len(recordings) > 1
-    if order.score and several:
-        raise InputError("--score is for one recording at a time")
+    if (order.score or order.hints) and several:
+        raise InputError(f"--{'score' if order.score else 'hints'} is for one recording at a time")
     if several or scheduler:
         _check_order(order)
     work = result_folders(recordings, output, lone_file=not several and recordings[0] in paths)

@@ -27,11 +27,13 @@ class Order:
     score: Path | None
     settings: Settings
     overwrite: bool
+    hints: Path | None = None
 
     def absolute(self) -> "Order":
         """Return it with paths that hold in any working folder."""
         agents = tuple(path.absolute() for path in self.agents)
-        return replace(self, agents=agents, score=self.score and self.score.absolute())
+        score = self.score and self.score.absolute()
+        return replace(self, agents=agents, score=score, hints=self.hints and self.hints.absolute())
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,9 @@ def description(scene: Scene, *, guessed: bool) -> list[str]:
 
 def run_one(recording: Path, folder: Path, order: Order, subscribers: Sequence[Subscriber] = ()) -> list[str]:
     """Make a recording's result, and return the lines to show."""
-    request = make_request(recording, None, order.instruments, order.agents, order.score, order.settings)
+    request = make_request(
+        recording, None, order.instruments, order.agents, order.score, order.settings, hints=order.hints
+    )
     scene = run_into(request, folder, overwrite=order.overwrite, subscribers=subscribers)
     if scene is None:
         return [f"{recording.name}: skipped, since its result is there already."]

@@ -26,7 +26,15 @@ def _span(row: Row) -> tuple[float, float]:
     return onset, offset
 
 
-def _name_and_number(text: str) -> tuple[str, int | None]:
+def pitch_in(row: Row) -> int:
+    """Return a row's pitch, written as a MIDI number or a name."""
+    pitch = parse_pitch(row.get("pitch", ""))
+    if pitch is None or not LOWEST_PITCH <= pitch < LOWEST_PITCH + PITCHES:
+        raise ValueError(f"pitch is {row.get('pitch', '')!r}, not a MIDI number from 21 to 108 or a name like Bb3")
+    return pitch
+
+
+def name_and_number(text: str) -> tuple[str, int | None]:
     """Return ("violin", 2) for "violin_2" or "violin 2", and ("violin", None) for "violin"."""
     name = re.sub(r"[\s_-]+(\d+)$", r"_\1", text)
     instrument = instrument_of(name)
@@ -35,10 +43,10 @@ def _name_and_number(text: str) -> tuple[str, int | None]:
 
 def _player(row: Row) -> tuple[str, int]:
     """Return the instrument, and the player's number among its like. `part` counts only if `instrument` agrees."""
-    instrument, player = _name_and_number(row.get("instrument", ""))
+    instrument, player = name_and_number(row.get("instrument", ""))
     if not instrument:
         raise ValueError("instrument is empty")
-    in_part, part_number = _name_and_number(row.get("part", ""))
+    in_part, part_number = name_and_number(row.get("part", ""))
     if player is None and plain(in_part) == plain(instrument):
         player = part_number
     return instrument, player or 1
@@ -53,9 +61,7 @@ def read_notes(path: Path, names: Iterable[str], resolve: Callable[[str, int], s
 
     def note_in(row: Row) -> Note:
         onset, offset = _span(row)
-        pitch = parse_pitch(row.get("pitch", ""))
-        if pitch is None or not LOWEST_PITCH <= pitch < LOWEST_PITCH + PITCHES:
-            raise ValueError(f"pitch is {row.get('pitch', '')!r}, not a MIDI number from 21 to 108 or a name like Bb3")
+        pitch = pitch_in(row)
         typed, player = _player(row)
         instrument = resolve(typed, player)
         part = f"{instrument}_{player}" if player > 1 else instrument

@@ -99,13 +99,18 @@ def read_table(
 
     `names` are words that the table is likely to hold; they tell its code page.
     """
-    things = []
+    return [thing for _, thing in numbered_table(path, required, parse, names)]
+
+
+def numbered_table(
+    path: Path, required: Sequence[str], parse: Callable[[Row], Thing], names: Iterable[str] = ()
+) -> Iterator[tuple[int, Thing]]:
+    """Yield the same, each with its line number."""
     for line, row in _rows(path, required, names):
         try:
-            things.append(parse(row))
+            yield line, parse(row)
         except ValueError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
-    return things
 
 
 def _checked(row: Row, column: str, value: float | None, low: float, high: float) -> float:

@@ -1,0 +1,161 @@
+"""A result while it is being corrected. An edit returns a new draft, which shares what it left alone."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import cached_property
+
+from hearout.basics.errors import InputError
+from hearout.basics.names import instrument_of, suggestion
+from hearout.basics.notes import Beat, Note, Player
+from hearout.corrections.reasons import NoteKey, Reasons, key_of
+from hearout.scene import Scene, players_of
+
+
+class SetBy(StrEnum):
+    """How the user has set a note, which then never moves by itself."""
+
+    EDIT = "edit"
+    HINT = "hint"  # a line of a hint file, which the next such file replaces
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One note of a draft."""
+
+    note: Note
+    source: int | None  # the row of the original's note that it comes from; None if it was added
+    reasons: Reasons
+    set_by: SetBy | None = None
+
+    def set_to(self, note: Note, by: SetBy = SetBy.EDIT) -> "Entry":
+        """Return it as the user says that it is."""
+        return Entry(replace(note, confidence=1.0), self.source, self.reasons.overruled(note.part), by)
+
+
+@dataclass(frozen=True)
+class Seat:
+    """One player of the line-up."""
+
+    part: str
+    player: Player
+    was: str | None  # its part in the original; None if it was added
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    """The beats, and how they are counted."""
+
+    meter: str
+    beats: tuple[Beat, ...]
+    bar_lines: tuple[float, ...] = ()  # seconds at which the user has said that a bar begins
+
+
+@dataclass(frozen=True)
+class SetNote:
+    """A note as the user has set it, in terms that hold for another run on the same recording."""
+
+    note: Note
+    was: Note | None  # what hearout had heard there
+    by: SetBy
+
+
+@dataclass(frozen=True, eq=False)
+class Original:
+    """The result as the run left it."""
+
+    scene: Scene
+    reasons: Mapping[NoteKey, Reasons]
+
+    @cached_property
+    def seats(self) -> tuple[Seat, ...]:
+        """Its line-up."""
+        return tuple(Seat(part, player, part) for part, player in players_of(self.scene).items())
+
+    @cached_property
+    def rhythm(self) -> Rhythm:
+        """Its beats and metre."""
+        return Rhythm(self.scene.meter, tuple(self.scene.beats))
+
+    @property
+    def start(self) -> float:
+        """The second of the recording at which its excerpt begins."""
+        start = self.scene.summary["settings"].get("start")
+        return float(start) if isinstance(start, int | float) else 0.0
+
+    @property
+    def end(self) -> float:
+        """The second at which it ends."""
+        return self.start + float(self.scene.summary["duration"])
+
+    def entry(self, row: int) -> Entry:
+        """Return one of its notes. One that the log does not know was edited in notes.csv, and so is the user's."""
+        note = self.scene.notes[row]
+        if reasons := self.reasons.get(key_of(note)):
+            return Entry(note, row, reasons)
+        return Entry(note, row, Reasons(), SetBy.EDIT if self.reasons else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """The notes, players and beats as they stand."""
+
+    original: Original
+    entries: Mapping[int, Entry]  # by a number that a note keeps through all edits
+    seats: tuple[Seat, ...]
+    rhythm: Rhythm
+    dormant: tuple[SetNote, ...] = ()  # earlier corrections that this run has no place for
+    settled: bool = True  # false from a hint until the other notes have followed it
+
+    @cached_property
+    def parts(self) -> list[str]:
+        """The parts' names."""
+        return [seat.part for seat in self.seats]
+
+    @cached_property
+    def in_order(self) -> list[tuple[int, Entry]]:
+        """The entries with their numbers, as the notes stand in notes.csv."""
+        return sorted(self.entries.items(), key=lambda item: key_of(item[1].note))
+
+    @property
+    def notes(self) -> list[Note]:
+        """The notes, in order."""
+        return sorted(entry.note for _, entry in self.in_order)
+
+    def seat(self, part: str) -> Seat:
+        """Return a part's seat, or raise InputError."""
+        if part not in self.parts:
+            raise InputError(f"there is no part {part!r}{suggestion(part, self.parts)}")
+        return self.seats[self.parts.index(part)]
+
+    def heard_part(self, entry: Entry) -> str | None:
+        """Return the part that the run gave a note, by its present name. None if the note or that part is not its."""
+        if entry.source is None:
+            return None
+        was = self.original.scene.notes[entry.source].part
+        return next((seat.part for seat in self.seats if seat.was == was), None)
+
+    def changed(self, entries: Mapping[int, Entry], *, hinted: bool = False) -> "Draft":
+        """Return the draft with these entries replaced. If they are `hinted`, the others have yet to follow."""
+        return replace(self, entries={**self.entries, **entries}, settled=self.settled and not hinted)
+
+    def added(self, entries: Iterable[Entry]) -> "Draft":
+        """Return the draft with more entries, under new numbers."""
+        first = max(max(self.entries, default=0) + 1, len(self.original.scene.notes))
+        return self.changed(dict(enumerate(entries, first)))
+
+    def without(self, numbers: Iterable[int]) -> "Draft":
+        """Return the draft less some entries."""
+        gone = set(numbers)
+        return replace(self, entries={number: entry for number, entry in self.entries.items() if number not in gone})
+
+
+def in_part(note: Note, part: str) -> Note:
+    """Return the note as another part's."""
+    return replace(note, part=part, instrument=instrument_of(part))
+
+
+def draft_of(original: Original) -> Draft:
+    """Return the draft with no corrections."""
+    entries = {row: original.entry(row) for row in range(len(original.scene.notes))}
+    return Draft(original, entries, original.seats, original.rhythm)

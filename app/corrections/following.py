@@ -1,0 +1,73 @@
+"""Let the notes that the user has not set follow those that the user has."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hearout.agents.hooks import Knowledge
+from hearout.basics.names import instrument_of
+from hearout.buses.messages import Heard
+from hearout.corrections.draft import Draft, Entry, in_part
+from hearout.corrections.evidence import evidence_for
+from hearout.corrections.line_up import Agents
+from hearout.corrections.reasons import RULED_OUT, Reasons
+from hearout.corrections.sound import agent_for, settings_of
+from hearout.integrator.hinted import NOBODY, Instrument, Labels, Redecided, redecide
+
+
+def has_news(draft: Draft) -> bool:
+    """Say whether the user has told of anything that the other notes could follow: other players, or a wrong label."""
+    if draft.original.scene.summary["settings"].get("score"):
+        return False  # every label is the user's
+    same_players = len(draft.seats) == len(draft.original.seats) and all(seat.was for seat in draft.seats)
+    entries = [entry for entry in draft.entries.values() if entry.source is not None]
+    relabelled = any(entry.note.part != draft.heard_part(entry) for entry in entries)
+    return bool(draft.entries) and (not same_players or relabelled)
+
+
+def _instruments(draft: Draft, agents: Agents) -> list[Instrument]:
+    instruments = []
+    for seat in draft.seats:
+        known = Knowledge(agent_for(seat.player, agents)())
+        sounds_like = instrument_of(seat.was or seat.part)  # a player who is renamed sounds as it did
+        centre = agents[sounds_like]().bank.timbre if sounds_like in agents else None
+        instruments.append(Instrument(seat.player, centre, known.plausibility, known.bank.memory))
+    return instruments
+
+
+def _moved(draft: Draft, entry: Entry, decided: Redecided, row: int) -> Entry:
+    """Return an entry in the part that was decided for it, with the new reasons."""
+    part = draft.parts[decided.player[row]]
+    evidence = {
+        source: dict(zip(draft.parts, np.maximum(values[row], RULED_OUT).round(2).tolist(), strict=True))
+        for source, values in decided.evidence.items()
+    }
+    belief = evidence["belief"]
+    runner_up = max((other for other in belief if other != part), key=belief.__getitem__, default="no note")
+    heard = entry.note if entry.source is None else draft.original.scene.notes[entry.source]
+    confidence = round(min(belief[part], max(heard.confidence, 1 - heard.confidence)), 3)
+    note = replace(in_part(entry.note, part), confidence=confidence)
+    return Entry(note, entry.source, Reasons(entry.reasons.suspect, runner_up, evidence))
+
+
+def followed(draft: Draft, evidence: Heard, agents: Agents) -> Draft:
+    """Decide again the part of each note that is not set. It starts from the run's labels, so order does not matter."""
+    numbers = [number for number, _ in draft.in_order]
+    entries = [entry for _, entry in draft.in_order]
+    originals = draft.original.scene.notes
+    sources = [None if entry.source is None else originals[entry.source] for entry in entries]
+    heard, measured = evidence_for(evidence, [entry.note for entry in entries], sources)
+
+    player_of: dict[str | None, int] = {part: player for player, part in enumerate(draft.parts)}
+    labels = Labels(
+        earlier=np.array([player_of.get(draft.heard_part(entry), NOBODY) for entry in entries]),
+        fixed=np.array([player_of[entry.note.part] if entry.set_by else NOBODY for entry in entries]),
+        measured=measured,
+    )
+    decided = redecide(heard, labels, _instruments(draft, agents), settings_of(draft.original))
+    changes = {
+        number: _moved(draft, entry, decided, row)
+        for row, (number, entry) in enumerate(zip(numbers, entries, strict=True))
+        if not entry.set_by and (draft.parts[decided.player[row]] != entry.note.part or not entry.reasons.evidence)
+    }
+    return replace(draft.changed(changes), settled=True)

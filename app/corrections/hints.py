@@ -1,0 +1,94 @@
+"""Hint files: each row says that the note of some pitch, which sounds at some time, belongs to some part."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from hearout.agents.registry import AgentClass, find_agent
+from hearout.basics.errors import HearoutWarning
+from hearout.basics.names import suggestion
+from hearout.basics.notes import Note, part_names
+from hearout.basics.units import note_name
+from hearout.corrections.draft import Draft, Entry, SetBy, in_part
+from hearout.scores.note_table import name_and_number, pitch_in
+from hearout.scores.table import Row, numbered_table, seconds
+
+REACH = 0.06  # seconds before a note's onset or after its offset, at which it still counts as sounding
+AS_NEAR = 0.03  # seconds by which two notes may differ in their distance from a hint, and both be meant
+
+
+@dataclass(frozen=True)
+class Hint:
+    """One row."""
+
+    time: float
+    pitch: int
+    part: str
+    where: str = ""  # its file and line
+
+
+def read_hints(path: Path, known: dict[str, AgentClass], named: Sequence[str] | None) -> tuple[Hint, ...]:
+    """Read a file. A part that no agent could play, or that is not among the `named` players, is refused."""
+
+    def fields_in(row: Row) -> tuple[float, int, str]:
+        time = seconds(row, "time")
+        pitch = pitch_in(row)
+        typed, number = name_and_number(row.get("part", ""))
+        if not typed:
+            raise ValueError("part is empty")
+        instrument = find_agent(typed, known).name
+        part = f"{instrument}_{number}" if number and number > 1 else instrument
+        if named and part not in part_names(named):
+            raise ValueError(f"there is no part {part!r}{suggestion(part, part_names(named))}")
+        return time, pitch, part
+
+    rows = numbered_table(path, ("time", "pitch", "part"), fields_in, known)
+    return tuple(Hint(*fields, where=f"{path}, line {line}") for line, fields in rows)
+
+
+def _distance(note: Note, time: float) -> float:
+    """Return the seconds from a note's first half: a time where one note meets the next means the later."""
+    middle = (note.onset + note.offset) / 2
+    return max(note.onset - time, time - middle, 0)
+
+
+def _meant(hint: Hint, alike: dict[int, Entry]) -> list[int]:
+    """Return the notes of its pitch that a hint may mean. Of a unison, that of its part leads; then the less sure."""
+    distances = {
+        number: _distance(entry.note, hint.time)
+        for number, entry in alike.items()
+        if entry.note.onset - REACH <= hint.time <= entry.note.offset + REACH
+    }
+    nearest = [number for number, distance in distances.items() if distance <= min(distances.values()) + AS_NEAR]
+    return sorted(nearest, key=lambda number: (alike[number].note.part != hint.part, alike[number].note.confidence))
+
+
+def _leave_out(hint: Hint, reason: str) -> None:
+    warnings.warn(f"{hint.where}: the hint is left out, since {reason}", HearoutWarning, stacklevel=2)
+
+
+def with_hints(draft: Draft, hints: Iterable[Hint]) -> Draft:
+    """Give each hint's note to its part. A hint that cannot be obeyed is warned of."""
+    by_pitch: dict[int, dict[int, Entry]] = defaultdict(dict)
+    for number, entry in draft.entries.items():
+        by_pitch[entry.note.pitch][number] = entry
+
+    def is_met(hint: Hint) -> bool:
+        return any(draft.entries[number].note.part == hint.part for number in _meant(hint, by_pitch[hint.pitch]))
+
+    given: dict[int, Entry] = {}
+    for hint in sorted(hints, key=is_met, reverse=True):  # so that none takes the half of a unison that is right
+        meant = _meant(hint, by_pitch[hint.pitch])
+        free = [number for number in meant if number not in given or given[number].note.part == hint.part]
+        if hint.part not in draft.parts:
+            _leave_out(hint, f"no {hint.part} was heard; name the players")
+        elif not meant:
+            _leave_out(hint, f"no {note_name(hint.pitch)} was heard at {hint.time:g} s")
+        elif not free:
+            _leave_out(hint, f"another gives that note to {given[meant[0]].note.part}")
+        else:
+            entry = draft.entries[free[0]]
+            given[free[0]] = entry.set_to(in_part(entry.note, hint.part), entry.set_by or SetBy.HINT)
+    return draft.changed(given, hinted=bool(given))

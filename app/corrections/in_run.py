@@ -1,0 +1,106 @@
+"""Corrections within a run: its hints, and what the user had corrected in the result that it replaces.
+
+The run first finds the notes as any does, but keeps its decision to itself and makes no stems. The corrected notes then
+take their place in the activity log, and the stems are made from those.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from hearout import result_folder
+from hearout.basics.errors import HearoutWarning
+from hearout.buses.events import Event, Labelled, Progress, Transcribed
+from hearout.buses.journal import Journal, Relay
+from hearout.buses.messages import Heard
+from hearout.corrections.draft import Original, SetBy, draft_of
+from hearout.corrections.following import followed, has_news
+from hearout.corrections.hints import with_hints
+from hearout.corrections.outcome import decision_of, keep_corrections, scene_of
+from hearout.corrections.reasons import reasons_among
+from hearout.corrections.record import Corrections, corrected
+from hearout.corrections.record_file import read_corrections
+from hearout.corrections.sound import make_stems
+from hearout.frontend.recording import Recording
+from hearout.request import Request
+from hearout.scene import Scene
+from hearout.summary import Summary
+
+_FIRST_PASS = 0.4  # of the time of a run that makes stems afterwards
+
+
+def _is_given_anew(names: Sequence[str], old: Summary, new: Summary) -> bool:
+    return any(new["settings"].get(name) not in (None, old["settings"].get(name)) for name in names)
+
+
+def inherited(folder: Path, work: Path, identity: Summary) -> Corrections:
+    """Return the corrections of the result at `folder` that hold for its replacement, which is being made in `work`.
+
+    What the new run is told outranks what the old was. Corrections that do not hold are kept under another name.
+    """
+    if not (folder / result_folder.CORRECTIONS).exists():
+        return Corrections()
+    stored = read_corrections(folder / result_folder.CORRECTIONS)
+    holding = Corrections()
+    old = result_folder.read_summary(folder)
+    if old and old["input"].get("sha256") == identity["input"]["sha256"]:
+        if _is_given_anew(["hints"], old, identity):
+            stored = replace(stored, notes=tuple(each for each in stored.notes if each.by is not SetBy.HINT))
+        holding = stored
+        if _is_given_anew(["instruments", "score"], old, identity):
+            holding = replace(holding, seats=None)
+        if _is_given_anew(["bpm", "meter", "downbeat"], old, identity):
+            holding = replace(holding, rhythm=None)
+    if holding != stored:
+        result_folder.set_corrections_aside(folder, work)
+    return holding
+
+
+class CorrectedRun:
+    """Stands between a run that has corrections to make and its activity log."""
+
+    def __init__(self, request: Request, corrections: Corrections, journal: Journal) -> None:
+        self.request = request
+        self.corrections = corrections
+        self.journal = journal
+        self.first_share = _FIRST_PASS if request.settings.stems else 1.0
+        self.withheld: list[Event] = []
+        self.first_journal = Relay(self._during_first_pass)
+
+    def _during_first_pass(self, event: Event) -> None:
+        if isinstance(event, Transcribed | Labelled):
+            self.withheld.append(event)
+        elif isinstance(event, Progress):
+            self.journal.write(replace(event, done=round(self.first_share * event.done, 3)))
+        else:
+            self.journal.write(event)
+
+    def _during_stems(self, event: Progress) -> None:
+        done = self.first_share + (1 - self.first_share) * event.done
+        self.journal.write(replace(event, stage="separate", done=round(done, 3)))
+
+    def _tell(self, decision: Sequence[Event]) -> None:
+        """Write events whose times count from the recording's start; the journal counts from the excerpt's."""
+        start = self.request.settings.start
+        for event in decision:
+            early = replace(event, offset=event.offset - start) if isinstance(event, Labelled) else event
+            self.journal.write(replace(early, time=event.time - start))
+
+    def finish(self, heard: Scene, evidence: Heard, recording: Recording, folder: Path) -> Scene:
+        """Correct what the first pass `heard`, and write the corrections and the stems into `folder`."""
+        agents = self.request.cast.agents
+        draft = draft_of(Original(heard, reasons_among(self.withheld, self.request.settings.start)))
+        draft = with_hints(corrected(draft, self.corrections), self.request.hints)
+        if has_news(draft):
+            draft = followed(draft, evidence, agents)
+        if draft.dormant:
+            message = f"{len(draft.dormant)} corrected notes have no part or time in this run; they stay stored"
+            warnings.warn(message, HearoutWarning, stacklevel=2)
+
+        scene = scene_of(draft, folder, recording)
+        self._tell(decision_of(draft, scene))
+        keep_corrections(draft, folder)
+        if self.request.settings.stems:
+            make_stems(recording, draft, agents, folder / "stems", self._during_stems)
+        return scene

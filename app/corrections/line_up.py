@@ -1,0 +1,123 @@
+"""Edits to a draft's players."""
+
+import contextlib
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from hearout.agents.hooks import Knowledge
+from hearout.agents.registry import MOST_PLAYERS, AgentClass, find_agent
+from hearout.basics.errors import InputError
+from hearout.basics.names import instrument_of, name_problem, plain
+from hearout.basics.notes import Note, Player, part_names
+from hearout.corrections.draft import Draft, Entry, Seat, in_part
+
+Agents = dict[str, AgentClass]
+
+
+def _registers(draft: Draft, seats: Sequence[Seat], names: Mapping[str, str]) -> dict[str, float]:
+    """Return each new part's median pitch, or the middle of its range if it has no notes."""
+    pitches: dict[str | None, list[float]] = {}
+    for entry in draft.entries.values():
+        pitches.setdefault(names.get(entry.note.part), []).append(entry.note.pitch)
+    return {seat.part: statistics.median(pitches.get(seat.part, [seat.player.centre])) for seat in seats}
+
+
+def reseated(draft: Draft, seats: Sequence[Seat], names: Mapping[str, str]) -> Draft:
+    """Put a new line-up in place. `names` gives the new part of each old one that stays.
+
+    The notes of a part that goes are given to the nearest in register, until they are decided again.
+    """
+    registers = _registers(draft, seats, names)
+
+    def nearest(note: Note) -> str:
+        return min(registers, key=lambda part: abs(registers[part] - note.pitch))
+
+    def moved(entry: Entry) -> Entry:
+        if part := names.get(entry.note.part):
+            return Entry(in_part(entry.note, part), entry.source, entry.reasons.renamed(names), entry.set_by)
+        return Entry(in_part(entry.note, nearest(entry.note)), entry.source, replace(entry.reasons, evidence={}))
+
+    entries = {number: moved(entry) for number, entry in draft.entries.items()}
+    same_players = len(names) == len(seats) == len(draft.seats)
+    return replace(draft, entries=entries, seats=tuple(seats), settled=draft.settled and same_players)
+
+
+def _numbered(draft: Draft, seats: Sequence[Seat]) -> Draft:
+    """Reseat the draft. Each of the `seats` still bears its old part's name, and a new one none."""
+    if not 1 <= len(seats) <= MOST_PLAYERS:
+        raise InputError(f"there must be from 1 to {MOST_PLAYERS} players")
+    parts = part_names([seat.player.instrument for seat in seats])
+    names = {seat.part: part for seat, part in zip(seats, parts, strict=True) if seat.part}
+    return reseated(draft, [replace(seat, part=part) for seat, part in zip(seats, parts, strict=True)], names)
+
+
+def _inserted(seats: Sequence[Seat], new: Seat, place: int) -> list[Seat]:
+    """Seat a player after the last of its instrument, so that those keep their numbers; or else at `place`."""
+    alike = [row for row, seat in enumerate(seats) if seat.player.instrument == new.player.instrument]
+    place = alike[-1] + 1 if alike else place
+    return [*seats[:place], new, *seats[place:]]
+
+
+def _player_named(draft: Draft, name: str, agents: Agents) -> Player:
+    """Return a player of the line-up's instrument of this name, or else of an agent's."""
+    for seat in draft.seats:
+        if plain(seat.player.instrument) == plain(name):
+            return seat.player
+    return Knowledge(find_agent(name, agents)()).player
+
+
+def rename(draft: Draft, part: str, name: str, agents: Agents) -> Draft:
+    """Call a player by another instrument's name, whose notation it then takes, or by any name. It keeps its notes."""
+    seat = draft.seat(part)
+    name = name.strip()
+    player = replace(seat.player, instrument=name)
+    with contextlib.suppress(InputError):  # no instrument has the name
+        player = _player_named(draft, instrument_of(plain(name)), agents)
+    if problem := name_problem(player.instrument):
+        raise InputError(f"{part} cannot be renamed: {problem}")
+    if player == seat.player:
+        return draft
+    others = [other for other in draft.seats if other is not seat]
+    return _numbered(draft, _inserted(others, replace(seat, player=player), draft.seats.index(seat)))
+
+
+def add_player(draft: Draft, name: str, agents: Agents) -> Draft:
+    """Add a player, who takes the notes that suit it when they are decided again."""
+    seat = Seat("", _player_named(draft, name, agents), was=None)
+    return _numbered(draft, _inserted(draft.seats, seat, len(draft.seats)))
+
+
+def remove_player(draft: Draft, part: str) -> Draft:
+    """Remove a player. Its notes go to the others."""
+    gone = draft.seat(part)
+    return _numbered(draft, [seat for seat in draft.seats if seat is not gone])
+
+
+def runner_up_of(draft: Draft) -> list[str]:
+    """Return the instruments of the run's second-best line-up; none if it has none, or they are the present ones."""
+    names = draft.original.scene.summary.get("runner_up")
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        return []
+    return [] if sorted(names) == sorted(seat.player.instrument for seat in draft.seats) else names
+
+
+def take_runner_up(draft: Draft, agents: Agents) -> Draft:
+    """Change to the run's second-best line-up. A player who is not in it hands its notes to one who is new."""
+    wanted = list(runner_up_of(draft))
+    if not wanted:
+        raise InputError("this result has no other line-up to offer")
+    seats = []
+    spare = []
+    for seat in draft.seats:
+        if seat.player.instrument in wanted:
+            wanted.remove(seat.player.instrument)
+            seats.append(seat)
+        else:
+            spare.append(seat)
+    for name in wanted:
+        player = _player_named(draft, name, agents)
+        spare.sort(key=lambda seat: abs(seat.player.centre - player.centre))
+        seat = replace(spare.pop(0), player=player) if spare else Seat("", player, was=None)
+        seats = _inserted(seats, seat, len(seats))
+    return _numbered(draft, seats)

@@ -1,0 +1,74 @@
+"""Open a result folder as a draft, with whatever has been corrected in it, on the page or in its tables."""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+from hearout import result_folder
+from hearout.basics.errors import InputError
+from hearout.corrections.draft import Draft, Entry, Original, Seat, SetBy, draft_of
+from hearout.corrections.reasons import key_of, read_reasons
+from hearout.corrections.record import Corrections, Finder
+from hearout.corrections.record_file import read_corrections
+from hearout.scene import load
+
+
+def _as_it_stands(folder: Path) -> Original:
+    scene = load(folder)
+    if strangers := {note.part for note in scene.notes} - set(scene.parts):
+        raise InputError(f"{folder / 'notes.csv'}: {min(strangers)} is no part of this result")
+    return Original(scene, read_reasons(folder / result_folder.ACTIVITY))
+
+
+def _entries(original: Original, saved: Original, corrections: Corrections) -> dict[int, Entry]:
+    """Trace each saved note back to the original's."""
+    finder = Finder(original)
+    set_notes = {key_of(each.note): each for each in corrections.notes}
+    taken = {finder.row_of(each.was) for each in corrections.notes} | set(map(finder.row_of, corrections.removed))
+    untouched: dict[tuple[float, float, int], list[int]] = defaultdict(list)
+    for row, note in enumerate(original.scene.notes):
+        if row not in taken:
+            untouched[note.onset, note.offset, note.pitch].append(row)
+
+    entries = {}
+    for number, note in enumerate(saved.scene.notes):
+        entry = saved.entry(number)
+        if stored := set_notes.get(key_of(note)):
+            entries[number] = replace(entry, source=finder.row_of(stored.was), set_by=stored.by)
+        elif rows := untouched[note.onset, note.offset, note.pitch]:
+            rows.sort(key=lambda row: original.scene.notes[row].part != note.part)
+            entries[number] = replace(entry, source=rows.pop(0))
+        else:
+            entries[number] = replace(entry, source=finder.row_of(note), set_by=SetBy.EDIT)
+    return entries
+
+
+def _seats(saved: Original, corrections: Corrections) -> tuple[Seat, ...]:
+    was = {seat.part: seat.was for seat in corrections.seats or saved.seats}
+    return tuple(replace(seat, was=was.get(seat.part)) for seat in saved.seats)
+
+
+def open_draft(folder: Path) -> Draft:
+    """Return the draft that a result's files show. If uncorrected/ has been deleted, they become the original."""
+    saved = _as_it_stands(folder)
+    corrections = read_corrections(folder / result_folder.CORRECTIONS)
+    uncorrected = folder / result_folder.UNCORRECTED
+    original = _as_it_stands(uncorrected) if uncorrected.exists() else saved
+    if original is saved and not corrections:
+        return draft_of(saved)
+    if original is saved:
+        as_set = tuple(replace(each, was=each.note) for each in corrections.notes)
+        corrections = replace(corrections, notes=as_set, removed=(), seats=None)
+    bar_lines = corrections.rhythm.bar_lines if corrections.rhythm else ()
+    dormant = [
+        each
+        for each in corrections.notes
+        if each.note.part not in saved.scene.parts or not original.start <= each.note.onset < original.end
+    ]
+    return Draft(
+        original=original,
+        entries=_entries(original, saved, corrections),
+        seats=_seats(saved, corrections),
+        rhythm=replace(saved.rhythm, bar_lines=bar_lines),
+        dormant=tuple(dormant),
+    )

@@ -1,0 +1,111 @@
+"""What follows from a draft: its scene, its events, and the files that keep its corrections."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+
+from hearout import result_folder
+from hearout.basics.expression import Expression, has_pedal, is_sustained
+from hearout.basics.notes import Chord
+from hearout.buses.events import Event, Transcribed
+from hearout.corrections.bar_edits import played_in
+from hearout.corrections.draft import Draft, draft_of
+from hearout.corrections.reasons import labelled, rewrite_log
+from hearout.corrections.record import corrections_in
+from hearout.corrections.record_file import write_corrections
+from hearout.corrections.sound import settings_of
+from hearout.frontend.contours import measure_expression
+from hearout.frontend.recording import Recording
+from hearout.integrator import chords
+from hearout.integrator.network import chord_transition_links
+from hearout.integrator.propagation import propagate
+from hearout.scene import Scene, write_tables
+
+
+def _chords(draft: Draft) -> list[Chord]:
+    """Return the original's chords, unless the pitches, their times or the beats have changed."""
+    scene = draft.original.scene
+    beats = [beat.time for beat in draft.rhythm.beats]
+    old, new = (sorted((note.onset, note.offset, note.pitch) for note in each.notes) for each in (scene, draft))
+    if old == new and beats == [beat.time for beat in scene.beats]:
+        return scene.chords
+    if not new or not beats:
+        return []
+    groups = chords.create_hypotheses(played_in(draft), np.array(beats))
+    beliefs = propagate({"chord": np.tile(groups.scores, chords.HYPOTHESES)}, [chord_transition_links(groups)])
+    return list(chords.chords_of(groups, beliefs["chord"]))
+
+
+def _carried_expression(draft: Draft) -> Expression:
+    """Return the original's expression, for the notes and the pianos that it still fits."""
+    scene = draft.original.scene
+    sustained = {seat.part for seat in draft.seats if is_sustained(seat.player.program)}
+    carried = Expression()
+    for _, entry in draft.in_order:
+        note = entry.note
+        was = None if entry.source is None else scene.notes[entry.source]
+        unmoved = was and (was.onset, was.offset, was.pitch) == (note.onset, note.offset, note.pitch)
+        if was and unmoved and note.part in sustained and (contour := scene._expression.contour_of(was)):
+            carried.contours[note.part, note.onset, note.pitch] = contour
+    for seat in draft.seats:
+        if has_pedal(seat.player.program) and seat.was in scene._expression.pedal:
+            carried.pedal[seat.part] = scene._expression.pedal[seat.was]
+    return carried
+
+
+def _expression(draft: Draft, recording: Recording | None) -> Expression:
+    """Measure it anew if the notes have changed and the recording is at hand."""
+    if draft.notes == draft.original.scene.notes:
+        return draft.original.scene._expression
+    if not recording:
+        return _carried_expression(draft)
+    players = {seat.part: seat.player for seat in draft.seats}
+    bends = settings_of(draft.original).bends
+    return measure_expression(recording, draft.notes, players, draft.original.start, bends=bends)
+
+
+def scene_of(draft: Draft, folder: Path, recording: Recording | None) -> Scene:
+    """Return the corrected scene, whose stems and log are in `folder`."""
+    summary = draft.original.scene.summary | {
+        "parts": draft.parts,
+        "notes": len(draft.entries),
+        "meter": draft.rhythm.meter,
+    }
+    if draft.seats != draft.original.seats:
+        summary["players"] = [asdict(seat.player) for seat in draft.seats]
+        summary["players_confidence"] = None
+    return replace(
+        draft.original.scene,
+        notes=draft.notes,
+        beats=list(draft.rhythm.beats),
+        chords=_chords(draft),
+        summary=summary,
+        _folder=folder,
+        _expression=_expression(draft, recording),
+    )
+
+
+def decision_of(draft: Draft, scene: Scene) -> list[Event]:
+    """Return the events that tell of a draft and its scene. Their times count from the recording's start."""
+    beats = [[beat.time, beat.beat] for beat in scene.beats]
+    named = [[chord.onset, chord.offset, chord.chord] for chord in scene.chords]
+    notes = [labelled(entry.note, entry.reasons, draft.parts) for _, entry in draft.in_order]
+    return [Transcribed(draft.original.start, "integrator", draft.parts, beats, named), *notes]
+
+
+def keep_corrections(draft: Draft, work: Path) -> bool:
+    """Write corrections.json, and in uncorrected/ the original but for its stems. Say whether there are any."""
+    if not (corrections := corrections_in(draft)):
+        return False
+    write_corrections(work / result_folder.CORRECTIONS, corrections)
+    folder = work / result_folder.UNCORRECTED
+    folder.mkdir()
+    scene = draft.original.scene
+    write_tables(scene, folder)
+    log = folder / result_folder.ACTIVITY
+    as_heard = draft_of(draft.original)
+    by_hand = [number for number, entry in as_heard.entries.items() if entry.set_by]
+    rewrite_log(None, log, decision_of(as_heard.without(by_hand), scene))
+    (folder / result_folder.SUMMARY).write_text(result_folder.summary_text(scene.summary), "utf-8", newline="\n")
+    return True

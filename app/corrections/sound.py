@@ -1,0 +1,149 @@
+"""Going back to a result's sound: for new stems, and for the evidence that an older result lacks.
+
+Stems add up to their recording, so the recording's own file is needed only where there are none.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from hearout import result_folder
+from hearout.agents.builtin import BUILT_IN
+from hearout.agents.registry import AgentClass
+from hearout.basics.errors import InputError
+from hearout.basics.names import stem_file
+from hearout.basics.notes import Note, Player
+from hearout.basics.settings import STAGES, Settings
+from hearout.basics.units import LOWEST_PITCH, PITCHES, Floats
+from hearout.buses.events import Event, Progress
+from hearout.buses.journal import Relay
+from hearout.buses.messages import Heard, Transcription
+from hearout.corrections.draft import Draft, Original
+from hearout.corrections.evidence import evidence_of
+from hearout.corrections.line_up import Agents
+from hearout.frontend.decoding import open_file
+from hearout.frontend.recording import Recording, prepare
+from hearout.frontend.stream import Stream
+from hearout.request import file_hash
+from hearout.separation.stem_files import StemFiles
+from hearout.session import Cast, transcribe
+from hearout.summary import Summary
+
+OnProgress = Callable[[Progress], None]
+_BLOCK = 1 << 18  # samples
+_SAME_LENGTH = 0.002  # seconds: the summary's duration is rounded
+
+
+def settings_of(original: Original) -> Settings:
+    """Return the settings under which a result's sound is gone through again. Its excerpt is already cut."""
+    stored = original.scene.summary["settings"]
+    without = stored.get("without")
+    return Settings(
+        tuning=original.scene.tuning,
+        bends=bool(stored.get("bends")),
+        without=tuple(stage for stage in STAGES if isinstance(without, list) and stage in without),
+    )
+
+
+def stems_in(folder: Path, summary: Summary) -> list[Path]:
+    """Return a result's stems, the residual last; none unless all are there and whole."""
+    paths = [folder / "stems" / stem_file(part) for part in [*summary["parts"], "residual"]]
+    forms = set()
+    for path in paths:
+        try:
+            with path.open("rb") as file, soundfile.SoundFile(file) as sound:
+                forms.add((sound.samplerate, sound.channels, sound.frames))
+        except (OSError, soundfile.LibsndfileError):
+            return []
+    rate, channels, length = forms.pop()
+    as_stated = (rate, channels) == (summary["rate"], summary["channels"])
+    return paths if not forms and as_stated and abs(length / rate - summary["duration"]) < _SAME_LENGTH else []
+
+
+def _sum_of(stems: Sequence[Path]) -> Iterator[Floats]:
+    with contextlib.ExitStack() as stack:
+        sounds = [stack.enter_context(soundfile.SoundFile(stack.enter_context(path.open("rb")))) for path in stems]
+        while sounds[0].tell() < sounds[0].frames:
+            yield np.sum([sound.read(_BLOCK, "float32", always_2d=True) for sound in sounds], axis=0)
+
+
+def _recording_near(folder: Path, summary: Summary) -> Path:
+    """Look for the recording by its name and content: in the result, in the two folders above it, and here."""
+    name = Path(summary["input"]["name"]).name
+    for place in (folder, *folder.parents[:2], Path.cwd()):
+        with contextlib.suppress(InputError, OSError, ValueError):
+            if file_hash(place / name) == summary["input"]["sha256"]:
+                return place / name
+    lack = "its stems are missing or damaged" if summary["settings"]["stems"] else "the result has no stems"
+    raise InputError(f"the recording is needed, since {lack}; put {name}, unchanged, in {folder.parent} and try again")
+
+
+def recording_of(folder: Path, original: Original, scratch: Path) -> Recording:
+    """Decode the sound of the result at `folder` into `scratch`, or raise InputError if it is nowhere to be had."""
+    settings = settings_of(original)
+    summary = original.scene.summary
+    stems = stems_in(folder, result_folder.read_summary(folder) or summary)
+    if stems := stems or stems_in(folder / result_folder.UNCORRECTED, summary):
+        return prepare(Stream(folder.name, summary["rate"], summary["channels"], _sum_of(stems)), scratch, settings)
+    excerpt = replace(settings, start=original.start, end=summary["settings"].get("end"))
+    return prepare(open_file(_recording_near(folder, summary)), scratch, excerpt)
+
+
+def agent_for(player: Player, agents: Agents) -> AgentClass:
+    """Return a player's agent. If none has its name, the nearest in General MIDI stands in, and adapts as any does."""
+    if player.instrument in agents:
+        return agents[player.instrument]
+    nearest = min(BUILT_IN.values(), key=lambda kind: abs(kind.program - player.program))
+    own = {
+        "name": player.instrument,
+        "polyphony": player.polyphony,
+        "pitch_range": (LOWEST_PITCH, LOWEST_PITCH + PITCHES - 1),
+    }
+    return type("StandIn", (nearest,), own)
+
+
+def _run_on(
+    recording: Recording, draft: Draft, agents: Agents, stems: Path | None, on_progress: OnProgress
+) -> Transcription:
+    """Run the actors with a draft's notes as their score."""
+
+    def in_excerpt(note: Note) -> Note:
+        start = draft.original.start
+        return replace(note, onset=max(note.onset - start, 0), offset=note.offset - start)
+
+    def pass_on(event: Event) -> None:
+        if isinstance(event, Progress):
+            on_progress(event)
+
+    kinds = {seat.player.instrument: agent_for(seat.player, agents) for seat in draft.seats}
+    cast = Cast(kinds, given=[in_excerpt(note) for note in draft.notes])
+    settings = replace(settings_of(draft.original), stems=stems is not None)
+    found, _ = transcribe(recording, cast, settings, Relay(pass_on), stems or recording.folder)
+    return found
+
+
+def measure_evidence(recording: Recording, draft: Draft, agents: Agents) -> Heard:
+    """Measure a draft's notes as a run does."""
+    return evidence_of(_run_on(recording, draft, agents, None, lambda _: None), draft.original.start)
+
+
+def _write_plain(recording: Recording, folder: Path, name: str) -> None:
+    """Write the stem of a part that has no notes, which is silent, or the residual when no part has any."""
+    with contextlib.closing(StemFiles(folder, [name], recording)) as files:
+        for first in range(0, recording.length, _BLOCK):
+            block = recording.samples(first, min(first + _BLOCK, recording.length))
+            files.write([block if name == "residual" else np.zeros_like(block)])
+
+
+def make_stems(recording: Recording, draft: Draft, agents: Agents, folder: Path, on_progress: OnProgress) -> None:
+    """Write a stem for each of a draft's parts, and the residual."""
+    heard = _run_on(recording, draft, agents, folder, on_progress).parts if draft.entries else ()
+    for part in draft.parts:
+        if part not in heard:
+            _write_plain(recording, folder, part)
+    if not heard:
+        _write_plain(recording, folder, "residual")
