@@ -1,6 +1,8 @@
 """Short music rendered from the left-out measurements, and ways to run the command as a user does."""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
 import threading
@@ -102,3 +104,36 @@ def no_thread_left():
     before = set(threading.enumerate())
     yield
     assert set(threading.enumerate()) <= before
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic", "--autoplay-policy=no-user-gesture-required"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        yield browser
+        browser.close()
+
+
+def is_fault(message):
+    """The browser also logs each edit that the server refuses, which the page then explains."""
+    return message.type == "error" and not re.search(r"status of (400|409)", message.text)
+
+
+@pytest.fixture
+def page(browser):
+    page, errors = browser.new_page(viewport={"width": 1366, "height": 768}), []
+    page.set_default_timeout(90_000)
+    page.on("console", lambda message: is_fault(message) and errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on(
+        "request",
+        lambda request: request.url.startswith(("file:", "data:", "http://127.0.0.1:")) or errors.append(request.url),
+    )
+    yield page
+    page.close()
+    assert not errors

@@ -3,15 +3,13 @@
 import contextlib
 import http.client
 import shutil
-import threading
 
 import numpy as np
-import pytest
 
 import hearout
 from hearout.agents.builtin import Flute
-from hearout.inspector.server import make_server
 from tests.conftest import NO_STEMS, PLAYERS, start_cli
+from tests.serving import served, wait
 
 MARKUP = "<img src=x onerror=\"document.title='owned'\"></script><!--<script>"
 GATED = """
@@ -23,53 +21,6 @@ class Gated(Flute):
             time.sleep(0.05)
         return super().choose_template(pitch, expression)
 """
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not shutil.which("chromium"):
-        pytest.skip("chromium is not on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic", "--autoplay-policy=no-user-gesture-required"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def page(browser):
-    page, errors = browser.new_page(viewport={"width": 1366, "height": 768}), []
-    page.set_default_timeout(90_000)
-    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.on("pageerror", lambda error: errors.append(str(error)))
-    page.on(
-        "request",
-        lambda request: request.url.startswith(("file:", "data:", "http://127.0.0.1:")) or errors.append(request.url),
-    )
-    yield page
-    page.close()
-    assert not errors
-
-
-@contextlib.contextmanager
-def served(folder):
-    with make_server(folder, 0) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            yield server
-        finally:
-            server.shutdown()
-
-
-def wait(page, condition):
-    """Playwright's own waiting needs eval, which the page's policy forbids."""
-    for _ in range(1800):
-        if page.evaluate(condition):
-            return
-        page.wait_for_timeout(50)
-    pytest.fail(f"never true: {condition}")
 
 
 def click_note(page, part):

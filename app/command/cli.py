@@ -74,6 +74,9 @@ def run(
     score: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A notes.csv to take as it is, or MIDI or MusicXML to align.")
     ] = None,
+    hints: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A CSV of time,pitch,part: whose these notes are.")
+    ] = None,
     tuning: Tuning = None,
     start: Start = "0",
     end: End = None,
@@ -109,7 +112,7 @@ def run(
         bends=bends,
         strands=strands,
     )
-    order = Order(instruments, tuple(agents or ()), score, settings, overwrite)
+    order = Order(instruments, tuple(agents or ()), score, settings, overwrite, hints)
     raise typer.Exit(run_all(recordings, output, order, live=live, jobs=jobs, scheduler=scheduler))
 
 
@@ -220,26 +223,37 @@ def log(
 
 @app.command()
 def inspect(
-    result: Result,
+    result: Annotated[
+        Path | None,
+        typer.Argument(metavar="[RESULT]", help="A result folder, finished or not. Without one, drop a recording."),
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="Where a dropped recording's result goes.")
+    ] = Path("out"),
     port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="A free one if not given.")] = 0,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
 ) -> None:
-    """Show a run in the browser, filling in while it goes on."""
+    """Watch a run in the browser, and correct its result."""
     import contextlib
     import threading
     import webbrowser
 
     from hearout.activity import wait_for_run
     from hearout.inspector.server import make_server
+    from hearout.result_folder import recover
 
-    wait_for_run(result)
-    with make_server(result, port) as server, contextlib.suppress(KeyboardInterrupt):
-        address = f"http://127.0.0.1:{server.server_port}/"
-        console.result(address)
+    if result:
+        with contextlib.suppress(OSError):  # a folder that cannot be written can still be shown
+            recover(result.resolve())
+        wait_for_run(result)
+    with make_server(result or output, port, for_drops=not result) as server, contextlib.suppress(KeyboardInterrupt):
+        console.result(server.address)
         console.say("Press Ctrl-C to stop.")
         if not no_browser:
-            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+            threading.Thread(target=webbrowser.open, args=(server.address,), daemon=True).start()
         server.serve_forever()
+    if server.unsaved:
+        console.say("hearout: the last edits were not saved")
 
 
 def main() -> None:

@@ -12,26 +12,33 @@ function setTheme(dark) {
   redraw();
 }
 
-function goTo(note) {
-  if (!note) return;
+/** With Shift, a note `joins` those that are picked for editing. */
+function pick(note, joins = false) {
   explain(note);
+  editing.touched(note, joins);
+}
+
+function goTo(note, joins) {
+  if (!note) return;
+  pick(note, joins);
   seek(note.time);
 }
 
-/** Notes are stepped through from the one that is explained, or else from the cursor. */
-function nextNote(wanted = () => true) {
+/** The audible notes are stepped through from the one that is explained, or else from the cursor. */
+function nextNote(event, wanted = (note) => audible(note.part)) {
   const first = view.note ? run.notes.indexOf(view.note) + 1 : firstFrom(run.notes, view.cursor);
-  goTo(run.notes.slice(first).find(wanted));
+  goTo(run.notes.slice(first).find(wanted), event.shiftKey);
 }
 
-function previousNote() {
+function previousNote(event) {
   const current = view.note ? run.notes.indexOf(view.note) : firstFrom(run.notes, view.cursor);
-  goTo(run.notes[current - 1]);
+  goTo(run.notes.slice(0, current).findLast((note) => audible(note.part)), event.shiftKey);
 }
 
 function select(a, b) {
   const ends = [Math.min(a, b), Math.max(a, b)].map((time) => clamp(time, run.start, runEnd()));
   view.selection = Math.abs(a - b) > SHORTEST_SELECTION ? ends : null;
+  editing.changed();
   redraw();
 }
 
@@ -44,6 +51,11 @@ const COMMANDS = {
     player.looping = !player.looping;
     $("loop").ariaPressed = String(player.looping);
     if (player.playing) setPlaying(true); // which jumps into the loop
+  },
+  tones() {
+    player.plainTones = !player.plainTones;
+    $("tones").ariaPressed = String(player.plainTones);
+    resume();
   },
   strands() {
     view.strands = !view.strands;
@@ -68,38 +80,44 @@ const KEYS = new Map(Object.entries({
   arrowleft: () => seek(view.cursor - view.span / ARROW_STEPS),
   arrowright: () => seek(view.cursor + view.span / ARROW_STEPS),
   home: () => seek(run.start),
-  n: () => nextNote(),
+  o: COMMANDS.tones,
+  r() {
+    $("speed").selectedIndex = ($("speed").selectedIndex + 1) % $("speed").length;
+    $("speed").onchange();
+  },
+  n: nextNote,
   p: previousNote,
-  d: () => nextNote((note) => note.confidence < DOUBTFUL),
+  d: (event) => nextNote(event, (note) => note.confidence < DOUBTFUL),
   "[": () => select(view.cursor, view.selection?.[1] ?? runEnd()),
   "]": () => select(view.selection?.[0] ?? run.start, view.cursor),
   escape() {
-    view.note = null;
     view.selection = null;
-    redraw();
+    pick(null);
   },
 }));
 
 /** Whether a key belongs to the browser, or to the control that has the focus. */
 function isTaken(event) {
-  const pressesButton = event.key === " " && event.target.matches("button:focus-visible");
-  const movesScrollBar = event.key.startsWith("Arrow") && event.target === $("scroll");
-  return event.ctrlKey || event.metaKey || event.altKey || pressesButton || movesScrollBar;
+  const pressesButton = event.key === " " && event.target.matches("button:focus-visible, summary, select");
+  const isTyped = event.target.matches(".typed, select:focus-visible:not(#speed)");
+  const movesControl = event.key.startsWith("Arrow") && event.target.matches("#scroll, select");
+  return event.ctrlKey || event.metaKey || event.altKey || pressesButton || isTyped || movesControl;
 }
 
 /** A digit is known by its place on the keyboard, since Shift changes its character. */
+const digitOf = (event) => Number(/^Digit([1-9])$/.exec(event.code)?.[1]);
+
 function commandFor(event) {
-  const digit = /^Digit([1-9])$/.exec(event.code);
-  const part = digit && mixerParts()[digit[1] - 1];
+  const part = mixerParts()[digitOf(event) - 1];
   if (part) return () => toggle(event.shiftKey ? player.muted : player.solo, part);
   return KEYS.get(event.key.toLowerCase());
 }
 
 function onKey(event) {
-  const command = !isTaken(event) && commandFor(event);
+  const command = editing.commandFor(event) ?? (!isTaken(event) && commandFor(event));
   if (!command) return;
   event.preventDefault();
-  command();
+  command(event);
 }
 
 /** With Ctrl the wheel zooms; with Shift, or sideways, it scrolls. Otherwise it is the page's. */
@@ -115,30 +133,42 @@ function onWheel(event) {
   event.preventDefault();
 }
 
-/** A click explains a note or moves the cursor. A drag scrolls; above the roll, or with Shift, it selects. */
-function onPointerDown(down) {
-  const { offsetX: x, offsetY: y } = down;
-  const time = timeAt(x);
+/** A drag scrolls; above the roll, or with Shift, it selects. Its `move` is told the pixels from where it began. */
+function viewDragFrom(down) {
+  const time = timeAt(down.offsetX);
   const leftEdge = view.from;
-  const selecting = down.shiftKey || y < ROLL_TOP;
+  if (down.shiftKey || down.offsetY < ROLL_TOP) return { move: (across) => select(time, timeAt(down.offsetX + across)) };
+  return { move: (across) => show(leftEdge - secondsIn(across)) };
+}
+
+/** A click explains a note or moves the cursor. */
+function onPointerDown(down) {
+  if (down.button) return;
+  const { offsetX: x, offsetY: y } = down;
+  const drag = editing.dragFrom(down) ?? viewDragFrom(down);
   let dragged = false;
   canvas.setPointerCapture(down.pointerId);
   canvas.onpointermove = (move) => {
-    dragged ||= Math.abs(move.offsetX - x) > LEAST_DRAG;
-    if (!dragged) return;
-    if (selecting) select(time, timeAt(move.offsetX));
-    else show(leftEdge - secondsIn(move.offsetX - x));
+    const across = move.clientX - down.clientX;
+    const downwards = move.clientY - down.clientY;
+    dragged ||= Math.hypot(across, downwards) > LEAST_DRAG;
+    if (dragged) drag.move(across, downwards);
+    redraw();
   };
   canvas.onpointerup = canvas.onpointercancel = (up) => {
     canvas.onpointermove = canvas.onpointerup = canvas.onpointercancel = null;
-    if (dragged || up.type === "pointercancel") return;
-    const note = noteAt(x, y);
-    if (note) explain(note);
-    else seek(time);
+    const cancelled = up.type === "pointercancel";
+    if (dragged) drag.end?.(cancelled);
+    redraw();
+    if (dragged || cancelled) return;
+    const note = y > ROLL_TOP && noteAt(x, y);
+    if (note) pick(note, up.shiftKey || up.ctrlKey || up.metaKey);
+    else seek(timeAt(x));
   };
 }
 
 for (const [id, command] of Object.entries(COMMANDS)) $(id).onclick = command;
+$("speed").onchange = () => setSpeed(Number($("speed").value));
 $("scroll").oninput = () => show(run.start + $("scroll").value * (run.duration - view.span));
 canvas.onpointerdown = onPointerDown;
 canvas.addEventListener("wheel", onWheel, { passive: false });

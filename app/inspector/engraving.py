@@ -32,4 +32,5 @@ def engrave(path: Path, bars: int) -> dict[str, Any]:
     text, cuts = later_bars.subn("", path.read_text("utf-8"))
     if not (pages := svg_pages(text, _OPTIONS)):
         return no_pages("score.musicxml could not be engraved.")
-    return {"pages": pages, "remark": f"These are the first {bars} bars; score.musicxml has them all." if cuts else ""}
+    remark = f"These are the first {bars} bars; score.musicxml has them all." if cuts else ""
+    return {"pages": pages, "remark": remark, "more": bool(cuts)}

@@ -1,6 +1,7 @@
 // Where the events come from: the page itself in report.html, or else the inspector's server.
 
 const FIRST_PIXELS_PER_SECOND = 40;
+const FIRST_BARS = 48; // engraving more holds the server up, so they are asked for
 const FIRST_SPANS = [8, 40]; // seconds in view, at least and at most
 
 // Milliseconds between two requests for news.
@@ -18,9 +19,17 @@ function refresh() {
   redraw();
 }
 
-async function fetchJson(url) {
-  const answer = await fetch(url);
-  return answer.json();
+async function loadResult() {
+  const result = await fetchJson(`api/result?bars=${FIRST_BARS}`);
+  showResult(result);
+  $("more-bars").hidden = !result.score.more;
+  refresh();
+}
+
+async function loadMoreBars() {
+  $("more-bars").hidden = true;
+  $("score-remark").textContent = "Engraving…";
+  showScore((await fetchJson("api/result")).score);
 }
 
 /** Whether the news is of another run than the one with this `mark`, or of the same one begun again. */
@@ -34,12 +43,10 @@ async function takeNews(news) {
   const first = !run.name;
   absorb(news.lines);
   if (!news.more) run.state = news.state;
+  run.error ??= news.error;
   if (first) showBeginning();
   refresh();
-  if (run.state === "finished" && !run.result) {
-    showResult(await fetchJson("api/result"));
-    refresh();
-  }
+  if (run.state === "finished" && !run.result) await loadResult();
 }
 
 /** Ask for the activity log from byte `offset` on, and go on asking. */
@@ -51,6 +58,7 @@ async function follow(offset = 0, mark = null) {
       return;
     }
     await takeNews(news);
+    if (run.state === "finished" && (await editing.open())) return;
     const pause = run.state === "running" ? WHILE_RUNNING : AFTERWARDS;
     setTimeout(follow, news.more ? 0 : pause, news.offset, news.run ?? mark);
   } catch {
@@ -68,6 +76,7 @@ function openReport() {
   refresh();
 }
 
-setTheme(matchMedia("(prefers-color-scheme: dark)").matches);
-if ($("events")) openReport();
-else follow();
+$("more-bars").onclick = loadMoreBars;
+useSystemTheme();
+if (IS_SERVED) follow();
+else openReport();

@@ -1,4 +1,4 @@
-// What the page knows: the activity log, folded event by event. Names only ever become text, never markup.
+// What the page knows: the activity log, folded event by event.
 
 // Okabe and Ito's colours, which the colour-blind can tell apart.
 const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#C9BC1F", "#8A8A8A"];
@@ -23,6 +23,7 @@ const run = {
   players: null,
   runnerUp: null,
   parts: [],
+  meter: "",
 
   tiles: [], // the spectrogram, a passage at a time
   strands: [], // likewise
@@ -39,18 +40,27 @@ const run = {
   high: 0,
 };
 
-const $ = (id) => document.getElementById(id);
+// Where the page that can edit takes a hand; the read-only page leaves these as they are.
+const editing = {
+  open: async () => false, // the run has finished. Says whether the draft now keeps the page up to date
+  touched(note, joins) {}, // a note was clicked or stepped to, or none
+  changed() {}, // the selection has
+  commandFor: (event) => null, // for a key
+  dragFrom: (down) => null, // for the pointer
+  draw(pen, ink) {}, // over the notes
+};
+
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 const runEnd = () => run.start + run.duration;
 const instrumentOf = (part) => part.replace(/_\d+$/, "");
 const noteName = (pitch) => PITCH_CLASSES[pitch % 12] + (Math.floor(pitch / 12) - 1);
+const isSet = (note) => note.set ?? "user" in note.evidence; // by the user
 
-function element(tag, properties = {}) {
-  return Object.assign(document.createElement(tag), properties);
-}
-
-function textElement(tag, text, properties = {}) {
-  return element(tag, { textContent: text, ...properties });
+/** A pitch's name as the score spells it then, or else as it last did. */
+function spelled(pitch, time) {
+  const changes = run.result?.spellings[pitch];
+  if (!changes) return noteName(pitch);
+  return changes[Math.max(firstFrom(changes, time + 1e-4) - 1, 0)].name;
 }
 
 function colourOf(part) {
@@ -86,6 +96,11 @@ function between(list, from, to, longest = 0) {
 function makeRoomFor(pitch) {
   run.low = Math.min(run.low, pitch);
   run.high = Math.max(run.high, pitch);
+}
+
+function makeRoomForNote(note) {
+  run.longest = Math.max(run.longest, note.offset - note.time);
+  makeRoomFor(note.pitch);
 }
 
 function addActivity(event) {
@@ -136,8 +151,7 @@ const HANDLERS = new Map(Object.entries({
   },
   note(event) {
     run.notes.push(event);
-    run.longest = Math.max(run.longest, event.offset - event.time);
-    makeRoomFor(event.pitch);
+    makeRoomForNote(event);
   },
   failed(event) {
     run.error = event.error;

@@ -12,7 +12,7 @@ const STAGES = { listen: "Listening", mediate: "Mediating the agents' proposals"
 
 const percent = (share) => `${Math.round(100 * share)}%`;
 const sum = (values) => values.reduce((total, value) => total + value, 0);
-const mixerParts = () => (run.result?.stems.length ? run.result.stems : run.parts);
+const mixerParts = () => (run.result?.stems.length ? [...run.parts, "residual"] : run.parts);
 
 function swatch(part) {
   const mark = element("span", { className: "swatch" });
@@ -24,7 +24,7 @@ function swatch(part) {
 function statusText() {
   if (run.state === "stopped") return `The run failed: ${run.error ?? "it died before it finished"}`;
   if (run.state === "running") return `${STAGES[run.stage] ?? "Reading"}…`;
-  return run.notes.length ? "" : "No notes were heard in this recording.";
+  return run.notes.length ? (run.result?.remarks ?? []).join(" ") : "No notes were heard in this recording.";
 }
 
 function medianBpm() {
@@ -39,7 +39,7 @@ function facts() {
   if (started) known.push(clock(run.duration, 0));
   if (run.notes.length) known.push(`${run.notes.length} notes`);
   else if (run.state === "running") known.push(`${run.suspects.length} notes suspected so far`);
-  if (run.beats.length > 1) known.push(`${run.result?.meter ?? ""} at ${medianBpm()} bpm`);
+  if (run.beats.length > 1) known.push(`${run.meter} at ${medianBpm()} bpm`);
   if (started) known.push(`A4 = ${run.tuning} Hz`);
   if (run.runnerUp) known.push(`runner-up ensemble: ${run.runnerUp.join(", ")}`);
   return known.join(" · ");
@@ -55,6 +55,7 @@ function showStatus() {
   $("name").textContent = run.name;
   document.title = `${run.name} · hearout`;
   $("facts").textContent = facts();
+  $("tones").hidden = !run.result?.stems.length;
   $("play").disabled = !run.notes.length && !player.sounds.size;
 }
 
@@ -73,12 +74,8 @@ function mixerRow(part) {
   return row;
 }
 
-/** Build the mixer anew, keeping the keyboard's focus on the same button. */
 function showMixer() {
-  const buttons = () => [...$("mixer").querySelectorAll("button")];
-  const focused = buttons().indexOf(document.activeElement);
-  $("mixer").replaceChildren(...mixerParts().map(mixerRow));
-  buttons()[focused]?.focus();
+  refill($("mixer"), mixerParts().map(mixerRow));
 }
 
 /** Players of one instrument share an agent, and so each shows the whole of its share. */
@@ -93,7 +90,7 @@ function activityShares(note) {
 
 /** A source's say, as a share for each part; null where an agent was silent or the source has none. */
 function sharesOf(note, source) {
-  if (source === "belief") return note.evidence.belief;
+  if (source === "belief") return note.evidence.belief ?? run.parts.map(() => null);
   if (source === "activity") return activityShares(note);
   const odds = (note.evidence[source] ?? []).map(Math.exp);
   const total = sum(odds);
@@ -129,21 +126,26 @@ function sourcesLegend() {
   return legend;
 }
 
+function reasonsFor(note) {
+  if (isSet(note)) return [textElement("p", "You have set this note, so it stays as it is.")];
+  const confidence = percent(note.confidence) + (note.confidence < DOUBTFUL ? " (doubtful)" : "");
+  const verdict = textElement("p", `Confidence ${confidence}. Runner-up: ${note.runner_up}.`);
+  return [verdict, evidenceTable(note), sourcesLegend()];
+}
+
+/** Show why a note has its part; with null, show none. */
 function explain(note) {
   view.note = note;
-  const title = element("h2");
-  title.append(swatch(note.part), `${noteName(note.pitch)} · ${note.part}`);
-  const when = `${clock(note.time, 2)} to ${clock(note.offset, 2)}`;
-  const presence = percent(run.suspects[note.note]?.presence ?? 1);
-  const confidence = percent(note.confidence) + (note.confidence < DOUBTFUL ? " (doubtful)" : "");
-  $("why").replaceChildren(
-    title,
-    textElement("p", `${when}. The promoter gave it ${presence} of being a note.`, { className: "soft" }),
-    textElement("p", `Confidence ${confidence}. Runner-up: ${note.runner_up}.`),
-    evidenceTable(note),
-    sourcesLegend(),
-  );
+  $("why").hidden = !note;
+  $("why-not-yet").hidden = Boolean(note);
   redraw();
+  if (!note) return;
+  const title = element("h2");
+  title.append(swatch(note.part), `${spelled(note.pitch, note.time)} · ${note.part}`);
+  const when = `${clock(note.time, 2)} to ${clock(note.offset, 2)}.`;
+  const suspect = run.suspects[note.note];
+  const presence = suspect ? ` The promoter gave it ${percent(suspect.presence)} of being a note.` : "";
+  $("why").replaceChildren(title, textElement("p", when + presence, { className: "soft" }), ...reasonsFor(note));
 }
 
 /** An image, in which nothing of the SVG can run. */
@@ -158,12 +160,21 @@ function fileLink(path) {
   return item;
 }
 
+function showScore(score) {
+  $("score").replaceChildren(...score.pages.map(scorePage));
+  $("score-remark").textContent = score.remark;
+  $("score-section").hidden = false;
+}
+
 function showResult(result) {
   run.result = result;
+  run.meter ||= result.meter;
   loadStems(result);
-  $("score").replaceChildren(...result.score.pages.map(scorePage));
-  $("score-remark").textContent = result.score.remark;
+  showScore(result.score);
   $("files").replaceChildren(...result.files.map(fileLink));
-  $("score-section").hidden = false;
   $("files-section").hidden = false;
+  $("archive").hidden = !IS_SERVED;
+  $("archive").download = `${run.name.replace(/\.[^.]*$/, "")}.zip`;
+  $("another").hidden = !result.dropped;
+  explain(view.note);
 }

@@ -1,6 +1,8 @@
-// Playback: the stems side by side, or plain tones for a result that has none.
+// Playback: the stems, or the notes as plain tones.
 
 const TICK_MILLISECONDS = 25;
+const IS_SERVED = !$("events"); // and not report.html
+const MIX = "mix";
 
 // In seconds.
 const AT_THE_END = 0.05; // from which Play starts again at the beginning
@@ -9,6 +11,7 @@ const TONES_AHEAD = 0.3; // that are scheduled at a time
 const TONE_ATTACK = 0.01;
 const TONE_RELEASE = 0.02;
 const TONE_TAIL = 0.2;
+const AUDITION = [0.15, 0.5]; // at least and at most
 
 const TONE_LEVEL = 0.1;
 const TONES_KEPT = 40; // of the earlier ones, so that a seek can stop them
@@ -19,42 +22,96 @@ const LEAD_AFTER_PAGING = 0.05;
 const PAGING_ZONE = [0.97, 1.05]; // a cursor further out was scrolled away from on purpose
 
 const player = {
-  sounds: new Map(), // part -> its audio element
+  sounds: new Map(), // a stem, or MIX -> its audio element
+  loads: 0, // of the stems, so that the browser takes no old mix for a new one
+  partOfStem: null, // once the line-up can change
   solo: new Set(),
   muted: new Set(),
   playing: false,
   looping: false,
+  speed: 1,
+  plainTones: false, // although there are stems
 
   // For plain tones.
   context: null,
   origin: 0, // the browser's clock at the recording's time 0
   scheduled: 0, // the time up to which they are
   tones: [],
+  audition: null,
 };
 
 const audible = (part) => !player.muted.has(part) && (player.solo.size === 0 || player.solo.has(part));
 const fileUrl = (path) => `./${path.split("/").map(encodeURIComponent).join("/")}`;
 const browserSeconds = () => performance.now() / 1000;
 
-/** The stems' files are the last of `files`, in the order of `stems`. */
+const playsStems = () => player.sounds.size > 0 && !player.plainTones;
+
+/** A stem is heard with the part that it stands for. That of a player who was removed goes with the residual. */
+const stemIsAudible = (stem) => audible(player.partOfStem ? (player.partOfStem.get(stem) ?? "residual") : stem);
+
+function mixUrl() {
+  const numbers = run.result.stems.flatMap((stem, number) => (stemIsAudible(stem) ? [number] : []));
+  return `api/mix?stems=${numbers}&load=${player.loads}`;
+}
+
+function addSound(name, src) {
+  const sound = element("audio", { src, preload: "auto", defaultPlaybackRate: player.speed, playbackRate: player.speed });
+  sound.dataset.part = name;
+  sound.onerror = () => {
+    if (player.sounds.get(name) === sound) player.sounds.delete(name); // the stems are not beside the page
+    cue(view.cursor);
+  };
+  $("sounds").append(sound);
+  player.sounds.set(name, sound);
+}
+
+/** The server mixes the stems into one sound. From disk each is its own: their files are the last of `files`. */
 function loadStems({ stems, files }) {
-  const stemFiles = files.slice(files.length - stems.length);
-  stems.forEach((part, i) => {
-    const sound = element("audio", { src: fileUrl(stemFiles[i]), preload: "auto", muted: !audible(part) });
-    sound.dataset.part = part;
-    sound.onerror = () => player.sounds.delete(part); // report.html was moved away from its stems
-    $("sounds").append(sound);
-    player.sounds.set(part, sound);
-  });
-  seek(view.cursor);
+  for (const sound of player.sounds.values()) {
+    sound.removeAttribute("src");
+    sound.load(); // which lets go of its connection
+    sound.remove();
+  }
+  player.sounds.clear();
+  player.loads++;
+  if (!IS_SERVED) stems.forEach((part, i) => addSound(part, fileUrl(files.at(i - stems.length))));
+  else if (stems.length) addSound(MIX, mixUrl());
+  applyMutes();
+  resume();
+}
+
+function applyMutes() {
+  const mix = IS_SERVED && player.sounds.get(MIX);
+  if (!mix) {
+    for (const [stem, sound] of player.sounds) sound.muted = !stemIsAudible(stem);
+  } else if (mix.getAttribute("src") !== mixUrl()) {
+    mix.src = mixUrl();
+    resume();
+  }
+}
+
+/** Until they are made again, these saved `stems` stand for the parts. */
+function standIn(stems) {
+  player.partOfStem = new Map(stems.map((stem, i) => [stem, run.parts[i]]));
+  for (const set of [player.solo, player.muted]) {
+    for (const part of set) if (!mixerParts().includes(part)) set.delete(part);
+  }
+  applyMutes();
 }
 
 /** Put a part into the set of solos or of mutes, or take it out. */
 function toggle(set, part) {
   if (!set.delete(part)) set.add(part);
-  for (const [name, sound] of player.sounds) sound.muted = !audible(name);
+  applyMutes();
   showMixer();
   redraw();
+}
+
+/** The browser keeps the pitch of a sound that it slows. */
+function setSpeed(speed) {
+  player.speed = speed;
+  for (const sound of player.sounds.values()) sound.defaultPlaybackRate = sound.playbackRate = speed;
+  cue(view.cursor);
 }
 
 function showCursor() {
@@ -62,15 +119,20 @@ function showCursor() {
   redraw();
 }
 
-function seek(time) {
+function cue(time) {
   view.cursor = clamp(time, run.start, runEnd());
   for (const sound of player.sounds.values()) sound.currentTime = view.cursor - run.start;
   for (const tone of player.tones) tone.stop();
   player.tones = [];
   player.scheduled = view.cursor;
-  player.origin = browserSeconds() - view.cursor;
-  if (view.cursor < view.from || view.cursor > viewEnd()) show(view.cursor - view.span * LEAD_AFTER_SEEK);
+  player.origin = browserSeconds() - view.cursor / player.speed;
   showCursor();
+}
+
+/** Move the cursor, and bring it into view. */
+function seek(time) {
+  cue(time);
+  if (view.cursor < view.from || view.cursor > viewEnd()) show(view.cursor - view.span * LEAD_AFTER_SEEK);
 }
 
 /** Where Play starts: at the cursor, unless that is outside the loop or at the end. */
@@ -82,21 +144,28 @@ function startingPoint() {
   return view.cursor > runEnd() - AT_THE_END ? run.start : view.cursor;
 }
 
-function setPlaying(playing) {
-  player.playing = playing;
-  $("play").textContent = playing ? "Pause" : "Play";
-  seek(playing ? startingPoint() : view.cursor);
+/** Bring the sounds to the cursor, and start or stop them as the player stands. */
+function resume() {
+  cue(view.cursor);
   for (const sound of player.sounds.values()) {
-    if (playing) sound.play().catch(() => {}); // it is refused if a pause comes first
+    if (player.playing && playsStems()) sound.play().catch(() => {}); // it is refused if a pause comes first
     else sound.pause();
   }
 }
 
-function playTone(note) {
-  const context = player.context;
-  const start = context.currentTime + Math.max(note.time - view.cursor, 0);
-  const end = start + note.offset - note.time;
-  const frequency = run.tuning * 2 ** ((note.pitch - 69) / 12);
+function setPlaying(playing) {
+  player.playing = playing;
+  $("play").textContent = playing ? "Pause" : "Play";
+  if (playing) seek(startingPoint());
+  resume();
+}
+
+/** Sound a pitch for so many seconds, after a delay. */
+function playTone(pitch, delay, seconds) {
+  const context = (player.context ??= new AudioContext());
+  const start = context.currentTime + delay;
+  const end = start + seconds;
+  const frequency = run.tuning * 2 ** ((pitch - 69) / 12);
   const tone = new OscillatorNode(context, { type: "triangle", frequency });
   const level = new GainNode(context, { gain: 0 });
   level.gain.setTargetAtTime(TONE_LEVEL, start, TONE_ATTACK);
@@ -104,16 +173,23 @@ function playTone(note) {
   tone.connect(level).connect(context.destination);
   tone.start(start);
   tone.stop(end + TONE_TAIL);
-  player.tones = [...player.tones.slice(-TONES_KEPT), tone];
+  return tone;
+}
+
+/** Let a note that is touched be heard, in place of the last. */
+function audition(note) {
+  player.audition?.stop();
+  player.audition = playTone(note.pitch, 0, clamp(note.offset - note.time, ...AUDITION));
 }
 
 /** Move the cursor by the clock, and schedule the next notes. Say whether the end is reached. */
 function advanceTones() {
-  player.context ??= new AudioContext();
-  view.cursor = browserSeconds() - player.origin;
+  view.cursor = (browserSeconds() - player.origin) * player.speed;
   const until = view.cursor + TONES_AHEAD;
   for (const note of between(run.notes, player.scheduled, until)) {
-    if (audible(note.part)) playTone(note);
+    if (!audible(note.part)) continue;
+    const delay = Math.max(note.time - view.cursor, 0) / player.speed;
+    player.tones = [...player.tones.slice(-TONES_KEPT), playTone(note.pitch, delay, (note.offset - note.time) / player.speed)];
   }
   player.scheduled = until;
   return view.cursor >= runEnd();
@@ -139,7 +215,7 @@ function turnPage() {
 /** It runs on a timer, not on animation frames, so that a loop holds in a hidden tab. */
 function tick() {
   if (!player.playing) return;
-  const ended = player.sounds.size ? advanceStems() : advanceTones();
+  const ended = playsStems() ? advanceStems() : advanceTones();
   const [loopStart, loopEnd] = view.selection ?? [run.start, Infinity];
   if (player.looping && (ended || view.cursor >= loopEnd)) {
     view.cursor = loopStart;

@@ -1,27 +1,54 @@
 """The page, put together from its parts. Saved as report.html it holds the whole activity log and needs no server."""
 
 import json
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from hearout import result_folder
 from hearout.basics.names import stem_file
 from hearout.inspector.engraving import engrave, no_pages
+from hearout.inspector.spelling import spellings
 from hearout.writers.pdf import can_print
 
 _HERE = Path(__file__).parent
-_SCRIPTS = ("model.js", "view.js", "roll.js", "player.js", "panels.js", "controls.js", "main.js")  # share one scope
+# A page's scripts share one scope.
+_SCRIPTS = ("elements.js", "model.js", "view.js", "roll.js", "player.js", "panels.js", "controls.js")
+_EDITING_SCRIPTS = ("draft.js", "edit_panels.js", "edit_controls.js", "edit_pointer.js")
 _REPORT_BARS = 48  # engraving is slow; `hearout inspect` shows more
 _FILES = ("notes.csv", "notes.mid", "score.musicxml", "beats.csv", "chords.csv")  # that the page links to
 _BLOCK = 1 << 20  # bytes of the log that are copied at a time
 
 
-def page_parts() -> tuple[str, str]:
-    """Return the page before and after the place of its data."""
-    script = "\n".join((_HERE / name).read_text("utf-8") for name in _SCRIPTS)
-    page = (_HERE / "page.html").read_text("utf-8").replace("/*STYLE*/", (_HERE / "page.css").read_text("utf-8"))
-    head, tail = page.split("<!--DATA-->")
-    return head, tail.replace("/*SCRIPT*/", f'"use strict";\n{script}')
+def _source(name: str) -> str:
+    return (_HERE / name).read_text("utf-8")
+
+
+def _assembled(page: str, scripts: Sequence[str]) -> tuple[str, str]:
+    """Put the style and the scripts into a page, and return it before and after the place of its data."""
+    head, tail = page.replace("/*STYLE*/", _source("page.css")).split("<!--DATA-->")
+    return head, tail.replace("/*SCRIPT*/", "\n".join(['"use strict";', *map(_source, scripts)]))
+
+
+def _data_element(name: str, content: Any) -> str:
+    """Its JSON spells "<" as an escape, so that no name can end the element that holds it."""
+    text = json.dumps(content).replace("<", "\\u003c")
+    return f'<script id="{name}" type="application/json">{text}</script>\n'
+
+
+def page_parts(*, editable: bool = False) -> tuple[str, str]:
+    """Return a result's page before and after the place of its data. Only an `editable` one has the means to edit."""
+    page = _source("page.html")
+    if editable:
+        for slot, content in re.findall(r"(<!--[A-Z]+-->)\n(.*?)(?=<!--|\Z)", _source("editing.html"), re.DOTALL):
+            page = page.replace(slot, content)
+    return _assembled(page, [*_SCRIPTS, *(_EDITING_SCRIPTS if editable else ()), "main.js"])
+
+
+def start_page(offer: dict[str, Any]) -> str:
+    """Return the page to drop a recording on."""
+    return _data_element("offer", offer).join(_assembled(_source("start.html"), ["elements.js", "start.js"]))
 
 
 def result_data(folder: Path, summary: dict[str, Any], bars: int, *, served: bool = False) -> dict[str, Any]:
@@ -41,16 +68,17 @@ def result_data(folder: Path, summary: dict[str, Any], bars: int, *, served: boo
         "stems": stems,
         "files": files + [f"stems/{stem_file(name)}" for name in stems],
         "score": score,
+        "spellings": spellings(folder, summary),
     }
 
 
 def write_report(folder: Path, summary: dict[str, Any]) -> None:
-    """Write report.html. Its JSON spells "<" as an escape, so that no name can end the element that holds it."""
+    """Write report.html."""
     head, tail = page_parts()
-    data = json.dumps(result_data(folder, summary, _REPORT_BARS)).replace("<", "\\u003c")
+    data = _data_element("result", result_data(folder, summary, _REPORT_BARS))
     (folder / result_folder.ACTIVITY).touch()
     with (folder / "report.html").open("wb") as page, (folder / result_folder.ACTIVITY).open("rb") as log:
-        page.write(f'{head}<script id="result" type="application/json">{data}</script>\n'.encode())
+        page.write((head + data).encode())
         page.write(b'<script id="events" type="application/x-ndjson">')
         while block := log.read(_BLOCK):
             page.write(block.replace(b"<", b"\\u003c"))

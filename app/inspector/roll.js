@@ -15,12 +15,13 @@ const WIDEST_WITH_STRANDS = 180; // seconds in view
 const WIDEST_WITH_CHORDS = 120;
 
 const THINNEST_NOTE = 5;
+const SET_MARK = 4;
 const UNISON = 0.03; // seconds between two onsets of one pitch, within which the second note is drawn half as thick
 const MOST_LANES = 8; // before the ensemble is known; more agents than this get none
 const LONGEST_LANE_NAME = 13; // characters
 const LANE_GAIN = 1.6; // of an agent's amplitude, so that one player of several fills its lane
 const LANE_MARK = 0.09; // seconds
-const PAGE_AROUND = 270; // the height of the page's header and controls
+const BELOW_CANVAS = 84; // room for the scroll bar and the mixer
 const ROLL_HEIGHTS = [240, 560];
 
 /** Decode a tile, turning its grey into the opacity of an ink. */
@@ -92,7 +93,7 @@ function drawSuspect(pen, ink, note, { x, y, width, height }) {
   pen.fillRect(x, y, width, height);
 }
 
-/** A doubtful note is pale, with a dashed edge if there is room. A part that is not heard is paler still. */
+/** A doubtful note is pale and dashed, and an inaudible one paler still. One that the user has set has a dark head. */
 function drawLabelled(pen, ink, note, { x, y, width, height }) {
   const doubtful = note.confidence < DOUBTFUL;
   const heard = audible(note.part);
@@ -104,6 +105,10 @@ function drawLabelled(pen, ink, note, { x, y, width, height }) {
     pen.setLineDash([3, 2]);
     pen.strokeRect(x, y, width, height);
     pen.setLineDash([]);
+  }
+  if (isSet(note)) {
+    Object.assign(pen, { globalAlpha: heard ? 1 : 0.3, fillStyle: ink.ink });
+    pen.fillRect(x, y, Math.min(SET_MARK, width / 2), height);
   }
 }
 
@@ -132,6 +137,7 @@ function drawRoll(pen, ink) {
   if (view.strands && view.span < WIDEST_WITH_STRANDS) drawStrands(pen, ink);
   drawNotes(pen, ink);
   if (view.note) outlineNote(pen, ink, view.note);
+  editing.draw(pen, ink);
   pen.restore();
 }
 
@@ -178,8 +184,17 @@ function drawOctaves(pen, ink) {
   pen.textAlign = "left";
 }
 
+/** A chord's root, spelled as the first note in it that has it. */
+function spelledRoot({ time, offset, chord }) {
+  const root = chord.split(":")[0].replace("#", "♯").replace(/(?<=.)b/, "♭");
+  const sounding = between(run.notes, time, offset, run.longest).filter((note) => note.offset > time);
+  const note = sounding.find((each) => PITCH_CLASSES[each.pitch % 12] === root);
+  return note ? spelled(note.pitch, note.time).replace(/\d+$/, "") : root;
+}
+
 /** "Am7" for "A:min7". */
-function chordSymbol(chord) {
+function chordSymbol(event) {
+  const chord = event.chord.replace(/^[^:]*/, spelledRoot(event));
   const signs = [[/:maj$/, ""], [":hdim7", "ø7"], [":dim", "°"], [":min", "m"], [":", ""]];
   return signs.reduce((symbol, [name, sign]) => symbol.replace(name, sign), chord);
 }
@@ -188,9 +203,10 @@ function chordSymbol(chord) {
 function drawChords(pen, ink) {
   pen.fillStyle = ink.ink;
   let freeFrom = GUTTER;
-  for (const { time, chord } of inView(run.chords)) {
+  for (const event of inView(run.chords)) {
+    const { time, chord } = event;
     if (chord === "N" || xOf(time) < freeFrom) continue;
-    const symbol = chordSymbol(chord);
+    const symbol = chordSymbol(event);
     pen.fillText(symbol, xOf(time) + 2, RULER + CHORDS / 2);
     freeFrom = xOf(time) + pen.measureText(symbol).width + 6;
   }
@@ -207,7 +223,7 @@ function drawCursorAndSelection(pen, ink, height) {
 
 function themeInk() {
   const style = getComputedStyle(document.documentElement);
-  const names = ["page", "ink", "soft", "line", "accent"];
+  const names = ["page", "ink", "soft", "line", "accent", "ring"];
   return Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
 }
 
@@ -225,7 +241,8 @@ function draw() {
   const ink = themeInk();
   const lanes = lanesOf(ink);
   view.width = canvas.clientWidth;
-  view.height = clamp(innerHeight - PAGE_AROUND - lanes.length * LANE, ...ROLL_HEIGHTS);
+  const around = canvas.offsetTop + ROLL_TOP + lanes.length * LANE + BELOW_CANVAS;
+  view.height = clamp(innerHeight - around, ...ROLL_HEIGHTS);
   const lanesTop = ROLL_TOP + view.height;
   const height = lanesTop + lanes.length * LANE;
 

@@ -1,66 +1,61 @@
-"""Serve one result folder on loopback, to browsers that ask for it by that name."""
+"""Serve a result, or the page to drop a recording on, and guard what can be written.
 
-import contextlib
-import json
-import mimetypes
-import os
+The server listens on loopback, for browsers that ask for it by that name. Its address begins with a key that is new at
+each start. Without the key a result can only be read; a request that writes must also come from the server's own page.
+"""
+
+import hmac
 import re
+import secrets
 import sys
+from collections.abc import Callable
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import ThreadingHTTPServer
 from pathlib import Path
-from typing import Any
-from urllib.parse import parse_qs, unquote, urlsplit
+from typing import Any, NamedTuple
+from urllib.parse import parse_qsl, quote, unquote, urlsplit
 
-from hearout import activity, result_folder
-from hearout.basics.errors import InputError
-from hearout.engraving import on_request
-from hearout.inspector.report import page_parts, result_data
+from hearout.agents.registry import known_agents
+from hearout.basics.errors import HearoutError, InputError
+from hearout.command.console import cause
+from hearout.inspector import dropping
+from hearout.inspector.answers import Answering, Refusal
+from hearout.inspector.editor import Conflict
+from hearout.inspector.report import start_page
+from hearout.inspector.routes import HTML, Query, ResultRoutes, not_found
 
-_BARS = 400  # that are engraved
-_CHUNK = 1 << 22  # bytes of the log in one answer
 _LOOPBACK_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")  # any other may be a site whose name was rebound
-_OFFSET = re.compile(r"[0-9]{1,15}")
-_BYTE_RANGE = re.compile(r"bytes=([0-9]{1,20})-([0-9]{0,20})")
-
-
-def news(folder: Path, offset: int) -> dict[str, Any]:
-    """Return the log's whole lines from `offset`, the run's state, and a mark that changes when another run begins."""
-    state = activity.state_of(folder)
-    try:
-        path = result_folder.watched(folder) / result_folder.ACTIVITY
-        with path.open("rb") as file:
-            status = path.stat()
-            mark = f"{status.st_ino} {file.readline().hex()}" if offset <= status.st_size else "restarted"
-            file.seek(offset)
-            data = file.read(_CHUNK)
-    except OSError:
-        return {"state": state, "run": None, "offset": offset, "lines": "", "more": False}
-    lines = data[: data.rfind(b"\n") + 1]
-    return {
-        "state": state,
-        "run": mark if lines or offset else None,
-        "offset": offset + len(lines),
-        "lines": lines.decode("ascii", "replace"),
-        "more": len(data) == _CHUNK,
-    }
-
-
-def file_in(folder: Path, url_path: str) -> Path | None:
-    """Return the file that a URL's path names, if it is inside the folder, links followed, and is not hidden."""
-    with contextlib.suppress(ValueError, OSError):  # it lies outside, or is no possible name
-        path = (folder / unquote(url_path).lstrip("/")).resolve()
-        hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-        if path.is_file() and not hidden:
-            return path
-    return None
+_DROPPED_ROUTE = re.compile(r"results/([^/]+)/(.*)")
+_KEY_BYTES = 16
+_NO_KEY = "open the address that hearout inspect printed at its last start"
 
 
 class Server(ThreadingHTTPServer):
-    """Serves one result folder."""
+    """Serves one result, or else the results of the recordings that are dropped on it."""
 
-    folder: Path
     allow_reuse_address = sys.platform != "win32"  # there it would allow a port that is in use
+
+    def __init__(self, folder: Path, port: int, *, for_drops: bool) -> None:
+        self.key = secrets.token_hex(_KEY_BYTES)
+        self.drop_box = dropping.DropBox(folder.resolve()) if for_drops else None
+        self.results = {} if for_drops else {"": ResultRoutes(folder)}  # by name
+        super().__init__(("127.0.0.1", port), Handler)
+
+    @property
+    def address(self) -> str:
+        """Where the page is, with the key."""
+        return f"http://127.0.0.1:{self.server_port}/{self.key}/"
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether a result has edits that its files do not hold."""
+        return any(result.opened and result.opened.unsaved for result in self.results.values())
+
+    def server_close(self) -> None:
+        """Stop listening, and delete a recording whose run was not finished."""
+        super().server_close()
+        if self.drop_box:
+            self.drop_box.clear()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """Say nothing of a lost connection: a browser drops the audio that it no longer wants."""
@@ -68,83 +63,97 @@ class Server(ThreadingHTTPServer):
             super().handle_error(request, client_address)
 
 
-class Handler(BaseHTTPRequestHandler):
-    """Answers one request, on a thread of its own."""
+class Target(NamedTuple):
+    """What a request is for."""
+
+    result: ResultRoutes | None  # None for the page to drop on
+    route: str
+    query: Query
+    keyed: bool
+
+
+class Handler(Answering):
+    """Checks who asks, and passes the request on."""
 
     server: Server
 
-    def log_message(self, format: str, *args: Any) -> None:
-        """Log nothing."""
-
     def do_GET(self) -> None:
-        """Answer with the page, the log's news, the finished result, or one of its files."""
-        folder = self.server.folder
-        url = urlsplit(self.path)
-        offset = parse_qs(url.query).get("offset", ["0"])[0]
-        if not _LOOPBACK_HOST.fullmatch(self.headers.get("Host", "").lower()):
-            self.send_error(HTTPStatus.FORBIDDEN, "Only 127.0.0.1 and localhost may ask")
-        elif url.path == "/":
-            self.answer("".join(page_parts()), "text/html; charset=utf-8")
-        elif url.path == "/api/events" and _OFFSET.fullmatch(offset):
-            self.answer(json.dumps(news(folder, int(offset))), "application/json")
-        elif url.path == "/api/result" and (summary := result_folder.read_summary(folder)):
-            self.answer(json.dumps(result_data(folder, summary, _BARS, served=True)), "application/json")
-        elif path := file_in(folder, url.path):
-            self.send_file(path)
-        elif content := on_request(folder, unquote(url.path).lstrip("/")):
-            self.answer(content, mimetypes.guess_type(url.path)[0] or "text/plain")
-        else:
-            self.send_error(HTTPStatus.NOT_FOUND)
+        """Read."""
+        self.guarded(self.get)
 
-    def begin(self, status: HTTPStatus, kind: str, length: int) -> None:
-        """Send the status and the headers that all answers have."""
-        self.send_response(status)
-        self.send_header("Content-Type", kind)
-        self.send_header("Content-Length", str(length))
-        self.send_header("Cache-Control", "no-store")
-        self.send_header("X-Content-Type-Options", "nosniff")
-        self.send_header("Cross-Origin-Resource-Policy", "same-origin")
+    def do_POST(self) -> None:
+        """Write."""
+        self.guarded(self.post)
 
-    def answer(self, text: str | bytes, kind: str) -> None:
-        """Send a whole text of this media type."""
-        body = text.encode() if isinstance(text, str) else text
-        self.begin(HTTPStatus.OK, kind, len(body))
-        self.end_headers()
-        self.wfile.write(body)
-
-    def send_file(self, path: Path) -> None:
-        """Send a file, or the range of it that was asked for. Browsers need ranges to seek in audio."""
+    def guarded(self, answer: Callable[[Target], None]) -> None:
+        """Refuse another host's name, and turn what goes wrong into a status and a message."""
         try:
-            file = path.open("rb")
-        except OSError:
-            self.send_error(HTTPStatus.NOT_FOUND)
-            return
-        with file:
-            size = os.fstat(file.fileno()).st_size
-            first = 0
-            last = size - 1
-            if asked := _BYTE_RANGE.fullmatch(self.headers.get("Range", "")):
-                first = int(asked[1])
-                last = min(int(asked[2] or last), last)
-                if first > last:
-                    self.send_error(HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE)
-                    return
-            kind = mimetypes.guess_type(path.name)[0] or "text/plain"
-            length = last + 1 - first
-            self.begin(HTTPStatus.PARTIAL_CONTENT if asked else HTTPStatus.OK, kind, length)
-            self.send_header("Accept-Ranges", "bytes")
-            if asked:
-                self.send_header("Content-Range", f"bytes {first}-{last}/{size}")
-            self.end_headers()
-            if length:
-                self.connection.sendfile(file, first, length)
+            if not _LOOPBACK_HOST.fullmatch(self.headers.get("Host", "").lower()):
+                raise Refusal(HTTPStatus.FORBIDDEN, "only 127.0.0.1 and localhost may ask")
+            answer(self.target())
+        except ConnectionError:
+            raise
+        except Refusal as refusal:
+            self.answer_json({"error": str(refusal)}, refusal.status)
+        except Conflict as error:
+            self.answer_json({"error": str(error)}, HTTPStatus.CONFLICT)
+        except InputError as error:
+            self.answer_json({"error": str(error)}, HTTPStatus.BAD_REQUEST)
+        except (HearoutError, OSError) as error:
+            self.answer_json({"error": cause(error)}, HTTPStatus.INTERNAL_SERVER_ERROR)
+
+    def target(self) -> Target:
+        """Take the key, and a dropped recording's name, off the request's path."""
+        url = urlsplit(self.path)
+        query = dict(parse_qsl(url.query))
+        path = unquote(url.path).removeprefix("/")
+        first, slash, rest = path.partition("/")
+        keyed = bool(slash) and hmac.compare_digest(first.encode(), self.server.key.encode())
+        route = rest if keyed else path
+        if not self.server.drop_box:
+            return Target(self.server.results[""], route, query, keyed)
+        if not keyed:
+            raise Refusal(HTTPStatus.FORBIDDEN, _NO_KEY)
+        if (named := _DROPPED_ROUTE.fullmatch(route)) and named[1] in self.server.results:
+            return Target(self.server.results[named[1]], named[2], query, keyed)
+        return Target(None, route, query, keyed)
+
+    def get(self, target: Target) -> None:
+        """Answer for a result, or with the page to drop on."""
+        if target.result:
+            target.result.get(self, target.route, target.query, keyed=target.keyed)
+        elif self.server.drop_box and not target.route:
+            offer = {
+                "instruments": list(known_agents()),
+                "output": str(self.server.drop_box.output),
+                "largest": dropping.LARGEST,
+                "results": list(self.server.results),
+            }
+            self.answer(start_page(offer), HTML, framed=False)
+        else:
+            raise not_found()
+
+    def post(self, target: Target) -> None:
+        """Change a result, or take a recording."""
+        if not target.keyed:
+            raise Refusal(HTTPStatus.FORBIDDEN, _NO_KEY)
+        if self.headers.get("Origin", "").lower() != f"http://{self.headers['Host'].lower()}":
+            raise Refusal(HTTPStatus.FORBIDDEN, "only the inspector's own page may write")
+        if target.result:
+            target.result.post(self, target.route)
+        elif self.server.drop_box and target.route == "api/recording":
+            size = self.body_size(dropping.LARGEST)
+            name = target.query.get("name", "")
+            job = self.server.drop_box.take(name, target.query.get("players"), size, self.body(size))
+            self.server.results.setdefault(job.folder.name, ResultRoutes(job.folder)).job = job
+            self.answer_json({"address": f"results/{quote(job.folder.name, safe='')}/"})
+        else:
+            raise not_found()
 
 
-def make_server(folder: Path, port: int) -> Server:
-    """Listen on loopback; port 0 takes any that is free."""
+def make_server(folder: Path, port: int, *, for_drops: bool = False) -> Server:
+    """Listen on loopback; port 0 takes any that is free. `folder` is a result, or `for_drops` where results go."""
     try:
-        server = Server(("127.0.0.1", port), Handler)
+        return Server(folder, port, for_drops=for_drops)
     except OSError as error:
         raise InputError(f"port {port} cannot be used ({error.strerror})") from error
-    server.folder = folder.resolve()
-    return server

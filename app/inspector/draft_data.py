@@ -1,0 +1,34 @@
+"""A draft as the page is told of it. Its notes are the log's `note` events, with an `id` and who has `set` them."""
+
+from typing import Any
+
+from hearout.corrections.draft import Draft, Entry, Seat
+from hearout.corrections.line_up import runner_up_of
+from hearout.corrections.reasons import labelled
+
+
+def _note_data(number: int, entry: Entry, draft: Draft) -> dict[str, Any]:
+    return vars(labelled(entry.note, entry.reasons, draft.parts)) | {"id": number, "set": bool(entry.set_by)}
+
+
+def _stem_of(seat: Seat, saved: Draft) -> str | None:
+    """Return the saved part whose stem stands for a seat until the next save."""
+    same = (old for old in saved.seats if old.was == seat.was and (seat.was or old.part == seat.part))
+    return next((old.part for old in same), None)
+
+
+def draft_data(draft: Draft, known: Draft | None, saved: Draft) -> dict[str, Any]:
+    """Return what differs from the draft that is `known` to the page; with None, everything."""
+    old = known.entries if known else {}
+    data: dict[str, Any] = {
+        "whole": known is None,
+        "notes": [_note_data(n, entry, draft) for n, entry in draft.entries.items() if entry is not old.get(n)],
+        "gone": [number for number in old if number not in draft.entries],
+        "parts": draft.parts,
+        "stems": [_stem_of(seat, saved) for seat in draft.seats],
+        "runner_up": runner_up_of(draft),
+        "meter": draft.rhythm.meter,
+    }
+    if not known or known.rhythm is not draft.rhythm:
+        data["beats"] = [vars(beat) for beat in draft.rhythm.beats]
+    return data

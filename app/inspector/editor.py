@@ -1,0 +1,212 @@
+"""One result's draft on the server, shared by all the tabs that show it: its history, its following and its saving.
+
+Each change has a revision, and a tab says which one it has seen. So an edit is never made to notes that the tab does
+not show.
+"""
+
+import tempfile
+import threading
+from collections import deque
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from hearout import activity, result_folder
+from hearout.agents.registry import known_agents
+from hearout.basics.errors import HearoutError, InputError
+from hearout.buses.messages import Heard
+from hearout.command.console import cause
+from hearout.corrections import saving, sound
+from hearout.corrections.draft import Draft, draft_of
+from hearout.corrections.edits import edited
+from hearout.corrections.evidence import read_evidence
+from hearout.corrections.fields import Fields
+from hearout.corrections.following import followed, has_news
+from hearout.corrections.line_up import Agents
+from hearout.corrections.opening import open_draft
+from hearout.corrections.record import corrected, corrections_in
+from hearout.inspector.draft_data import draft_data
+
+MOST_UNDONE = 200  # steps
+
+
+class Conflict(HearoutError):
+    """The tab that asks is behind, or the editor is busy."""
+
+
+@dataclass(frozen=True)
+class Saving:
+    """How far a save has got."""
+
+    doing: str
+    done: float
+
+
+class Editor:
+    """Any thread may call its public methods."""
+
+    def __init__(self, folder: Path) -> None:
+        """Raise InputError unless there is a whole result that can be read."""
+        self.folder = folder
+        self.lock = threading.RLock()
+        self.measuring = threading.Lock()
+        self.revision = 0
+        self.openings = 0  # times that it was read from disk
+        self.saves = 0
+        self.saving: Saving | None = None
+        self.problem = ""  # why the last save or following came to nothing
+        self._open()
+
+    def _open(self) -> None:
+        stamp = saving.stamp_of(self.folder)
+        self.draft = self.saved = open_draft(self.folder)
+        self.stamp = stamp
+        self.evidence = read_evidence(self.folder / result_folder.EVIDENCE)
+        self.past: deque[Draft] = deque(maxlen=MOST_UNDONE)
+        self.undone: list[Draft] = []
+        self.followed: tuple[Draft, Draft] | None = None  # the latest worked out: from what, and to what
+        self.openings += 1
+        self.revision += 1
+
+    @cached_property
+    def agents(self) -> Agents:
+        """The instruments that players can be named after."""
+        return known_agents()
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether there are edits that the files do not hold."""
+        return self.draft is not self.saved
+
+    def _is_replaced(self) -> bool:
+        if self.saving:
+            return False
+        return activity.state_of(self.folder) == "running" or saving.stamp_of(self.folder) != self.stamp
+
+    def state(self) -> dict[str, Any]:
+        """Return what a tab asks for every so often."""
+        with self.lock:
+            return {
+                "revision": self.revision,
+                "openings": self.openings,
+                "saves": self.saves,
+                "saving": self.saving and vars(self.saving),
+                "unsaved": self.unsaved,
+                "settled": self.draft.settled,
+                "measured": self.evidence is not None,
+                "can_undo": bool(self.past),
+                "can_redo": bool(self.undone),
+                "replaced": self._is_replaced(),
+                "problem": self.problem,
+            }
+
+    def whole(self) -> dict[str, Any]:
+        """Return the state and the whole draft; that is read again if the files have changed and no edit is lost."""
+        with self.lock:
+            if self._is_replaced() and not self.unsaved:
+                self._open()
+            return self.state() | draft_data(self.draft, None, self.saved) | {"instruments": list(self.agents)}
+
+    def _check(self, asked: Fields) -> None:
+        if self.saving:
+            raise Conflict("the result is being saved; try again when that is done")
+        if asked.content.get("revision") != self.revision:
+            raise Conflict("another tab has changed the notes, which are now shown as they stand; try again")
+
+    def _after(self, asked: Fields) -> Draft:
+        """Return the draft that an edit leads to, and keep the history in step."""
+        kind = asked.text("edit")
+        if kind == "follow":  # it belongs to the step before it
+            return self.followed[1] if self.followed and self.followed[0] is self.draft else self.draft
+        self.problem = ""
+        if kind == "discard":
+            self._open()
+            return self.draft
+        if kind in ("undo", "redo"):
+            source, target = (self.past, self.undone) if kind == "undo" else (self.undone, self.past)
+            if not source:
+                raise InputError(f"there is nothing to {kind}")
+            target.append(self.draft)
+            return source.pop()
+        draft = edited(self.draft, asked, self.agents)
+        if draft is not self.draft:
+            self.past.append(self.draft)
+            self.undone.clear()
+        return draft if draft.settled or has_news(draft) else replace(draft, settled=True)
+
+    def edit(self, asked: Fields) -> dict[str, Any]:
+        """Make an edit, undo, redo, discard all that is unsaved, or take up what `follow` has worked out."""
+        with self.lock:
+            self._check(asked)
+            before = self.draft
+            self.draft = self._after(asked)
+            self.revision += self.draft is not before
+            return self.state() | draft_data(self.draft, before, self.saved)
+
+    def _evidence(self, draft: Draft) -> Heard:
+        """Return the stored evidence, or else measure it, once."""
+        with self.measuring:
+            if self.evidence is None:
+                with tempfile.TemporaryDirectory(prefix=".listening-", dir=self.folder) as scratch:
+                    recording = sound.recording_of(self.folder, draft.original, Path(scratch))
+                    self.evidence = sound.measure_evidence(recording, draft_of(draft.original), self.agents)
+            return self.evidence
+
+    def _settled(self, draft: Draft) -> Draft:
+        if draft.settled:
+            return draft
+        try:
+            if has_news(draft):
+                return followed(draft, self._evidence(draft), self.agents)
+        except (HearoutError, OSError) as error:
+            self.problem = f"Your edit stands, but the other notes cannot follow it: {cause(error)}"
+        return replace(draft, settled=True)
+
+    def follow(self) -> None:
+        """Work out how the other notes follow. This takes a while, in which edits may go on."""
+        draft = self.draft
+        self.followed = draft, self._settled(draft)
+
+    def save(self, asked: Fields) -> dict[str, Any]:
+        """Begin to save. `state` tells how it goes."""
+        with self.lock:
+            self._check(asked)
+            self.problem = ""
+            self.saving = Saving("Starting", 0)
+            threading.Thread(target=self._save, daemon=True).start()
+            return self.state()
+
+    def _report(self, doing: str, done: float) -> None:
+        self.saving = Saving(doing, done)
+
+    def _save(self) -> None:
+        try:
+            draft = self._settled(self.draft)
+            with self.measuring:  # which has scratch files in the folder
+                stamp = saving.save(draft, self.folder, self.stamp, self.evidence, self.agents, self._report)
+            with self.lock:
+                self.revision += draft is not self.draft
+                self.draft = self.saved = draft
+                self.stamp = stamp
+                self.saves += 1
+        except saving.ChangedElsewhere:
+            self.problem = self._merge()
+        except Exception as error:
+            self.problem = f"Nothing was saved, and the result is as it was: {cause(error)}"
+        finally:
+            self.saving = None
+
+    def _merge(self) -> str:
+        """Make the unsaved corrections again in the result as it now is, and say what has happened."""
+        mine = self.draft
+        try:
+            with self.lock:
+                if result_folder.recording_of(self.folder) != mine.original.scene.summary["input"]["sha256"]:
+                    return "Nothing was saved: the folder no longer holds this recording's result."
+                self._open()
+                self.past.append(self.draft)
+                self.draft = corrected(self.draft, corrections_in(mine))
+        except (HearoutError, OSError) as error:
+            return f"Nothing was saved: {cause(error)}"
+        return "Not saved yet: the result was changed elsewhere. It is now shown with your edits; look, and save again."

@@ -1,0 +1,213 @@
+"""Correcting a result in real headless Chromium, as a musician does."""
+
+import base64
+import json
+import re
+import shutil
+import zipfile
+from dataclasses import replace
+
+import pytest
+
+import hearout
+from hearout.basics.notes import Note, part_names
+from hearout.separation.stem_files import wav_header
+from tests.conftest import PLAYERS
+from tests.serving import served, wait
+
+DROP = """bytes => {
+  const dataTransfer = new DataTransfer();
+  dataTransfer.items.add(new File([Uint8Array.from(atob(bytes), (c) => c.charCodeAt())], "my trio.wav"));
+  $("drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+}"""
+IDLE = "draft.state && !draft.waiting && draft.state.settled && !draft.state.saving && !view.pending"
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+        wait(page, IDLE)
+
+
+def click(page, *selectors):
+    for selector in selectors:
+        page.click(selector)
+        wait(page, IDLE)
+
+
+def type_in(page, selector, text):
+    page.fill(selector, text)
+    press(page, "Enter")
+
+
+def shown(page):
+    return sorted(map(tuple, page.evaluate("run.notes.map((n) => [n.time, n.offset, n.pitch, n.part])")))
+
+
+def pitches(page, part):
+    return [pitch for _, _, pitch, owner in shown(page) if owner == part]
+
+
+def point(page, time, pitch):
+    page.evaluate("scrollTo(0, 0)")
+    x, y = page.evaluate("([time, pitch]) => [xOf(time), yOf(pitch)]", [time, pitch])
+    box = page.locator("#roll").bounding_box()
+    return box["x"] + x, box["y"] + y
+
+
+def drag(page, start, end):
+    page.mouse.move(*point(page, *start))
+    page.mouse.down()
+    page.mouse.move(*point(page, *end), steps=2)
+    page.mouse.up()
+    wait(page, IDLE)
+
+
+def edit_notes_by_mouse(page):
+    page.mouse.click(*point(page, 0.55, 76))
+    assert page.evaluate("player.audition.frequency.value") == pytest.approx(659, rel=0.01)
+    click(page, "[aria-label='Give to piano']")
+    assert 76 in pitches(page, "piano")
+    drag(page, (1.15, 77), (1.15, 78))
+    assert 78 in pitches(page, "flute")
+    assert page.evaluate("player.audition.frequency.value") == pytest.approx(740, rel=0.01)
+    drag(page, (1.15, 78), (1.25, 78))
+    assert page.evaluate("view.note.time") == pytest.approx(1.0, abs=0.04)
+    drag(page, (page.evaluate("view.note.offset") - 0.01, 78), (1.3, 78))
+    assert page.evaluate("view.note.offset") == pytest.approx(1.31, abs=0.02)
+    page.mouse.dblclick(*point(page, 2.0, 55))
+    wait(page, IDLE)
+    click(page, "#split")
+    assert pitches(page, "flute").count(55) == 2
+    click(page, "#join", "#delete")
+    assert 55 not in pitches(page, "flute")
+
+
+def edit_notes_by_keyboard(page):
+    press(page, "Escape", "Home", "2", "n", "n", "Shift+N", "2")
+    press(page, "g", "3")
+    assert {69, 64} <= set(pitches(page, "piano"))
+    before = shown(page)
+    press(page, "ArrowUp", ".", ">", "k")
+    assert pitches(page, "piano").count(70) == 2
+    press(page, "Delete", "a")
+    assert pitches(page, "piano").count(70) == 1 and len(shown(page)) == len(before) + 1
+    edited = shown(page)
+    press(page, *["Control+z"] * 6)
+    assert shown(page) == before
+    press(page, *["Control+Shift+Z"] * 6)
+    assert shown(page) == edited
+
+
+def edit_players_and_bars(page):
+    drag_ruler = page.evaluate("pitchRange()[1] + (CHORDS + 5) / rowHeight()")
+    drag(page, (3.7, drag_ruler), (4.1, drag_ruler))
+    click(page, "#players-panel summary", "#bars-panel summary", "#exchange")
+    assert (74, "clarinet") in [note[2:] for note in shown(page)]
+    type_in(page, "[aria-label='Rename flute']", "oboe")
+    page.select_option("#new-player", "tuba")
+    click(page, "#add-player")
+    assert page.evaluate("run.parts") == ["oboe", "clarinet", "piano", "tuba"]
+    click(page, "[aria-label='Remove tuba']")
+    type_in(page, "#meter", "3/5")
+    assert "1 to 15 over" in page.inner_text("#notice.failed")
+    type_in(page, "#meter", "5/4")
+    beats = page.evaluate("run.beats.length")
+    click(page, "#double")
+    assert page.evaluate("run.beats.length") == 2 * beats - 1
+    click(page, "#halve")
+    page.mouse.click(*point(page, 2.9, 43))
+    press(page, "b")
+
+
+def test_from_a_dropped_recording_to_the_corrected_files(page, recording, scene, tmp_path):
+    folder = tmp_path / "my trio"
+    with served(tmp_path, for_drops=True) as server:
+        page.goto(server.address)
+        page.evaluate(DROP, base64.b64encode(recording.read_bytes()).decode())
+        for name in PLAYERS:
+            page.click(f"[aria-label='Add {name}']")
+        page.click("#go")
+        page.wait_for_url("**/results/**")
+        wait(page, IDLE)
+        edit_notes_by_mouse(page)
+        edit_notes_by_keyboard(page)
+        edit_players_and_bars(page)
+        edited = shown(page)
+        assert hearout.load(folder).notes == scene.notes
+
+        page.keyboard.press("Control+s")
+        page.wait_for_selector("#save-progress")
+        wait(page, IDLE)
+        assert page.inner_text("#notice") == "Saved."
+        with page.expect_download() as download:
+            page.click("#archive")
+        archive = zipfile.ZipFile(download.value.path())
+        page.reload()
+        wait(page, IDLE)
+        assert shown(page) == edited
+        page.goto((folder / "report.html").as_uri())
+        assert shown(page) == edited and not page.locator("#tools").count()
+
+    saved = hearout.load(folder)
+    assert sorted((note.onset, note.offset, note.pitch, note.part) for note in saved.notes) == edited
+    assert saved.meter == "5/4" and any(beat.beat == 1 and abs(beat.time - 2.7) < 0.1 for beat in saved.beats)
+    assert archive.read("my trio/stems/oboe.wav") == (folder / "stems/oboe.wav").read_bytes()
+    assert list(tmp_path.iterdir()) == [folder]
+
+
+def test_the_notes_that_follow_are_shown_and_a_second_tab_is_told(page, result, tmp_path):
+    folder = shutil.copytree(result, tmp_path / "trio")
+    summary = json.loads((folder / "summary.json").read_text())
+    (folder / "summary.json").write_text(json.dumps(summary | {"runner_up": ["flute", "piano"]}))
+    with served(folder) as server:
+        page.set_viewport_size({"width": 375, "height": 700})
+        page.goto(server.address)
+        wait(page, IDLE)
+        click(page, "#players-panel summary", "#runner-up")
+        assert page.evaluate("[run.parts, document.documentElement.scrollWidth]") == [["flute", "piano"], 375]
+        page.select_option("#new-player", "clarinet")
+        click(page, "#add-player")
+        assert f"{len(pitches(page, 'clarinet'))} other notes followed" in page.inner_text("#notice")
+        click(page, "#next-moved")
+        assert page.inner_text("#why h2").endswith("clarinet")
+
+        page.evaluate("clearTimeout(draft.timer)")  # so that it does not learn of the other tab in time
+        count = len(shown(page))
+        page.evaluate("() => post('api/edit', { edit: 'delete', notes: [0] })")
+        press(page, "Delete")
+        assert "Another tab" in page.inner_text("#notice.failed") and len(shown(page)) == count - 1
+        page.goto("about:blank")
+
+
+def test_eight_long_stems_all_play_and_more_slowly(page, scene, tmp_path):
+    parts = part_names(["flute"] * 8)
+    summary = scene.summary | {"parts": parts, "players": scene.summary["players"][:1] * 8, "duration": 1800}
+    notes = [note for note in scene.notes if note.part == "flute"]
+    folder = replace(scene, notes=notes, summary=summary).save(tmp_path / "long")
+    for name in [*parts, "residual"]:
+        with (folder / "stems" / f"{name}.wav").open("wb") as file:
+            file.write(wav_header(scene.rate, 1, 1800 * scene.rate))
+            file.truncate(file.tell() + 4 * 1800 * scene.rate)
+    with served(folder) as server:
+        page.goto(server.address)
+        wait(page, IDLE)
+        press(page, "r", "Space", "Shift+2")
+        wait(page, "view.cursor > 0.3 && player.sounds.get(MIX).readyState > 2")
+        sound = page.evaluate("[...player.sounds.values()].map((s) => [s.duration, s.playbackRate, s.preservesPitch])")
+        assert sound == [[1800, 0.85, True]] and "stems=0,2,3,4,5,6,7,8&" in page.get_attribute("audio", "src")
+        press(page, "n", "Delete")  # the server still answers
+        assert len(shown(page)) == len(notes) - 1
+        page.goto("about:blank")
+
+
+def test_the_page_spells_as_the_score_does(page, scene, tmp_path):
+    steps = [0, 2, 4, 5, 7, 9, 11, 12, 11, 7, 4, 0]
+    notes = [Note(0.3 + 0.4 * i, 0.65 + 0.4 * i, 71 + step, "flute", "flute") for i, step in enumerate(steps)]
+    folder = replace(scene, notes=notes).save(tmp_path / "B major")
+    written = re.findall(
+        r"<step>(.)</step>\s*(<alter>1</alter>)?\s*<octave>(.)", (folder / "score.musicxml").read_text()
+    )
+    page.goto((folder / "report.html").as_uri())
+    names = page.evaluate("(notes) => notes.map(([p, t]) => spelled(p, t))", [[n.pitch, n.onset] for n in notes])
+    assert set(names) == {f"{step}{'♯' * bool(sharp)}{octave}" for step, sharp, octave in written} and "D♯5" in names

@@ -1,0 +1,80 @@
+"""The guards of a server that writes, tried on one that the test has started."""
+
+import contextlib
+import http.client
+import io
+import json
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+
+from hearout.inspector.dropping import safe_name
+from tests.serving import served
+
+
+def send(server, path, body=None, *, key=None, **headers):
+    """Ask as the server's own page does, but for the `key` and the `headers`; one that is None is left out."""
+    key = server.key if key is None else key
+    headers = {"Origin": f"http://127.0.0.1:{server.server_port}"} | {
+        n.replace("_", "-"): v for n, v in headers.items()
+    }
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", server.server_port)) as connection:
+        given = {name: value for name, value in headers.items() if value is not None}
+        connection.request("GET" if body is None else "POST", f"/{key}/{path}" if key else f"/{path}", body, given)
+        answer = connection.getresponse()
+        return answer.status, answer.read()
+
+
+@pytest.fixture
+def server(result, tmp_path):
+    with served(shutil.copytree(result, tmp_path / "trio")) as server:
+        yield server
+
+
+def test_writing_takes_the_key_the_own_origin_and_a_small_request(server, result):
+    revision = json.loads(send(server, "api/state")[1])["revision"]
+    edit = json.dumps({"edit": "delete", "notes": [0], "revision": revision})
+    with served(result) as other:
+        assert other.key != server.key
+        for route in ("api/edit", "api/save", "api/follow"):
+            assert {send(server, route, edit, key=key)[0] for key in ("", other.key)} == {403}
+            origins = None, "null", "http://foreign.example", f"http://127.0.0.1:{other.server_port}"
+            assert {send(server, route, edit, Origin=origin)[0] for origin in origins} == {403}
+            assert send(server, route, edit, Host="foreign.example", Origin="http://foreign.example")[0] == 403
+            assert send(server, route, "", Content_Length="5000000")[0] == 413
+            assert {send(server, route, body)[0] for body in ("{", "[]", "[" * 9999)} == {400}
+    assert not server.unsaved
+    assert send(server, "api/edit", edit)[0] == 200 and server.unsaved
+    assert send(server, "api/edit", edit)[0] == 409
+
+
+def test_the_released_routes_need_no_key_and_give_none_away(server):
+    for route in ("", "api/events?offset=0", "api/result", "notes.csv", "report.html"):
+        status, body = send(server, route, key="")
+        assert status == 200 and server.key.encode() not in body and b"api/edit" not in body
+    assert send(server, "api/draft", key="")[0] == 404
+
+
+def test_a_mix_is_the_sum_of_its_stems_in_any_range(server, scene):
+    _, whole = send(server, "api/mix?stems=0,2")
+    assert np.allclose(soundfile.read(io.BytesIO(whole))[0], scene.stem("flute") + scene.stem("piano"), atol=1e-6)
+    for first, last in ((3, 20), (41, 70_001), (len(whole) - 5, len(whole) + 9)):
+        assert send(server, "api/mix?stems=0,2", Range=f"bytes={first}-{last}") == (206, whole[first : last + 1])
+
+
+def test_a_dropped_file_is_refused_plainly_and_leaves_nothing(tmp_path, recording):
+    with served(tmp_path / "out", for_drops=True) as server:
+        assert send(server, "", key="")[0] == 403
+        status, body = send(server, "api/recording?name=../../letter.txt", b"Dear all")
+        assert status == 400 and json.loads(body)["error"].startswith("letter.txt: not audio")
+        assert b"did you mean" in send(server, "api/recording?name=a.wav&players=flut", recording.read_bytes())[1]
+        assert send(server, "api/recording?name=a.wav", "", Content_Length=str(10**10))[0] == 413
+    assert list(tmp_path.rglob("*")) == [tmp_path / "out"]
+
+
+def test_a_dropped_name_stays_in_its_folder():
+    names = "../a.wav", "C:\\x\\a.wav", "..", "", ".a.wav", "a\0:b.wav"
+    assert list(map(safe_name, names)) == ["a.wav", "a.wav", "recording", "recording", "a.wav", "a\ufffd_b.wav"]
+    assert len(safe_name("é" * 999 + ".wav").encode()) <= 200
