@@ -1,7 +1,8 @@
 """Lines in the main run: one for each player, who can play only so much at once.
 
-This is where a note is first given to a player. `organise` weighs each note's own evidence, `PlayerRules` says how
-well the note would go on each player's line, and `emergent.find_lines` searches for the best sum of the two.
+The lines are a proposal, which integrator/network.py weighs among its other sources. `organise` weighs each note's own
+evidence, `PlayerRules` says how well the note would go on each player's line, and `emergent.find_lines` searches for
+the best sum of the two.
 
 Scores are in nats. The weights trade against each other and were tuned by hand; none comes from a paper.
 """
@@ -206,7 +207,7 @@ def weighed_evidence(
 ) -> dict[str, Floats]:
     """Return what each source says of each note's player, by the source's name: (notes, players) log odds.
 
-    The search for lines and the hypothesis network both add up whatever is returned here.
+    The search for lines adds them up, and the hypothesis network weighs them again.
     """
     trust = 1 - UNISON_DISCOUNT * notes.doubled[:, None]
     evidence = {"timbre": TIMBRE_WEIGHT * trust * relative(timbre, TIMBRE_FLOOR)}

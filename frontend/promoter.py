@@ -19,8 +19,10 @@ from hearout.frontend.places import places_of
 from hearout.frontend.promotion import LEAD, View, describe, evidence_of, view_of
 from hearout.frontend.recording import Recording
 from hearout.frontend.spectral_strands import spectral_strands
+from hearout.frontend.unexplained import unexplained_notes
 
 SHORTEST_NOTE = 0.02  # seconds, that must be left of a note once it is cut to the recording's length
+EDGE = 0.1  # seconds at each end of a passage, where a strand may be of a neighbour's note, or a hum that was there
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,11 +132,17 @@ class Promoter(Actor):
         waves = frame_waves(replay.sound, middles)
         self.send(P_BUS, messages.Frames(replay.index, replay.last, times, waves, fundamentals))
 
-    def new_notes(self, passage: Passage, evidence: Evidence) -> Found:
+    def new_notes(self, passage: Passage, evidence: Evidence, strands: Strands) -> Found:
         """Return the notes that start in a passage. Their onsets rise, also from one passage to the next."""
         found = find_notes(evidence.layers, evidence.first, evidence.first + len(passage.spectra[0]))
-        onset = np.maximum(found.onset + evidence.origin, self.latest_onset)
-        offset = np.minimum(found.offset + evidence.origin, self.recording.duration)
+        found = found.but(onset=found.onset + evidence.origin, offset=found.offset + evidence.origin)
+        if self.settings.uses("harmonic_grouping"):
+            further = unexplained_notes(strands, Found.join([self.held, found]), self.recording.tuning)
+            into_passage = further.onset - passage.index * PASSAGE_SECONDS
+            found = Found.join([found, further[(into_passage > EDGE) & (into_passage < PASSAGE_SECONDS - EDGE)]])
+            found = found[np.lexsort((found.pitch, found.onset))]
+        onset = np.maximum(found.onset, self.latest_onset)
+        offset = np.minimum(found.offset, self.recording.duration)
         self.latest_onset = onset.max(initial=self.latest_onset)
         return found.but(onset=onset, offset=offset)[offset > onset + SHORTEST_NOTE]
 
@@ -160,9 +168,11 @@ class Promoter(Actor):
     def promote(self, passage: Passage) -> None:
         """Tell the agents and the blackboard of the notes that start in a passage."""
         index = passage.index
+        view = view_of(self.passages.get(index - 1), passage, self.passages.get(index + 1))
+        strands = strands_in(passage, view, self.settings.strands)
         if self.given is None:
             evidence = evidence_around(index, self.evidence)
-            found = self.new_notes(passage, evidence)
+            found = self.new_notes(passage, evidence, strands)
             longer = self.prolong_held(passage, evidence)
         else:
             found = given_notes_in(self.given, passage)
@@ -172,13 +182,12 @@ class Promoter(Actor):
         numbers = np.concatenate([self.held_numbers, new_numbers])
         is_new = numbers >= self.next_number
 
-        view = view_of(self.passages.get(index - 1), passage, self.passages.get(index + 1))
         candidates, middles, fundamentals = describe(view, notes, numbers, is_new, self.recording.tuning)
         if self.given is None and self.settings.uses("position"):
             candidates = candidates.but(place=places_of(self.recording, candidates))
         promotion = messages.Promotion(index, passage.last, self.judged_in_context(candidates), longer)
         self.send(P_BUS, promotion)
-        self.send("blackboard", Seeded(promotion, strands_in(passage, view, self.settings.strands), self.held))
+        self.send("blackboard", Seeded(promotion, strands, self.held))
         self.report(*promoted_events(self.name, promotion.candidates))
 
         self.frames[index] = middles - LEAD, fundamentals
