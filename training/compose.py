@@ -114,9 +114,9 @@ def melody(random: Random, beats: float, scale: list[int], chords: list[list[int
     return part
 
 
-def accompaniment(random: Random, beats: float, chords: list[list[int]], centre: float) -> Part:
+def accompaniment(random: Random, beats: float, chords: list[list[int]], centre: float, style: str = "") -> Part:
     """Return block chords, oom-pah, oom-pah-pah or broken chords."""
-    style = random.choice(["block", "oom-pah", "waltz", "broken"])
+    style = style or random.choice(["block", "oom-pah", "waltz", "broken"])
     step = float(random.choice([0.5, 0.5, 1, 1, 2] if style != "waltz" else [0.5, 1]))
     if style == "broken" and step >= 1:
         step /= random.choice([1, 2, 3])

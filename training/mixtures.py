@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from hearout.basics.units import RATE, Floats
-from training import compose, intrusions, perform, room
+from training import compose, drills, intrusions, perform, room
 from training.casting import SETS, Roster
 from training.ensembles import choose_ensemble
 from training.instruments import KINDS
@@ -98,6 +98,7 @@ class Studio:
 
     def __init__(self, use: str) -> None:
         self.validating = use == "validate"
+        self.drilling = use == "drills"
         self.roster = Roster.of(use)
         self.rooms = room.load_rooms(left_out=self.validating)
         self.drums = load_drums()
@@ -131,11 +132,10 @@ class Studio:
         sound, played = perform.perform(random, voice, within_reach(notes, voice), SIZE, plucked=plucked)
         return Take(sound, np.reshape(played, (-1, 3)), voice.source, voice.natural)
 
-    def written_takes(self, random: Random, names: list[str], pulse: Floats) -> list[Take]:
-        """Return a take of composed music for each player."""
+    def written_takes(self, random: Random, names: list[str], parts: list[compose.Part], pulse: Floats) -> list[Take]:
+        """Return a take of each player's part."""
         takes: list[Take] = []
-        beats = np.searchsorted(pulse, SECONDS) + 1
-        for name, part in zip(names, compose.compose(random, names, beats), strict=True):
+        for name, part in zip(names, parts, strict=True):
             notes = [(*seconds_of([start, start + length], pulse), pitch) for start, length, pitch in part]
             notes = [note for note in notes if note[0] < SECONDS]
             takes.append(self.written_take(random, name, notes, [take.source for take in takes]))
@@ -163,12 +163,20 @@ class Studio:
             takes[player] = self.written_take(random, names[player], notes, [take.source for take in takes.values()])
         return [takes[player] for player in range(len(names))]
 
-    def clip(self, random: Random) -> Clip:
-        """Make one clip."""
+    def performance(self, random: Random) -> tuple[list[str], list[Take], Floats]:
+        """Return the players, their takes and the pulse."""
         names = self.line_up(random)
         pulse = pulse_of(random)
+        beats = np.searchsorted(pulse, SECONDS) + 1
+        if self.drilling:
+            names, parts = drills.drill(random, beats)
+            return names, self.written_takes(random, names, parts, pulse), pulse
         takes = self.played_takes(random, names) if random.random() < AS_PLAYED else None
-        takes = takes or self.written_takes(random, names, pulse)
+        return names, takes or self.written_takes(random, names, compose.compose(random, names, beats), pulse), pulse
+
+    def clip(self, random: Random) -> Clip:
+        """Make one clip."""
+        names, takes, pulse = self.performance(random)
         dry = [take.sound for take in takes]
         talking = not self.validating and random.random() < TALK
         if talking:

@@ -153,6 +153,7 @@ def play_struck(random: Random, voice: Voice, manner: Manner, notes: Played, out
     played = []
     pedal_lifts = np.cumsum(random.uniform(0.5, 2.5, 60))
     bar = voice.instrument in BARS
+    stretch = random.uniform(0, 0.45)  # semitones at the top key: pianos are tuned wide at both ends
     for i, ((onset, offset, pitch), level) in enumerate(zip(notes, touches(random, notes), strict=True)):
         sample = pick(random, voice, pitch + manner.shift, offset - onset)
         struck_again = min((later for later, _, same in notes[i + 1 : i + 30] if same == pitch), default=np.inf)
@@ -165,7 +166,7 @@ def play_struck(random: Random, voice: Voice, manner: Manner, notes: Played, out
         damping = np.maximum(times - (damped - onset), 0) / release
         gain = np.exp(level - damping - times * random.uniform(-0.2, 0.6))
         cutoff = np.full(len(times), 2500 * np.exp(1.5 * level) / manner.dark if manner.dark else OPEN)
-        stretched = pitch + (pitch - 65) * 0.003  # pianos are tuned a little wide
+        stretched = pitch + stretch * ((pitch - 65) / 43) ** 3
         tuned = np.full(len(times), stretched + manner.tuning + random.normal(0, 0.02))
         mix_in(out, onset - 0.01, sample, 0.0, tuned, gain, np.maximum(cutoff, hertz(pitch)))
         audible = 0.4 if bar else len(sample.wave) / RATE * 0.9

@@ -1,0 +1,75 @@
+"""Music for the set `drills`: ways of playing that are too rare in the other sets for the promoter to learn them.
+
+Parts are as in compose.py.
+"""
+
+import numpy as np
+
+from training import compose
+from training.compose import Part, Random
+from training.ensembles import MELODIC
+from training.instruments import KINDS
+
+KINDS_OF_DRILL = {"dance": 0.45, "keyboard's ends": 0.2, "repeated notes": 0.35}
+TRILLED = 0.25  # of a dance tune's notes of a beat or more
+GRACED = 0.12  # of its others
+GRACE = 0.12  # quarter notes
+ENDS = ((21, 36), (94, 108), (101, 108))  # ranges of the piano's pitches
+REPEATERS = (*MELODIC, "violin", "violin", "violin", "viola", "cello")
+ACCOMPANIED = 0.6
+
+
+def ornamented(random: Random, tune: Part) -> Part:
+    """Give a tune trills and grace notes."""
+    part: Part = []
+    for start, length, pitch in tune:
+        upper = pitch + int(random.integers(1, 3))
+        if length >= 1 and random.random() < TRILLED:
+            step = random.uniform(0.1, 0.2)
+            part += [(start + i * step, step, (pitch, upper)[i % 2]) for i in range(int(length / step))]
+        else:
+            part += [(start - GRACE, GRACE, upper)] * (random.random() < GRACED) + [(start, length, pitch)]
+    return part
+
+
+def dance(random: Random, beats: float) -> Part:
+    """Return a piano's tune over chords that follow a bass note, on whose partials they lie while the pedal holds it."""
+    scale, chords = compose.harmony(random, beats)
+    style = str(random.choice(["waltz", "waltz", "oom-pah", "broken"]))
+    tune = compose.melody(random, beats, scale, chords, random.uniform(68, 84))
+    return compose.accompaniment(random, beats, chords, random.uniform(50, 60), style) + ornamented(random, tune)
+
+
+def keyboards_ends(random: Random, beats: float) -> Part:
+    """Return single notes from the piano's lowest and highest octaves."""
+    step = float(random.choice([0.5, 1, 1, 1.5]))
+    ends = [ENDS[i] for i in random.integers(len(ENDS), size=int(beats / step))]
+    return [(i * step, step, int(random.integers(low, high + 1))) for i, (low, high) in enumerate(ends)]
+
+
+def repeated_notes(random: Random, beats: float, name: str) -> Part:
+    """Return a line of which most notes are divided into quick repeats, and the others held."""
+    scale, chords = compose.harmony(random, beats)
+    pitch, time = compose.nearest(compose.centre_for(random, name), scale), 0.0
+    part: Part = []
+    while time < beats:
+        span, repeats = int(random.integers(1, 3)), int(random.choice([1, 2, 3, 4, 4, 4]))
+        count = span * repeats if repeats > 1 else 1
+        part += [(time + i * span / count, span / count, pitch) for i in range(count)]
+        direction = 1 if random.random() * (KINDS[name].high - KINDS[name].low) > pitch - KINDS[name].low else -1
+        pitch = compose.next_pitch(random, pitch, direction, scale, chords[int(time)])
+        time += span
+    return part
+
+
+def drill(random: Random, beats: float) -> tuple[list[str], list[Part]]:
+    """Return the players of one drill, and their parts."""
+    kind = random.choice(list(KINDS_OF_DRILL), p=np.array(list(KINDS_OF_DRILL.values())))
+    if kind == "repeated notes":
+        name = str(random.choice(REPEATERS))
+        others = random.choice(MELODIC, random.integers(1, 3) * (random.random() < ACCOMPANIED)).tolist()
+        parts = compose.compose(random, others, beats) if others else []
+        return [name, *others], [compose.playable(random, repeated_notes(random, beats, name), name), *parts]
+    part = dance(random, beats) if kind == "dance" else keyboards_ends(random, beats)
+    distinct = {(start, pitch): (start, length, pitch) for start, length, pitch in part}
+    return ["piano"], [sorted(distinct.values())]
