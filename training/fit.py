@@ -96,6 +96,8 @@ def fit(
         done, states = torch.load(checkpoint)
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
+    with torch.no_grad():
+        print(f"{done:6} at the start: {report(average)}", flush=True)
     began, losses = time.time(), []
     for step in range(done + 1, schedule.steps + 1):
         pace = min(step / WARM_UP, 1, (1.02 - step / schedule.steps) / COOLING)

@@ -114,8 +114,6 @@ def main() -> None:
         each = [losses(average.logits(features), *truth).numpy() for features, *truth in checks]
         return f"validate {np.mean(each, axis=0).round(4)}"
 
-    with torch.no_grad():
-        print("at the start:", report(model.eval()), flush=True)
     fit(model.train(), loss_of_batch, report, Schedule(options.name, options.steps, rate=0.005, reports=16))
 
 

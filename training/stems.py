@@ -192,8 +192,6 @@ def main() -> None:
         errors = [error(average, item, first) for item in left_out for first in (last_crop // 4, last_crop * 3 // 4)]
         return f"validate {np.mean(errors):.2f} dB"
 
-    with torch.no_grad():
-        print("at the start:", report(model.eval()), flush=True)
     fit(model.train(), loss_of_batch, report, Schedule(options.name, options.steps, rate=0.004, decay=0.01, reports=3))
 
 
