@@ -16,6 +16,8 @@ from hearout.scores.reading import read_score
 from hearout.writers.grid import BEAT
 from scenarios.rendering import matched
 
+SAME_VALUE = 0.05  # quarter notes, within which two written values are one
+
 
 def values_right(piece: Piece, scene: hearout.Scene) -> list[bool]:
     """For each correctly found note: is it written with the value that the score gives it?"""
@@ -35,7 +37,7 @@ def values_right(piece: Piece, scene: hearout.Scene) -> list[bool]:
             for note in event.notes
         }
         ours = {note: ours.get(note, 0) for note in scene.notes if note.part == part.name}  # an ornament has none
-        right += [abs(ours[found] - values.get(true, -1)) < 0.05 for true, found in matched(played, ours)]
+        right += [abs(ours[found] - values.get(true, -1)) < SAME_VALUE for true, found in matched(played, ours)]
     return right
 
 
@@ -57,6 +59,7 @@ def chords_right(piece: Piece, scene: hearout.Scene) -> list[bool]:
 
 
 def main() -> None:
+    """Print a row for each piece, and their means."""
     options, rows = options_for(__doc__).parse_args(), []
     print(f"{'':32}{'metre':>6}{'beat F':>8}{'values':>8}{'chords':>8}")
     for piece in (p for p in pieces_in(options.folder) if (p.folder / "beats.txt").exists()):

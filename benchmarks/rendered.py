@@ -23,6 +23,7 @@ from training.sections import Section, sections
 
 QUARTET = ("violin", "violin_2", "viola", "cello")
 SECONDS = 24
+OPENING = 48  # beats, whose density of onsets sets the tempo
 FOLDERS = {"bach": 12, "ryansMammoth": 12}  # pieces from each; there are all of the other folders'
 COLUMNS = ("beats", "downbeats", "spelled", "note", "labelled", "by part")
 
@@ -51,7 +52,7 @@ def performance(random: np.random.Generator, section: Section) -> Performance:
     """Play a section's opening. The tempo swings by 12% over each phrase, and notes slip by 12 ms."""
     notes = section.notes
     grid = np.arange(200)
-    density = len(np.unique(notes.onset[notes.onset < 48])) / 48
+    density = len(np.unique(notes.onset[notes.onset < OPENING])) / OPENING
     period = (0.36 + 0.12 * density) * random.uniform(0.9, 1.15)
     swing = 0.12 * np.sin(2 * np.pi * (grid / (4 * section.meter.beats) + random.random()))
     lengths = period * (1 + swing + random.normal(0, 0.02, len(grid)))

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from hearout.basics.notes import ranges
 from hearout.basics.units import Floats, Indices
-from hearout.integrator.accents import QUIETEST, above_neighbours, lagged
+from hearout.integrator.accents import FOURTH, QUIETEST, above_neighbours, lagged
 from hearout.integrator.scopes import Played
 
 SLOTS = 12  # of a beat, in which onsets are counted
@@ -128,7 +128,7 @@ def bar_cues(notes: Played, times: Floats, *, compound: bool) -> Floats:
     harmony = harmony_cues(chroma)
     bass_step = (bass - lagged(bass, 1)) % 12
     key_weight = chroma.sum(axis=0) / (chroma.sum() + 1e-6)
-    bass_line = [bass_step == 0, bass_step == 5, bass == NO_BASS, 6 * key_weight[bass % 12]]
+    bass_line = [bass_step == 0, bass_step == FOURTH, bass == NO_BASS, 6 * key_weight[bass % 12]]
     period = np.log(np.diff(times, append=2 * times[-1] - times[-2]))
     timing = [2 * ndimage.median_filter(period, 9) + 1, np.tanh(4 * above_neighbours(period))]
 

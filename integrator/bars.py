@@ -13,9 +13,10 @@ from scipy import special
 from hearout.basics.units import Floats, Indices, Mask
 from hearout.frontend.networks import run_network
 from hearout.integrator.bar_cues import bar_cues
+from hearout.integrator.meter import DUPLE, QUADRUPLE, TRIPLE
 from hearout.integrator.scopes import Played
 
-BAR_LENGTHS = (2, 3, 4)  # beats
+BAR_LENGTHS = (DUPLE, TRIPLE, QUADRUPLE)
 BAR_STATES = [(beats, place) for beats in BAR_LENGTHS for place in range(beats)]  # as the network puts them out
 HELD = len(BAR_STATES)  # its next output: no beat at all, but more of a fermata
 
@@ -50,7 +51,7 @@ def state_scores(chances: Floats, states: list[tuple[int, int]]) -> Floats:
         by_stress = first if place == 0 else (1 - first - chances[:, HELD]) / max(beats - 1, 1)
         own = chances[:, BAR_STATES.index((beats, place))] if beats in BAR_LENGTHS else by_stress
         chance = own + CHANCE_FLOOR * (1 + 3 * by_stress)
-        columns.append(np.log(chance) - TWO_BEAT_COST * (beats == 2))
+        columns.append(np.log(chance) - TWO_BEAT_COST * (beats == DUPLE))
     return np.column_stack(columns)
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from hearout.basics.units import Indices
 
 TICKS = 24  # in a beat, so that its eighths and twelfths are whole
+DUPLE, TRIPLE, QUADRUPLE = 2, 3, 4  # beats in a bar
+HALF_NOTE, WHOLE_NOTE = 2, 4  # quarter notes
 _SIMPLE_PLACES = (0, 3, 4, 6, 8, 9, 12, 15, 16, 18, 20, 21)  # ticks into a beat: its eighths and sixths
 _COMPOUND_PLACES = tuple(range(0, TICKS, 2))  # its twelfths
 _COMPOUND_UNITS = 3  # of the signature's lower number, in a compound beat
@@ -49,6 +51,11 @@ class Meter:
     def beats(self) -> int:
         """Beats in a bar."""
         return self.top // _COMPOUND_UNITS if self.compound else self.top
+
+    @property
+    def triple(self) -> bool:
+        """Whether a bar has three beats."""
+        return self.beats == TRIPLE
 
     @cached_property
     def quarters(self) -> float:

@@ -20,11 +20,12 @@ from hearout.integrator.accents import accent_cues
 from hearout.integrator.bar_cues import EARLY
 from hearout.integrator.bars import count_beats, judge_beats, without_held
 from hearout.integrator.knowledge import statistics
-from hearout.integrator.meter import Kind, Meter, kinds_in_beat, places_in_beat
+from hearout.integrator.meter import QUADRUPLE, TRIPLE, Kind, Meter, kinds_in_beat, places_in_beat
 from hearout.integrator.pulse import JUDGED_PERIODS, PERIODS, Evidence, Pulse, best_pulse
 from hearout.integrator.scopes import Played, scopes_of
 
 USUAL_METER = "4/4"
+FEWEST_BEATS = 2  # that have a tempo
 
 # The network's judgements. Those of neighbouring scopes are not independent, so the weights are small.
 ACCENT_WEIGHT = 0.8
@@ -33,6 +34,7 @@ KIND_PRIOR_SHARE = 0.6  # of the corpus's log frequency of each kind, that is ta
 TEMPO_WEIGHT = 1.5  # for each second, of which a scope counts one at most
 TEMPO_FLOOR = 0.004
 TEMPO_SMOOTHING = 9  # scopes
+EVEN_CHANCE = 0.5
 
 # Other readings: (the length of their beat in the first reading's, whether it divides in three).
 RIVALS_OF_SIMPLE = ((0.5, False), (2, False), (1.5, True), (1, True), (3, True), (2 / 3, False), (1.5, False))
@@ -139,7 +141,7 @@ def beat_times(notes: Played, scope: Indices, pulse: Pulse) -> Floats:
 def merit(notes: Played, scope: Indices, scopes: Scopes, pulse: Pulse) -> float:
     """Say how good a reading is, by both networks."""
     times = beat_times(notes, scope, pulse)
-    if len(times) < 2:
+    if len(times) < FEWEST_BEATS:
         return -np.inf
     tempo = tempo_log_chances(scopes, PERIODS)[np.arange(len(scopes)), np.searchsorted(PERIODS, pulse.period)]
     division = np.log((scopes.compound if pulse.compound else 1 - scopes.compound) + KIND_FLOOR)
@@ -148,7 +150,8 @@ def merit(notes: Played, scope: Indices, scopes: Scopes, pulse: Pulse) -> float:
 
 def likeliest_pulse(notes: Played, scope: Indices, scopes: Scopes, meter: Meter | None) -> Pulse:
     """Return the network's own reading or a rival, whichever does best on some of the scopes."""
-    own = judged_pulse(scopes, compound=meter.compound if meter else bool(scopes.compound.mean() > 0.5))
+    seems_compound = bool(scopes.compound.mean() > EVEN_CHANCE)
+    own = judged_pulse(scopes, compound=meter.compound if meter else seems_compound)
     first = max(0, (len(scopes) - COMPARED_SCOPES) // 4)
     rows = slice(first, first + COMPARED_SCOPES)
     inside = (scope >= rows.start) & (scope < rows.stop)
@@ -190,9 +193,9 @@ def as_written(times: Floats, numbers: Indices, *, compound: bool, any_unit: boo
     if compound:
         return times, numbers, f"{3 * beats}/8"
     all_even = not (numbers[:-1][numbers[1:] == 1] % 2).any()
-    if any_unit and beats == 4 and period < ALLA_BREVE_PERIOD and all_even:
+    if any_unit and beats == QUADRUPLE and period < ALLA_BREVE_PERIOD and all_even:
         return times[numbers % 2 == 1], numbers[numbers % 2 == 1] // 2 + 1, "2/2"
-    return times, numbers, "3/8" if any_unit and beats == 3 and period < THREE_EIGHT_PERIOD else f"{beats}/4"
+    return times, numbers, "3/8" if any_unit and beats == TRIPLE and period < THREE_EIGHT_PERIOD else f"{beats}/4"
 
 
 def row_of(downbeat: float, times: Floats, beats_in_bar: int) -> int:
@@ -215,12 +218,12 @@ def find_beats(notes: Played, settings: Settings) -> tuple[tuple[Beat, ...], str
     scopes = judged_scopes(notes, scope, scope_times, downbeat)
     pulse = pulse_at(scopes, settings.bpm, meter) if settings.bpm else likeliest_pulse(notes, scope, scopes, meter)
     times = beat_times(notes, scope, pulse)
-    if len(times) < 2:
+    if len(times) < FEWEST_BEATS:
         return (Beat(round(float(times[0]), 3), 1),), settings.meter or USUAL_METER
 
     chances = judge_beats(notes, times, compound=pulse.compound).states
     struck = np.isin(np.ceil(pulse.position[0]) + np.arange(len(times)), (pulse.position + EARLY) // 1)
-    numbers = count_beats(chances, struck, meter and meter.beats, downbeat=None)
+    numbers = count_beats(chances, struck, meter.beats if meter else None, downbeat=None)
     if downbeat is not None:
         beats_in_bar = meter.beats if meter else commonest_bar(numbers[numbers > 0])
         numbers = count_beats(chances, struck, beats_in_bar, row_of(downbeat, times, beats_in_bar))

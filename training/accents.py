@@ -32,6 +32,7 @@ from training.weights import export
 SCOPES, BEATS = 96, 48  # of an example
 PADDING = -100  # the label that PyTorch's cross entropy ignores
 FEWEST_ONSETS, FEWEST_BEATS = 12, 8
+STRAY = 0.1  # seconds from every written onset, beyond which a scope has no place in the beat
 
 LENGTH_POWER = 0.75  # a section is drawn in proportion to this power of its notes
 METER_POWER = 0.35  # and against this power of its metre's share of them all
@@ -81,7 +82,7 @@ def accent_example(music: Music, heard: Played, beats: Floats, written_times: Fl
     distance = np.abs(times[:, None] - written_times)
     position = music.notes.onset[distance.argmin(axis=1)]
     kinds = kinds_in_beat(np.round(position * TICKS).astype(int), compound=music.compound)
-    kinds[distance[np.arange(len(times)), distance.argmin(axis=1)] > 0.1] = Kind.FINER
+    kinds[distance[np.arange(len(times)), distance.argmin(axis=1)] > STRAY] = Kind.FINER
     around = np.clip(position.astype(int)[:, None] + np.arange(-2, 3), 0, len(beats) - 2)
     period = np.median(np.diff(beats)[around], axis=1)
     nearest_period = np.abs(np.log(period[:, None] / JUDGED_PERIODS)).argmin(axis=1)

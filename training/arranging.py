@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hearout.basics.units import Indices
+from hearout.integrator.meter import QUADRUPLE
 from hearout.integrator.scopes import Played
 from training.sections import Section
 
@@ -18,6 +19,24 @@ SHORTENED = 0.25  # that a beat is cut from each bar of four
 CHANGING = 0.2  # that only some bars are then cut, so that the metre changes
 CLIPPED = 0.3  # that an accompanied melody is cut short, or begins anywhere; twice that for other music
 SWUNG = 0.1  # that its beats are divided in three instead of two
+
+EVEN = 0.5  # the chance of either of two ways
+
+# The chances within an invented accompaniment.
+TWO_CHORDS_IN_FOUR, TWO_CHORDS_IN_TWO = 0.45, 0.2  # that a bar of so many beats has two chords
+NEW_FIGURE = 0.06  # at each chord
+WIDE_ARPEGGIO = 0.7  # that a broken chord leaves out its lowest third
+RINGING = 0.3  # that its notes last as long as the chord
+QUICK_STEP = 0.4  # beats: a figure of shorter notes may repeat in each beat
+
+# And within an invented melody.
+WITH_MELODY = 0.75  # that there is one, over a figure of at least FULL_FIGURE notes; a thinner one always has it
+FULL_FIGURE = 4
+PICKUP = 0.25
+RHYTHM_RETURNS = 0.4  # that a bar has an earlier one's rhythm
+PHRASE = 4  # bars, whose last may be one long note
+ONTO_THE_CHORD = 0.7  # that a note on a beat is moved, if it is no tone of the chord
+BEGUN_LATE = 0.6  # that a clip misses the first notes
 
 SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 11))
 ROOT_CHANCES = (0.3, 0.1, 0.04, 0.18, 0.27, 0.1, 0.01)  # of each degree
@@ -56,7 +75,7 @@ def shortened(random: np.random.Generator, music: Music) -> Music:
     """Cut the second or the fourth beat out of bars of four."""
     cut_bars = np.ones(len(music.bars), bool)
     if random.random() < CHANGING:
-        cut_bars = (np.arange(len(music.bars)) < random.integers(4, 10)) == (random.random() < 0.5)
+        cut_bars = (np.arange(len(music.bars)) < random.integers(4, 10)) == (random.random() < EVEN)
     kept = ~((music.beat_in_bar == random.choice([1, 3])) & np.repeat(cut_bars, music.bars))
     old = np.arange(len(kept) + 1)
     new = np.append(0, np.cumsum(kept))
@@ -88,17 +107,19 @@ def figure_of(random: np.random.Generator, beats: int, *, compound: bool) -> lis
         rows = bass + [(at, at + step, degree) for at in np.arange(step, beats - 0.01, step) for degree in chord]
     elif name == "repeated":
         step = max(step, 1 / 3)
-        tones = chord if random.random() < 0.5 else [0, *chord[: random.integers(3)]]
+        tones = chord if random.random() < EVEN else [0, *chord[: random.integers(3)]]
         rows = [(at, at + step, degree) for at in np.arange(0, beats - 0.01, step) for degree in tones]
         rows += [] if 0 in tones else bass
     elif name == "broken":
         starts = np.arange(0, beats - 0.01, step)
-        length = random.choice([len(starts), len(starts), max(round(1 / step), 2) * (1 if step < 0.4 else beats)])
-        rungs = [0, 4, 7, 9, 11, 14, 16] if random.random() < 0.7 else [0, 2, 4, 7, 9, 11, 14]
+        length = random.choice(
+            [len(starts), len(starts), max(round(1 / step), 2) * (1 if step < QUICK_STEP else beats)]
+        )
+        rungs = [0, 4, 7, 9, 11, 14, 16] if random.random() < WIDE_ARPEGGIO else [0, 2, 4, 7, 9, 11, 14]
         arch = np.minimum(np.arange(length), length - np.arange(length))
         alberti = np.where(np.arange(length) % 2, 2, np.minimum(np.arange(length), 1))
         shape = (arch, arch, alberti, np.arange(length))[random.integers(4)] % len(rungs)
-        ringing = random.random() < 0.3
+        ringing = random.random() < RINGING
         rows = [(at, beats if ringing else at + step, rungs[shape[i % length]]) for i, at in enumerate(starts)]
     elif name == "walking":
         rows = [(at, at + 1, random.choice([2, 4, 7]) if at else 0) for at in range(beats)]
@@ -111,16 +132,16 @@ def bar_rhythms(random: np.random.Generator, music: Music) -> list[np.ndarray]:
     """Return the onsets of each bar of a melody: the music's own or plainer ones, some heard before."""
     beats = music.bars[0]
     onsets = np.unique(music.notes.onset[music.notes.player == random.choice(music.notes.player)])
-    if random.random() < 0.5:
+    if random.random() < EVEN:
         grid = np.arange(0, EXCERPT, 1 / 3 if music.compound else 1 / 2).round(3)
         on_beat = np.where(grid % beats == 0, 0.97, np.where(grid % beats * 2 == beats, 0.9, 0.7))
         onsets = grid[random.random(len(grid)) < np.where(grid % 1 == 0, on_beat, random.uniform(0.05, 0.5))]
     rhythms: list[np.ndarray] = []
     for bar in range(len(music.bars) - 1):
         lag = random.choice([1, 2, 2, 4, 4])
-        if bar >= lag and random.random() < 0.4:
+        if bar >= lag and random.random() < RHYTHM_RETURNS:
             rhythms.append(rhythms[-lag])
-        elif bar % 4 == 3 and random.random() < 0.5:
+        elif (bar + 1) % PHRASE == 0 and random.random() < EVEN:
             rhythms.append(np.zeros(1))
         else:
             rhythms.append(onsets[onsets // beats == bar] % beats)
@@ -134,7 +155,7 @@ def melody_over(random: np.random.Generator, onsets: np.ndarray, roots: Indices)
     for onset, offset in zip(onsets, [*onsets[1:], len(roots)], strict=False):
         degree = int(np.clip(degree + random.choice([-3, -2, -1, -1, -1, 0, 1, 1, 1, 2, 3]), 12, 25))
         on_chord = (degree - roots[int(max(onset, 0))]) % 7 in TRIAD
-        if not on_chord and onset % 1 == 0 and random.random() < 0.7:
+        if not on_chord and onset % 1 == 0 and random.random() < ONTO_THE_CHORD:
             degree += random.choice([-1, 1])
         rows.append((onset, offset, degree, MELODY))
     return rows
@@ -143,18 +164,19 @@ def melody_over(random: np.random.Generator, onsets: np.ndarray, roots: Indices)
 def accompanied(random: np.random.Generator, music: Music) -> Music:
     """Invent chords, a figure that plays them and a melody, in the music's metre and with its rhythms."""
     beats = int(music.bars[0])
-    span = beats // 2 if beats % 2 == 0 and random.random() < (0.45 if beats == 4 else 0.2) else beats
+    two_chords = TWO_CHORDS_IN_FOUR if beats == QUADRUPLE else TWO_CHORDS_IN_TWO
+    span = beats // 2 if beats % 2 == 0 and random.random() < two_chords else beats
     rhythms = bar_rhythms(random, music)[: random.choice([4, 8, 16, 30])]
     roots = random.choice(7, len(rhythms) * beats // span, p=ROOT_CHANCES)
     roots[[0, -1]] = 0
     figure = figure_of(random, span, compound=music.compound)
     rows = []
     for number, root in enumerate(roots):
-        if random.random() < 0.06:
+        if random.random() < NEW_FIGURE:
             figure = figure_of(random, span, compound=music.compound)
         rows += [(on + number * span, off + number * span, root + up, player) for on, off, up, player in figure]
-    if len(figure) < 4 or random.random() < 0.75:
-        pickup = [-1.0] if random.random() < 0.25 else []
+    if len(figure) < FULL_FIGURE or random.random() < WITH_MELODY:
+        pickup = [-1.0] if random.random() < PICKUP else []
         onsets = np.concatenate([pickup, *(bar * beats + own for bar, own in enumerate(rhythms))])
         rows += melody_over(random, onsets, np.repeat(roots, span))
     onset, offset, degree, player = np.array(sorted(rows)).T
@@ -167,7 +189,7 @@ def accompanied(random: np.random.Generator, music: Music) -> Music:
 def clipped(random: np.random.Generator, music: Music) -> Music:
     """Keep only some of the music, from anywhere in a bar, as a short clip does."""
     onset = music.notes.onset
-    first = onset[0] + random.uniform(0, 4) * (random.random() < 0.6)
+    first = onset[0] + random.uniform(0, 4) * (random.random() < BEGUN_LATE)
     return replace(music, notes=music.notes[(onset >= first) & (onset < first + random.uniform(10, EXCERPT))])
 
 
@@ -177,7 +199,7 @@ def music_from(random: np.random.Generator, section: Section) -> Music:
     music = excerpt_of(section, 0 if random.random() < FROM_THE_START else random.integers(later_bars))
     if len(music.notes) < EXCERPT // 4:
         return music
-    if section.meter.beats == 4 and random.random() < SHORTENED:
+    if section.meter.beats == QUADRUPLE and random.random() < SHORTENED:
         music = shortened(random, music)
     if not music.compound and random.random() < SWUNG:
         music = swung(music)

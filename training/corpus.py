@@ -7,25 +7,32 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from training.paths import WORK
+from training.paths import SIZES, SMALL, WORK, write_whole
 
 # The chorales of the Bach10 recordings, which are for measuring only.
 MEASURED_BWV = {"255", "256", "273", "274", "275", "296", "297", "326", "327", "363", "385"}
 LARGEST_FILE = 90_000  # bytes, compressed: longer movements cost minutes to parse
+LARGEST_SMALL_FILE = 15_000  # likewise, in the small setting
+COMPOSERS = ("mozart", "haydn", "beethoven", "schumann_robert", "schumann_clara", "corelli", "joplin")
+FEWEST_NOTES = 11  # of a voice
+
+
+def is_measured(path: Path) -> bool:
+    """Say whether a file of the corpus is one of the measured chorales."""
+    number = re.match(r"bwv(\d+)", path.stem)
+    return bool(number and number[1] in MEASURED_BWV)
 
 
 def chosen_paths() -> list[Path]:
+    """Return the pieces of several voices: chorales, chamber music and masses. Each kind has some at any size."""
     from music21 import corpus
 
-    def is_measured(path: Path) -> bool:
-        number = re.match(r"bwv(\d+)", path.stem)
-        return bool(number and number[1] in MEASURED_BWV)
-
-    paths = [p for p in sorted(corpus.getComposer("bach")) if p.suffix == ".mxl" and not is_measured(p)][::3]
-    for composer in ("mozart", "haydn", "beethoven", "schumann_robert", "schumann_clara", "corelli", "joplin"):
-        found = sorted(corpus.getComposer(composer))
-        paths += [p for p in found if p.suffix == ".mxl" and p.stat().st_size < LARGEST_FILE]
-    return paths + sorted(corpus.getComposer("palestrina"))[::90]
+    largest = LARGEST_SMALL_FILE if SMALL else LARGEST_FILE
+    chorales = [p for p in sorted(corpus.getComposer("bach")) if p.suffix == ".mxl" and not is_measured(p)][::3]
+    movements = [p for composer in COMPOSERS for p in sorted(corpus.getComposer(composer)) if p.suffix == ".mxl"]
+    short_movements = [p for p in movements if p.stat().st_size < largest]
+    masses = sorted(corpus.getComposer("palestrina"))[::90]
+    return [path for kind in (chorales, short_movements, masses) for path in kind[:: SIZES.every]]
 
 
 def folk_paths() -> list[Path]:
@@ -33,7 +40,9 @@ def folk_paths() -> list[Path]:
     from music21 import corpus
 
     tunes = sorted(corpus.getComposer("ryansMammoth"))
-    return [p for p in tunes if "Jig" in p.stem][::2] + [p for p in tunes if "Jig" not in p.stem][::25]
+    jigs = [p for p in tunes if "Jig" in p.stem][::2]
+    reels = [p for p in tunes if "Jig" not in p.stem][::25]
+    return (jigs + reels)[:: SIZES.every]
 
 
 def voice_of(part: Any) -> list[tuple[float, float, int]]:
@@ -53,10 +62,8 @@ def voice_of(part: Any) -> list[tuple[float, float, int]]:
 
 def bars_of(part: Any) -> dict[str, Any]:
     """Return the first metre, where its first full bar starts, and how far the bars go on regularly."""
-    measures, signatures = (
-        list(part.getElementsByClass("Measure")),
-        list(part.flatten().getElementsByClass("TimeSignature")),
-    )
+    measures = list(part.getElementsByClass("Measure"))
+    signatures = list(part.flatten().getElementsByClass("TimeSignature"))
     length = float(signatures[0].barDuration.quarterLength) if signatures else 0
     full = [float(m.offset) for m in measures if m.duration.quarterLength == length]
     if not full:
@@ -77,16 +84,16 @@ def is_left_out(name: str) -> bool:
 
 
 def main() -> None:
+    """Write corpus.json."""
     from music21 import converter
 
     warnings.simplefilter("ignore")
     pieces = {}
     for path in chosen_paths() + folk_paths():
         parts = list(converter.parse(path, forceSource=True, storePickle=False).getElementsByClass("Part"))
-        if voices := [voice for voice in map(voice_of, parts) if len(voice) > 10]:
+        if voices := [voice for voice in map(voice_of, parts) if len(voice) >= FEWEST_NOTES]:
             pieces[f"{path.parent.name}/{path.stem}"] = {"voices": voices} | bars_of(parts[0])
-    WORK.mkdir(parents=True, exist_ok=True)
-    (WORK / "corpus.json").write_text(json.dumps(pieces))
+    write_whole(WORK / "corpus.json", json.dumps(pieces).encode())
 
 
 if __name__ == "__main__":

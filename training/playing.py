@@ -29,6 +29,8 @@ STEP_SIZES = (0.15, 0.5)
 SLOW_DENSITY = 2.1
 FERMATAS_IF_SLOW, FERMATAS_IF_QUICK = 0.5, 0.12  # the chance that a performance has any
 FERMATA_STRETCH = (1.5, 3.2)
+SHORT_PHRASE = 0.25  # the chance of a fermata in a bar between two that have one
+HELD_ANYWHERE = 0.02  # that of one on any other beat
 LEAST_JITTER, MOST_JITTER_IF_SLOW, MOST_JITTER_IF_QUICK = 0.003, 0.032, 0.02  # seconds
 SLIP_LIMITS = (-0.15, 0.15)  # seconds
 
@@ -47,6 +49,7 @@ LOUDNESS_DEVIATION = (0.1, 0.45)
 # Mishearing.
 CLEAN = 0.3  # the chance of none
 MOST_MISSED = 0.22  # the share of notes
+FEWEST_HEARD = 9  # notes; if fewer would be left, none is missed
 MOST_STRAY = 0.12  # swells and ornaments that are heard as notes
 
 
@@ -83,9 +86,9 @@ def fermatas(random: np.random.Generator, music: Music, *, slow: bool) -> Mask:
     undivided = np.bincount(onset[onset % 1 > 0].astype(int), minlength=len(place)) == 0
     on_its_beat = place == random.choice([0, 2, 2])
     in_its_bar = np.cumsum(place == 0) % 2 == random.integers(2)
-    ends_phrase = on_its_beat & (in_its_bar | (random.random(len(place)) < 0.25))
+    ends_phrase = on_its_beat & (in_its_bar | (random.random(len(place)) < SHORT_PHRASE))
     has_any = random.random() < (FERMATAS_IF_SLOW if slow else FERMATAS_IF_QUICK)
-    return undivided & (ends_phrase | (random.random(len(place)) < 0.02)) & has_any
+    return undivided & (ends_phrase | (random.random(len(place)) < HELD_ANYWHERE)) & has_any
 
 
 def performed(random: np.random.Generator, music: Music) -> Performance:
@@ -120,7 +123,7 @@ def misheard(random: np.random.Generator, notes: Played) -> Played:
     players = random.permutation(np.unique(notes.player))
     playing = players[: random.choice([len(players), len(players), len(players), 3, 2])]
     heard = np.isin(notes.player, playing) & (random.random(len(notes)) > MOST_MISSED * fault)
-    notes = notes[heard] if heard.sum() > 8 else notes
+    notes = notes[heard] if heard.sum() >= FEWEST_HEARD else notes
     stray = notes[random.random(len(notes)) < MOST_STRAY * fault]
     stray = stray.but(
         onset=stray.onset + (stray.offset - stray.onset) * random.uniform(0.1, 0.9, len(stray)),

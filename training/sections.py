@@ -19,8 +19,8 @@ import numpy as np
 from hearout.basics.units import Indices
 from hearout.integrator.meter import Meter
 from hearout.integrator.scopes import Played
-from training.corpus import MEASURED_BWV, is_left_out, read_pieces
-from training.paths import WORK, write_whole
+from training.corpus import is_left_out, is_measured, read_pieces
+from training.paths import SIZES, WORK, write_whole
 
 COMPOSERS = ("bach", "mozart", "haydn", "beethoven", "schumann_robert", "schumann_clara", "joplin", "cpebach")
 SONGS = ("schubert", "handel", "verdi", "corelli")
@@ -28,6 +28,7 @@ MEASURED = ("opus74",)  # a recording of this quartet of Beethoven's is for meas
 METERS = {"2/4", "3/4", "4/4", "2/2", "3/8", "6/8", "9/8", "12/8"}
 FEWEST_BARS = 8
 FEWEST_NOTES = 41
+SPELLING = 4  # the column of a run's notes that a folk tune lacks
 PACES = {
     "slow": "adagio|largo|lento|grave|larghetto",
     "walking": "andant",
@@ -154,12 +155,9 @@ def score_paths() -> list[Path]:
     """Return the corpus's files that are used."""
     from music21 import corpus
 
-    def is_measured(path: Path) -> bool:
-        number = re.match(r"bwv(\d+)", path.stem)
-        return path.stem in MEASURED or bool(number and number[1] in MEASURED_BWV)
-
     paths = [path for composer in (*COMPOSERS, *SONGS) for path in sorted(corpus.getComposer(composer))]
-    return [path for path in paths if path.suffix in (".mxl", ".xml") and not is_measured(path)]
+    scores = [path for path in paths if path.suffix in (".mxl", ".xml")]
+    return [path for path in scores if path.stem not in MEASURED and not is_measured(path)][:: SIZES.every]
 
 
 def section_of(name: str, run: dict[str, Any]) -> Section:
@@ -168,7 +166,7 @@ def section_of(name: str, run: dict[str, Any]) -> Section:
     rows = np.array(sorted(run["notes"]))
     onset, offset = rows[:, :2].T / meter.quarters
     pitch, player = rows[:, 2:4].T.astype(int)
-    spelling = rows[:, 4].astype(int) if rows.shape[1] > 4 else None
+    spelling = rows[:, SPELLING].astype(int) if rows.shape[1] > SPELLING else None
     return Section(name, meter, run["pace"], Played(onset, offset, pitch, player, np.ones(len(rows))), spelling)
 
 

@@ -38,7 +38,7 @@ def bar_lines(beats: Sequence[Beat], meter: Meter) -> list[int]:
     lengths = np.diff(lines).tolist()
 
     def typical(nearest: list[int]) -> int:
-        return nearest[0] if len(nearest) == 2 and nearest[0] == nearest[1] else meter.beats
+        return nearest[0] if len(nearest) > 1 and nearest[0] == nearest[1] else meter.beats
 
     first = max(beats[lines[0] - 1].beat, lines[0]) if lines[0] > 0 else typical(lengths[:2])
     last = max(typical(lengths[-2:]), len(beats) - lines[-1])

@@ -4,7 +4,7 @@ Times are in ticks. The thresholds were tuned by hand.
 """
 
 from bisect import bisect_left
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -162,7 +162,7 @@ def chord_marks(chords: Sequence[Chord], grid: Grid, bars: Sequence[Bar], span: 
         has_room = (middle - bar.start) / BEAT * grid.period_at(bar.start / BEAT) >= SHORTEST_SYMBOL
         edges += [bar.start, middle] if bar.meter.beats % 2 == 0 and has_room else [bar.start]
     edges.append(span.stop)
-    shares: dict[int, Counter[str]] = defaultdict(Counter)
+    shares: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for chord in chords:
         start, end = grid.position(np.array([chord.onset, chord.offset])) * BEAT
         if chord.chord != "N" and chord.confidence >= LEAST_CHORD_CONFIDENCE:
@@ -171,7 +171,7 @@ def chord_marks(chords: Sequence[Chord], grid: Grid, bars: Sequence[Bar], span: 
                 shares[edges[row]][chord.chord] += held / (edges[row + 1] - edges[row])
     marks: list[Mark] = []
     for tick in sorted(shares):
-        name, share = shares[tick].most_common(1)[0]
+        name, share = max(shares[tick].items(), key=lambda entry: entry[1])
         if share >= LEAST_CHORD_SHARE and tick >= span.start and (not marks or marks[-1].text != name):
             marks.append(Mark(tick, "chord", name))
     return marks

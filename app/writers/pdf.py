@@ -16,6 +16,7 @@ PAPERS = {"a4": (210.0, 297.0), "letter": (215.9, 279.4)}  # millimetres
 MARGINS = {"Left": 15, "Right": 14, "Top": 16, "Bottom": 14}
 TITLE_HEIGHT = 16  # that the first page's music is lower by, as far as the page has room
 PART_STAFF, SCORE_STAFF = 7.2, 6.0  # millimetres from the lowest line to the highest
+MOST_LARGE_STAVES = 2  # a score with no more is printed as large as a part
 STAFF_ROOM = 2.9  # staff heights that each staff of a system needs, with its marks
 _VEROVIO_STAFF = 72  # its units in a staff's height
 _TEXT_FONT, _MUSIC_FONT = "Libertinus Serif", "Leipzig"
@@ -97,7 +98,8 @@ def pdf_of(text: str, title: str, player: str | None, staves: int, paper: str) -
 
     if player:
         text = re.sub("<part-name>.*?</part-name>", "<part-name/>", text)
-    pages = svg_pages(text, page_options(paper, staves, PART_STAFF if player or staves <= 2 else SCORE_STAFF))
+    staff_height = PART_STAFF if player or staves <= MOST_LARGE_STAVES else SCORE_STAFF
+    pages = svg_pages(text, page_options(paper, staves, staff_height))
     if not pages:
         raise HearoutError(f"{title}: Verovio could not engrave {player or 'the score'}")
     width, height = PAPERS[paper]

@@ -7,7 +7,7 @@ from functools import cache
 from hearout.basics.notes import Note
 
 _STEPS = "FCGDAEB"  # places -1 to 5; a sharp moves a step seven places up
-FIFTH = 7  # semitones
+TONE, FIFTH = 2, 7  # semitones
 RELATIVE_MINOR = 9  # semitones from a major key's tonic up to that of the minor key with its signature
 F_FLAT, B_SHARP = -8, 12  # the last places with one accidental
 ENHARMONIC = 12  # places between two spellings of a pitch
@@ -79,7 +79,7 @@ def resolutions(notes: Sequence[Note]) -> list[int]:
         note = notes[row]
         rows = range(row + 1, min(row + 1 + NEXT_NOTES, len(notes)))
         later = [each for each in rows if note.onset + LATER < notes[each].onset < note.offset + BREATH]
-        near = [each for each in later if abs(notes[each].pitch - note.pitch) <= 2]
+        near = [each for each in later if abs(notes[each].pitch - note.pitch) <= TONE]
         if near:
             step = notes[near[0]].pitch - note.pitch
             found[row] = found[near[0]] if step == 0 else step * (abs(step) == 1)

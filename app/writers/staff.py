@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from hearout.integrator.meter import Meter
+from hearout.integrator.meter import HALF_NOTE, Meter
 from hearout.writers.divisions import Tuplet
 from hearout.writers.grid import BEAT, Bar, Grid
 from hearout.writers.note_values import tuplet_around
@@ -64,7 +64,7 @@ def _length_from_beat(start: int, room: int, bar: Bar, *, rest: bool) -> int:
         return room
     beat_in_bar = (start - bar.start) // BEAT
     for beats in (2,) if rest else (4, 2) if meter.compound else (4, 3, 2):
-        hides_the_beat = rest and (beat_in_bar % beats or meter.beats == 3 or meter.quarters >= 2)
+        hides_the_beat = rest and (beat_in_bar % beats or meter.triple or meter.quarters >= HALF_NOTE)
         if beats * BEAT <= room and not hides_the_beat:
             return beats * BEAT
     return BEAT
@@ -111,7 +111,7 @@ def signs_by_bar(events: Sequence[Event], span: range, tuplets: list[Tuplet], gr
     edges = [tick for event in events for tick in (event.start, event.end)]
     used = {tuplet for tick in edges if (tuplet := tuplet_around(tick, tuplets)) and tick > tuplet.start}
     tuplets = [tuplet for tuplet in tuplets if tuplet in used]
-    signs = []
+    signs: list[Sign] = []
     written_to = span.start
     for event in events:
         signs += signs_between(written_to, event.start, None, tuplets, grid)
@@ -153,7 +153,7 @@ def _beam_kind(level: int, flags_before: int, flags_after: int) -> str:
 def beam_groups(signs: list[Sign], bar: Bar) -> list[int]:
     """Return the tick at which each sign's group starts: its beat, or a longer stretch of nothing but eighths."""
     meter = bar.meter
-    stretch = bar.end - bar.start if meter.beats == 3 else 2 * BEAT
+    stretch = bar.end - bar.start if meter.triple else 2 * BEAT
     groups = []
     for number, members in groupby(signs, key=lambda sign: (sign.start - bar.start) // stretch):
         own = list(members)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement
 
 from hearout.basics.notes import Note
+from hearout.integrator.meter import WHOLE_NOTE
 from hearout.writers import staff
 from hearout.writers.accidentals import Transposer
 from hearout.writers.conventions import Clef
@@ -49,7 +50,7 @@ class Voice:
 def voice_elements(signs: list[Sign], voice: Voice) -> Iterator[tuple[int, list[Element]]]:
     """Yield each sign's start and elements. A bar of rests has only one."""
     bar = voice.bar
-    has_whole_rests = bar.meter.quarters >= 4  # in 6/2 music21 would take any of those for a bar's too
+    has_whole_rests = bar.meter.quarters >= WHOLE_NOTE  # in 6/2 music21 would take any of those for a bar's too
     if signs[0].start == bar.start and not any(sign.event for sign in signs) and not has_whole_rests:
         note = Element("note")
         add(note, "rest", measure="yes")
