@@ -130,7 +130,7 @@ def players_of(scene: Scene) -> dict[str, Player]:
 
 def score_of(scene: Scene) -> Score:
     """Lay a result out as a score, under its recording's name."""
-    title = Path(scene.summary["input"]["name"]).stem
+    title = Path(scene.summary["input"]["name"]).stem.replace("_", " ")
     return lay_out(title, scene.notes, players_of(scene), scene.beats, scene.meter, scene.chords, scene._expression)
 
 

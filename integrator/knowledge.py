@@ -7,12 +7,19 @@ from typing import Any
 
 STATISTICS = Path(__file__).with_name("statistics.json")
 CALIBRATION = Path(__file__).with_name("calibration.json")
+READING_WEIGHTS = Path(__file__).with_name("readings.json")
 
 
 @cache
 def statistics() -> Any:
     """Return the counts of chord trigrams, chord notes, rhythmic steps and kinds of place."""
     return json.loads(STATISTICS.read_text())
+
+
+@cache
+def reading_weights() -> Any:
+    """Return the weight of each trait in a reading's merit, as training/readings.py fitted them."""
+    return json.loads(READING_WEIGHTS.read_text())
 
 
 @cache

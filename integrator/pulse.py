@@ -6,7 +6,7 @@ may drift or jump, or is stretched by a fermata. Bars come later, in bars.py.
 Scores are in nats. The weights were chosen on corpus pieces, played by training/playing.py.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -19,6 +19,7 @@ from hearout.integrator.meter import TICKS, places_in_beat
 
 JUDGED_PERIODS = np.geomspace(0.25, 2.0, 13)  # seconds in a beat, that the network chooses among
 PERIODS = np.geomspace(0.25, 2.0, 37)  # that a path may take
+EASY_PERIOD = 0.65  # that a listener taps most readily
 
 DRIFT_COST = 30.0  # for a change of tempo by a factor of e within a second; it falls with the root of the time
 MOST_DRIFT_COST = 60.0  # however short the time
@@ -54,9 +55,14 @@ class Pulse:
     """One reading of the scopes."""
 
     score: float
+    timing: float  # its share for each scope that the steps, their times and the changes of tempo make
     position: Floats  # of each scope, in beats
     period: Floats  # seconds in a beat there
     compound: bool
+
+    def part(self, rows: slice) -> "Pulse":
+        """Return the reading of some of the scopes, with the whole's scores."""
+        return replace(self, position=self.position[rows], period=self.period[rows])
 
 
 @dataclass(frozen=True)
@@ -133,7 +139,11 @@ def best_pulse(evidence: Evidence, periods: Floats, *, compound: bool) -> Pulse:
         old_period = old_period[old_place, each_period]
         origins.append(Origins(old_place.astype(np.uint8), old_period.astype(np.uint8), beats.astype(np.uint16)))
     position, period = trace_back(score, origins, places)
-    return Pulse(float(score.max()), position, periods[period], compound)
+    each_scope = np.arange(len(evidence))
+    place = np.searchsorted(places, np.round(position * TICKS) % TICKS)
+    from_evidence = evidence.places[each_scope, place].sum() + evidence.tempo[each_scope, period].sum()
+    timing = float(score.max() - from_evidence) / len(evidence)
+    return Pulse(float(score.max()), timing, position, periods[period], compound)
 
 
 def trace_back(score: Floats, origins: list[Origins], places: Indices) -> tuple[Floats, Indices]:

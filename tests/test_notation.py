@@ -72,6 +72,11 @@ def test_a_held_melody_is_a_second_voice_with_its_stems_up():
     assert found("//note[voice=1][stem='down']/type/text()", notes) == ["eighth"] * 8
 
 
+def test_a_melody_that_rings_in_the_hall_is_one_voice():
+    notes = line("violin", [1] * 4, [67, 72, 76, 79], sounding=2.2)
+    assert set(found("//note/voice/text()", notes)) == {"1"}
+
+
 def test_the_signature_changes_with_the_key_and_spelling_follows():
     notes = tune("flute", [*(64 + MAJOR), *(63 + MAJOR)])
     assert found("//measure[attributes/key]/@number", notes) == ["1", "5"]
@@ -129,6 +134,13 @@ def test_pedal_marks_stand_under_the_lower_staff():
     notes = tune("piano", [48, 55, 64, 72] * 2)
     expression = Expression(pedal={"piano": [(0.3, 2.7), (2.7, 5.1)]})
     assert found("//direction[staff=2]//pedal/@type", notes, expression=expression) == ["start", "stop"] * 2
+
+
+def test_the_pedal_changes_with_the_chord():
+    notes = tune("piano", [48, 55, 64, 72, 43, 55, 62, 71])
+    chords = [Chord(0.3, 2.7, "C:maj", 1), Chord(2.7, 5.1, "G:maj", 1)]
+    expression = Expression(pedal={"piano": [(0.3, 5.1)]})
+    assert found("//pedal/@type", notes, chords=chords, expression=expression) == ["start", "stop"] * 2
 
 
 @pytest.mark.parametrize(

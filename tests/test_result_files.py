@@ -40,6 +40,11 @@ def test_every_file_may_be_saved_again(folder, encoding, capsys):
     assert capsys.readouterr().out == log
 
 
+def test_the_expression_may_be_saved_as_utf_16(folder):
+    (folder / "expression.json").write_text('{"pedal": {"piano": [[1, 2]]}, "notes": []}', "utf-16")
+    assert hearout.load(folder)._expression.pedal == {"piano": [(1, 2)]}
+
+
 def test_times_in_a_table_may_have_minutes(folder):
     (folder / "beats.csv").write_text("time,beat\n0:59.5,1\n1:00.25,2\n00:01:01,3\n")
     assert [beat.time for beat in hearout.load(folder).beats] == [59.5, 60.25, 61]

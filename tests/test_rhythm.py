@@ -115,6 +115,27 @@ def test_steps_and_accelerandi_keep_the_written_values(periods):
     assert [beat.time for beat in find_beats(notes, hearout.Settings())[0]] == pytest.approx(times, abs=0.02)
 
 
+@pytest.mark.parametrize(("before", "after"), [(0.75, 0.5), (0.8, 0.55), (0.5, 0.75), (0.9, 0.6)])
+def test_a_plain_tune_keeps_its_values_in_a_new_tempo(before, after):
+    times = np.append(0, np.cumsum(np.repeat([before, after], 16))) + 0.5
+    starts = np.array([0, 1, 2, 2.5, 3, 4, 5, 6, 8, 9, 9.5, 10, 11, 12, 13, 14])
+    edges = np.interp([*starts, *(starts + 16), 32], np.arange(33), times)
+    tune = [67, 69, 71, 72, 74, 76, 72, 74, 72, 71, 69, 71, 67, 69, 66, 67] * 2
+    bass = [43, 47, 48, 50, 45, 43, 50, 43] * 2
+    rows = [(edges[i], edges[i + 1], pitch, 0) for i, pitch in enumerate(tune)]
+    rows += [(times[2 * i], times[2 * i + 2], pitch, 1) for i, pitch in enumerate(bass)]
+    beats, _ = find_beats(sounded(rows), hearout.Settings())
+    assert [beat.time for beat in beats] == pytest.approx(times[:31], abs=0.02)
+
+
+def test_a_ragged_chord_is_felt_nearer_its_place():
+    notes, times = piece([4] * 8, 0.62)
+    late = (notes.onset == times[9]) & (notes.pitch == notes.pitch[notes.onset == times[9]].max())
+    notes = notes.but(onset=notes.onset + 0.07 * late)
+    beats, _ = find_beats(notes[np.argsort(notes.onset, kind="stable")], hearout.Settings())
+    assert beats[9].time - times[9] < 0.025
+
+
 def test_a_fermata_adds_no_beats():
     periods = np.full(32, 0.62)
     periods[14] = 1.85

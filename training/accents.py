@@ -4,8 +4,6 @@
 `bars` judges a row of beats: whether they are the music's own, and the place of each in a bar of two, three or four.
 """
 
-from collections import Counter
-from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -22,20 +20,17 @@ from hearout.integrator.bars import BAR_STATES, HELD
 from hearout.integrator.meter import TICKS, Kind, kinds_in_beat
 from hearout.integrator.pulse import JUDGED_PERIODS
 from hearout.integrator.scopes import Played, scopes_of
-from training.arranging import Music, music_from
+from training import readings
+from training.arranging import Music, drawn_music
 from training.fit import Schedule, fit
 from training.paths import SIZES
 from training.playing import misheard, performed
-from training.sections import Section, sections
 from training.weights import export
 
 SCOPES, BEATS = 96, 48  # of an example
 PADDING = -100  # the label that PyTorch's cross entropy ignores
-FEWEST_ONSETS, FEWEST_BEATS = 12, 8
 STRAY = 0.1  # seconds from every written onset, beyond which a scope has no place in the beat
 
-LENGTH_POWER = 0.75  # a section is drawn in proportion to this power of its notes
-METER_POWER = 0.35  # and against this power of its metre's share of them all
 EXAMPLES, LEFT_OUT_EXAMPLES = 17000, 400
 BATCH = 24
 CUE_NOISE = 0.08
@@ -126,25 +121,12 @@ def bar_example(random: np.random.Generator, music: Music, heard: Played, beats:
     return padded(bar_cues(heard, times, compound=compound), labels, BEATS)
 
 
-def drawn(random: np.random.Generator, own: list[Section], count: int) -> Iterator[Section]:
-    """Draw sections so that neither long pieces nor common metres swamp the rest."""
-    weights = np.array([len(section.notes) ** LENGTH_POWER for section in own])
-    by_meter: Counter[str] = Counter()
-    for section, weight in zip(own, weights, strict=True):
-        by_meter[section.meter.name] += weight
-    weights /= [by_meter[section.meter.name] ** METER_POWER for section in own]
-    return (own[i] for i in random.choice(len(own), count, p=weights / weights.sum()))
-
-
 def examples(count: int, *, left_out: bool) -> tuple[list[Example], list[Example]]:
     """Return each network's examples, from `count` performances."""
     random = np.random.default_rng(0)
     of_accents = []
     of_bars = []
-    for section in drawn(random, sections(left_out=left_out), count):
-        music = music_from(random, section)
-        if len(np.unique(music.notes.onset)) < FEWEST_ONSETS or np.ptp(music.notes.onset) < FEWEST_BEATS:
-            continue
+    for music in drawn_music(random, count, left_out=left_out):
         performance = performed(random, music)
         heard = misheard(random, performance.notes)
         of_accents.append(accent_example(music, heard, performance.beats, performance.notes.onset))
@@ -178,11 +160,12 @@ def train(name: str, heads: dict[int, float], known: list[Example], left_out: li
 
 
 def main() -> None:
-    """Write accents.onnx and bars.onnx."""
+    """Write accents.onnx and bars.onnx, and fit the weights that depend on them."""
     of_accents, of_bars = examples(SIZES.of(EXAMPLES, 40), left_out=False)
     test_accents, test_bars = examples(SIZES.of(LEFT_OUT_EXAMPLES, 20), left_out=True)
     train("bars", BAR_HEADS, of_bars, test_bars, steps=3600)
     train("accents", ACCENT_HEADS, of_accents, test_accents, steps=3000)
+    readings.main()
 
 
 if __name__ == "__main__":

@@ -3,6 +3,8 @@
 Times are beats from a bar line. The chances were chosen by hand.
 """
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +12,11 @@ import numpy as np
 from hearout.basics.units import Indices
 from hearout.integrator.meter import QUADRUPLE
 from hearout.integrator.scopes import Played
-from training.sections import Section
+from training.sections import Section, sections
+
+LENGTH_POWER = 0.75  # a section is drawn in proportion to this power of its notes
+METER_POWER = 0.35  # and against this power of its metre's share of them all
+FEWEST_ONSETS, FEWEST_BEATS = 12, 8  # of an excerpt that is used
 
 EXCERPT = 60  # beats
 FROM_THE_START = 0.35  # the chance that an excerpt is its section's opening
@@ -98,12 +104,12 @@ def figure_of(random: np.random.Generator, beats: int, *, compound: bool) -> lis
     """Return an accompaniment for one chord of so many beats, in degrees above its root."""
     name = random.choice(FIGURES)
     chord = (7 + TRIAD)[random.integers(2) :].tolist()
-    step = 1 / random.choice([3, 3, 3, 6] if compound else [1, 2, 2, 2, 2, 2, 3, 4, 4])
+    step = 1 / random.choice([3, 3, 3, 6] if compound else [1, 1, 2, 2, 2, 2, 2, 3, 4, 4])
     bass = [(0.0, random.choice([beats, 1]) if name != "bass" else beats, 0)]
     if name == "held":
         rows = [(0.0, beats, degree) for degree in (0, *chord)]
     elif name == "oom-pah":
-        step = 1 / 3 if compound else random.choice([1, 1, 1, 0.5]) if beats > 1 else 0.5
+        step = 1 / 3 if compound else random.choice([1, 1, 1, 1, 1, 0.5]) if beats > 1 else 0.5
         rows = bass + [(at, at + step, degree) for at in np.arange(step, beats - 0.01, step) for degree in chord]
     elif name == "repeated":
         step = max(step, 1 / 3)
@@ -206,3 +212,21 @@ def music_from(random: np.random.Generator, section: Section) -> Music:
     if np.ptp(music.bars) == 0 and random.random() < ACCOMPANIED:
         return accompanied(random, music) if random.random() > CLIPPED else clipped(random, accompanied(random, music))
     return clipped(random, music) if random.random() < 2 * CLIPPED else music
+
+
+def drawn(random: np.random.Generator, own: list[Section], count: int) -> Iterator[Section]:
+    """Draw sections so that neither long pieces nor common metres swamp the rest."""
+    weights = np.array([len(section.notes) ** LENGTH_POWER for section in own])
+    by_meter: Counter[str] = Counter()
+    for section, weight in zip(own, weights, strict=True):
+        by_meter[section.meter.name] += weight
+    weights /= [by_meter[section.meter.name] ** METER_POWER for section in own]
+    return (own[i] for i in random.choice(len(own), count, p=weights / weights.sum()))
+
+
+def drawn_music(random: np.random.Generator, count: int, *, left_out: bool) -> Iterator[Music]:
+    """Draw so many excerpts, and yield those that are long enough."""
+    for section in drawn(random, sections(left_out=left_out), count):
+        music = music_from(random, section)
+        if len(np.unique(music.notes.onset)) >= FEWEST_ONSETS and np.ptp(music.notes.onset) >= FEWEST_BEATS:
+            yield music

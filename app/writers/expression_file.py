@@ -7,6 +7,7 @@ import numpy as np
 
 from hearout.basics.errors import InputError
 from hearout.basics.expression import Contour, Expression
+from hearout.scores.text import decode
 
 
 def write_expression(path: Path, expression: Expression) -> None:
@@ -24,15 +25,15 @@ def read_expression(path: Path) -> Expression:
     if not path.exists():
         return Expression()
     try:
-        content = json.loads(path.read_text("utf-8-sig"))
+        content = json.loads(decode(path.read_bytes()).strip("\x1a"))
         contours = {
-            (row["part"], row["onset"], row["pitch"]): Contour(
+            (str(row["part"]), float(row["onset"]), int(row["pitch"])): Contour(
                 np.array(row["level"], float), np.array(row["cents"], float)
             )
             for row in content["notes"]
             if row["level"]
         }
         pedal = {part: [(float(down), float(up)) for down, up in own] for part, own in content["pedal"].items()}
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path}: it is damaged ({error}); delete it to go on without it") from error
     return Expression(contours, pedal)

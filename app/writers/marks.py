@@ -117,6 +117,13 @@ def pedal_marks(pedal: Sequence[tuple[float, float]], written: Sequence[Written]
     return marks
 
 
+def with_pedal_changes(marks: list[Mark], symbols: Sequence[Mark]) -> list[Mark]:
+    """Change the pedal at each new chord symbol under it. A quick change is too brief to be heard as one."""
+    pedal = [mark.tick for mark in marks if mark.kind == "pedal"]
+    held = [tick for tick in (symbol.tick for symbol in symbols) if bisect_left(pedal, tick) % 2 and tick not in pedal]
+    return marks + [Mark(tick, "pedal", text) for tick in held for text in ("stop", "start")]
+
+
 def tempo_mark(tick: int, log_period: float) -> Mark:
     """Name a tempo."""
     bpm = 60 / np.exp(log_period)

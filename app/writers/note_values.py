@@ -25,6 +25,7 @@ RINGING = 0.3  # of a step of the grid, that a note may last into it without bei
 SLOW_BEAT = 0.9  # seconds: a short note is not written through the whole of a longer beat
 LAST_CHORD = 0.3  # beats ahead of the last beat, from which notes are the last chord
 SHORTEST_LAST_CHORD = 0.7  # beats that must be left of its bar, for it to be cut at the bar line
+LAST_CHORD_STRETCH = 3.0  # times its written length, that it may be held for
 
 # Fermatas, in beats of the tempo round them.
 FERMATA_ADDS = 0.7
@@ -104,12 +105,18 @@ def without_slips(onsets: Floats, offsets: Floats) -> Floats:
 
 
 def meant_end(start: int, end: float, fermatas: Sequence[range], grid: Grid) -> float:
-    """Let a note last through its fermata, and cut the last chord at its bar line if it was only held on."""
+    """Let a note last through its fermata, and cut the last chord if it was only held on.
+
+    It then ends at its bar line or, after a pickup, where the two make a whole bar.
+    """
     row = bisect_right(fermatas, end, key=lambda ticks: ticks.start) - 1
     if row >= 0 and FERMATA_SOUNDS < (end - fermatas[row].start) / len(fermatas[row]) < 1:
         return fermatas[row].stop
     if start > (grid.last - LAST_CHORD) * BEAT:
         bar = grid.bar_at(start)
+        complement = bar.start + grid.first * BEAT  # the first beat's place in its bar, in the last bar
+        if start + SHORTEST_LAST_CHORD * BEAT < complement < end < start + LAST_CHORD_STRETCH * (complement - start):
+            return min(complement, bar.end)
         if end < 2 * bar.end - bar.start and bar.end - start > SHORTEST_LAST_CHORD * BEAT:
             return min(end, bar.end)
     return end

@@ -27,6 +27,7 @@ _OPTIONS = {
     "svgViewBox": True,
     "svgFormatRaw": True,
     "smuflTextFont": "none",
+    "spacingLinear": 0.29,
     "spacingStaff": 9,
     "spacingSystem": 9,
     "minLastJustification": 0.45,

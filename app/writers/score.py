@@ -95,7 +95,7 @@ def part_of(
 
     staves = []
     for clef, (written, tuplets) in quantised.items():
-        moving, held = voices_of(written, under(pedal))
+        moving, held = voices_of(written, under(pedal), chordal=player.chordal)
         moving = with_staccato(moving, grid, under(pedal))
         if is_sustained(player.program) and not player.chordal:
             moving = with_slurs(moving, grid, expression)
@@ -146,9 +146,10 @@ def lay_out(
     passing_keys = keys.passing_keys(notes, grid, by_beat) if notes else by_beat
     bars = list(grid.bars(span))
     has_harmony = len(parts) > 1 or parts[0].player.chordal
+    symbols = marks.chord_marks(chords, grid, bars, span) if has_harmony else []
     return Score(
         title=title,
-        parts=parts,
+        parts=[replace(part, marks=marks.with_pedal_changes(part.marks, symbols)) for part in parts],
         grid=grid,
         span=span,
         bars=bars,
@@ -157,5 +158,5 @@ def lay_out(
         spellings=keys.spellings_of(notes, grid, passing_keys),
         fermatas=fermatas,
         tempo=marks.tempo_marks(grid, span, fermatas),
-        chords=marks.chord_marks(chords, grid, bars, span) if has_harmony else [],
+        chords=symbols,
     )

@@ -27,6 +27,7 @@ STACCATO_SILENCE = 0.08  # seconds after it, at least
 SLUR_GAP = 0.03  # seconds between two notes, at most
 SLUR_DIP = -9  # dB from its loudest, that a note must keep until the next is about to start
 DIP_COLUMNS = slice(-4, -1)  # of its contour, where that is asked
+WIDEST_SLUR = 9  # semitones from one note to the next
 MOST_SLURRED = 8  # notes; a bar with more has a slur for each half or each beat
 LONGEST_SLURRED = 2 * BEAT  # a longer note is not slurred to the next
 
@@ -53,10 +54,12 @@ def event_of(notes: Sequence[Written], end: int) -> Event:
     return Event(notes[0].start, end, tuple(by_pitch[pitch] for pitch in sorted(by_pitch)))
 
 
-def voices_of(written: Sequence[Written], pedalled: Callable[[int], bool]) -> tuple[list[Event], list[Event]]:
+def voices_of(
+    written: Sequence[Written], pedalled: Callable[[int], bool], *, chordal: bool
+) -> tuple[list[Event], list[Event]]:
     """Return a staff's main voice, and a second for notes that are held above or below it while it moves.
 
-    What only rings under the pedal is no voice.
+    What only rings under the pedal is no voice, and nor is what rings in the hall after a player who is not `chordal`.
     """
     by_start = defaultdict(list)
     for each in written:
@@ -74,7 +77,7 @@ def voices_of(written: Sequence[Written], pedalled: Callable[[int], bool]) -> tu
     moving: list[Event] = []
     held: list[Event] = []
     for row, (start, following) in enumerate(pairwise([*starts, sys.maxsize])):
-        second_is_free = not held or held[-1].end <= start + BEAT // 2
+        second_is_free = chordal and (not held or held[-1].end <= start + BEAT // 2)
         long = [each for each in by_start[start] if second_is_free and is_held(each, row)]
         short = [each for each in by_start[start] if each.pitch not in {other.pitch for other in long}]
         if long:
@@ -110,8 +113,10 @@ def is_legato(event: Event, following: Event, expression: Expression) -> bool:
     touching = event.end == following.start and following.top.onset - event.notes[-1].played.offset < SLUR_GAP
     if not (single and touching) or event.top.pitch == following.top.pitch or event.end - event.start > LONGEST_SLURRED:
         return False
+    if event.staccato or following.staccato or abs(following.top.pitch - event.top.pitch) > WIDEST_SLUR:
+        return False
     contour = expression.contour_of(event.top)
-    return not event.staccato and (not contour or contour.level[DIP_COLUMNS].min(initial=0) >= SLUR_DIP)
+    return not contour or contour.level[DIP_COLUMNS].min(initial=0) >= SLUR_DIP
 
 
 def with_slurs(events: list[Event], grid: Grid, expression: Expression) -> list[Event]:

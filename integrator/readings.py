@@ -1,0 +1,132 @@
+"""Choose among the ways to beat a piece.
+
+Music can often be beaten at twice or half the tempo that the network of accents hears, or in threes instead of twos.
+Each such reading is tried, and its merit is a weighted sum of its traits. training/readings.py fits the weights.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from hearout.basics.units import Floats, Indices
+from hearout.integrator.bars import judge_beats
+from hearout.integrator.beating import (
+    KIND_FLOOR,
+    TEMPO_SMOOTHING,
+    Scopes,
+    beat_times,
+    judged_pulse,
+    pulse_near,
+    tempo_log_chances,
+)
+from hearout.integrator.knowledge import reading_weights
+from hearout.integrator.meter import TICKS, Kind, Meter, kinds_in_beat
+from hearout.integrator.pulse import EASY_PERIOD, PERIODS, Pulse
+from hearout.integrator.scopes import Played
+from hearout.integrator.tempo_steps import with_even_values
+
+# Other readings: (the length of their beat in the first reading's, whether it divides in three).
+RIVALS_OF_SIMPLE = ((0.5, False), (2, False), (1.5, True), (1, True), (3, True), (2 / 3, False), (1.5, False))
+RIVALS_OF_COMPOUND = ((1 / 3, False), (2 / 3, False), (1, False), (2, True), (0.5, True), (2, False))
+COMPARED_SCOPES = 200
+FEWEST_BEATS = 2  # that have a tempo
+EVEN_CHANCE = 0.5
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What speaks for a reading or against it. Each is a mean over its scopes or its beats."""
+
+    fitness: float  # the log odds, by the network of bars, that these are the music's own beats
+    clear_bars: float  # its log chance of each beat's likeliest place in a bar
+    tempo: float  # the log chance of the tempo, by the network of accents
+    division: float  # likewise, of beats that divide in two or in three
+    places: float  # likewise, of each scope's kind of place
+    timing: float  # the log likelihood of the steps, their times and the changes of tempo
+    struck: float  # the share of the beats on which a note starts
+    unevenness: float  # the change of the log period from beat to beat
+    slowness: float  # the log period, from EASY_PERIOD
+    unease: float  # its square
+    compound: float  # 1 if the beats divide in three
+    thirds: float  # if so, the share of them with a note on their second third, which a dotted rhythm lacks
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to beat the scopes."""
+
+    pulse: Pulse
+    length: float | None  # of its beat in the first reading's; None for that one
+    traits: Traits
+
+    @property
+    def merit(self) -> float:
+        """The weighted sum of its traits."""
+        return sum(reading_weights()[name] * value for name, value in vars(self.traits).items())
+
+
+def traits_of(notes: Played, times: Floats, scopes: Scopes, pulse: Pulse) -> Traits:
+    """Describe a pulse, whose two or more beats are at `times`."""
+    judged = judge_beats(notes, times, compound=pulse.compound)
+    each_scope = np.arange(len(scopes))
+    tempo = tempo_log_chances(scopes, PERIODS)[each_scope, np.searchsorted(PERIODS, pulse.period)]
+    division = scopes.compound if pulse.compound else 1 - scopes.compound
+    ticks = np.round(pulse.position * TICKS).astype(int)
+    kinds = kinds_in_beat(ticks, compound=pulse.compound)
+    log_periods = np.log(np.maximum(np.diff(times), PERIODS[0] / 2))
+    slowness = np.median(log_periods) - np.log(EASY_PERIOD)
+    on_second_third = np.unique(ticks) % TICKS == TICKS // 3
+    return Traits(
+        fitness=judged.fitness,
+        clear_bars=np.log(judged.states.max(axis=1)).mean(),
+        tempo=tempo.mean(),
+        division=np.log(division + KIND_FLOOR).mean(),
+        places=np.log(scopes.kinds[each_scope, kinds] + KIND_FLOOR).mean(),
+        timing=pulse.timing,
+        struck=len(np.unique(ticks[kinds == Kind.BEAT])) / len(times),
+        unevenness=np.abs(np.diff(log_periods, prepend=log_periods[0])).mean(),
+        slowness=slowness,
+        unease=slowness**2,
+        compound=pulse.compound,
+        thirds=pulse.compound * np.sqrt(on_second_third.sum() / len(times)),
+    )
+
+
+def steady_periods(pulse: Pulse) -> Floats:
+    """Return each scope's period, without the rubato."""
+    return ndimage.median_filter(pulse.period, 2 * TEMPO_SMOOTHING - 1)
+
+
+def first_pulse(scopes: Scopes, meter: Meter | None) -> Pulse:
+    """Follow the network of accents, at one level of the beat throughout."""
+    seems_compound = bool(scopes.compound.mean() > EVEN_CHANCE)
+    return with_even_values(scopes, judged_pulse(scopes, compound=meter.compound if meter else seems_compound))
+
+
+def readings_of(notes: Played, scope: Indices, scopes: Scopes, own: Pulse, meter: Meter | None) -> list[Reading]:
+    """Return the first pulse and its rivals, on some of the scopes. Those that have no tempo are left out."""
+    start = max(0, (len(scopes) - COMPARED_SCOPES) // 4)
+    rows = slice(start, start + COMPARED_SCOPES)
+    inside = (scope >= rows.start) & (scope < rows.stop)
+    steady = steady_periods(own)
+    pulses: list[tuple[float | None, Pulse]] = [(None, own.part(rows))]
+    for length, compound in RIVALS_OF_COMPOUND if own.compound else RIVALS_OF_SIMPLE:
+        if PERIODS[0] < length * np.median(steady) < PERIODS[-1] and (not meter or meter.compound == compound):
+            pulses.append((length, pulse_near(scopes[rows], length * steady[rows], compound=compound)))
+    readings = []
+    for factor, pulse in pulses:
+        times = beat_times(notes[inside], scope[inside] - start, pulse)
+        if len(times) >= FEWEST_BEATS:
+            traits = traits_of(notes[inside], times, scopes[rows], pulse)
+            readings.append(Reading(pulse, factor, traits))
+    return readings
+
+
+def likeliest_pulse(notes: Played, scope: Indices, scopes: Scopes, meter: Meter | None) -> Pulse:
+    """Return the reading of most merit, over all the scopes."""
+    own = first_pulse(scopes, meter)
+    best = max(readings_of(notes, scope, scopes, own, meter), key=lambda reading: reading.merit, default=None)
+    if best is None or best.length is None:
+        return own
+    return pulse_near(scopes, best.length * steady_periods(own), compound=best.pulse.compound)
