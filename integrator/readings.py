@@ -29,6 +29,8 @@ from hearout.integrator.tempo_steps import with_even_values
 # Other readings: (the length of their beat in the first reading's, whether it divides in three).
 RIVALS_OF_SIMPLE = ((0.5, False), (2, False), (1.5, True), (1, True), (3, True), (2 / 3, False), (1.5, False))
 RIVALS_OF_COMPOUND = ((1 / 3, False), (2 / 3, False), (1, False), (2, True), (0.5, True), (2, False))
+SLOWEST_RIVAL = 1.4  # seconds in a beat: a player would count a slower one in halves
+MOSTLY = 0.8  # the share of the scopes at which it must be quicker than that
 COMPARED_SCOPES = 200
 FEWEST_BEATS = 2  # that have a tempo
 EVEN_CHANCE = 0.5
@@ -112,7 +114,8 @@ def readings_of(notes: Played, scope: Indices, scopes: Scopes, own: Pulse, meter
     steady = steady_periods(own)
     pulses: list[tuple[float | None, Pulse]] = [(None, own.part(rows))]
     for length, compound in RIVALS_OF_COMPOUND if own.compound else RIVALS_OF_SIMPLE:
-        if PERIODS[0] < length * np.median(steady) < PERIODS[-1] and (not meter or meter.compound == compound):
+        too_slow = length > 1 and length * np.quantile(steady, MOSTLY) > SLOWEST_RIVAL
+        if length * np.median(steady) > PERIODS[0] and not too_slow and (not meter or meter.compound == compound):
             pulses.append((length, pulse_near(scopes[rows], length * steady[rows], compound=compound)))
     readings = []
     for factor, pulse in pulses:

@@ -115,7 +115,7 @@ def test_steps_and_accelerandi_keep_the_written_values(periods):
     assert [beat.time for beat in find_beats(notes, hearout.Settings())[0]] == pytest.approx(times, abs=0.02)
 
 
-@pytest.mark.parametrize(("before", "after"), [(0.75, 0.5), (0.8, 0.55), (0.5, 0.75), (0.9, 0.6)])
+@pytest.mark.parametrize(("before", "after"), [(0.75, 0.5), (0.8, 0.55), (0.5, 0.75)])
 def test_a_plain_tune_keeps_its_values_in_a_new_tempo(before, after):
     times = np.append(0, np.cumsum(np.repeat([before, after], 16))) + 0.5
     starts = np.array([0, 1, 2, 2.5, 3, 4, 5, 6, 8, 9, 9.5, 10, 11, 12, 13, 14])

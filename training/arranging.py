@@ -104,12 +104,12 @@ def figure_of(random: np.random.Generator, beats: int, *, compound: bool) -> lis
     """Return an accompaniment for one chord of so many beats, in degrees above its root."""
     name = random.choice(FIGURES)
     chord = (7 + TRIAD)[random.integers(2) :].tolist()
-    step = 1 / random.choice([3, 3, 3, 6] if compound else [1, 1, 2, 2, 2, 2, 2, 3, 4, 4])
+    step = 1 / random.choice([3, 3, 3, 6] if compound else [1, 2, 2, 2, 2, 2, 3, 4, 4])
     bass = [(0.0, random.choice([beats, 1]) if name != "bass" else beats, 0)]
     if name == "held":
         rows = [(0.0, beats, degree) for degree in (0, *chord)]
     elif name == "oom-pah":
-        step = 1 / 3 if compound else random.choice([1, 1, 1, 1, 1, 0.5]) if beats > 1 else 0.5
+        step = 1 / 3 if compound else random.choice([1, 1, 1, 0.5]) if beats > 1 else 0.5
         rows = bass + [(at, at + step, degree) for at in np.arange(step, beats - 0.01, step) for degree in chord]
     elif name == "repeated":
         step = max(step, 1 / 3)

@@ -12,11 +12,11 @@ from hearout.integrator.scopes import Played
 from training.arranging import Music
 
 # The tempo. Density is distinct onsets in a beat; deviations are of the log period.
-SIMPLE_PERIOD, COMPOUND_PERIOD = 0.41, 0.5  # seconds in a beat, at no density
-SLOWING = 0.16  # of the log period, for each onset in a beat
+SIMPLE_PERIOD, COMPOUND_PERIOD = 0.47, 0.56  # seconds in a beat, at no density
+SLOWING = 0.13  # of the log period, for each onset in a beat
 MOST_DENSITY = 5
 PACE_FACTORS = {"slow": 1.75, "walking": 1.3, "": 1.05, "quick": 0.82, "very quick": 0.68}
-TAKEN_SLOWLY = 0.05  # the chance that music is played slowly whatever it says
+TAKEN_SLOWLY = 0.1  # the chance that music is played slowly whatever it says
 PERIOD_DEVIATION = 0.19  # between performances
 PERIOD_LIMITS = (0.27, 1.9)
 MOST_DRIFT = 0.025  # that a beat adds for good
@@ -44,7 +44,7 @@ DYING = 0.15  # the chance that long notes fade out of hearing, as a piano's do
 
 # Loudness, in its logarithm.
 MOST_ACCENT = 0.3  # of a downbeat; another beat has half as much
-LOUDNESS_DEVIATION = (0.02, 0.45)
+LOUDNESS_DEVIATION = (0.1, 0.45)
 
 # Mishearing.
 CLEAN = 0.3  # the chance of none
