@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from hearout.scores.text import decode
 from hearout.writers.pdf import svg_pages
 
 _OPTIONS = {
@@ -28,8 +29,10 @@ def engrave(path: Path, bars: int) -> dict[str, Any]:
     """Return the pages of the first `bars` bars, and a remark on what is left out."""
     if not importlib.util.find_spec("verovio"):
         return no_pages("To see the score here, install hearout with the extra [engrave].")
+    if not path.is_file():
+        return no_pages("This result has no score.musicxml.")
     later_bars = re.compile(rf'<measure number="{bars + 1}">.*?(?=</part>)', re.DOTALL)
-    text, cuts = later_bars.subn("", path.read_text("utf-8"))
+    text, cuts = later_bars.subn("", decode(path.read_bytes()))
     if not (pages := svg_pages(text, _OPTIONS)):
         return no_pages("score.musicxml could not be engraved.")
     remark = f"These are the first {bars} bars; score.musicxml has them all." if cuts else ""
