@@ -111,7 +111,7 @@ def measure_expression(
     wanted = np.flatnonzero([is_sustained(players[note.part].program) for note in notes])
     if len(wanted):
         spans = np.array([(note.onset - start, note.offset - start, note.pitch) for note in notes])
-        for row, peaks in zip(wanted, followed(recording, spans, wanted, WINDOW, PARTIALS), strict=True):
+        for row, peaks in zip(wanted.tolist(), followed(recording, spans, wanted, WINDOW, PARTIALS), strict=True):
             found.contours[notes[row].part, notes[row].onset, notes[row].pitch] = contour_from(peaks, bends=bends)
     for part, player in players.items():
         if has_pedal(player.program) and (own := [note for note in notes if note.part == part]):
