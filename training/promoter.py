@@ -94,7 +94,7 @@ def pitches_for(random: np.random.Generator, wanted: Tensor) -> slice:
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    options = training_options(__doc__, "promoter", 10000, ["heard", "unheard", "all", "drills", "drills"]).parse_args()
+    options = training_options(__doc__, "promoter", 8750, ["heard", "unheard", "all", "drills", "drills"]).parse_args()
     torch.manual_seed(0)
     examples = [item for use in options.sets for item in derived(use, "promoter", example)]
     left_out = derived("validate", "promoter", example)
