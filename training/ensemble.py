@@ -25,7 +25,7 @@ from training.ensembles import chance_of
 from training.hearing import heard_in
 from training.paths import SIZES
 
-ROUNDS = 3
+ROUNDS = 2
 RIVALS = 16
 FEWEST_NOTES = 4  # of each player of a clip that is used
 NUDGE = 0.02  # of a weight's scale, for its slope
