@@ -158,7 +158,12 @@ function drawLane(pen, ink, { name, colour, events, level }, top) {
   pen.fillRect(0, top, view.width, 1);
   pen.fillStyle = colour;
   const markWidth = clamp(widthOf(LANE_MARK), 1, 7);
-  for (const event of inView(events)) pen.fillRect(xOf(event.time), top + LANE, markWidth, -level(event) * (LANE - 3));
+  const highest = new Float32Array(view.width); // at each pixel: a long recording has hundreds of events there
+  for (const event of inView(events)) {
+    const x = Math.floor(xOf(event.time));
+    highest[x] = Math.max(highest[x], level(event));
+  }
+  highest.forEach((height, x) => height && pen.fillRect(x, top + LANE, markWidth, -height * (LANE - 3)));
   const label = name.length > LONGEST_LANE_NAME ? `${name.slice(0, LONGEST_LANE_NAME - 1)}…` : name;
   pen.fillStyle = ink.soft;
   pen.fillText(label, 0, top + LANE / 2, GUTTER - 4);
