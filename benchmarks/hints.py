@@ -135,30 +135,33 @@ def report(total: Counter[str]) -> None:
     """Print the counts of all the trials."""
     before = max(total["before"], 1)
     print(f"{total['pieces']} pieces, {total['notes']} notes found; {total['obeyed']} of {total['hints']} hints obeyed")
-    print(f"other wrong labels: {total['before']} before, {total['after']} after: {1 - total['after'] / before:.0%} fewer")
+    print(
+        f"other wrong labels: {total['before']} before, {total['after']} after: {1 - total['after'] / before:.0%} fewer"
+    )
     print(f"decided again without the hints: {total['control']}: {1 - total['control'] / before:.0%} fewer")
     print(f"{total['better']} pieces get better and {total['worse']} worse")
 
 
 def speed(scratch: Path) -> None:
-    """Print the time of an edit, and of following it, as shares of a run's with no stems."""
+    """Print the processor time of an edit, and of following it, as shares of a run's with no stems."""
     piece = Piece(DATA / QUARTET)
     sound, rate = soundfile.read(piece.recording, dtype="float32")
-    began = time.perf_counter()
+    began = time.process_time()
     scene = hearout.analyse(np.resize(sound, FIVE_MINUTES * rate), piece.players, rate=rate, settings=NO_STEMS)
     folder = scene.save(scratch, overwrite=True)
-    run = time.perf_counter() - began
+    run = time.process_time() - began
 
     editor = Editor(folder)
     number = len(scene.notes) // 2
     other = next(part for part in scene.parts if part != scene.notes[number].part)
-    began = time.perf_counter()
+    began = time.process_time()
     editor.edit(Fields({"edit": "give", "notes": [number], "part": other, "revision": editor.revision}))
-    edit = time.perf_counter() - began
+    edit = time.process_time() - began
     editor.follow()
     editor.edit(Fields({"edit": "follow", "revision": editor.revision}))
-    following = time.perf_counter() - began
-    print(f"{len(scene.notes)} notes. Of a run's {run:.1f} s, an edit takes {edit / run:.4f} and following {following / run:.3f}")
+    following = time.process_time() - began
+    print(f"{len(scene.notes)} notes; a run takes {run:.1f} s of processor time")
+    print(f"of that, an edit takes {edit / run:.4f} and following it {following / run:.3f}")
 
 
 def main() -> None:

@@ -1,22 +1,39 @@
-"""Decide the notes' players again, once the user has fixed some."""
+"""Decide the notes' players again, once the user has fixed some.
+
+A hint tells two things. Its agent has one more example. And since errors come in runs, the run has probably misjudged
+the notes that it took for the same player's and that are like this one. `redecide` adds these to what the run knew, and
+`decided` finds the lines again.
+
+Scores are in nats. The numbers were chosen on validation mixtures 0 to 169, with benchmarks/hints.py.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from hearout.agents import timbre_model
-from hearout.basics.notes import Player, Table
+from hearout.agents.timbre_model import INSTRUMENT_AXES, adapted_log_likelihood
+from hearout.basics.notes import Candidates, Player, Table
 from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, Indices, Mask
 from hearout.blackboard.experts import panel
-from hearout.blackboard.players import organise
+from hearout.blackboard.players import TIMBRE_WEIGHT, organise
 from hearout.buses.messages import Heard
 from hearout.integrator.network import integrate
 
 NOBODY = -1
-HINT_NOTES = 6.0  # of the run's own notes, that a corrected one counts as when its agent adapts
-EARLIER_ODDS = 1.0  # nats for the player that the run chose
+STAYING_ODDS = 1.4  # for the player that the run chose, so that a note moves only for a reason
+HINT_NOTES = 2.0  # of the run's own notes, that a fixed one counts as when its agent adapts
+
+# The notes that are like a hinted one. Likeness falls by a factor of e in each reach.
+LIKENESS_ODDS = 3.7  # for the hint's player, at a likeness of 1
+TIMBRE_REACH = 1.2  # squared distance in the timbre space
+TIME_REACH = 3.0  # seconds between the notes
+PITCH_REACH = 6.0  # semitones
+_HINTS_AT_ONCE = 256  # which bounds the memory
+
+_IMPLAUSIBLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +53,12 @@ class Labels(Table):
     earlier: Indices  # the run's choice, or NOBODY if that player has gone
     fixed: Indices  # the user's, or NOBODY
     measured: Mask  # false for a note whose sound was never measured, such as one that the user added
+    odds: Floats  # (notes, players): the run's evidence of the note itself; NaN for a player that it did not weigh
+
+    @property
+    def hinted(self) -> Mask:
+        """The fixed notes that others can be compared with."""
+        return (self.fixed != NOBODY) & self.measured
 
 
 @dataclass(frozen=True)
@@ -49,35 +72,74 @@ class Redecided:
 def decided(heard: Heard, instruments: Sequence[Instrument], odds: Floats, settings: Settings) -> Redecided:
     """Run the lines and the hypothesis network as a run does, on notes that are sure to be there.
 
-    `odds` is (notes, players), in nats; minus infinity rules a player out. Only this function calls on them.
+    `odds` is (notes, players), and stands in for all of a note's own evidence; minus infinity rules a player out.
     """
     notes = heard.candidates
     sure = heard.but(candidates=notes.but(presence=np.ones(len(notes)), doubled=np.zeros(len(notes))))
     players = tuple(each.player for each in instruments)
     memory = np.array([each.memory for each in instruments])
-    lines = organise(sure, players, odds, None, memory, panel((), settings.without, music=True))
+    lines = organise(sure, players, odds / TIMBRE_WEIGHT, None, memory, panel((), settings.without, music=True))
     beliefs = integrate(lines, np.zeros(0), settings)
     by_player = beliefs.notes[:, 1:] + 1e-30
     belief = by_player / by_player.sum(axis=1, keepdims=True)
-    return Redecided(
-        belief.argmax(axis=1), lines.evidence | {"memory": beliefs.memory, "line": lines.support, "belief": belief}
-    )
+    evidence = lines.evidence | {"memory": beliefs.memory, "line": lines.support, "belief": belief}
+    return Redecided(belief.argmax(axis=1), evidence)
+
+
+def timbre_fits(notes: Candidates, claims: Floats, instruments: Sequence[Instrument]) -> Floats:
+    """Return (notes, players): the log likelihoods of agents that have adapted to their `claims`, in that shape."""
+    fits = []
+    for instrument, own in zip(instruments, claims.T, strict=True):
+        centre = instrument.centre
+        if centre is None:
+            centre = own @ notes.timbre[:, :INSTRUMENT_AXES] / (own.sum() + 1e-9)
+        fits.append(adapted_log_likelihood(notes.timbre, centre, own))
+    return np.array(fits).T
+
+
+def own_odds(notes: Candidates, labels: Labels, instruments: Sequence[Instrument]) -> Floats:
+    """Return (notes, players): the run's evidence, moved as far as the agents' judgements move when they adapt.
+
+    Where the run did not weigh every player, or chose one who has gone, the agents' judgement stands alone.
+    """
+    players = np.arange(len(instruments))
+    claims = (labels.earlier[:, None] == players) * labels.measured[:, None].astype(float)
+    hinted_claims = np.where(labels.hinted[:, None], HINT_NOTES * (labels.fixed[:, None] == players), claims)
+    before = TIMBRE_WEIGHT * timbre_fits(notes, claims, instruments)
+    after = TIMBRE_WEIGHT * timbre_fits(notes, hinted_claims, instruments)
+    weighed = np.isfinite(labels.odds).all(axis=1) & (labels.earlier != NOBODY)
+    odds = np.where(weighed[:, None], labels.odds + after - before, after)
+    playable = np.array([each.plausibility[notes.pitch] for each in instruments]).T > 0
+    return odds + np.log(playable + _IMPLAUSIBLE)
+
+
+def likeness(notes: Candidates, others: Candidates) -> Floats:
+    """Return (notes, others), from 0 to 1: how near each two are in timbre, time and pitch."""
+    timbre = cdist(notes.timbre[:, :INSTRUMENT_AXES], others.timbre[:, :INSTRUMENT_AXES], "sqeuclidean")
+    gap = np.maximum(notes.onset[:, None] - others.offset, others.onset - notes.offset[:, None])
+    leap = np.abs(notes.pitch[:, None] - others.pitch)
+    return np.asarray(np.exp(-timbre / TIMBRE_REACH - np.maximum(gap, 0) / TIME_REACH - leap / PITCH_REACH))
+
+
+def likeness_to_hints(notes: Candidates, labels: Labels) -> Floats:
+    """Return (notes, players): each note's likeness to the nearest of its old line that was given to each player."""
+    found = np.zeros(labels.odds.shape)
+    for old, new in {*zip(labels.earlier[labels.hinted].tolist(), labels.fixed[labels.hinted].tolist(), strict=True)}:
+        line = np.flatnonzero(labels.earlier == old)
+        hints = line[labels.hinted[line] & (labels.fixed[line] == new)]
+        for first in range(0, len(hints), _HINTS_AT_ONCE):
+            nearest = likeness(notes[line], notes[hints[first : first + _HINTS_AT_ONCE]]).max(axis=1)
+            found[line, new] = np.maximum(found[line, new], nearest)
+    return found
 
 
 def redecide(heard: Heard, labels: Labels, instruments: Sequence[Instrument], settings: Settings) -> Redecided:
-    """Return each note's player."""
+    """Return each note's player. Onsets must rise."""
     notes = heard.candidates
+    players = np.arange(len(instruments))
+    odds = own_odds(notes, labels, instruments)
+    odds += STAYING_ODDS * (labels.earlier[:, None] == players)
+    odds += LIKENESS_ODDS * likeness_to_hints(notes, labels)
     is_fixed = labels.fixed != NOBODY
-    columns = []
-    for player, instrument in enumerate(instruments):
-        claims = np.where(is_fixed, HINT_NOTES * (labels.fixed == player), labels.earlier == player) * labels.measured
-        centre = instrument.centre
-        if centre is None:
-            centre = claims @ notes.timbre[:, : timbre_model.INSTRUMENT_AXES] / (claims.sum() + 1e-9)
-        fit = timbre_model.adapted_log_likelihood(notes.timbre, centre, claims)
-        columns.append(
-            fit + np.log(instrument.plausibility[notes.pitch] + 1e-9) + EARLIER_ODDS * (labels.earlier == player)
-        )
-    odds = np.array(columns).T
-    odds[is_fixed] = np.where(labels.fixed[is_fixed, None] == np.arange(len(instruments)), 0, -np.inf)
+    odds[is_fixed] = np.where(labels.fixed[is_fixed, None] == players, 0, -np.inf)
     return decided(heard, instruments, odds, settings)

@@ -5,9 +5,14 @@ import pytest
 
 import hearout
 from hearout.agents.builtin import BUILT_IN
+from hearout.agents.hooks import Knowledge
+from hearout.agents.timbre_model import INSTRUMENT_AXES
+from hearout.buses.messages import Heard
+from hearout.corrections.evidence import read_evidence
 from hearout.corrections.hints import Hint, read_hints, with_hints
 from hearout.corrections.opening import open_draft
 from hearout.corrections.record import corrections_in
+from hearout.integrator.hinted import NOBODY, Instrument, Labels, redecide
 from tests.conftest import PLAYERS, cli, refusal
 
 
@@ -46,6 +51,27 @@ def test_a_new_hint_file_replaces_the_last(recording, tmp_path):
     assert [each.note.pitch for each in corrections_in(open_draft(tmp_path / "trio")).notes] == [81]
     hints.write_text("time,pitch,part\n\n2.3,81,flute_2\n")
     assert "line 3: there is no part 'flute_2'" in refusal(cli(*command))
+
+
+def test_the_notes_that_sound_like_a_hinted_one_follow_it(result):
+    """The run gave one flute a melody whose second half sounds a little different, and is another's."""
+    evidence = read_evidence(result / "evidence.npz")
+    rows = np.flatnonzero(evidence.candidates.pitch > 72)
+    notes = evidence.candidates[rows]
+    second_half = notes.onset > 3
+    points = np.zeros(notes.timbre.shape)
+    points[second_half, 0] = 1.5
+    heard = Heard(notes.but(timbre=points, number=np.arange(len(rows))), evidence.traits[rows])
+    flute = Knowledge(BUILT_IN["flute"]())
+    twins = [Instrument(flute.player, np.zeros(INSTRUMENT_AXES), flute.plausibility, flute.bank.memory)] * 2
+
+    def players_after(fixed):
+        labels = Labels(np.zeros(len(rows), int), fixed, np.ones(len(rows), bool), np.zeros((len(rows), 2)))
+        return redecide(heard, labels, twins, hearout.Settings()).player.tolist()
+
+    assert not any(players_after(np.full(len(rows), NOBODY)))
+    hint = np.where(np.arange(len(rows)) == second_half.argmax(), 1, NOBODY)
+    assert players_after(hint) == second_half.tolist()
 
 
 def test_a_file_from_a_spreadsheet(tmp_path):

@@ -14,14 +14,15 @@ from hearout.basics.units import Indices, Mask
 from hearout.buses.messages import Heard, Transcription
 from hearout.frontend.networks import fingerprint
 
-Rows = TypeVar("Rows", Candidates, Traits)
+Rows = TypeVar("Rows", bound=Table)
 _LARGEST = 2_000_000_000  # bytes, unpacked: twelve hours of forty notes a second
 
 
 def evidence_of(found: Transcription, start: float) -> Heard:
     """Return a row for each note of a transcription, with the note's own onset, counted from the recording's start."""
     onset = np.array([round(note.onset + start, 3) for note in found.notes])
-    return Heard(found.heard.candidates[found.sources].but(onset=onset), found.heard.traits[found.sources])
+    candidates = found.heard.candidates[found.sources]
+    return Heard(candidates.but(onset=onset, offset=candidates.offset + start), found.heard.traits[found.sources])
 
 
 def write_evidence(path: Path, evidence: Heard) -> None:
@@ -66,10 +67,16 @@ def evidence_for(evidence: Heard, notes: Sequence[Note], sources: Sequence[Note 
     row_of = {key: row for row, key in enumerate(keys)}
     pairs = zip(notes, sources, strict=True)
     rows = np.array([row_of.get((was.onset, note.pitch), -1) if was else -1 for note, was in pairs], int)
-    candidates = _taken(evidence.candidates, rows).but(
+    candidates = _taken(evidence.candidates, rows)
+
+    # A run ends a note where its line moves on, which would speak for that line. So take its offset as it was heard.
+    as_found = [was is not None and was.offset == note.offset for note, was in zip(notes, sources, strict=True)]
+    onset = np.array([note.onset for note in notes])
+    use_heard = (rows >= 0) & as_found & (candidates.offset > onset)
+    candidates = candidates.but(
         number=np.arange(len(notes)),
-        onset=np.array([note.onset for note in notes]),
-        offset=np.array([note.offset for note in notes]),
+        onset=onset,
+        offset=np.where(use_heard, candidates.offset, [note.offset for note in notes]),
         pitch=np.array([note.pitch for note in notes]),
     )
     return Heard(candidates, _taken(evidence.traits, rows)), rows >= 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from hearout.agents.hooks import Knowledge
 from hearout.basics.names import instrument_of
+from hearout.basics.units import Mask
 from hearout.buses.messages import Heard
 from hearout.corrections.draft import Draft, Entry, in_part
 from hearout.corrections.evidence import evidence_for
@@ -13,6 +14,8 @@ from hearout.corrections.line_up import Agents
 from hearout.corrections.reasons import RULED_OUT, Reasons
 from hearout.corrections.sound import agent_for, settings_of
 from hearout.integrator.hinted import NOBODY, Instrument, Labels, Redecided, redecide
+
+_FROM_THE_DECISION = ("line", "memory", "belief")  # the sources that deciding again works out for itself
 
 
 def has_news(draft: Draft) -> bool:
@@ -33,6 +36,24 @@ def _instruments(draft: Draft, agents: Agents) -> list[Instrument]:
         centre = agents[sounds_like]().bank.timbre if sounds_like in agents else None
         instruments.append(Instrument(seat.player, centre, known.plausibility, known.bank.memory))
     return instruments
+
+
+def _odds_in_run(draft: Draft, entry: Entry) -> list[float]:
+    """Return the run's evidence of a note itself, for each of the present players."""
+    said = {} if entry.source is None else draft.original.entry(entry.source).reasons.evidence
+    own = [values for source, values in said.items() if source not in _FROM_THE_DECISION]
+    return [sum(values.get(seat.was or "", np.nan) for values in own) if own else np.nan for seat in draft.seats]
+
+
+def _labels(draft: Draft, measured: Mask) -> Labels:
+    entries = [entry for _, entry in draft.in_order]
+    player_of: dict[str | None, int] = {part: player for player, part in enumerate(draft.parts)}
+    return Labels(
+        earlier=np.array([player_of.get(draft.heard_part(entry), NOBODY) for entry in entries]),
+        fixed=np.array([player_of[entry.note.part] if entry.set_by else NOBODY for entry in entries]),
+        measured=measured,
+        odds=np.array([_odds_in_run(draft, entry) for entry in entries]),
+    )
 
 
 def _moved(draft: Draft, entry: Entry, decided: Redecided, row: int) -> Entry:
@@ -58,13 +79,7 @@ def followed(draft: Draft, evidence: Heard, agents: Agents) -> Draft:
     sources = [None if entry.source is None else originals[entry.source] for entry in entries]
     heard, measured = evidence_for(evidence, [entry.note for entry in entries], sources)
 
-    player_of: dict[str | None, int] = {part: player for player, part in enumerate(draft.parts)}
-    labels = Labels(
-        earlier=np.array([player_of.get(draft.heard_part(entry), NOBODY) for entry in entries]),
-        fixed=np.array([player_of[entry.note.part] if entry.set_by else NOBODY for entry in entries]),
-        measured=measured,
-    )
-    decided = redecide(heard, labels, _instruments(draft, agents), settings_of(draft.original))
+    decided = redecide(heard, _labels(draft, measured), _instruments(draft, agents), settings_of(draft.original))
     changes = {
         number: _moved(draft, entry, decided, row)
         for row, (number, entry) in enumerate(zip(numbers, entries, strict=True))

@@ -69,7 +69,9 @@ def reasons_among(events: Iterable[Event], start: float = 0.0) -> dict[NoteKey, 
             parts = event.parts
         elif isinstance(event, Labelled):
             with contextlib.suppress(TypeError, ValueError, AttributeError):  # the line is damaged
-                evidence = {name: dict(zip(parts, row, strict=True)) for name, row in event.evidence.items()}
+                evidence = {
+                    name: dict(zip(parts, map(float, row), strict=True)) for name, row in event.evidence.items()
+                }
                 key = round(event.time + start, 3), round(event.offset + start, 3), event.pitch, event.part
                 found[key] = Reasons(int(event.note), str(event.runner_up), evidence)
     return found
