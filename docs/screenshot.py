@@ -2,9 +2,12 @@
 
 import argparse
 import shutil
+import threading
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
+
+from hearout.inspector.server import make_server
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("result", type=Path, nargs="?", default=Path("out/auld_lang_syne"))
@@ -14,13 +17,19 @@ parser.add_argument("--dark", action="store_true")
 parser.add_argument("--whole", action="store_true", help="the whole page, not the first screen")
 options = parser.parse_args()
 
-with sync_playwright() as playwright:
+with make_server(options.result, 0) as server, sync_playwright() as playwright:
+    threading.Thread(target=server.serve_forever, daemon=True).start()
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
     page = browser.new_page(
-        viewport={"width": options.width, "height": 720}, color_scheme="dark" if options.dark else "light"
+        viewport={"width": options.width, "height": 768}, color_scheme="dark" if options.dark else "light"
     )
-    page.goto((options.result / "report.html").resolve().as_uri())
+    page.goto(server.address)
+    page.wait_for_selector("#tools")
+    page.click("#bars-panel summary")
+    page.click("#name")
     for _ in range(24):
         page.keyboard.press("n")
     page.wait_for_timeout(1500)
     page.screenshot(path=options.output, full_page=options.whole)
+    browser.close()
+    server.shutdown()

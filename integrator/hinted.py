@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from hearout.agents.timbre_model import INSTRUMENT_AXES, adapted_log_likelihood
@@ -31,6 +32,7 @@ LIKENESS_ODDS = 3.7  # for the hint's player, at a likeness of 1
 TIMBRE_REACH = 1.2  # squared distance in the timbre space
 TIME_REACH = 3.0  # seconds between the notes
 PITCH_REACH = 6.0  # semitones
+PASSAGE_NOTES = 4  # in a row on one line
 _HINTS_AT_ONCE = 256  # which bounds the memory
 
 _IMPLAUSIBLE = 1e-9
@@ -66,7 +68,7 @@ class Redecided:
     """The new decision."""
 
     player: Indices
-    evidence: dict[str, Floats]  # (notes, players) by source, as in a `Labelled` event
+    evidence: dict[str, Floats]  # (notes, players) by source, as in a `Labelled` event; "hints" is all of its own
 
 
 def decided(heard: Heard, instruments: Sequence[Instrument], odds: Floats, settings: Settings) -> Redecided:
@@ -82,7 +84,7 @@ def decided(heard: Heard, instruments: Sequence[Instrument], odds: Floats, setti
     beliefs = integrate(lines, np.zeros(0), settings)
     by_player = beliefs.notes[:, 1:] + 1e-30
     belief = by_player / by_player.sum(axis=1, keepdims=True)
-    evidence = lines.evidence | {"memory": beliefs.memory, "line": lines.support, "belief": belief}
+    evidence = {"hints": lines.evidence["timbre"], "memory": beliefs.memory, "line": lines.support, "belief": belief}
     return Redecided(belief.argmax(axis=1), evidence)
 
 
@@ -121,12 +123,18 @@ def likeness(notes: Candidates, others: Candidates) -> Floats:
     return np.asarray(np.exp(-timbre / TIMBRE_REACH - np.maximum(gap, 0) / TIME_REACH - leap / PITCH_REACH))
 
 
+def without_passages(given: Mask) -> Mask:
+    """Leave out each long stretch of a line's notes: a user who gives a whole passage has shown where it ends."""
+    stretch, _ = ndimage.label(given)
+    return np.asarray(given & (np.bincount(stretch)[stretch] < PASSAGE_NOTES))
+
+
 def likeness_to_hints(notes: Candidates, labels: Labels) -> Floats:
     """Return (notes, players): each note's likeness to the nearest of its old line that was given to each player."""
     found = np.zeros(labels.odds.shape)
     for old, new in {*zip(labels.earlier[labels.hinted].tolist(), labels.fixed[labels.hinted].tolist(), strict=True)}:
         line = np.flatnonzero(labels.earlier == old)
-        hints = line[labels.hinted[line] & (labels.fixed[line] == new)]
+        hints = line[without_passages(labels.hinted[line] & (labels.fixed[line] == new))]
         for first in range(0, len(hints), _HINTS_AT_ONCE):
             nearest = likeness(notes[line], notes[hints[first : first + _HINTS_AT_ONCE]]).max(axis=1)
             found[line, new] = np.maximum(found[line, new], nearest)

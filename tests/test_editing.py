@@ -75,6 +75,10 @@ def edit_notes_by_mouse(page):
     assert page.evaluate("view.note.time") == pytest.approx(1.0, abs=0.04)
     drag(page, (page.evaluate("view.note.offset") - 0.01, 78), (1.3, 78))
     assert page.evaluate("view.note.offset") == pytest.approx(1.31, abs=0.02)
+    page.keyboard.down("Shift")
+    drag(page, (1.7, 83), (2.3, 75))
+    page.keyboard.up("Shift")
+    assert page.evaluate("pickedNotes().map((note) => note.pitch)") == [79, 81]
     page.mouse.dblclick(*point(page, 2.0, 55))
     wait(page, IDLE)
     click(page, "#split")

@@ -12,7 +12,7 @@ from hearout.corrections.evidence import read_evidence
 from hearout.corrections.hints import Hint, read_hints, with_hints
 from hearout.corrections.opening import open_draft
 from hearout.corrections.record import corrections_in
-from hearout.integrator.hinted import NOBODY, Instrument, Labels, redecide
+from hearout.integrator.hinted import NOBODY, Instrument, Labels, redecide, without_passages
 from tests.conftest import PLAYERS, cli, refusal
 
 
@@ -72,6 +72,10 @@ def test_the_notes_that_sound_like_a_hinted_one_follow_it(result):
     assert not any(players_after(np.full(len(rows), NOBODY)))
     hint = np.where(np.arange(len(rows)) == second_half.argmax(), 1, NOBODY)
     assert players_after(hint) == second_half.tolist()
+
+
+def test_a_passage_that_is_given_whole_does_not_spread():
+    assert without_passages(np.array([1, 0, 1, 1, 1, 1, 0, 1, 1], bool)).nonzero()[0].tolist() == [0, 7, 8]
 
 
 def test_a_file_from_a_spreadsheet(tmp_path):

@@ -98,7 +98,7 @@ const KEYS = new Map(Object.entries({
 
 /** Whether a key belongs to the browser, or to the control that has the focus. */
 function isTaken(event) {
-  const pressesButton = event.key === " " && event.target.matches("button:focus-visible, summary, select");
+  const pressesButton = event.key === " " && event.target.matches("button:focus-visible, summary, select:not(#speed)");
   const isTyped = event.target.matches(".typed, select:focus-visible:not(#speed)");
   const movesControl = event.key.startsWith("Arrow") && event.target.matches("#scroll, select");
   return event.ctrlKey || event.metaKey || event.altKey || pressesButton || isTyped || movesControl;
@@ -137,7 +137,8 @@ function onWheel(event) {
 function viewDragFrom(down) {
   const time = timeAt(down.offsetX);
   const leftEdge = view.from;
-  if (down.shiftKey || down.offsetY < ROLL_TOP) return { move: (across) => select(time, timeAt(down.offsetX + across)) };
+  const selects = down.shiftKey || down.offsetY < ROLL_TOP;
+  if (selects) return { move: (across) => select(time, time + secondsIn(across)) };
   return { move: (across) => show(leftEdge - secondsIn(across)) };
 }
 
@@ -167,10 +168,16 @@ function onPointerDown(down) {
   };
 }
 
+/** What the pointer has pressed does not keep the focus, or Space would press it again in place of playing. */
+function releaseFocus(click) {
+  if (click.detail && document.activeElement.matches("button, summary")) document.activeElement.blur();
+}
+
 for (const [id, command] of Object.entries(COMMANDS)) $(id).onclick = command;
 $("speed").onchange = () => setSpeed(Number($("speed").value));
 $("scroll").oninput = () => show(run.start + $("scroll").value * (run.duration - view.span));
 canvas.onpointerdown = onPointerDown;
 canvas.addEventListener("wheel", onWheel, { passive: false });
+addEventListener("click", releaseFocus);
 addEventListener("keydown", onKey);
 addEventListener("resize", redraw);

@@ -87,7 +87,8 @@ async function letFollow() {
     takeDraft(data);
     if (!data.settled) return; // another edit came in between
     draft.moved = new Set(moved.map((note) => note.id));
-    draft.remark = moved.length ? `${counted(moved.length, "other note")} followed, ringed in the roll.` : "No other note moved.";
+    const some = `${counted(moved.length, "other note")} followed, ringed in the roll.`;
+    draft.remark = moved.length ? some : "No other note moved.";
   });
 }
 

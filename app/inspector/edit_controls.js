@@ -4,6 +4,7 @@ const NUDGE = 0.02; // seconds that a key moves a note
 const OCTAVE = 12;
 const MIDDLE_C = 60;
 const NEW_NOTE_SECONDS = 0.5; // where there are no beats to go by
+const REVERTED = "This is the original. Save keeps it; Undo brings your corrections back.";
 
 // A key that digits must follow, each naming a part.
 const chord = { prompt: "", wanted: 0, parts: [], then: null };
@@ -47,7 +48,8 @@ function partFor(time, pitch) {
 /** Add a note a beat long, and pick it. */
 function addNote(onset, pitch) {
   const length = run.beats.length > 1 ? 60 / medianBpm() : NEW_NOTE_SECONDS;
-  edit({ edit: "add", onset, offset: onset + length, pitch, part: partFor(onset, pitch) }, ([note]) => touch(note, false));
+  const part = partFor(onset, pitch);
+  edit({ edit: "add", onset, offset: onset + length, pitch, part }, ([note]) => touch(note, false));
 }
 
 function askForParts(action, wanted, then) {
@@ -95,7 +97,7 @@ const EDITS = {
   halve: () => edit({ edit: "halve" }),
   double: () => edit({ edit: "double" }),
   "bar-line": () => edit({ edit: "bar_line", time: view.note?.time ?? view.cursor }),
-  revert: () => edit({ edit: "revert" }, () => (draft.remark = "This is the original. Save keeps it; Undo brings your corrections back.")),
+  revert: () => edit({ edit: "revert" }, () => (draft.remark = REVERTED)),
 };
 
 const EDIT_KEYS = new Map(Object.entries({
@@ -133,7 +135,8 @@ function continueChord(event) {
 function editCommandFor(event) {
   const key = event.key.toLowerCase();
   if (!draft.state || event.altKey || key === "shift") return null;
-  if (event.ctrlKey || event.metaKey) return key === "s" || !event.target.matches(".typed") ? CONTROL_KEYS.get(key) : null;
+  const undoesTyping = key !== "s" && event.target.matches(".typed");
+  if (event.ctrlKey || event.metaKey) return undoesTyping ? null : CONTROL_KEYS.get(key);
   if (isTaken(event)) return null;
   if (chord.prompt) return continueChord;
   return EDIT_KEYS.get(key) ?? (draft.picked.size ? PITCH_KEYS.get(key) : null);

@@ -12,7 +12,8 @@ function offerInstruments(names) {
 }
 
 function giveButton(part, place) {
-  const button = element("button", { ariaLabel: `Give to ${part}`, title: `G, then ${place + 1}`, onclick: () => give(part) });
+  const button = element("button", { ariaLabel: `Give to ${part}`, title: `G, then ${place + 1}` });
+  button.onclick = () => give(part);
   button.append(swatch(part), part);
   return button;
 }
@@ -63,7 +64,8 @@ function notice() {
   if (draft.refusal || state.problem) return [draft.refusal || sentence(state.problem), true];
   if (state.replaced) return ["The result has been changed elsewhere. Save brings your edits into it.", true];
   if (chord.prompt) return [chord.prompt, false];
-  if (!state.settled) return [state.measured ? "The other notes are following…" : "Listening to the recording, once…", false];
+  if (!state.settled && !state.measured) return ["Listening to the recording, once…", false];
+  if (!state.settled) return ["The other notes are following…", false];
   if (draft.picked.size > 1 && !draft.remark) return [`${draft.picked.size} notes are picked.`, false];
   return [draft.remark || (state.unsaved ? "The stems and the score follow when you save." : ADVICE), false];
 }
@@ -90,7 +92,8 @@ function showEditing() {
   $("redo").disabled = busy || !state.can_redo;
   $("save").className = state.unsaved ? "primary" : "";
   $("unsaved").hidden = !state.unsaved;
-  for (const button of document.querySelectorAll("#give button, #note-tools button")) button.disabled = !draft.picked.size;
+  const needingNotes = document.querySelectorAll("#give button, #note-tools button");
+  for (const button of needingNotes) button.disabled = !draft.picked.size;
   $("add").disabled = !run.parts.length;
   $("exchange").disabled = run.parts.length < 2;
   $("exchange").textContent = view.selection ? "Exchange in selection" : "Exchange throughout";

@@ -47,10 +47,11 @@ function noteDrag({ note, end }) {
 function boxDrag(x, y) {
   return {
     move(across, down) {
-      const box = { x: Math.min(x, x + across), y: Math.min(y, y + down), width: Math.abs(across), height: Math.abs(down) };
-      const [from, to] = [timeAt(box.x), timeAt(box.x + box.width)];
-      const touched = (note) => note.offset > from && Math.abs(yOf(note.pitch) - y - down / 2) <= (box.height + noteHeight()) / 2;
-      dragging.box = box;
+      const from = timeAt(Math.min(x, x + across));
+      const to = timeAt(Math.max(x, x + across));
+      const reach = (Math.abs(down) + noteHeight()) / 2; // from the box's middle
+      const touched = (note) => note.offset > from && Math.abs(yOf(note.pitch) - y - down / 2) <= reach;
+      dragging.box = { x, y, width: across, height: down };
       select(from, to);
       pickOnly(between(run.notes, from, to, run.longest).filter((note) => touched(note) && audible(note.part)));
     },
@@ -84,7 +85,8 @@ function drawEditing(pen, ink) {
   for (const note of inView(run.notes, run.longest)) {
     if (draft.moved.has(note.id)) ringNote(pen, ink, note);
     if (!draft.picked.has(note.id)) continue;
-    outlineNote(pen, ink, { time: note.time + by.onset, offset: note.offset + by.offset, pitch: note.pitch + by.pitch });
+    const dragged = { time: note.time + by.onset, offset: note.offset + by.offset, pitch: note.pitch + by.pitch };
+    outlineNote(pen, ink, dragged);
   }
   if (!dragging.box) return;
   const { x, y, width, height } = dragging.box;

@@ -5,6 +5,7 @@ const SOURCES = [
   ["activity", "Its share of the power that the mediator gave the proposals."],
   ["timbre", "How much the note sounds like this player."],
   ["position", "How well it comes from where this player sits; only in stereo."],
+  ["hints", "Its sound and place, as judged since your corrections, which it followed."],
   ["memory", "How well the remembered partials fit the strands."],
   ["line", "How well it goes on from the player's last notes."],
   ["belief", "The integrator's verdict on all the evidence."],
@@ -91,9 +92,9 @@ function activityShares(note) {
 
 /** A source's say, as a share for each part; null where an agent was silent or the source has none. */
 function sharesOf(note, source) {
-  if (source === "belief") return note.evidence.belief ?? run.parts.map(() => null);
+  if (source === "belief") return note.evidence.belief;
   if (source === "activity") return activityShares(note);
-  const odds = (note.evidence[source] ?? []).map(Math.exp);
+  const odds = note.evidence[source].map(Math.exp);
   const total = sum(odds);
   return run.parts.map((_, i) => (total ? odds[i] / total : null));
 }
@@ -106,24 +107,26 @@ function fillShareCell(cell, share, source, part) {
   cell.append(share === null ? noShare : percent(share), meter);
 }
 
-/** A row for each part, and a column for each source. */
+const sourcesOf = (note) => SOURCES.filter(([source]) => source === "activity" || source in note.evidence);
+
+/** A row for each part, and a column for each source that had a say. */
 function evidenceTable(note) {
   const table = element("table");
   const head = table.createTHead().insertRow();
-  head.append(textElement("th", "part"), ...SOURCES.map(([source]) => textElement("th", source)));
+  head.append(textElement("th", "part"), ...sourcesOf(note).map(([source]) => textElement("th", source)));
   const body = table.createTBody();
   run.parts.forEach((part, i) => {
     const row = body.insertRow();
     row.className = part === note.part ? "chosen" : "";
     row.insertCell().append(swatch(part), part);
-    for (const [source] of SOURCES) fillShareCell(row.insertCell(), sharesOf(note, source)[i], source, part);
+    for (const [source] of sourcesOf(note)) fillShareCell(row.insertCell(), sharesOf(note, source)[i], source, part);
   });
   return table;
 }
 
-function sourcesLegend() {
+function sourcesLegend(note) {
   const legend = element("dl");
-  for (const [source, meaning] of SOURCES) legend.append(textElement("dt", source), textElement("dd", meaning));
+  for (const [source, meaning] of sourcesOf(note)) legend.append(textElement("dt", source), textElement("dd", meaning));
   return legend;
 }
 
@@ -131,7 +134,7 @@ function reasonsFor(note) {
   if (isSet(note)) return [textElement("p", "You have set this note, so it stays as it is.")];
   const confidence = percent(note.confidence) + (note.confidence < DOUBTFUL ? " (doubtful)" : "");
   const verdict = textElement("p", `Confidence ${confidence}. Runner-up: ${note.runner_up}.`);
-  return [verdict, evidenceTable(note), sourcesLegend()];
+  return [verdict, evidenceTable(note), sourcesLegend(note)];
 }
 
 /** Show why a note has its part; with null, show none. */

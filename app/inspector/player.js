@@ -55,7 +55,8 @@ function mixUrl() {
 }
 
 function addSound(name, src) {
-  const sound = element("audio", { src, preload: "auto", defaultPlaybackRate: player.speed, playbackRate: player.speed });
+  const sound = element("audio", { src, preload: "auto" });
+  sound.defaultPlaybackRate = sound.playbackRate = player.speed;
   sound.dataset.part = name;
   sound.onerror = () => {
     if (player.sounds.get(name) === sound) player.sounds.delete(name); // the stems are not beside the page
@@ -189,7 +190,8 @@ function advanceTones() {
   for (const note of between(run.notes, player.scheduled, until)) {
     if (!audible(note.part)) continue;
     const delay = Math.max(note.time - view.cursor, 0) / player.speed;
-    player.tones = [...player.tones.slice(-TONES_KEPT), playTone(note.pitch, delay, (note.offset - note.time) / player.speed)];
+    const tone = playTone(note.pitch, delay, (note.offset - note.time) / player.speed);
+    player.tones = [...player.tones.slice(-TONES_KEPT), tone];
   }
   player.scheduled = until;
   return view.cursor >= runEnd();
