@@ -27,7 +27,7 @@ with make_server(options.result, 0) as server, sync_playwright() as playwright:
     page.wait_for_selector("#tools")
     page.click("#bars-panel summary")
     page.click("#name")
-    for _ in range(24):
+    for _ in range(23):
         page.keyboard.press("n")
     page.wait_for_timeout(1500)
     page.screenshot(path=options.output, full_page=options.whole)
