@@ -40,6 +40,7 @@ wheel: .venv/developing
 
 benchmark: .venv/developing
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.unpitched
 
 # Basic Pitch without TensorFlow, in an environment of its own.
 peer:

@@ -1,12 +1,15 @@
 """The class that every instrument, built in or not, derives from."""
 
 import inspect
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from hearout.agents.bank import Bank, Template
+from hearout.agents.hit_bank import HitBank, hits_in
 from hearout.agents.learning import bank_at
+from hearout.basics.percussion import Stroke
 
 # Where an agent states no range, its plausibility fades beyond its templates.
 FREE, FURTHEST = 2, 12  # semitones beyond them at which it begins to, and at which the agent falls silent
@@ -33,6 +36,8 @@ class InstrumentAgent:
     """Semitones from sounding to written pitch."""
     clef: str = ""
     """ "treble", "alto", "bass" or "grand". Empty: whichever suits the notes."""
+    pitched: bool = True
+    """False for percussion: `templates` is then a folder of single hits, and `keys_of` the only hook that is asked."""
 
     _home: Path
 
@@ -60,3 +65,14 @@ class InstrumentAgent:
     def choose_template(self, pitch: int, expression: float) -> Template:
         """Return one of `self.bank.templates` for a note; `expression` runs from 0 (soft) to 1 (loud)."""
         return self.bank.nearest(pitch, expression)
+
+    @cached_property
+    def _hits(self) -> HitBank:
+        return hits_in(self._home / Path(self.templates).expanduser())
+
+    def keys_of(self, stroke: Stroke) -> Mapping[int, float]:
+        """Return the General MIDI keys that an unpitched player strikes, each with a confidence from 0 to 1.
+
+        By default it is the key of the most similar hit in `templates`. With this hook overridden, none are needed.
+        """
+        return self._hits.keys_of(stroke)

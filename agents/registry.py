@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from hearout.agents.builtin import BUILT_IN
+from hearout.agents.drums import Drums
 from hearout.agents.instrument import InstrumentAgent
 from hearout.basics.errors import HearoutWarning, InputError
 from hearout.basics.names import name_problem, plain, suggestion
@@ -21,6 +22,7 @@ AgentClass = type[InstrumentAgent]
 AgentSource = AgentClass | str | Path
 ENTRY_POINT = "hearout.agents"
 MOST_PLAYERS = 32
+SHIPPED: dict[str, AgentClass] = BUILT_IN | {Drums.name: Drums}  # the pitched ones, and the kit
 _OTHER_NAMES = {
     "sax": "saxophone",
     "contrabass": "double_bass",
@@ -28,6 +30,9 @@ _OTHER_NAMES = {
     "french_horn": "horn",
     "bass_guitar": "electric_bass",
     "pianoforte": "piano",
+    "drum": "drums",
+    "drum_kit": "drums",
+    "drum_set": "drums",
 }
 
 
@@ -46,7 +51,8 @@ def problems_of(kind: AgentClass) -> Iterator[str]:
     """Yield what is wrong with an agent class's attributes."""
     if problem := name_problem(getattr(kind, "name", None)):
         yield problem
-    if not isinstance(getattr(kind, "templates", None), str | Path):
+    names_strokes_itself = not kind.pitched and kind.keys_of is not InstrumentAgent.keys_of
+    if not isinstance(getattr(kind, "templates", "" if names_strokes_itself else None), str | Path):
         yield "it needs templates, a path"
     if not _is_whole(kind.program, 0, 127):
         yield "its program must be from 0 to 127"
@@ -109,7 +115,7 @@ def agents_in(path: Path) -> list[AgentClass]:
 
 def known_agents(sources: Iterable[AgentSource] = ()) -> dict[str, AgentClass]:
     """Return all agents by name. A user's replaces a package's, which replaces a built-in one."""
-    known = dict(BUILT_IN)
+    known = dict(SHIPPED)
     for entry in sorted(metadata.entry_points(group=ENTRY_POINT), key=lambda e: e.name):
         try:
             kind = checked(entry.load())
@@ -142,4 +148,13 @@ def players_named(instruments: str | Iterable[str | AgentClass], known: dict[str
         raise InputError(f"name from 1 to {MOST_PLAYERS} players, not {len(wanted)}")
     classes = [checked(item) for item in wanted if not isinstance(item, str)]
     known = known | {kind.name: kind for kind in classes}
-    return [find_agent(item, known) if isinstance(item, str) else known[item.name] for item in wanted]
+    players = [find_agent(item, known) if isinstance(item, str) else known[item.name] for item in wanted]
+    check_unpitched([kind.name for kind in players], known)
+    return players
+
+
+def check_unpitched(players: Iterable[str], known: dict[str, AgentClass]) -> None:
+    """Refuse a second unpitched player, whose sound could not be told from the first's."""
+    unpitched = [name for name in players if not known[name].pitched]
+    if len(unpitched) > 1:
+        raise InputError(f"only one player can be unpitched, not {' and '.join(unpitched)}")

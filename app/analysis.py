@@ -25,10 +25,12 @@ from hearout.corrections.in_run import CorrectedRun, inherited
 from hearout.corrections.record import Corrections
 from hearout.frontend.contours import measure_expression
 from hearout.frontend.recording import Recording, prepare
+from hearout.frontend.talk import KINDS
 from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
 from hearout.request import Request, Source, make_request, open_source
 from hearout.scene import Scene, write_files
 from hearout.scores.fitting import fit_score
+from hearout.separation.sifting import Sifted, sift
 from hearout.session import Cast, transcribe
 from hearout.summary import FORMAT, Summary
 
@@ -61,21 +63,24 @@ def journal_in(folder: Path, subscribers: Sequence[Subscriber], start: float) ->
 
 def _lowest_pitches(cast: Cast) -> dict[str, int]:
     """Return how low each named instrument goes; 0 for an agent that does not say."""
-    return {name: (cast.agents[name].pitch_range or (0,))[0] for name in cast.named or ()}
+    return {name: (cast.agents[name].pitch_range or (0,))[0] for name in cast.pitched().named or ()}
 
 
-def read_recording(request: Request, folder: Path) -> Recording:
-    """Decode the request's recording into `folder`, with its tuning as given or as found."""
+def read_recording(request: Request, folder: Path) -> Sifted:
+    """Decode the request's recording into `folder` and sift it. Its music has the tuning as given or as found."""
     recording = prepare(open_source(request.source, request.rate), folder, request.settings)
+    cast = replace(request.cast, given=request.score.readings[0]) if request.score else request.cast
+    sifted = sift(recording, request.settings, struck=bool(cast.unpitched(kit_heard=False)))
     if request.settings.tuning:
-        return recording
-    written = [note.pitch for note in request.score.readings[0]] if request.score else []
-    return settle_tuning(recording, request.name, _lowest_pitches(request.cast), written)
+        return sifted
+    written = [note.pitch for note in cast.pitched().given or ()]
+    return replace(sifted, music=settle_tuning(sifted.music, request.name, _lowest_pitches(request.cast), written))
 
 
-def _started(name: str, recording: Recording, cast: Cast) -> events.Started:
-    instruments = [note.instrument for note in cast.given] if cast.given else cast.named or cast.agents
-    agents = list(dict.fromkeys(instruments))
+def _started(name: str, sifted: Sifted, cast: Cast) -> events.Started:
+    recording = sifted.music
+    instruments = [note.instrument for note in cast.given] if cast.given else cast.named or cast.pitched().agents
+    agents = [name for name in dict.fromkeys([*instruments, cast.unpitched(kit_heard=sifted.kit)]) if name]
     return events.Started(0.0, "initiator", name, round(recording.duration, 3), recording.tuning, agents)
 
 
@@ -83,17 +88,23 @@ def _summary(recording: Recording, found: Transcription, ensemble: Ensemble) -> 
     return {
         "format": FORMAT,
         "version": hearout.__version__,
-        "parts": list(found.parts),
+        "parts": list(found.all_players),
         "runner_up": list(ensemble.runner_up) if ensemble.runner_up and found.notes else None,
         "players_confidence": ensemble.confidence if found.notes else None,
-        "notes": len(found.notes),
+        "notes": len(found.all_notes),
         "tuning": recording.tuning,
         "meter": found.meter,
         "duration": round(recording.duration, 3),
         "rate": recording.rate,
         "channels": recording.channels,
-        "players": [asdict(player) for player in found.players],
+        "players": [asdict(player) for player in found.all_players.values()],
     }
+
+
+def _not_music(sifted: Sifted, start: float) -> Summary:
+    """Return the start and end of each stretch, by kind, in the recording's seconds."""
+    spans = [(each.kind, [round(start + each.start, 2), round(start + each.end, 2)]) for each in sifted.stretches]
+    return {kind: [span for its_kind, span in spans if its_kind == kind] for kind in KINDS}
 
 
 def _as_given(notes: Sequence[Note], given: Sequence[Note]) -> list[Note]:
@@ -111,16 +122,15 @@ def _shifted(things: Iterable[Timed], seconds: float) -> list[Timed]:
     ]
 
 
-def _listen(
-    request: Request, identity: Summary, recording: Recording, folder: Path, journal: Journal
-) -> tuple[Scene, Heard]:
+def _listen(request: Request, identity: Summary, sifted: Sifted, folder: Path, journal: Journal) -> tuple[Scene, Heard]:
     """Run the actors. Return the scene, whose stems go into `folder`, and what was measured of its notes."""
     settings = request.settings
     cast = request.cast
+    recording = sifted.music
     if request.score:
         cast = replace(cast, given=fit_score(request.score, recording, settings))
-    journal.write(_started(request.name, recording, cast))
-    found, ensemble = transcribe(recording, cast, settings, journal, folder / "stems")
+    journal.write(_started(request.name, sifted, cast))
+    found, ensemble = transcribe(sifted, cast, settings, journal, folder / "stems")
     players = dict(zip(found.parts, found.players, strict=True))
     played = sorted(_shifted(found.notes, settings.start))
     expression = measure_expression(recording, played, players, settings.start, bends=settings.bends)
@@ -128,10 +138,12 @@ def _listen(
         doubt_tuning(recording, request.name, _lowest_pitches(cast), found.heard.candidates)
 
     # The actors count time from the excerpt's start, and a scene from the recording's.
-    notes = _shifted(_as_given(found.notes, cast.given) if cast.given else found.notes, settings.start)
+    given = cast.pitched().given
+    pitched = _as_given(found.notes, given) if given else found.notes
+    notes = _shifted([*pitched, *(found.struck.notes if found.struck else ())], settings.start)
     beats = [replace(beat, time=round(beat.time + settings.start, 3)) for beat in found.beats]
     chords = _shifted(found.chords, settings.start)
-    summary = _summary(recording, found, ensemble) | identity
+    summary = _summary(recording, found, ensemble) | _not_music(sifted, settings.start) | identity
     scene = Scene(sorted(notes), beats, chords, summary, folder, _expression=expression)
     return scene, evidence_of(found, settings.start)
 
@@ -140,17 +152,17 @@ def hear(
     request: Request, identity: Summary, folder: Path, scratch: Path, journal: Journal, corrections: Corrections
 ) -> Scene:
     """Answer a request, and make these earlier `corrections`. The decoded recording waits in `scratch`."""
-    recording = read_recording(request, scratch)
+    sifted = read_recording(request, scratch)
     try:
         if request.hints or corrections:
             run = CorrectedRun(request, corrections, journal)
             first_pass = replace(request, settings=replace(request.settings, stems=False))
-            scene, evidence = _listen(first_pass, identity, recording, folder, run.first_journal)
-            scene = run.finish(scene, evidence, recording, folder)
+            scene, evidence = _listen(first_pass, identity, sifted, folder, run.first_journal)
+            scene = run.finish(scene, evidence, sifted, folder)
         else:
-            scene, evidence = _listen(request, identity, recording, folder, journal)
+            scene, evidence = _listen(request, identity, sifted, folder, journal)
     finally:
-        recording.discard()
+        sifted.discard()
     write_evidence(folder / result_folder.EVIDENCE, evidence)
     return scene
 

@@ -44,16 +44,19 @@ def separate(
     name = instrument_of(target)
     settings = replace(request.settings, stems=True)
     stems = folder / "stems"
-    recording = read_recording(request, folder)
     cast = replace(request.cast, expected=name)
-    found, _ = transcribe(recording, cast, replace(settings, stems=melody is None), journal, stems)
+    if melody is not None and not cast.agents[name].pitched:
+        raise InputError(f"{name} has no pitches, so no notes can be named for it")
+    sifted = read_recording(replace(request, cast=cast), folder)
+    recording = sifted.whole
+    found, _ = transcribe(sifted, cast, replace(settings, stems=melody is None), journal, stems)
     if melody is not None:
-        given = with_melody(recording, found, cast.agents[name], melody)
-        transcribe(recording, Cast(cast.agents, given=given), settings, journal, stems)
+        given = with_melody(sifted.music, found, cast.agents[name], melody)
+        transcribe(sifted, Cast(cast.agents, given=given), settings, journal, stems)
         return recording, [stems / stem_file(name)]
-    parts = [part for part in found.parts if target in (instrument_of(part), part, f"{part}_1")]
-    if not any(note.part in parts for note in found.notes):
-        others = f", only {', '.join(found.parts)}" if found.parts else ""
+    parts = [part for part in found.all_players if target in (instrument_of(part), part, f"{part}_1")]
+    if not any(note.part in parts for note in found.all_notes):
+        others = f", only {', '.join(found.all_players)}" if found.all_players else ""
         raise InputError(f"{request.name}: no {target} is heard{others}")
     return recording, [stems / stem_file(part) for part in parts]
 

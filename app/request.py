@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from hearout.agents.builtin import BUILT_IN
 from hearout.agents.learning import stamp_of
-from hearout.agents.registry import AgentClass, AgentSource, known_agents, players_named
+from hearout.agents.registry import SHIPPED, AgentClass, AgentSource, known_agents, players_named
 from hearout.basics.errors import InputError
 from hearout.basics.names import printable
 from hearout.basics.settings import Settings
@@ -55,10 +54,10 @@ def array_hash(samples: Any, rate: float) -> str:
 
 def agent_stamp(kind: AgentClass) -> str:
     """Return a mark that changes when a user's agent or its templates do."""
-    templates = kind._home / Path(kind.templates).expanduser()
+    stamp = stamp_of(kind._home / Path(kind.templates).expanduser()) if hasattr(kind, "templates") else ()
     code = getattr(inspect.getmodule(kind), "__file__", None)
     text = Path(code).read_bytes() if code and Path(code).is_file() else b""
-    sizes = [(name, size) for name, size, _ in stamp_of(templates)]
+    sizes = [(name, size) for name, size, _ in stamp]
     return f"{kind.name} {hashlib.sha256(text + json.dumps(sizes).encode()).hexdigest()[:8]}"
 
 
@@ -103,7 +102,7 @@ class Request:
         settings = asdict(self.settings)
         del settings["patience"]  # it changes no result
         settings["instruments"] = sorted(cast.named) if cast.named else None
-        settings["agents"] = sorted(agent_stamp(kind) for kind in used if BUILT_IN.get(kind.name) is not kind)
+        settings["agents"] = sorted(agent_stamp(kind) for kind in used if SHIPPED.get(kind.name) is not kind)
         settings["experts"] = [kind.__qualname__ for kind in cast.experts]
         settings["score"] = file_hash(self.score.path)[:16] if self.score else None
         settings["hints"] = hints_stamp(self.hints) if self.hints else None
@@ -128,5 +127,6 @@ def make_request(
     written = read_score(Path(score), known, named) if score else None
     hinted = read_hints(Path(hints), known, named) if hints else ()
     open_source(source, rate)  # refuses what is no audio, or past the limits
-    cast = Cast(known, named, experts=checked_experts(experts))
+    open_to_kit = not named and not (written and written.timed)  # the drums of a written score are not read
+    cast = Cast(known, named, experts=checked_experts(experts), open_to_kit=open_to_kit)
     return Request(source, rate, cast, written, settings or Settings(), hinted)

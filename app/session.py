@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from hearout.agents.actor import AgentActor
+from hearout.agents.drums import Drums
 from hearout.agents.registry import AgentClass
+from hearout.agents.striking import StrikingActor
 from hearout.basics.names import instrument_of
 from hearout.basics.notes import Note, part_names
 from hearout.basics.settings import Settings
@@ -17,14 +19,14 @@ from hearout.blackboard.actor import Blackboard
 from hearout.blackboard.experts import Expert
 from hearout.buses import messages
 from hearout.buses.actor import M_BUS, P_BUS, Bus, Troupe
-from hearout.buses.events import Progress
+from hearout.buses.events import NotMusic, Progress
 from hearout.buses.journal import Journal
 from hearout.frontend.initiator import Initiator
 from hearout.frontend.note_finding import Found
 from hearout.frontend.promoter import Promoter
-from hearout.frontend.recording import Recording
 from hearout.integrator.actor import Integrator
 from hearout.mediator.actor import Mediator
+from hearout.separation.sifting import Sifted
 
 _SHARES = {"listen": 5.0, "mediate": 3.0, "separate": 5.0}  # of a run's time, roughly, in the passes' order
 _DONE_BY_ACTORS = 0.97  # the rest is the writing of the result
@@ -39,6 +41,27 @@ class Cast:
     expected: str | None = None
     given: Sequence[Note] | None = None  # in order of onset, with times from the excerpt's start
     experts: Sequence[type[Expert]] = ()
+    open_to_kit: bool = False  # drums that are heard join in: the user has not said who all the players are
+
+    def unpitched(self, *, kit_heard: bool) -> str | None:
+        """Return the unpitched agent that takes part, if any does."""
+        wanted = [*(self.named or ()), *(note.instrument for note in self.given or ()), self.expected]
+        if kit_heard and self.open_to_kit:
+            wanted.append(Drums.name)
+        return next((name for name in wanted if name in self.agents and not self.agents[name].pitched), None)
+
+    def pitched(self) -> "Cast":
+        """Return the cast without its unpitched agents. If only those play, it names nobody."""
+        agents = {name: kind for name, kind in self.agents.items() if kind.pitched}
+        given = [note for note in self.given or () if note.instrument in agents]
+        named = self.named if self.given is None else players_in(given)
+        return replace(
+            self,
+            agents=agents,
+            named=None if named is None else [name for name in named if name in agents],
+            expected=self.expected if self.expected in agents else None,
+            given=given or None,
+        )
 
 
 def players_in(notes: Sequence[Note]) -> list[str]:
@@ -65,21 +88,25 @@ def as_heard(given: Sequence[Note], players: Sequence[str]) -> tuple[Found, Indi
 
 
 @contextmanager
-def spawned(recording: Recording, cast: Cast, settings: Settings, journal: Journal, stems: Path) -> Iterator[Troupe]:
+def spawned(sifted: Sifted, cast: Cast, settings: Settings, journal: Journal, stems: Path) -> Iterator[Troupe]:
     """Start all the actors, and stop them whatever happens."""
-    named = cast.named
-    found = states = None
-    if cast.given is not None:
-        named = players_in(cast.given)
-        found, states = as_heard(cast.given, named)
-    agents = list(dict.fromkeys(named or cast.agents))
+    recording = sifted.music
+    pitched = cast.pitched()
+    named = pitched.named
+    found, states = as_heard(pitched.given, named) if pitched.given and named else (None, None)
+    agents = list(dict.fromkeys(pitched.agents if named is None else named))
+    unpitched = cast.unpitched(kit_heard=sifted.kit)
     troupe = Troupe(settings, journal)
     try:
-        troupe.spawn(Integrator, "integrator", agents, named, cast.expected)
+        troupe.spawn(Integrator, "integrator", agents, named, pitched.expected)
         troupe.spawn(Blackboard, "blackboard", cast.experts, recording.tuning, states)
-        troupe.spawn(Mediator, "mediator", recording, stems)
+        troupe.spawn(Mediator, "mediator", sifted, stems)
         for name in agents:
             troupe.spawn(AgentActor, name, cast.agents[name], recording.tuning)
+        if unpitched:
+            given = [note for note in cast.given or () if note.instrument == unpitched]
+            troupe.spawn(StrikingActor, unpitched, cast.agents[unpitched], given)
+            agents = [*agents, unpitched]
         troupe.spawn(Bus, M_BUS, ["mediator", "blackboard", "integrator", *agents])
         troupe.spawn(Bus, P_BUS, ["mediator", *agents])
         troupe.spawn(Promoter, "promoter", recording, found)
@@ -98,9 +125,10 @@ def share_done(message: messages.Advanced, settings: Settings) -> float:
 
 
 def transcribe(
-    recording: Recording, cast: Cast, settings: Settings, journal: Journal, stems: Path
+    sifted: Sifted, cast: Cast, settings: Settings, journal: Journal, stems: Path
 ) -> tuple[messages.Transcription, messages.Ensemble]:
     """Run the actors to the end. Stems, if the settings ask for them, go into the folder `stems`."""
+    recording = sifted.music
     ensembles = []
 
     def on_the_way(message: object) -> None:
@@ -111,8 +139,12 @@ def transcribe(
             done = share_done(message, settings)
             journal.write(Progress(time, "initiator", message.stage, done, dict(troupe.traffic)))
 
-    with spawned(recording, cast, settings, journal, stems) as troupe:
-        troupe.send("initiator", messages.Read("listen"))
+    journal.write(*(NotMusic(each.start, "initiator", round(each.end, 3), each.kind) for each in sifted.stretches))
+    with spawned(sifted, cast, settings, journal, stems) as troupe:
+        if cast.unpitched(kit_heard=sifted.kit):  # the integrator has the listening begin once it has their notes
+            troupe.send(P_BUS, messages.Strokes(sifted.strokes, recording.duration))
+        else:
+            troupe.send("initiator", messages.Read("listen"))
         transcription = troupe.wait_for(messages.Transcription, on_the_way)
         if settings.stems:
             troupe.send("mediator", transcription)

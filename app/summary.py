@@ -77,6 +77,7 @@ _PLAYER = {
     "clef": Rule("treble, alto, bass, grand or empty", lambda value: value in ("", "treble", "alto", "bass", "grand")),
     "centre": _number(0, 127),
 }
+_LATER_PLAYER = {"pitched": Rule("true or false", lambda value: isinstance(value, bool))}  # older results lack it
 _INPUT = {"name": _TEXT, "sha256": _TEXT}
 _SETTINGS = {"stems": Rule("true or false", lambda value: isinstance(value, bool))}
 
@@ -121,4 +122,4 @@ def check_content(path: Path, summary: Summary) -> None:
 
 def check_player(path: Path, player: dict[str, Any]) -> None:
     """Refuse a stored player that lacks a field, or has a bad one."""
-    _check(path, player, _PLAYER)
+    _check(path, player, _PLAYER | (_LATER_PLAYER if "pitched" in player else {}))

@@ -8,6 +8,7 @@ from hearout.basics.units import Floats
 # General MIDI's pianos and chromatic percussion, guitars and basses, plucked strings, and percussion.
 _DYING_PROGRAMS = frozenset([*range(16), *range(24, 40), *range(45, 48), *range(104, 109), *range(112, 120)])
 _PIANO_PROGRAMS = range(6)
+_VOICE_PROGRAMS = (52, 53)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,11 @@ class Expression:
 def is_sustained(program: int) -> bool:
     """Say whether an instrument's player shapes a note after its start, by its General MIDI program."""
     return program not in _DYING_PROGRAMS
+
+
+def is_sung(program: int) -> bool:
+    """Say whether an instrument is a human voice."""
+    return program in _VOICE_PROGRAMS
 
 
 def has_pedal(program: int) -> bool:

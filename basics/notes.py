@@ -53,6 +53,7 @@ class Player:
     transposition: int = 0  # semitones from sounding to written pitch
     clef: str = ""
     centre: float = 60.0  # the middle of its range
+    pitched: bool = True  # else its notes have General MIDI's percussion keys for pitches
 
     @property
     def chordal(self) -> bool:

@@ -9,7 +9,7 @@ from hearout.basics.names import suggestion
 from hearout.basics.times import parse_time
 
 STAGES = (
-    *("mediator", "template_filtering", "phase_tracking", "adaptation"),
+    *("sifting", "mediator", "template_filtering", "phase_tracking", "adaptation"),
     *("primitive_experts", "emergent_experts", "schema_experts"),
     *("onset_synchrony", "offset_synchrony", "proximity", "harmonicity", "common_movement"),
     *("pitch_proximity", "timbre_tracks", "duration_similarity", "metre", "motifs", "position", "harmonic_grouping"),

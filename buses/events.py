@@ -42,6 +42,15 @@ class Progress(Event):
 
 
 @dataclass(frozen=True)
+class NotMusic(Event):
+    """A stretch holds "speech" or "applause", which goes to the residual."""
+
+    event = "not_music"
+    end: float
+    kind: str
+
+
+@dataclass(frozen=True)
 class FramesCut(Event):
     """The initiator has cut a passage into frames."""
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hearout.basics.notes import Beat, Candidates, Chord, Frozen, Note, Player, Table, Traits
+from hearout.basics.percussion import Stroke
 from hearout.basics.units import COLUMN, Complexes, Floats, Indices, Mask
 
 PASSAGE = 512  # columns (12 s): the frames of one passage travel together
@@ -31,6 +32,22 @@ class Done(Frozen):
     """To the initiator: a passage has left the pipeline, so another may enter."""
 
     index: int
+
+
+@dataclass(frozen=True, eq=False)
+class Strokes(Frozen):
+    """P-Bus, before the first round: the strokes of the whole recording, for an unpitched agent to name."""
+
+    strokes: tuple[Stroke, ...]
+    duration: float  # of the recording
+
+
+@dataclass(frozen=True, eq=False)
+class Struck(Frozen):
+    """M-Bus: an unpitched agent's notes, in order. Its part has the agent's name."""
+
+    player: Player
+    notes: tuple[Note, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,6 +223,18 @@ class Transcription(Frozen):
     sources: Indices  # each note's row in `heard`
     shares: Floats  # (notes, parts): the belief that each part played it
     heard: Heard
+    struck: Struck | None = None  # the unpitched part, which the fields above leave out
+
+    @property
+    def all_notes(self) -> tuple[Note, ...]:
+        """The pitched notes, and then the unpitched."""
+        return self.notes + (self.struck.notes if self.struck else ())
+
+    @property
+    def all_players(self) -> dict[str, Player]:
+        """The player of each part; the unpitched one comes last."""
+        unpitched = {self.struck.player.instrument: self.struck.player} if self.struck else {}
+        return dict(zip(self.parts, self.players, strict=True)) | unpitched
 
 
 @dataclass(frozen=True, eq=False)

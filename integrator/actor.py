@@ -1,14 +1,16 @@
 """The information integrator: chooses the ensemble, then weighs all the evidence into labelled notes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
 
+from hearout.basics.notes import Note
 from hearout.basics.settings import Settings
 from hearout.buses import events, messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
 from hearout.integrator.decision import decide
+from hearout.integrator.drumming import with_drums, with_struck_reasons
 from hearout.integrator.ensemble import rank_ensembles
 from hearout.integrator.network import integrate, sounded
 from hearout.integrator.rhythm import USUAL_METER, find_beats
@@ -17,6 +19,7 @@ from hearout.integrator.scopes import Played
 UNISON_BELIEF = 1.3  # a note's beliefs add up to more than 1 only if two players have it
 UNISON_TRUST = 0.2  # the share of them that is left: a unison teaches neither player's timbre
 EVENTS_AT_ONCE = 200  # written to the activity log between two signs of life
+NOTHING_PLAYED = Played(*np.zeros((5, 0), int))
 
 
 def likeliest_ensemble(
@@ -61,7 +64,7 @@ def transcribed_event(actor: str, result: messages.Transcription, start: float) 
     """Describe the parts, beats and chords. The journal shifts no times inside lists, so `start` is added here."""
     beats = [[round(beat.time + start, 3), beat.beat] for beat in result.beats]
     chords = [[round(each.onset + start, 3), round(each.offset + start, 3), each.chord] for each in result.chords]
-    return events.Transcribed(0.0, actor, list(result.parts), beats, chords)
+    return events.Transcribed(0.0, actor, list(result.all_players), beats, chords)
 
 
 class Integrator(Actor):
@@ -79,6 +82,18 @@ class Integrator(Actor):
         self.heard: messages.Heard | None = None
         self.ensemble: messages.Ensemble | None = None
         self.adapted: set[str] = set()  # the agents that have given their second opinion
+        self.struck: messages.Struck | None = None  # the unpitched player's notes
+
+    @property
+    def strokes(self) -> tuple[Note, ...]:
+        """The unpitched player's notes, if there is one."""
+        return self.struck.notes if self.struck else ()
+
+    def on_struck(self, message: messages.Struck) -> None:
+        """Keep the unpitched player, unless it was neither named nor heard, and have the listening begin."""
+        if message.notes or self.named is not None:
+            self.struck = message
+        self.send("initiator", messages.Read("listen"))
 
     def on_heard(self, message: messages.Heard) -> None:
         """Keep the recording's notes."""
@@ -99,19 +114,23 @@ class Integrator(Actor):
         """Settle who plays, if the notes and every agent's opinion have come."""
         if not self.heard or len(self.opinions) < len(self.agents):
             return
-        if self.named:
+        if self.named is not None:
             self.ensemble = messages.Ensemble(tuple(self.opinions[name].player for name in self.named))
         else:
             opinions = [self.opinions[name] for name in self.agents]
             self.ensemble = likeliest_ensemble(self.heard, opinions, self.expected)
+            if self.struck and self.ensemble.runner_up:
+                self.ensemble = self.ensemble.but(runner_up=(*self.ensemble.runner_up, self.struck.player.instrument))
         names = [player.instrument for player in self.ensemble.players]
+        unpitched = [self.struck.player.instrument] if self.struck else []
         runner_up = list(self.ensemble.runner_up) if self.ensemble.runner_up else None
-        self.report(events.EnsembleChosen(0.0, self.name, names, runner_up, self.ensemble.confidence))
+        self.report(events.EnsembleChosen(0.0, self.name, names + unpitched, runner_up, self.ensemble.confidence))
         self.send(CONDUCTOR, self.ensemble)
         if names:
             self.send("blackboard", self.ensemble)
         else:
-            self.send(CONDUCTOR, nobody_played(self.heard, self.settings))
+            beats, meter = find_beats(with_drums(NOTHING_PLAYED, self.strokes), self.settings)
+            self.conclude(nobody_played(self.heard, self.settings).but(beats=beats, meter=meter), iter(()))
 
     def on_lines(self, lines: messages.Lines) -> None:
         """Answer the first lines with a verdict, and the final ones with the transcription."""
@@ -124,10 +143,16 @@ class Integrator(Actor):
     def transcribe(self, lines: messages.Lines) -> None:
         """Find the beats, weigh all the evidence, and hand the labelled notes to the conductor."""
         played = Played(**vars(sounded(lines)), level=lines.heard.candidates.level[lines.kept])
-        beats, meter = find_beats(played, self.settings)
+        beats, meter = find_beats(with_drums(played, self.strokes), self.settings)
         beliefs = integrate(lines, np.array([beat.time for beat in beats]), self.settings)
         keep_silent = bool(self.named) and not lines.given
-        transcription, reasons = decide(lines, beliefs, beats, meter, keep_silent=keep_silent)
+        self.conclude(*decide(lines, beliefs, beats, meter, keep_silent=keep_silent))
+
+    def conclude(self, transcription: messages.Transcription, reasons: Iterator[events.Labelled]) -> None:
+        """Add the unpitched part, report every note, and hand the result to the conductor."""
+        if self.struck and (self.strokes or transcription.notes):
+            transcription = transcription.but(struck=self.struck)
+        reasons = with_struck_reasons(reasons, transcription)
         self.report(transcribed_event(self.name, transcription, self.settings.start))
         while some := list(islice(reasons, EVENTS_AT_ONCE)):
             checkpoint()

@@ -13,6 +13,7 @@ from hearout.buses.events import Labelled
 from hearout.buses.messages import NO_NOTE, Lines, Transcription
 from hearout.integrator.knowledge import calibration
 from hearout.integrator.network import Beliefs
+from hearout.integrator.singing import joined
 
 MOST_DOUBT = 0.5  # a note is kept if the belief in "no note" is less than this
 SHORTEST_NOTE = 0.03  # seconds
@@ -181,7 +182,10 @@ def decide(
     if not lines.given:
         offset = trimmed_offsets(lines, state)
         kept &= offset - heard.onset >= SHORTEST_NOTE
+        kept, onset, offset = joined(lines, state, kept, offset)
+        lines = lines.but(heard=lines.heard.but(candidates=heard.but(onset=onset)))
     rows = np.flatnonzero(kept)
+    rows = rows[np.argsort(lines.heard.candidates.onset[rows], kind="stable")]
 
     seats = seating(lines, heard.pitch[rows], state[rows] - 1, keep_silent=keep_silent)
     order = list(seats.values())

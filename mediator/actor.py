@@ -12,8 +12,8 @@ from hearout.buses import messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
 from hearout.buses.events import Mediated
 from hearout.frontend.initiator import passage_count
-from hearout.frontend.recording import Recording
 from hearout.mediator.least_squares import ADAPTED_RIDGES, BANK_RIDGES, TAPS, Ridges, mediate, needs
+from hearout.separation.sifting import Sifted, with_sifted
 from hearout.separation.stem_files import StemFiles
 from hearout.separation.stems import stem_blocks
 from hearout.separation.tones import tones_of
@@ -75,10 +75,11 @@ def mediate_frames(
 class Mediator(Actor):
     """Hears both buses, and so comes to hold the agents' waveforms that the stems are made from."""
 
-    def __init__(self, troupe: Troupe, name: str, recording: Recording, folder: Path) -> None:
+    def __init__(self, troupe: Troupe, name: str, sifted: Sifted, folder: Path) -> None:
         """`folder` is where the stems go."""
         super().__init__(troupe, name)
-        self.recording = recording
+        self.sifted = sifted
+        self.recording = sifted.music
         self.folder = folder
         self.agents: set[str] = set()  # of the ensemble
         self.frames: dict[int, messages.Frames] = {}  # by passage, until they are answered
@@ -128,8 +129,9 @@ class Mediator(Actor):
         """Open the stems' files, and ask the initiator to pace their making."""
         adapted = self.settings.uses("adapted_waveforms")
         tones = tones_of(message, self.memory, self.activities, self.recording.tuning, adapted=adapted)
-        self.blocks = stem_blocks(self.recording, tones, self.settings, passage_count(self.recording))
-        self.files = StemFiles(self.folder, [*message.parts, "residual"], self.recording)
+        blocks = stem_blocks(self.recording, tones, self.settings, passage_count(self.recording))
+        self.blocks = with_sifted(blocks, self.sifted, as_stem=message.struck is not None)
+        self.files = StemFiles(self.folder, [*message.all_players, "residual"], self.recording)
         self.send("initiator", messages.Read("separate"))
 
     def on_span(self, message: messages.Span) -> None:

@@ -48,6 +48,7 @@ def tones_for(notes: Found, is_target: Mask, bank: Bank | None) -> Tones:
         stretch=piano_stretch(notes.pitch),
         template=template,
         decays=is_target & bool(bank and bank.decays),
+        sung=np.zeros(len(notes), bool),
         shares=np.column_stack([is_target, ~is_target]).astype(float),
     )
 

@@ -17,6 +17,7 @@ from hearout.basics.settings import Settings
 from hearout.basics.units import RATE, Complexes, Floats
 from hearout.frontend.recording import SILENCE, Recording, channel_weights
 from hearout.separation import space
+from hearout.separation.breath import add_breath
 from hearout.separation.in_channel import LOW_PARTIALS, separate_in_channel
 from hearout.separation.layout import Layout, lay_out
 from hearout.separation.masks import draw_part, unexplained
@@ -63,7 +64,9 @@ def masks_and_waves(
         power, own_waves = draw_part(column[rows], layout.position[rows], own, shares[rows], mixture.shape)
         powers.append(power)
         waves.append(own_waves)
-    all_power = sum(powers) + unexplained(np.abs(mixture))
+    magnitude = np.abs(mixture)
+    add_breath(powers, magnitude, (inner.start + np.arange(len(mixture))) * step, tones)
+    all_power = sum(powers) + unexplained(magnitude)
     scale = np.float32(settings.uses("soft_masks")) / all_power
     return [np.multiply(power, scale, out=power) for power in powers], waves
 

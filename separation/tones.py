@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hearout.basics.expression import is_sung
 from hearout.basics.notes import Table
 from hearout.basics.units import Floats, Mask, hertz
 from hearout.buses.messages import Activities, Transcription
@@ -27,6 +28,7 @@ class Tones(Table):
     stretch: Floats  # inharmonicity B, which is used only if the note decays
     template: Floats  # (notes, STEM_PARTIALS) amplitudes
     decays: Mask
+    sung: Mask
     shares: Floats  # (notes, parts): how much of the note goes to each part
 
     @property
@@ -76,6 +78,7 @@ def tones_of(
             proposed = amplitudes.any(axis=1)
             low = amplitudes[proposed]
             template[own[proposed], : low.shape[1]] = low / np.linalg.norm(low, axis=1, keepdims=True)
+    singers = {part for part, player in zip(result.parts, result.players, strict=True) if is_sung(player.program)}
     return Tones(
         onset=notes.onset,
         offset=np.array([note.offset for note in result.notes]),
@@ -83,5 +86,6 @@ def tones_of(
         stretch=traits.stretch,
         template=template,
         decays=decays,
+        sung=np.array([note.part in singers for note in result.notes], bool),
         shares=firm_shares(result.shares),
     )

@@ -86,7 +86,8 @@ def test_help_imports_nothing_heavy():
 
 def test_instruments_lists_every_built_in():
     rows = cli("instruments").stdout.splitlines()[1:]
-    assert len(rows) == 18 and rows[0].split()[:4] == ["violin", "G3", "to", "G7"]
+    assert len(rows) == 19 and rows[-1].split()[:2] == ["drums", "unpitched"]
+    assert rows[0].split()[:4] == ["violin", "G3", "to", "G7"]
 
 
 def test_an_archive_goes_on_past_a_bad_file(recording, tmp_path):

@@ -19,7 +19,8 @@ CLIPS = {"validate": 200, "heard": 3000, "unheard": 800, "all": 1000, "drills": 
 
 def run(script: str, *arguments: str, ships: str | None = None, name: str | None = None) -> None:
     """Run a step unless it is done. `ships` is the network that it trains, under its own `name` if it has one."""
-    done = WORK / "done" / "-".join([script, *([name] if name else arguments[:1])])
+    which = arguments[0] if script == "mixtures" else name or ""
+    done = WORK / "done" / f"{script} {which}".strip()
     if done.exists():
         return
     print("==", script, *arguments, flush=True)
@@ -54,6 +55,7 @@ def train(*, from_shipped: bool) -> None:
         run(script)
     for use, clips in CLIPS.items():
         run("mixtures", use, str(SIZES.of(clips)))
+    run("unpitched", *start("unpitched"), ships="unpitched")
     run("promoter", *start("promoter"), ships="promoter")
     run("presence")
 
@@ -62,8 +64,10 @@ def train(*, from_shipped: bool) -> None:
     run("banks", name="timbre-heard")
     run("context", *start("context"), ships="context")
     run("ensemble")
+    run("decision")
 
-    run("timbre", *(start("timbre") or ["--start", str(WORK / "timbre-heard.onnx")]), ships="timbre", name="timbre")
+    first = start("timbre") or ["--start", str(WORK / "timbre-heard.onnx")]
+    run("timbre", *first, "--rate", "0.009", ships="timbre", name="timbre")
     run("banks", "--centres", name="timbre")
     run("stems", *start("stems"), ships="stems")
     run("calibration")

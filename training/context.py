@@ -76,7 +76,7 @@ def summary(outputs: list[Tensor], examples: list[Example], centres: Tensor) -> 
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    options = training_options(__doc__, "context", 2000, ["unheard"]).parse_args()
+    options = training_options(__doc__, "context", 1200, ["unheard"]).parse_args()
     torch.manual_seed(0)
     examples = [example(*heard) for use in options.sets for heard in heard_in(use)]
     left_out = [example(*heard) for heard in heard_in("validate")]

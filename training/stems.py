@@ -78,7 +78,8 @@ def tones_in(random: np.random.Generator, clip: Clip) -> Tones:
     template = np.array([bank.memory[:, :STEM_PARTIALS] for bank in banks])[player, pitch]
     decays = np.array([bank.decays for bank in banks])[player]
     stretch = np.where(np.array(clip.instruments)[player] == "piano", piano_stretch(pitch), 0)
-    tones = Tones(onset, offset, hertz(pitch), stretch, template, decays, np.eye(len(banks))[player])
+    sung = np.array(clip.instruments)[player] == "voice"
+    tones = Tones(onset, offset, hertz(pitch), stretch, template, decays, sung, np.eye(len(banks))[player])
     return sounding(tones, 0, SECONDS - 0.1)
 
 

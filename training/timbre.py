@@ -190,7 +190,7 @@ def centre_on(model: Network, examples: list[Example]) -> None:
 
 def main() -> None:
     """Train, and write the weights and the centres to the work folder at each report."""
-    parser = training_options(__doc__, "timbre", 10000, ["heard", "unheard", "all"])
+    parser = training_options(__doc__, "timbre", 4000, ["heard", "unheard", "all"])
     parser.add_argument("--rate", type=float, default=0.012)
     options = parser.parse_args()
     torch.manual_seed(0)

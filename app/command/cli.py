@@ -197,6 +197,9 @@ def instruments(agents: Agents = None) -> None:
 
     rows = [["instrument", "range", "program", "templates"]]
     for name, kind in known_agents(agents or ()).items():
+        if not kind.pitched:
+            rows.append([name, "unpitched", str(kind.program), "-"])
+            continue
         try:
             known = Knowledge(kind())
         except HearoutError:

@@ -14,6 +14,7 @@ from hearout.basics.settings import Settings
 from hearout.basics.units import note_name
 from hearout.buses.journal import Subscriber
 from hearout.command import console
+from hearout.frontend.talk import KINDS
 from hearout.request import make_request
 from hearout.scene import Scene
 
@@ -46,22 +47,32 @@ class Outcome:
     error: str | None = None
 
 
-def _part_row(part: str, notes: Sequence[Note]) -> list[str]:
+def _part_row(part: str, notes: Sequence[Note], *, pitched: bool) -> list[str]:
     if not notes:
         return [part, "0", "not heard", ""]
     pitches = [note.pitch for note in notes]
     confidence = statistics.mean(note.confidence for note in notes)
-    return [part, str(len(notes)), f"{note_name(min(pitches))} to {note_name(max(pitches))}", f"{confidence:.2f}"]
+    span = f"{note_name(min(pitches))} to {note_name(max(pitches))}" if pitched else "unpitched"
+    return [part, str(len(notes)), span, f"{confidence:.2f}"]
+
+
+def _not_music_lines(scene: Scene) -> list[str]:
+    seconds = {kind: sum(end - start for start, end in scene.summary.get(kind, ())) for kind in KINDS}
+    return [f"{kind.capitalize()}: {total:.0f} s, left out of the parts." for kind, total in seconds.items() if total]
 
 
 def description(scene: Scene, *, guessed: bool) -> list[str]:
     """Return the lines that sum a result up; if its players were `guessed`, with the next best guess."""
     if not scene.notes:
-        return ["No notes were heard; the result is empty."]
-    rows = [_part_row(part, [note for note in scene.notes if note.part == part]) for part in scene.parts]
+        return ["No notes were heard; the result is empty.", *_not_music_lines(scene)]
+    rows = [
+        _part_row(part, [note for note in scene.notes if note.part == part], pitched=player.get("pitched", True))
+        for part, player in zip(scene.parts, scene.summary["players"], strict=True)
+    ]
     periods = [later.time - earlier.time for earlier, later in pairwise(scene.beats)]
     tempo = f"; {scene.meter} at about {60 / statistics.median(periods):.0f} bpm" if periods else ""
     lines = [*console.table([["part", "notes", "range", "confidence"], *rows]), f"A4 = {scene.tuning:g} Hz{tempo}"]
+    lines += _not_music_lines(scene)
     if guessed:
         lines.append(f"Players heard: {','.join(player['instrument'] for player in scene.summary['players'])}")
         lines.append(f"Runner-up:     {','.join(scene.summary['runner_up'] or ['none'])}")

@@ -10,6 +10,7 @@ from hearout.basics.notes import Beat
 from hearout.basics.settings import FASTEST_BPM, SLOWEST_BPM, Settings
 from hearout.basics.units import Floats
 from hearout.corrections.draft import Draft, Rhythm
+from hearout.integrator.drumming import with_drums
 from hearout.integrator.meter import Meter
 from hearout.integrator.rhythm import find_beats
 from hearout.integrator.scopes import Played
@@ -26,8 +27,8 @@ def played_in(draft: Draft) -> Played:
     return Played(
         onset=np.array([note.onset for note in notes]),
         offset=np.array([note.offset for note in notes]),
-        pitch=np.array([note.pitch for note in notes]),
-        player=np.array([draft.parts.index(note.part) for note in notes]),
+        pitch=np.array([note.pitch for note in notes], int),
+        player=np.array([draft.parts.index(note.part) for note in notes], int),
         level=np.square([note.velocity / _LOUDNESS_UNIT for note in notes]),
     )
 
@@ -93,7 +94,8 @@ def set_meter(draft: Draft, name: str) -> Draft:
     if old.compound == new.compound or not draft.entries:
         return replace(draft, rhythm=_counted(rhythm, _times(rhythm)))
     downbeat = rhythm.bar_lines[0] if rhythm.bar_lines else None
-    beats, _ = find_beats(played_in(draft), replace(settings, downbeat=downbeat))
+    strokes = [note for note in draft.notes if note.part not in draft.pitched.parts]
+    beats, _ = find_beats(with_drums(played_in(draft.pitched), strokes), replace(settings, downbeat=downbeat))
     return replace(draft, rhythm=Rhythm(name, beats, rhythm.bar_lines[:1]))
 
 

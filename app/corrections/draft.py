@@ -122,6 +122,14 @@ class Draft:
         """The notes, in order."""
         return sorted(entry.note for _, entry in self.in_order)
 
+    @cached_property
+    def pitched(self) -> "Draft":
+        """The draft without its unpitched player, whose notes have no rivals, no harmony and no contours."""
+        seats = tuple(seat for seat in self.seats if seat.player.pitched)
+        parts = {seat.part for seat in seats}
+        entries = {number: entry for number, entry in self.entries.items() if entry.note.part in parts}
+        return replace(self, entries=entries, seats=seats)
+
     def seat(self, part: str) -> Seat:
         """Return a part's seat, or raise InputError."""
         if part not in self.parts:

@@ -33,7 +33,7 @@ def _instruments(draft: Draft, agents: Agents) -> list[Instrument]:
     for seat in draft.seats:
         known = Knowledge(agent_for(seat.player, agents)())
         sounds_like = instrument_of(seat.was or seat.part)  # a player who is renamed sounds as it did
-        centre = agents[sounds_like]().bank.timbre if sounds_like in agents else None
+        centre = agents[sounds_like]().bank.timbre if sounds_like in agents and agents[sounds_like].pitched else None
         instruments.append(Instrument(seat.player, centre, known.plausibility, known.bank.memory))
     return instruments
 
@@ -71,8 +71,8 @@ def _moved(draft: Draft, entry: Entry, decided: Redecided, row: int) -> Entry:
     return Entry(note, entry.source, Reasons(entry.reasons.suspect, runner_up, evidence))
 
 
-def followed(draft: Draft, evidence: Heard, agents: Agents) -> Draft:
-    """Decide again the part of each note that is not set. It starts from the run's labels, so order does not matter."""
+def _changes(draft: Draft, evidence: Heard, agents: Agents) -> dict[int, Entry]:
+    """Return the entries that move, of a draft whose players are all pitched."""
     numbers = [number for number, _ in draft.in_order]
     entries = [entry for _, entry in draft.in_order]
     originals = draft.original.scene.notes
@@ -80,9 +80,14 @@ def followed(draft: Draft, evidence: Heard, agents: Agents) -> Draft:
     heard, measured = evidence_for(evidence, [entry.note for entry in entries], sources)
 
     decided = redecide(heard, _labels(draft, measured), _instruments(draft, agents), settings_of(draft.original))
-    changes = {
+    return {
         number: _moved(draft, entry, decided, row)
         for row, (number, entry) in enumerate(zip(numbers, entries, strict=True))
         if not entry.set_by and (draft.parts[decided.player[row]] != entry.note.part or not entry.reasons.evidence)
     }
+
+
+def followed(draft: Draft, evidence: Heard, agents: Agents) -> Draft:
+    """Decide again the part of each note that is not set. It starts from the run's labels, so order does not matter."""
+    changes = _changes(draft.pitched, evidence, agents) if draft.pitched.entries else {}
     return replace(draft.changed(changes), settled=True)

@@ -22,9 +22,9 @@ from hearout.corrections.reasons import reasons_among
 from hearout.corrections.record import Corrections, corrected
 from hearout.corrections.record_file import read_corrections
 from hearout.corrections.sound import make_stems
-from hearout.frontend.recording import Recording
 from hearout.request import Request
 from hearout.scene import Scene
+from hearout.separation.sifting import Sifted
 from hearout.summary import Summary
 
 _FIRST_PASS = 0.4  # of the time of a run that makes stems afterwards
@@ -87,7 +87,7 @@ class CorrectedRun:
             early = replace(event, offset=event.offset - start) if isinstance(event, Labelled) else event
             self.journal.write(replace(early, time=event.time - start))
 
-    def finish(self, heard: Scene, evidence: Heard, recording: Recording, folder: Path) -> Scene:
+    def finish(self, heard: Scene, evidence: Heard, sifted: Sifted, folder: Path) -> Scene:
         """Correct what the first pass `heard`, and write the corrections and the stems into `folder`."""
         agents = self.request.cast.agents
         draft = draft_of(Original(heard, reasons_among(self.withheld, self.request.settings.start)))
@@ -98,9 +98,9 @@ class CorrectedRun:
             message = f"{len(draft.dormant)} corrected notes have no part or time in this run; they stay stored"
             warnings.warn(message, HearoutWarning, stacklevel=2)
 
-        scene = scene_of(draft, folder, recording)
+        scene = scene_of(draft, folder, sifted.music)
         self._tell(decision_of(draft, scene))
         keep_corrections(draft, folder)
         if self.request.settings.stems:
-            make_stems(recording, draft, agents, folder / "stems", self._during_stems)
+            make_stems(sifted, draft, agents, folder / "stems", self._during_stems)
         return scene

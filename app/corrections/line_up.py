@@ -26,9 +26,11 @@ def _registers(draft: Draft, seats: Sequence[Seat], names: Mapping[str, str]) ->
 def reseated(draft: Draft, seats: Sequence[Seat], names: Mapping[str, str]) -> Draft:
     """Put a new line-up in place. `names` gives the new part of each old one that stays.
 
-    The notes of a part that goes are given to the nearest in register, until they are decided again.
+    The notes of a part that goes are given to the nearest in register, until they are decided again. Strokes go with
+    their player, and are given to none.
     """
-    registers = _registers(draft, seats, names)
+    registers = _registers(draft, [seat for seat in seats if seat.player.pitched], names)
+    staying = {*names, *(draft.pitched.parts if registers else ())}
 
     def nearest(note: Note) -> str:
         return min(registers, key=lambda part: abs(registers[part] - note.pitch))
@@ -38,7 +40,7 @@ def reseated(draft: Draft, seats: Sequence[Seat], names: Mapping[str, str]) -> D
             return Entry(in_part(entry.note, part), entry.source, entry.reasons.renamed(names), entry.set_by)
         return Entry(in_part(entry.note, nearest(entry.note)), entry.source, replace(entry.reasons, evidence={}))
 
-    entries = {number: moved(entry) for number, entry in draft.entries.items()}
+    entries = {number: moved(entry) for number, entry in draft.entries.items() if entry.note.part in staying}
     same_players = len(names) == len(seats) == len(draft.seats)
     return replace(draft, entries=entries, seats=tuple(seats), settled=draft.settled and same_players)
 
@@ -47,6 +49,8 @@ def _numbered(draft: Draft, seats: Sequence[Seat]) -> Draft:
     """Reseat the draft. Each of the `seats` still bears its old part's name, and a new one none."""
     if not 1 <= len(seats) <= MOST_PLAYERS:
         raise InputError(f"there must be from 1 to {MOST_PLAYERS} players")
+    if sum(not seat.player.pitched for seat in seats) > 1:
+        raise InputError("only one player can be unpitched")
     parts = part_names([seat.player.instrument for seat in seats])
     names = {seat.part: part for seat, part in zip(seats, parts, strict=True) if seat.part}
     return reseated(draft, [replace(seat, part=part) for seat, part in zip(seats, parts, strict=True)], names)
@@ -64,7 +68,8 @@ def _player_named(draft: Draft, name: str, agents: Agents) -> Player:
     for seat in draft.seats:
         if plain(seat.player.instrument) == plain(name):
             return seat.player
-    return Knowledge(find_agent(name, agents)()).player
+    kind = find_agent(name, agents)
+    return Knowledge(kind()).player if kind.pitched else Player(kind.name, kind.program, pitched=False)
 
 
 def rename(draft: Draft, part: str, name: str, agents: Agents) -> Draft:

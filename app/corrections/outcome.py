@@ -30,9 +30,9 @@ def _chords(draft: Draft) -> list[Chord]:
     old, new = (sorted((note.onset, note.offset, note.pitch) for note in each.notes) for each in (scene, draft))
     if old == new and beats == [beat.time for beat in scene.beats]:
         return scene.chords
-    if not new or not beats:
+    if not draft.pitched.entries or not beats:
         return []
-    groups = chords.create_hypotheses(played_in(draft), np.array(beats))
+    groups = chords.create_hypotheses(played_in(draft.pitched), np.array(beats))
     beliefs = propagate({"chord": np.tile(groups.scores, chords.HYPOTHESES)}, [chord_transition_links(groups)])
     return list(chords.chords_of(groups, beliefs["chord"]))
 
@@ -60,9 +60,9 @@ def _expression(draft: Draft, recording: Recording | None) -> Expression:
         return draft.original.scene._expression
     if not recording:
         return _carried_expression(draft)
-    players = {seat.part: seat.player for seat in draft.seats}
+    players = {seat.part: seat.player for seat in draft.pitched.seats}
     bends = settings_of(draft.original).bends
-    return measure_expression(recording, draft.notes, players, draft.original.start, bends=bends)
+    return measure_expression(recording, draft.pitched.notes, players, draft.original.start, bends=bends)
 
 
 def scene_of(draft: Draft, folder: Path, recording: Recording | None) -> Scene:

@@ -70,11 +70,11 @@ def _write_stems(draft: Draft, folder: Path, work: Path, agents: Agents, report:
             _link(stems, work)
             return None
     report("Reading the sound", 0)
-    recording = sound.recording_of(folder, draft.original, work / result_folder.SCRATCH)
+    sifted = sound.sifted_for(sound.recording_of(folder, draft.original, work / result_folder.SCRATCH), draft)
     sound.make_stems(
-        recording, draft, agents, work / "stems", lambda event: report("Making stems", _DONE_WITH_STEMS * event.done)
+        sifted, draft, agents, work / "stems", lambda event: report("Making stems", _DONE_WITH_STEMS * event.done)
     )
-    return recording
+    return sifted.music
 
 
 def _print_again(folder: Path, work: Path) -> None:

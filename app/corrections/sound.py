@@ -13,6 +13,7 @@ import soundfile
 
 from hearout import result_folder
 from hearout.agents.builtin import BUILT_IN
+from hearout.agents.drums import Drums
 from hearout.agents.registry import AgentClass
 from hearout.basics.errors import InputError
 from hearout.basics.names import stem_file
@@ -29,6 +30,7 @@ from hearout.frontend.decoding import open_file
 from hearout.frontend.recording import Recording, prepare
 from hearout.frontend.stream import Stream
 from hearout.request import file_hash
+from hearout.separation.sifting import Sifted, sift
 from hearout.separation.stem_files import StemFiles
 from hearout.session import Cast, transcribe
 from hearout.summary import Summary
@@ -93,10 +95,17 @@ def recording_of(folder: Path, original: Original, scratch: Path) -> Recording:
     return prepare(open_file(_recording_near(folder, summary)), scratch, excerpt)
 
 
+def sifted_for(recording: Recording, draft: Draft) -> Sifted:
+    """Take out of the sound what a run with the draft's players would."""
+    return sift(recording, settings_of(draft.original), struck=any(not seat.player.pitched for seat in draft.seats))
+
+
 def agent_for(player: Player, agents: Agents) -> AgentClass:
     """Return a player's agent. If none has its name, the nearest in General MIDI stands in, and adapts as any does."""
     if player.instrument in agents:
         return agents[player.instrument]
+    if not player.pitched:
+        return type("StandIn", (Drums,), {"name": player.instrument})
     nearest = min(BUILT_IN.values(), key=lambda kind: abs(kind.program - player.program))
     own = {
         "name": player.instrument,
@@ -106,9 +115,7 @@ def agent_for(player: Player, agents: Agents) -> AgentClass:
     return type("StandIn", (nearest,), own)
 
 
-def _run_on(
-    recording: Recording, draft: Draft, agents: Agents, stems: Path | None, on_progress: OnProgress
-) -> Transcription:
+def _run_on(sifted: Sifted, draft: Draft, agents: Agents, stems: Path | None, on_progress: OnProgress) -> Transcription:
     """Run the actors with a draft's notes as their score."""
 
     def in_excerpt(note: Note) -> Note:
@@ -122,13 +129,14 @@ def _run_on(
     kinds = {seat.player.instrument: agent_for(seat.player, agents) for seat in draft.seats}
     cast = Cast(kinds, given=[in_excerpt(note) for note in draft.notes])
     settings = replace(settings_of(draft.original), stems=stems is not None)
-    found, _ = transcribe(recording, cast, settings, Relay(pass_on), stems or recording.folder)
+    found, _ = transcribe(sifted, cast, settings, Relay(pass_on), stems or sifted.whole.folder)
     return found
 
 
 def measure_evidence(recording: Recording, draft: Draft, agents: Agents) -> Heard:
     """Measure a draft's notes as a run does."""
-    return evidence_of(_run_on(recording, draft, agents, None, lambda _: None), draft.original.start)
+    found = _run_on(sifted_for(recording, draft), draft, agents, None, lambda _: None)
+    return evidence_of(found, draft.original.start)
 
 
 def _write_plain(recording: Recording, folder: Path, name: str) -> None:
@@ -139,11 +147,11 @@ def _write_plain(recording: Recording, folder: Path, name: str) -> None:
             files.write([block if name == "residual" else np.zeros_like(block)])
 
 
-def make_stems(recording: Recording, draft: Draft, agents: Agents, folder: Path, on_progress: OnProgress) -> None:
+def make_stems(sifted: Sifted, draft: Draft, agents: Agents, folder: Path, on_progress: OnProgress) -> None:
     """Write a stem for each of a draft's parts, and the residual."""
-    heard = _run_on(recording, draft, agents, folder, on_progress).parts if draft.entries else ()
+    heard = _run_on(sifted, draft, agents, folder, on_progress).all_players if draft.entries else {}
     for part in draft.parts:
         if part not in heard:
-            _write_plain(recording, folder, part)
+            _write_plain(sifted.whole, folder, part)
     if not heard:
-        _write_plain(recording, folder, "residual")
+        _write_plain(sifted.whole, folder, "residual")

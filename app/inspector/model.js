@@ -31,6 +31,7 @@ const run = {
   notes: [], // the integrator's
   beats: [],
   chords: [],
+  notMusic: [], // stretches of speech and of applause
   residuals: [], // the mediator's
   lanes: new Map(), // agent -> its activities
   activity: new Map(), // note number -> agent -> activity, or null where it was silent
@@ -122,6 +123,9 @@ const HANDLERS = new Map(Object.entries({
   progress(event) {
     run.stage = event.stage;
     run.done = event.done;
+  },
+  not_music(event) {
+    run.notMusic.push(event);
   },
   frames(event) {
     run.tiles.push({ time: event.time, end: event.end, source: event.spectrogram, requested: false, image: null });

@@ -10,6 +10,7 @@ const SOURCES = [
   ["line", "How well it goes on from the player's last notes."],
   ["belief", "The integrator's verdict on all the evidence."],
 ];
+const MOST_STRETCHES = 4; // of speech, or of applause, whose times are listed
 const STAGES = { listen: "Listening", mediate: "Mediating the agents' proposals", separate: "Making stems" };
 
 const percent = (share) => `${Math.round(100 * share)}%`;
@@ -43,6 +44,12 @@ function facts() {
   else if (run.state === "running") known.push(`${run.suspects.length} notes suspected so far`);
   if (run.beats.length > 1) known.push(`${run.meter} at ${medianBpm()} bpm`);
   if (started) known.push(`A4 = ${run.tuning} Hz`);
+  for (const kind of new Set(run.notMusic.map((each) => each.kind))) {
+    const own = run.notMusic.filter((each) => each.kind === kind);
+    const spans = own.map(({ time, end }) => `${clock(time, 0)}–${clock(end, 0)}`);
+    const more = spans.length > MOST_STRETCHES ? ` and ${spans.length - MOST_STRETCHES} more` : "";
+    known.push(`${kind} at ${spans.slice(0, MOST_STRETCHES).join(", ")}${more}`);
+  }
   if (run.runnerUp) known.push(`runner-up ensemble: ${run.runnerUp.join(", ")}`);
   return known.join(" · ");
 }
@@ -145,7 +152,8 @@ function explain(note) {
   redraw();
   if (!note) return;
   const title = element("h2");
-  title.append(swatch(note.part), `${spelled(note.pitch, note.time)} · ${note.part}`);
+  const name = run.result?.drum_names?.[note.part]?.[note.pitch] ?? spelled(note.pitch, note.time);
+  title.append(swatch(note.part), `${name} · ${note.part}`);
   const when = `${clock(note.time, 2)} to ${clock(note.offset, 2)}.`;
   const suspect = run.suspects[note.note];
   const presence = suspect ? ` The promoter gave it ${percent(suspect.presence)} of being a note.` : "";

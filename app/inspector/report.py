@@ -8,8 +8,10 @@ from typing import Any
 
 from hearout import result_folder
 from hearout.basics.names import stem_file
+from hearout.basics.percussion import KEYS
 from hearout.inspector.engraving import engrave, no_pages
 from hearout.inspector.spelling import spellings
+from hearout.writers.drum_staff import head_of
 from hearout.writers.pdf import can_print
 
 _HERE = Path(__file__).parent
@@ -63,12 +65,15 @@ def result_data(folder: Path, summary: dict[str, Any], bars: int, *, served: boo
     ]
     files = [*_FILES, *engraved, result_folder.ACTIVITY, result_folder.SUMMARY]
     score = engrave(folder / "score.musicxml", bars) if summary["notes"] else no_pages("There are no notes to write.")
+    players = zip(summary["parts"], summary["players"], strict=True)
+    unpitched = [part for part, player in players if not player.get("pitched", True)]
     return {
         "meter": summary["meter"],
         "stems": stems,
         "files": files + [f"stems/{stem_file(name)}" for name in stems],
         "score": score,
         "spellings": spellings(folder, summary),
+        "drum_names": {part: {key: head_of(key).name for key in KEYS} for part in unpitched},
     }
 
 

@@ -54,6 +54,20 @@ function drawSpectrogram(pen) {
   }
 }
 
+/** Shade each stretch of speech or applause, and name it. Applause is named lower, since the two may overlap. */
+function drawNotMusic(pen, ink) {
+  pen.fillStyle = ink.soft;
+  for (const { time, end, kind } of inView(run.notMusic, run.duration)) {
+    const left = Math.max(xOf(time), GUTTER);
+    const width = xOf(end) - left;
+    if (width <= 0) continue;
+    pen.globalAlpha = 0.12;
+    pen.fillRect(left, ROLL_TOP, width, view.height);
+    pen.globalAlpha = 1;
+    if (width > pen.measureText(kind).width + 8) pen.fillText(kind, left + 4, ROLL_TOP + (kind === "speech" ? 10 : 24));
+  }
+}
+
 function drawBeats(pen, ink) {
   const beats = inView(run.beats);
   const room = (view.width - GUTTER) / beats.length;
@@ -133,6 +147,7 @@ function drawRoll(pen, ink) {
   pen.rect(GUTTER, ROLL_TOP, view.width, view.height);
   pen.clip();
   drawSpectrogram(pen);
+  drawNotMusic(pen, ink);
   drawBeats(pen, ink);
   if (view.strands && view.span < WIDEST_WITH_STRANDS) drawStrands(pen, ink);
   drawNotes(pen, ink);

@@ -20,6 +20,9 @@ def spellings(folder: Path, summary: dict[str, Any]) -> dict[int, list[dict[str,
     with contextlib.suppress(InputError):  # the page then has its usual names
         beats = read_beats(folder / "beats.csv")
         notes = read_notes(folder / "notes.csv", summary["parts"], lambda name, _: name)
+    players = zip(summary["parts"], summary["players"], strict=True)
+    unpitched = {part for part, player in players if not player.get("pitched", True)}
+    notes = [note for note in notes if note.part not in unpitched]
     if not notes:
         return {}
     grid = Grid(beats, Meter(summary["meter"]), first_onset=notes[0].onset)

@@ -83,8 +83,9 @@ def _fit_table(score: Score, heard: Found, recording: Recording, settings: Setti
     )
     if not notes:
         raise _refusal(score, "none of its notes lies in the excerpt")
-    if (share := share_sounding(notes, heard)) < LEAST_SOUNDING:
-        raise _refusal(score, f"only {share:.0%} of its notes are heard" + _hint(notes, heard, recording, timed=True))
+    pitched = [note for note in notes if note.instrument not in score.unpitched]
+    if pitched and (share := share_sounding(pitched, heard)) < LEAST_SOUNDING:
+        raise _refusal(score, f"only {share:.0%} of its notes are heard" + _hint(pitched, heard, recording, timed=True))
     return notes
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from hearout.agents.registry import MOST_PLAYERS, AgentClass, find_agent
+from hearout.agents.registry import MOST_PLAYERS, AgentClass, check_unpitched, find_agent
 from hearout.basics.errors import InputError
 from hearout.basics.names import instrument_of, plain
 from hearout.basics.notes import Note
@@ -34,6 +34,7 @@ class Score:
     path: Path
     readings: list[list[Note]]  # as written, then with repeats or jumps left out; each in order of onset
     timed: bool  # in the recording's seconds, rather than in quarter notes
+    unpitched: frozenset[str] = frozenset()  # the instruments whose notes have keys for pitches
 
 
 def _table_notes(path: Path, known: dict[str, AgentClass]) -> list[Note]:
@@ -77,11 +78,13 @@ def _open_score(path: Path, known: dict[str, AgentClass], named: list[str] | Non
     check_file(path)
     with path.open("rb") as file:
         start = file.read(_START)
+    pitched = {name: kind for name, kind in known.items() if kind.pitched}  # written drums are not read
+    named = named and [name for name in named if name in pitched]
     if is_midi(start):
-        return _written_score(path, iter([midi_parts(path)]), known, named)
+        return _written_score(path, iter([midi_parts(path)]), pitched, named)
     if start.startswith(PACKED) or decode(start).lstrip().startswith("<"):
-        return _written_score(path, musicxml_readings(path, packed=start.startswith(PACKED)), known, named)
-    return Score(path, [_table_notes(path, known)], timed=True)
+        return _written_score(path, musicxml_readings(path, packed=start.startswith(PACKED)), pitched, named)
+    return Score(path, [_table_notes(path, known)], timed=True, unpitched=frozenset(known.keys() - pitched))
 
 
 def read_score(path: Path, known: dict[str, AgentClass], named: list[str] | None) -> Score:
@@ -92,6 +95,7 @@ def read_score(path: Path, known: dict[str, AgentClass], named: list[str] | None
         raise InputError(f"{path}: it holds no notes")
     if len(players) > MOST_PLAYERS:
         raise InputError(f"{path}: it has {len(players)} players, and the limit is {MOST_PLAYERS}")
-    if named and set(named) != set(players):
+    check_unpitched(players + [name for name in named or () if name not in players], known)
+    if named and {name for name in named if known[name].pitched or name in players} != set(players):
         raise InputError(f"{path}: its players are {', '.join(players)}, not {', '.join(named)}")
     return score

@@ -40,6 +40,7 @@ _SHORT_NAMES = {
     "flute": "Fl.", "oboe": "Ob.", "clarinet": "Cl.", "bassoon": "Bsn.", "saxophone": "Sax.", "horn": "Hn.",
     "trumpet": "Tpt.", "trombone": "Tbn.", "tuba": "Tba.", "violin": "Vln.", "viola": "Vla.", "cello": "Vc.",
     "double_bass": "Db.", "piano": "Pno.", "guitar": "Gtr.", "electric_bass": "Bass", "xylophone": "Xyl.",
+    "drums": "Dr.",
 }  # fmt: skip
 LONGEST_SHORT_NAME = 5  # letters
 
@@ -60,7 +61,7 @@ class Clef:
     @property
     def middle(self) -> int:
         """The note on its middle line, in steps from C0."""
-        return {"F": 24, "C": 28, "G": 32}[self.sign] + 2 * (3 - self.line)
+        return {"F": 24, "C": 28, "G": 32, "percussion": 32}[self.sign] + 2 * (3 - self.line)
 
 
 CLEFS = {
@@ -68,6 +69,7 @@ CLEFS = {
     "alto": Clef("C", 3, 48, 76),
     "tenor": Clef("C", 4, 50, 72),
     "bass": Clef("F", 4, 0, 64),
+    "percussion": Clef("percussion", 2, 0, 127),  # its places are named as the treble's
 }
 _OTHER_CLEFS = {
     "cello": ("tenor", "treble"),
@@ -85,6 +87,8 @@ RARITY_COSTS = np.array([0, 0.4, 1.3])  # for each bar in their own clef, in the
 
 def place_of(player: Player, players: Sequence[Player]) -> tuple[Family, float]:
     """Return a player's family and rank in it. A lone horn sits among the woodwind; an orchestra's are on top."""
+    if not player.pitched:
+        return Family.ACCOMPANIMENT, len(_PLACES)  # under the bass, as in a band's score
     unknown = (Family.ACCOMPANIMENT if player.chordal else Family.OTHERS, 0)
     family, rank = _PLACES.get(player.program, unknown)
     if family == Family.ACCOMPANIMENT and player.program == 0 and not player.chordal:  # an agent that names no program
@@ -116,6 +120,8 @@ def transposition_of(player: Player, notes: Sequence[Note]) -> int:
 
 def clef_for(player: Player, notes: Sequence[Note], shift: int) -> str:
     """Return the player's own clef, or else the one that suits the notes; "grand" for two staves."""
+    if not player.pitched:
+        return "percussion"
     if player.clef:
         return player.clef
     pitches = [note.pitch + shift for note in notes] or [round(player.centre)]

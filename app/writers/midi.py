@@ -143,10 +143,13 @@ def channels_for(players: Sequence[Player]) -> list[tuple[int, int]]:
 
     Past fifteen, a part shares the channel number of one with its program if it can, for players that ignore ports.
     """
-    channels = CHANNELS[: len(players)]
-    for index, player in enumerate(players[len(CHANNELS) :]):
-        alike = [channel for other, channel in zip(players, channels, strict=False) if other.program == player.program]
+    pitched = [player for player in players if player.pitched]
+    channels = CHANNELS[: len(pitched)]
+    for index, player in enumerate(pitched[len(CHANNELS) :]):
+        alike = [channel for other, channel in zip(pitched, channels, strict=False) if other.program == player.program]
         channels.append(min(alike, key=channels.count) if alike else CHANNELS[index % len(CHANNELS)])
+    in_turn = iter(channels)
+    channels = [next(in_turn) if player.pitched else DRUM_CHANNEL for player in players]
     return [(channels[:index].count(channel), channel) for index, channel in enumerate(channels)]
 
 

@@ -12,8 +12,10 @@ from hearout.basics.names import printable
 from hearout.writers import mark_xml, staff
 from hearout.writers.accidentals import Accidentals, Transposer
 from hearout.writers.conventions import CLEFS, Family, clefs_by_bar
+from hearout.writers.drum_staff import head_of
 from hearout.writers.grid import BEAT
 from hearout.writers.marks import Mark
+from hearout.writers.midi import DRUM_CHANNEL
 from hearout.writers.score import Part, Score
 from hearout.writers.staff import Sign
 from hearout.writers.voice_xml import Voice, add, voice_elements
@@ -30,6 +32,21 @@ def brackets_of(parts: Sequence[Part]) -> list[list[Part]]:
     return [own for own in families if len(own) > 1]
 
 
+def add_instruments(head: Element, part: Part, prefix: str) -> None:
+    """Say what a part is played back with: one program, or a sound of the drum channel for each key that it uses."""
+    keys = [] if part.player.pitched else sorted({each.pitch for event in part.events for each in event.notes})
+    if not keys:
+        add(add(head, "score-instrument", id=prefix), "instrument-name", printable(part.name))
+        add(add(head, "midi-instrument", id=prefix), "midi-program", part.player.program + 1)
+    for key in keys:
+        add(add(head, "score-instrument", id=f"{prefix}{key}"), "instrument-name", head_of(key).name)
+    for key in keys:
+        sound = add(head, "midi-instrument", id=f"{prefix}{key}")
+        add(sound, "midi-channel", DRUM_CHANNEL + 1)
+        add(sound, "midi-program", part.player.program + 1)
+        add(sound, "midi-unpitched", key + 1)
+
+
 def add_part_list(root: Element, parts: Sequence[Part]) -> None:
     """Name the parts, and bracket them."""
     part_list = add(root, "part-list")
@@ -43,8 +60,7 @@ def add_part_list(root: Element, parts: Sequence[Part]) -> None:
         add(head, "part-name", part.titles[0])
         if len(parts) > 1:
             add(head, "part-abbreviation", part.titles[1])
-        add(add(head, "score-instrument", id=f"P{number}-I"), "instrument-name", printable(part.name))
-        add(add(head, "midi-instrument", id=f"P{number}-I"), "midi-program", part.player.program + 1)
+        add_instruments(head, part, f"P{number}-I")
         if any(part is own[-1] for own in brackets):
             add(part_list, "part-group", type="stop", number=1)
 
@@ -78,6 +94,7 @@ class PartWriter:
     def __init__(self, score: Score, part: Part, marks: list[Mark]) -> None:
         self.score = score
         self.part = part
+        self.kit = "" if part.player.pitched else f"P{score.parts.index(part) + 1}-I"
         self.signs = [  # by staff and voice
             [staff.signs_by_bar(events, score.span, own.tuplets, score.grid) for events in own.voices]
             for own in part.staves
@@ -115,7 +132,7 @@ class PartWriter:
         attributes = Element("attributes")
         if row == 0:
             add(attributes, "divisions", staff.QUARTER)
-        if self.has_new_key(row):
+        if self.has_new_key(row) and not self.kit:
             key = add(attributes, "key")
             add(key, "fifths", self.transposers[row].key.fifths)
             add(key, "mode", "minor" if self.transposers[row].key.minor else "major")
@@ -140,8 +157,9 @@ class PartWriter:
         transposer = self.transposers[row]
         for number, (voices, accidentals) in enumerate(zip(self.signs, self.accidentals, strict=True), 1):
             main, held = (voice[bar.start] for voice in voices)
-            needed = accidentals.needed(main + held, transposer)
-            for signs, stem in zip((main, held), stems_of(main, held), strict=True):
+            needed = set() if self.kit else accidentals.needed(main + held, transposer)
+            stems = ("up", "down") if self.kit else stems_of(main, held)
+            for signs, stem in zip((main, held), stems, strict=True):
                 if signs is main or pitches_of(held):
                     voice = Voice(
                         number,
@@ -152,6 +170,7 @@ class PartWriter:
                         transposer,
                         needed,
                         self.fermatas[bar.start],
+                        self.kit,
                     )
                     yield list(voice_elements(signs, voice))
 
@@ -231,7 +250,9 @@ def musicxml(score: Score) -> str:
     Chord symbols go over a part in concert key, clear of the tempo marks: the lowest that plays chords, or the lowest.
     """
     parts = score.parts
-    under_symbols = max(reversed(parts), key=lambda part: (part.shift % 12 == 0, part.player.chordal))
+    under_symbols = max(
+        reversed(parts), key=lambda part: (part.player.pitched, part.shift % 12 == 0, part.player.chordal)
+    )
     root = Element("score-partwise", version="4.0")
     add(add(root, "work"), "work-title", printable(score.title))
     add(add(add(root, "identification"), "encoding"), "software", "hearout")

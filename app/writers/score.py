@@ -12,6 +12,7 @@ from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.integrator.meter import Meter
 from hearout.writers import conventions, keys, marks
 from hearout.writers.divisions import Tuplet
+from hearout.writers.drum_staff import drum_voices
 from hearout.writers.grid import BEAT, Bar, Grid
 from hearout.writers.hands import hands
 from hearout.writers.marks import Mark
@@ -95,6 +96,9 @@ def part_of(
 
     staves = []
     for clef, (written, tuplets) in quantised.items():
+        if not player.pitched:
+            staves.append(Staff(clef, drum_voices(written, tuplets), tuplets))
+            continue
         moving, held = voices_of(written, under(pedal), chordal=player.chordal)
         moving = with_staccato(moving, grid, under(pedal))
         if is_sustained(player.program) and not player.chordal:
@@ -128,8 +132,11 @@ def lay_out(
     """Decide how everything is written. A lone melody has no chord symbols."""
     players = players or {"silence": Player("silence")}
     grid = Grid(beats, Meter(meter), first_onset=min((note.onset for note in notes), default=0.0))
+    unpitched = [name for name, player in players.items() if not player.pitched]
+    strokes = [Principal(note.onset, note.offset, note) for note in notes if note.part in unpitched]
+    notes = [note for note in notes if note.part not in unpitched]
     by_part = [sorted(note for note in notes if note.part == name) for name in players]
-    principals = together([each for own in by_part for each in principals_of(own, grid)])
+    principals = together([each for own in by_part for each in principals_of(own, grid)] + strokes)
     fermatas = fermatas_of(principals, grid)
     parts = []
     for name in in_score_order(players, notes):
@@ -145,7 +152,7 @@ def lay_out(
     by_beat = [key for key, bar in zip(signatures, every_bar, strict=True) for _ in range(bar.meter.beats)]
     passing_keys = keys.passing_keys(notes, grid, by_beat) if notes else by_beat
     bars = list(grid.bars(span))
-    has_harmony = len(parts) > 1 or parts[0].player.chordal
+    has_harmony = len(players) - len(unpitched) > 1 or any(each.chordal for each in players.values())
     symbols = marks.chord_marks(chords, grid, bars, span) if has_harmony else []
     return Score(
         title=title,

@@ -9,6 +9,7 @@ from hearout.integrator.meter import WHOLE_NOTE
 from hearout.writers import staff
 from hearout.writers.accidentals import Transposer
 from hearout.writers.conventions import Clef
+from hearout.writers.drum_staff import head_of
 from hearout.writers.grid import Bar
 from hearout.writers.staff import Sign, Value
 from hearout.writers.voices import Event
@@ -40,6 +41,7 @@ class Voice:
     transposer: Transposer
     accidentals: set[Note]  # the notes that need one
     fermatas: list[int]  # the last tick of each in the bar
+    kit: str = ""  # of an unpitched part, the id that its keys' ids begin with
 
     @property
     def number(self) -> int:
@@ -115,8 +117,11 @@ def _chord(sign: Sign, event: Event, value: Value, beams: list[str], voice: Voic
         note = Element("note")
         if not first:
             add(note, "chord")
-        accidental = _add_pitch(note, each.played.note, voice)
-        _add_value(note, sign, value, voice, accidental if sign.is_struck else None)
+        if voice.kit:
+            _add_stroke(note, each.pitch, sign, value, voice)
+        else:
+            accidental = _add_pitch(note, each.played.note, voice)
+            _add_value(note, sign, value, voice, accidental if sign.is_struck else None)
         for level, kind in enumerate(beams if first else (), 1):
             add(note, "beam", kind, number=level)
         notations = Element("notations")
@@ -130,6 +135,19 @@ def _chord(sign: Sign, event: Event, value: Value, beams: list[str], voice: Voic
         if len(notations):
             note.append(notations)
         yield note
+
+
+def _add_stroke(note: Element, key: int, sign: Sign, value: Value, voice: Voice) -> None:
+    """Write an unpitched note, from its place to its staff."""
+    head = head_of(key)
+    unpitched = add(note, "unpitched")
+    add(unpitched, "display-step", head.place[0])
+    add(unpitched, "display-octave", head.place[1])
+    _add_value(note, sign, value, voice, accidental=None)
+    note.insert([child.tag for child in note].index("voice"), Element("instrument", id=f"{voice.kit}{key}"))
+    shape = Element("notehead")
+    shape.text = head.shape
+    note.insert(-1, shape)  # before the staff
 
 
 def _add_pitch(note: Element, played: Note, voice: Voice) -> str | None:

@@ -1,0 +1,49 @@
+"""A singer slides into a note and drifts within it, where the promoter hears several. Join them again."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from hearout.basics.expression import is_sung
+from hearout.basics.units import Floats, Indices, Mask
+from hearout.buses.messages import Lines
+
+TOUCHING = 0.04  # seconds between two notes of one breath and syllable
+LONGEST_SCOOP = 0.2  # seconds
+SCOOP_SHARE = 0.7  # of the note that it leads into, at most
+DRIFT = 0.65  # semitones between two sung pitches that are one note, though they lie nearest to different keys
+
+
+def is_one_note(lengths: Floats, keys: Indices, sung: Floats) -> bool:
+    """Judge two notes that touch, by their seconds, their MIDI numbers and their exact pitches."""
+    is_scoop = lengths[0] < min(LONGEST_SCOOP, SCOOP_SHARE * lengths[1])
+    is_drift = abs(sung[1] - sung[0]) < DRIFT
+    return bool(abs(keys[1] - keys[0]) == 1 and (is_scoop or is_drift))
+
+
+def joined(lines: Lines, state: Indices, kept: Mask, offset: Floats) -> tuple[Mask, Floats, Floats]:
+    """Return which notes are still kept, and the onsets and offsets. The longest piece stands for a joined note."""
+    notes = lines.heard.candidates
+    sung = notes.pitch + lines.heard.traits.tuning
+    lengths = offset - notes.onset
+    kept = kept.copy()
+    onset = notes.onset.copy()
+    offset = offset.copy()
+    for own_state, player in enumerate(lines.players, 1):
+        rows = np.flatnonzero(kept & (state == own_state))
+        if not is_sung(player.program) or not len(rows):
+            continue
+        last = rows[0]  # the note that stands for the latest pieces
+        for piece_before, row in pairwise(rows):
+            pair = [last, row]
+            pieces = [piece_before, row]
+            whole = offset[pair] - onset[pair]
+            if onset[row] - offset[last] < TOUCHING and is_one_note(whole, notes.pitch[pieces], sung[pieces]):
+                main, piece = pair if lengths[last] > lengths[row] else pair[::-1]
+                onset[main] = onset[last]
+                offset[main] = offset[pair].max()
+                kept[piece] = False
+                last = main
+            else:
+                last = row
+    return kept, onset, offset

@@ -1,0 +1,161 @@
+"""Take percussion, speech and applause out of a recording, before anybody listens for pitches.
+
+Whether they are there is decided for the whole recording first. One that has none goes on untouched.
+"""
+
+import contextlib
+import math
+import shutil
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+
+from hearout.basics.percussion import Stroke
+from hearout.basics.settings import Settings
+from hearout.basics.units import COLUMN, RATE, Floats
+from hearout.frontend import bands, strokes, talk
+from hearout.frontend.recording import Recording, prepare
+from hearout.frontend.stream import Stream
+from hearout.frontend.unpitched import SOUNDS, judge
+from hearout.separation.transform import OVERLAP, SPILL, analysed, synthesised
+
+BLOCK = 1024  # columns that are judged at a time
+LEAST_LEVEL = 0.25  # of the whole recording's: what the masks leave behind must not be made as loud as music
+_PERCUSSION = "percussion.raw"
+
+
+@dataclass(frozen=True)
+class Sifted:
+    """A recording, and what is left of it for the pitched players."""
+
+    whole: Recording
+    music: Recording
+    kit: bool = False  # a drum kit is heard
+    strokes: tuple[Stroke, ...] = ()  # none, unless percussion has been taken out
+    stretches: tuple[talk.Stretch, ...] = ()
+
+    def percussion(self, first: int, stop: int) -> Floats:
+        """Return (samples, channels) of what has been taken out as percussion."""
+        channels = self.whole.channels
+        if not self.strokes:
+            return np.zeros((stop - first, channels), np.float32)
+        count = (stop - first) * channels
+        offset = first * channels * np.float32().itemsize
+        return np.fromfile(self.music.folder / _PERCUSSION, np.float32, count, offset=offset).reshape(-1, channels)
+
+    def discard(self) -> None:
+        """Delete the files of both."""
+        self.whole.discard()
+        if self.music.folder != self.whole.folder:
+            shutil.rmtree(self.music.folder, ignore_errors=True)
+
+
+@dataclass(frozen=True)
+class Sieve:
+    """What is to be taken out of a recording."""
+
+    recording: Recording
+    percussion: bool
+    talking: Floats  # (columns,) from 0 to 1
+    only_talking: Floats
+
+    def masks(self, columns: Floats) -> list[Floats | None]:
+        """Return the (columns, bands) masks of percussion and of talk at fractional columns; None for one of zeros."""
+        talking, alone = (np.interp(columns, np.arange(len(gain)), gain) for gain in (self.talking, self.only_talking))
+        if not (self.percussion or talking.any()):
+            return [None, None]
+        first = math.floor(columns[0])
+        judged = judge(self.recording, first, math.floor(columns[-1]) + 2)
+        percussion, spoken = (between_rows(mask, columns - first) for mask in (judged.percussion, judged.talk))
+        spoken = np.maximum(spoken * talking[:, None], alone[:, None])
+        return [np.minimum(percussion, 1 - spoken) if self.percussion else None, spoken if talking.any() else None]
+
+    def taken(self, first: int, stop: int) -> list[Floats]:
+        """Return (samples, channels) of percussion and of talk, from one sample at the input's rate to another."""
+        rate = self.recording.rate
+        hop = int(fft.next_fast_len(round(bands.WINDOW / OVERLAP * rate / RATE), real=True))
+        size = OVERLAP * hop
+        spill = SPILL * hop
+        count = math.ceil((stop - first) / hop) + SPILL
+        centres = first - spill + size / 2 + hop * np.arange(count)
+        masks = self.masks(centres / rate / COLUMN)
+        sounds = [np.zeros((stop - first, self.recording.channels), np.float32) for _ in masks]
+        if all(mask is None for mask in masks):
+            return sounds
+        spectra = analysed(self.recording.samples(first - spill, first + count * hop), size)
+        to_bins = bands.triangles(fft.rfftfreq(size, 1 / rate) * bands.WINDOW / RATE)  # the top band goes on upwards
+        for sound, mask in zip(sounds, masks, strict=True):
+            if mask is not None:
+                sound[:] = synthesised(spectra * (mask.astype(np.float32) @ to_bins), size).T[spill:][: len(sound)]
+        return sounds
+
+    def music_blocks(self, folder: Path) -> Iterator[Floats]:
+        """Yield what is left, and meanwhile write the percussion into `folder`."""
+        step = round(BLOCK * COLUMN * self.recording.rate)
+        with (folder / _PERCUSSION).open("wb") as file:
+            for first in range(0, self.recording.length, step):
+                stop = min(first + step, self.recording.length)
+                percussion, spoken = self.taken(first, stop)
+                if self.percussion:
+                    file.write(percussion.data)
+                yield self.recording.samples(first, stop) - percussion - spoken
+
+
+def between_rows(values: Floats, rows: Floats) -> Floats:
+    """Interpolate an array at fractional rows."""
+    below = rows.astype(int)
+    onward = (rows - below)[:, None]
+    return np.asarray(values[below] * (1 - onward) + values[below + 1] * onward)
+
+
+def survey(recording: Recording) -> tuple[Floats, tuple[Stroke, ...]]:
+    """Return the chances (columns, SOUNDS), and all that may be a stroke."""
+    sounds = []
+    found: list[Stroke] = []
+    margin = strokes.MARGIN
+    for first in range(0, recording.columns, BLOCK):
+        judged = judge(recording, first - margin, min(first + BLOCK, recording.columns) + margin)
+        sounds.append(judged.sounds[margin:-margin].copy())  # the copy lets the masks be freed
+        found += strokes.strokes_in(judged, (first - margin) * COLUMN)
+    return np.concatenate(sounds), tuple(stroke for stroke in found if stroke.time < recording.duration - COLUMN)
+
+
+def sift(recording: Recording, settings: Settings, *, struck: bool) -> Sifted:
+    """Find the unpitched sound and take it out. `struck` says that there is percussion, whether or not it is heard."""
+    if not settings.uses("sifting") and not struck:
+        return Sifted(recording, recording)
+    sounds, found = survey(recording)
+    kit = strokes.kit_is_heard(sounds[:, SOUNDS.index("kit")], found)
+    stretches = talk.stretches_in(sounds, recording.duration)
+    if not (kit or struck):
+        found = ()
+    if not (found or stretches):
+        return Sifted(recording, recording)
+
+    folder = recording.folder / "music"
+    folder.mkdir(exist_ok=True)
+    sieve = Sieve(recording, bool(found), *talk.talk_gains(sounds, stretches))
+    stream = Stream("music", recording.rate, recording.channels, sieve.music_blocks(folder))
+    music = prepare(stream, folder, Settings(tuning=settings.tuning))
+    music = replace(music, level=max(music.level, LEAST_LEVEL * recording.level))
+    return Sifted(recording, music, kit, found, stretches)
+
+
+def with_sifted(
+    blocks: Generator[list[Floats], None, None], sifted: Sifted, *, as_stem: bool
+) -> Generator[list[Floats], None, None]:
+    """Give back to the music's stems what was taken out: to the residual, unless the percussion goes `as_stem`."""
+    first = 0
+    with contextlib.closing(blocks):
+        for *stems, residual in blocks:
+            stop = first + len(residual)
+            if sifted.music.folder != sifted.whole.folder:
+                residual += sifted.whole.samples(first, stop) - sifted.music.samples(first, stop)
+            if as_stem:
+                stems.append(sifted.percussion(first, stop))
+                residual -= stems[-1]
+            yield [*stems, residual]
+            first = stop

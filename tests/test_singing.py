@@ -1,0 +1,52 @@
+"""What is done for a singer alone: scoops and drift stay one note, and the stem keeps the consonants."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import hearout
+from hearout.integrator.singing import is_one_note
+from scenarios.rendering import RATE, note, render
+
+
+def sing(pitch):
+    """Return a vowel that follows a pitch, given for each sample."""
+    phase = 2 * np.pi * np.cumsum(440 * 2 ** ((pitch - 69) / 12)) / RATE
+    wave = sum(np.sin(number * phase) * amplitude for number, amplitude in enumerate([1, 0.6, 0.8, 0.3, 0.1, 0.1], 1))
+    return 0.1 * wave * signal.windows.tukey(len(pitch), 0.05)
+
+
+@pytest.mark.parametrize(
+    ("lengths", "keys", "sung", "is_one"),
+    [
+        ((0.1, 0.6), (59, 60), (59, 60), True),
+        ((0.5, 0.5), (60, 59), (59.7, 59.4), True),
+        ((0.5, 0.5), (60, 59), (60, 59), False),
+        ((0.12, 0.12), (59, 60), (59, 60), False),
+        ((0.1, 0.6), (60, 60), (60, 60), False),
+    ],
+    ids=["scoop", "drift", "step", "run", "new syllable"],
+)
+def test_which_pieces_are_one_note(lengths, keys, sung, is_one):
+    assert is_one_note(lengths, keys, sung) == is_one
+
+
+def test_a_scoop_is_part_of_its_note():
+    times = np.arange(RATE) / RATE
+    scoop = np.interp(times, [0.13, 0.18], [-1, 0])
+    sound = np.concatenate([np.pad(sing(pitch + scoop), (RATE // 4, 0)) for pitch in (57, 60, 64)])
+    notes = hearout.analyse(sound, "voice", rate=RATE, settings=hearout.Settings(stems=False, tuning=440)).notes
+    assert [each.pitch for each in notes] == [57, 60, 64]
+    assert [each.onset for each in notes] == pytest.approx([0.25, 1.5, 2.75], abs=0.05)
+
+
+def test_a_consonant_goes_to_the_singer_and_not_to_the_piano(tmp_path):
+    piano = render([note("piano", 0.2, 2.2, 48), note("piano", 0.2, 2.2, 64)])["piano"]
+    white = np.random.default_rng(0).standard_normal(RATE // 5)
+    consonant = 0.03 * signal.sosfilt(signal.butter(4, 4000, "high", fs=RATE, output="sos"), white)
+    voice = np.concatenate([np.zeros(RATE), consonant, sing(np.full(RATE, 62))])
+    sound = piano * voice.std() / piano.std() + np.pad(voice, (0, len(piano) - len(voice)))
+    score = tmp_path / "notes.csv"
+    score.write_text("onset,offset,pitch,instrument\n0.2,2.4,48,piano\n0.2,2.4,64,piano\n1.2,2.2,62,voice\n")
+    stem = hearout.analyse(sound, rate=RATE, score=score).stem("voice")
+    assert stem[RATE:][: len(consonant)] @ consonant > 0.9 * consonant @ consonant
