@@ -32,7 +32,7 @@ NUDGE = 0.1  # of a link's weight, for its slope
 STIFFNESS = 20.0  # nats of all the notes, that a step of 1 in a weight costs
 UNHEARD = ("position",)  # the clips are mono, so these keep their weights
 LEAST_BELIEF = 1e-5  # since some true notes are mislabelled, or cannot be their player's
-SETTINGS = hearout.Settings(stems=False)
+SETTINGS = hearout.Settings(stems=False, without=("sifting",))
 
 
 class Trial(NamedTuple):
