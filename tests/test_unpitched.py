@@ -2,13 +2,13 @@
 
 import shutil
 import subprocess
-from xml.etree import ElementTree
 
 import mido
 import numpy as np
 import pytest
 import soundfile
 import soxr
+from lxml import etree
 from scipy import signal
 
 import hearout
@@ -26,6 +26,7 @@ from hearout.writers.score import lay_out
 from scenarios.rendering import RATE, f1, matched
 from tests.conftest import NO_STEMS, PLAYERS, TRUTH
 from tests.test_corrections import ask, save, settle
+from tests.test_writers import schema
 
 TIMES = np.arange(RATE // 3) / RATE
 
@@ -145,7 +146,8 @@ def test_the_drums_take_no_pitched_players_channel():
 def test_the_percussion_staff_has_a_voice_for_the_hands_and_one_for_the_feet():
     beats = [Beat(0.3 + 0.6 * beat, beat % 4 + 1) for beat in range(9)]
     score = lay_out("", GROOVE, {"drums": Player("drums", pitched=False)}, beats, "4/4")
-    root = ElementTree.fromstring(musicxml(score))
+    root = etree.fromstring(musicxml(score).encode())
+    schema().assertValid(root)
     keys = {each.get("id"): int(each.findtext("midi-unpitched")) - 1 for each in root.iter("midi-instrument")}
     notes = [note for note in root.iter("note") if note.find("unpitched") is not None]
     signs = {
