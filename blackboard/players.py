@@ -43,6 +43,7 @@ LARGEST_OVERLAP = 0.8  # clashes: less than a common onset, since offsets are le
 COMMON_ONSET = 1.5  # clashes, for two notes that start at the same instant
 COMMON_ONSET_REACH = 0.075  # seconds between onsets at which that has fallen to nothing
 SAME_ONSET = 0.03  # seconds within which two notes of one pitch are the two rows of a unison
+STOP_SCORE = -0.7  # in place of the melody's; with the overlap's cost it leaves a sure note just worth taking
 BOTH_OF_A_UNISON_COST = 30.0  # in effect a ban: one player cannot double itself
 
 # A melody's next note.
@@ -107,6 +108,7 @@ class PlayerRules:
         self.registers = centres + FIRST_REGISTER + SEAT_REGISTER * np.array(seats_of(names))
         self.usual_opinion = USUAL_OPINION * sum(expert.weight for expert in having(experts, "follow"))
         self.melodic: Mask = np.array([not player.chordal for player in players])
+        self.can_stop: Mask = np.array([player.polyphony > 1 for player in players])
         self.overlap_costs = np.array([OVERLAP_COST.get(player.polyphony, 0.0) for player in players])
 
         # Between two players: (lines, lines).
@@ -143,7 +145,8 @@ class PlayerRules:
         out_of_register = REGISTER_COST * np.abs(self.pitch[new] - hypotheses.register)
         crossing = self.crossing_cost(hypotheses.register, step, held)
         melody = continuity + going_on - out_of_register - crossing
-        return self.melodic * melody - self.clash_cost(since_onset, held, step)
+        is_stop = self.can_stop & (since_onset < COMMON_ONSET_REACH)  # a further string is no step of the melody
+        return self.melodic * np.where(is_stop, STOP_SCORE, melody) - self.clash_cost(since_onset, held, step)
 
     def clash_cost(self, since_onset: Floats, held: Floats, step: Floats) -> Floats:
         """Return the cost of a player's having the new note and its last at once."""

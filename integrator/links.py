@@ -21,6 +21,7 @@ TOGETHER = 0.05  # seconds between onsets, within which two notes are one whole 
 LEGATO = 0.12  # seconds that a note may ring into the next for nothing
 OVERLAP_RAMP = 0.25  # seconds of further overlap that would count as one whole clash
 LARGEST_OVERLAP = 0.7  # clashes
+SURE = 0.8  # presence
 BOTH_OF_A_UNISON_COST = 20.0  # nats; in effect a ban, since one player cannot double itself
 
 # With chords.
@@ -53,6 +54,15 @@ def line_links(lines: Lines, weight: float) -> Links:
     return same_state_links(first, second, bond[:, None] * (np.arange(lines.states) != NO_NOTE))
 
 
+def surplus_of(lines: Lines) -> Floats:
+    """Count for each note the sure notes that start with it, less the players, who can have one each with ease."""
+    notes = lines.heard.candidates
+    sure_before = np.append(0, np.cumsum(notes.presence > SURE))
+    first, stop = np.searchsorted(notes.onset, [notes.onset - TOGETHER, notes.onset + TOGETHER])
+    room = sum(player.polyphony if player.chordal else 1 for player in lines.players)
+    return np.asarray(sure_before[stop] - sure_before[first] - room)
+
+
 def exclusion_links(lines: Lines, weights: dict[int, float]) -> Links:
     """Link notes that sound at once, against one player's having both. `weights` are by a player's polyphony."""
     notes = lines.heard.candidates
@@ -67,6 +77,8 @@ def exclusion_links(lines: Lines, weights: dict[int, float]) -> Links:
     # (pairs, states): the cost of both notes' being in that state. Both may freely be no note.
     state_costs = np.array([0, *(weights.get(player.polyphony, 0) for player in lines.players)])
     costs = clash[:, None] * state_costs
+    can_stop = np.array([False, *(player.polyphony > 1 for player in lines.players)])
+    costs[:, can_stop] /= np.maximum(surplus_of(lines)[second, None], 1)  # a chord costs by its strings, not its pairs
     costs[together & same_pitch, 1:] = BOTH_OF_A_UNISON_COST
     linked = clash > 0
     return same_state_links(first[linked], second[linked], -costs[linked])

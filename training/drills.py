@@ -33,7 +33,7 @@ def ornamented(random: Random, tune: Part) -> Part:
 
 
 def dance(random: Random, beats: float) -> Part:
-    """Return a piano's tune over chords that follow a bass note, on whose partials they lie while the pedal holds it."""
+    """Return a piano's tune over chords that lie on the partials of a bass note, which the pedal may hold."""
     scale, chords = compose.harmony(random, beats)
     style = str(random.choice(["waltz", "waltz", "oom-pah", "broken"]))
     tune = compose.melody(random, beats, scale, chords, random.uniform(68, 84))
