@@ -9,7 +9,7 @@ Arrays over moments are (AT_ONCE, moments), a moment's surest note first. Scores
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -34,6 +34,7 @@ RINGING = 0.25  # seconds left of an earlier note, in which its being only a tai
 TOGETHER = 0.06  # seconds between two onsets, likewise for their being one stroke
 WIDEST_STOP = 16  # semitones between two neighbouring strings' notes
 FEW_MOMENTS = 8  # a recording with so many has half the evidence of a long one
+REAL_EVIDENCE = 1.8  # times that of the short, hard clips of the fit; this one number was tuned on real recordings
 
 LARGEST = len(MELODY_PLAYERS) - 1  # players
 KEPT = 8  # line-ups of each size that are grown further
@@ -200,7 +201,8 @@ def rank_ensembles(
     """Return the line-ups with their chances, best first. `timbre` is (notes, players), for all who may play."""
     if not (notes.presence > LEAST_PRESENCE).any():
         return []
-    scores = search(Judge(moments_of(notes, timbre), players, fitted_weights()), players, expected)
+    weights = replace(fitted_weights(), independent=REAL_EVIDENCE * fitted_weights().independent)
+    scores = search(Judge(moments_of(notes, timbre), players, weights), players, expected)
     ranked = sorted(scores, key=lambda line_up: -scores[line_up])
     chances = special.softmax([scores[line_up] for line_up in ranked]).tolist()
     seated = [sorted((players[i] for i in line_up), key=lambda p: (p.chordal, -p.centre)) for line_up in ranked]

@@ -36,7 +36,7 @@ TOP = SIZE // 4  # bins that the loss counts: up to 5.5 kHz
 CROP = 64  # columns
 EDGE = 2  # columns at each end of a stretch of sound that a window does not fill
 BATCH = 3  # crops
-CLIPS, CHECKS = 450, 30  # to train and to validate on
+CLIPS, CHECKS = 220, 20  # to train and to validate on
 FEWEST_NOTES, FEWEST_ROWS = 15, 8  # of a clip, and of a crop
 STORED = 32  # features are kept as signed bytes: this many steps to the unit
 TILT = 1 + torch.arange(TOP) / 400  # high bins are weak, and would otherwise count for nothing
@@ -174,7 +174,7 @@ def error(model: nn.Module, item: Example, first: int) -> Tensor:
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    options = training_options(__doc__, "stems", 1500, ["all"]).parse_args()
+    options = training_options(__doc__, "stems", 500, ["all"]).parse_args()
     torch.manual_seed(0)
     examples = [item for use in options.sets for item in examples_of(use, SIZES.of(CLIPS))]
     left_out = examples_of("validate", SIZES.of(CHECKS))
@@ -193,7 +193,7 @@ def main() -> None:
         errors = [error(average, item, first) for item in left_out for first in (last_crop // 4, last_crop * 3 // 4)]
         return f"validate {np.mean(errors):.2f} dB"
 
-    fit(model.train(), loss_of_batch, report, Schedule(options.name, options.steps, rate=0.004, decay=0.01, reports=3))
+    fit(model.train(), loss_of_batch, report, Schedule(options.name, options.steps, rate=0.002, decay=0.01, reports=3))
 
 
 if __name__ == "__main__":
