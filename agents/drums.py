@@ -5,7 +5,7 @@ import numpy as np
 from hearout.agents.instrument import InstrumentAgent
 from hearout.basics.percussion import CLOSED_HIHAT, CRASH, KICK, OPEN_HIHAT, RIDE, SNARE, TOMS, Stroke
 
-LIKELY = 0.4  # the chance from which a piece is taken to be struck
+LIKELY = 0.25  # the chance from which a piece is taken to be struck
 TOM_HERTZ = np.geomspace(75, 200, len(TOMS))  # where each rings
 TOM_BAND = (60, 320)  # Hz, in which that is sought
 

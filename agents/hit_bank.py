@@ -15,7 +15,7 @@ from hearout.frontend.strokes import BODY
 
 LONGEST_HIT = 5  # seconds of a file that are read
 ATTACK = 0.25  # of a hit's greatest power, at which it begins
-LIKELY = 0.2  # the chance from which a stroke is a note: low, since the network seldom expects what the user has named
+LIKELY = 0.15  # the chance from which a stroke is a note: low, since the network seldom expects what the user has named
 
 
 def shape_of(spectrum: Floats) -> Floats:

@@ -10,7 +10,7 @@ from hearout.basics.errors import InputError
 from hearout.scores.text import decode
 
 _POLL = 0.1  # seconds
-_START_UP = 4.0  # seconds that a run started at the same moment may need to make its folder
+_START_UP = 8.0  # seconds that a run started at the same moment may need to make its folder
 
 
 def wait_for_run(folder: Path, seconds: float = _START_UP) -> None:

@@ -18,7 +18,7 @@ from hearout.basics.units import Floats, Indices, Mask
 from hearout.blackboard.emergent import Hypotheses, find_lines
 from hearout.blackboard.experts import Expert, having
 from hearout.blackboard.features import NoteEvents
-from hearout.blackboard.position import position_log_likelihood
+from hearout.blackboard.position import position_log_likelihood, seated_apart
 from hearout.buses.messages import Heard, Lines
 
 # A note's own evidence.
@@ -65,6 +65,7 @@ LIKENESS_WEIGHT = 4.5  # of the cosine between the player vectors of a note and 
 NEUTRAL_LIKENESS = 0.6  # the cosine that counts neither for nor against
 ONWARD_BONUS = 1.0  # for a step in the same direction as the last
 SMALLEST_LEAP = 3  # semitones: anything less is a step
+PAIR = 2  # players, whom position can seat without the lines' help
 SWAP_COST = 2.0  # for changing places with a player of the same instrument
 
 # Finite stand-ins for minus infinity, which would make NaN of sums and differences.
@@ -239,6 +240,18 @@ def own_evidence(notes: Candidates, evidence: dict[str, Floats]) -> Floats:
     return against_best + presence[:, None]
 
 
+def first_choices(lines: Lines) -> Floats:
+    """Return (notes, players), 1 where a player has a note: by the lines, or for two like players by their places."""
+    chosen = np.eye(lines.states)[lines.state, 1:]
+    place = lines.heard.candidates.place
+    names = np.array([player.instrument for player in lines.players])
+    for name in np.unique(names):
+        alike = np.flatnonzero(names == name)
+        if place.size and len(alike) == PAIR:
+            chosen = seated_apart(place, chosen, alike)
+    return chosen
+
+
 def organise(
     heard: Heard,
     players: tuple[Player, ...],
@@ -257,7 +270,7 @@ def organise(
     """
     heard, rows = with_unisons(heard)
     notes = heard.candidates
-    chosen = np.eye(first_lines.states)[first_lines.state, 1:] if first_lines else None
+    chosen = first_choices(first_lines) if first_lines else None
     evidence = weighed_evidence(notes, timbre[rows], None if activity is None else activity[rows], chosen)
     events = NoteEvents(notes.onset, notes.offset, notes.pitch, heard.traits.track)
     player_vectors = notes.timbre[:, INSTRUMENT_AXES:]

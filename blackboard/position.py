@@ -8,13 +8,18 @@ alike or the players move about.
 import numpy as np
 from scipy import optimize, special
 
-from hearout.basics.units import Floats
+from hearout.basics.units import Floats, Indices
 
 ROUNDS = 3  # of placing the players and sharing out the notes again, which unmixes two lines that were confused
 KEPT_ODDS = 2.0  # nats for the player that the first lines chose, in that sharing
 LEAST_VARIANCE = 0.02  # of a balance of weight 1, under which channels are as good as identical
 MOST_TRUST = 1.2
 DISTRUST = 4.0  # nats against a trust of 1, which a handful of notes cannot overcome
+
+# Two players of one instrument.
+FEWEST_NOTES = 8  # on each side
+CLEAR_GROUPS = 0.18  # of the balances' variance that is left within the groups; one bell curve would leave 0.36
+LEAST_GAP = 0.2  # of balance, between the groups
 
 
 def cues_of(place: Floats, shares: Floats) -> Floats:
@@ -38,6 +43,31 @@ def trust_in(cues: Floats, chosen: Floats) -> Floats:
         return float(DISTRUST * trust.sum() - (chosen * log_chances).sum())
 
     return np.asarray(optimize.minimize(surprise, np.zeros(2), bounds=[(0, MOST_TRUST)] * 2).x)
+
+
+def seated_apart(place: Floats, chosen: Floats, pair: Indices) -> Floats:
+    """Share out two like players' notes by balance alone, if those lie in two clear groups; else return `chosen`.
+
+    Timbre hardly tells such players apart, so the first lines may know nothing for position to agree with.
+    """
+    rows = np.flatnonzero(chosen[:, pair].any(axis=1))
+    if len(rows) < 2 * FEWEST_NOTES:
+        return chosen
+    balance, weight = place[rows, -2], place[rows, -1] + 1e-9
+    mean = np.average(balance, weights=weight)
+    first_side = balance > mean
+    if min(first_side.sum(), (~first_side).sum()) < FEWEST_NOTES:
+        return chosen
+    centres = [np.average(balance[side], weights=weight[side]) for side in (first_side, ~first_side)]
+    within = np.average(np.square(balance - np.where(first_side, *centres)), weights=weight)
+    overall = np.average(np.square(balance - mean), weights=weight)
+    if within > CLEAR_GROUPS * overall or centres[0] - centres[1] < LEAST_GAP:
+        return chosen
+    if np.mean(first_side == chosen[rows, pair[0]]) < 1 / 2:
+        first_side = ~first_side
+    seated = chosen.copy()
+    seated[rows[:, None], pair] = np.column_stack([first_side, ~first_side])
+    return seated
 
 
 def position_log_likelihood(place: Floats, chosen: Floats, timbre: Floats) -> Floats:

@@ -21,6 +21,7 @@ NUMBERS = np.arange(1, 21)  # of the partials
 HIGHEST = 6000  # Hz
 SHARED_TRUST = 0.05  # of a partial that another note also has
 FAINT = 1e-2  # the power, over the note's strongest partial's, under which a partial is mostly noise
+INVERTED = -0.6  # the channels' correlation under which one of them is wired the wrong way round
 
 
 def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, Floats]:
@@ -61,6 +62,8 @@ def places_of(recording: Recording, notes: Candidates) -> Floats:
     weight = fresh * audible * trust[:, None]
 
     left, right = values
+    if 2 * (left * right.conj()).real.sum() / power.sum() < INVERTED:
+        right = -right
     cross = (weight * 2 * left * right.conj() / power).sum(axis=1)  # (notes, NUMBERS)
     support = (cross[:, :, None] * np.exp(-2j * np.pi * frequency[:, :, None] * DELAYS)).real.sum(axis=1)
     total = weight.sum(axis=(1, 2))

@@ -30,11 +30,14 @@ AT_ONCE = 6  # notes of a moment
 LEAST_PRESENCE = 0.35
 INTO_NOTE = 0.15  # seconds after an onset at which a moment lies, or in the middle of a shorter note
 LONGEST_COUNTED = 0.5  # seconds of a note that draw moments to it
-RINGING = 0.25  # seconds left of an earlier note, in which its being only a tail fades by a factor of e
+RINGING = 0.35  # seconds left of an earlier note, about which its being only a tail fades
 TOGETHER = 0.06  # seconds between two onsets, likewise for their being one stroke
 WIDEST_STOP = 16  # semitones between two neighbouring strings' notes
 FEW_MOMENTS = 8  # a recording with so many has half the evidence of a long one
-REAL_EVIDENCE = 1.8  # times that of the short, hard clips of the fit; this one number was tuned on real recordings
+
+# Where real recordings differ from the clips of the fit. These two are set by hand, with real recordings in view.
+REAL_EVIDENCE = 1.8  # times that of a short, hard clip
+REAL_TAIL = 0.95  # in place of the fitted `tail`, since the clips' notes are taught to end where the player stops
 
 LARGEST = len(MELODY_PLAYERS) - 1  # players
 KEPT = 8  # line-ups of each size that are grown further
@@ -116,7 +119,7 @@ def moments_of(notes: Candidates, timbre: Floats) -> Moments:
     return Moments(
         timbre=np.where(there, timbre.T[:, rows], -np.inf),
         presence=sounding.presence * there,
-        ending=earlier * there * np.exp(-np.maximum(sounding.offset - times, 0) / RINGING),
+        ending=earlier * there * np.exp(-((np.maximum(sounding.offset - times, 0) / RINGING) ** 4)),
         stroke=one_stroke(sounding, there),
     )
 
@@ -201,7 +204,8 @@ def rank_ensembles(
     """Return the line-ups with their chances, best first. `timbre` is (notes, players), for all who may play."""
     if not (notes.presence > LEAST_PRESENCE).any():
         return []
-    weights = replace(fitted_weights(), independent=REAL_EVIDENCE * fitted_weights().independent)
+    fitted = fitted_weights()
+    weights = replace(fitted, independent=REAL_EVIDENCE * fitted.independent, tail=REAL_TAIL)
     scores = search(Judge(moments_of(notes, timbre), players, weights), players, expected)
     ranked = sorted(scores, key=lambda line_up: -scores[line_up])
     chances = special.softmax([scores[line_up] for line_up in ranked]).tolist()

@@ -22,6 +22,7 @@ LEGATO = 0.12  # seconds that a note may ring into the next for nothing
 OVERLAP_RAMP = 0.25  # seconds of further overlap that would count as one whole clash
 LARGEST_OVERLAP = 0.7  # clashes
 SURE = 0.8  # presence
+NO_CHORDS = 4.0  # times the cost, so that even a sure note is dropped before a wind player is given a chord
 BOTH_OF_A_UNISON_COST = 20.0  # nats; in effect a ban, since one player cannot double itself
 
 # With chords.
@@ -78,7 +79,9 @@ def exclusion_links(lines: Lines, weights: dict[int, float]) -> Links:
     state_costs = np.array([0, *(weights.get(player.polyphony, 0) for player in lines.players)])
     costs = clash[:, None] * state_costs
     can_stop = np.array([False, *(player.polyphony > 1 for player in lines.players)])
-    costs[:, can_stop] /= np.maximum(surplus_of(lines)[second, None], 1)  # a chord costs by its strings, not its pairs
+    surplus = surplus_of(lines)[second, None]
+    costs[:, can_stop] /= np.maximum(surplus, 1)  # a chord costs by its strings, not its pairs
+    costs[:, ~can_stop] *= np.where(together[:, None] & (surplus > 0), NO_CHORDS, 1)
     costs[together & same_pitch, 1:] = BOTH_OF_A_UNISON_COST
     linked = clash > 0
     return same_state_links(first[linked], second[linked], -costs[linked])

@@ -75,8 +75,9 @@ def appearances(instrument: str) -> float:
 
 @cache
 def share_of(instrument: str) -> float:
-    """Return an instrument's share of freely chosen melody players: half by the corpus, half alike for all."""
-    return LEAST_SHARE + appearances(instrument) / sum(map(appearances, FAMILY_OF)) / 2
+    """Return an instrument's share of freely chosen melody players: a least share, and the rest by the corpus."""
+    by_the_corpus = 1 - LEAST_SHARE * len(FAMILY_OF)
+    return LEAST_SHARE + by_the_corpus * appearances(instrument) / sum(map(appearances, FAMILY_OF))
 
 
 def free_chance(players: Sequence[Player]) -> float:

@@ -68,6 +68,8 @@ def edit_notes_by_mouse(page):
     assert page.evaluate("player.audition.frequency.value") == pytest.approx(659, rel=0.01)
     click(page, "[aria-label='Give to piano']")
     assert 76 in pitches(page, "piano")
+    page.mouse.click(*point(page, 1.15, 77))  # which may have followed its neighbour
+    click(page, "[aria-label='Give to flute']")
     drag(page, (1.15, 77), (1.15, 78))
     assert 78 in pitches(page, "flute")
     assert page.evaluate("player.audition.frequency.value") == pytest.approx(740, rel=0.01)
@@ -104,6 +106,8 @@ def edit_notes_by_keyboard(page):
 
 
 def edit_players_and_bars(page):
+    page.mouse.click(*point(page, 4.15, 74))  # wherever the hints have taken it
+    click(page, "[aria-label='Give to flute']")
     drag_ruler = page.evaluate("pitchRange()[1] + (CHORDS + 5) / rowHeight()")
     drag(page, (3.7, drag_ruler), (4.1, drag_ruler))
     click(page, "#players-panel summary", "#bars-panel summary", "#exchange")
