@@ -2,7 +2,7 @@
 
 A note's states are "no note" and each player. Its own evidence is the weighted sum of sources.py. The paper's component
 layer is among those, since a leaf's message never changes. links.py joins notes to each other and to the chord layer.
-All the weights are fitted together, by training/decision.py.
+All the weights come from training/decision.py.
 """
 
 from dataclasses import dataclass

@@ -32,6 +32,14 @@ NUDGE = 0.1  # of a link's weight, for its slope
 STIFFNESS = 20.0  # nats of all the notes, that a step of 1 in a weight costs
 UNHEARD = ("position",)  # the clips are mono, so these keep their weights
 LEAST_BELIEF = 1e-5  # since some true notes are mislabelled, or cannot be their player's
+# Real lines are more orderly than generated ones, so half of the fit does better than all of it, on the validation
+# mixtures and on real recordings. The other half is of these weights, which were set by hand; any other starts at 0.
+FITTED_SHARE = 0.5
+JUDGED = {
+    **{"any_note": -1.0, "presence": 0.8, "timbre": 0.8, "position": 1.0, "activity": 1.0, "chosen": 1.0, "line": 0.25},
+    **{"softness": 0.7, "restart": 0.8, "on_beat": 0.8, "memory": 0.3, "own_partials": 1.0, "hidden": 0.7},
+    **{"bond": 0.4, "one_note": 3.0, "double_stop": 1.5, "repeat": 0.5, "chord": 0.2},
+}
 SETTINGS = hearout.Settings(stems=False, without=("sifting",))
 
 
@@ -125,12 +133,14 @@ def improved(trials: list[Trial], weights: Weights) -> Weights:
 
 
 def main() -> None:
-    """Go on from the weights that ship, and write the new ones."""
+    """Start from the judged weights, and write those that lie between them and the fit."""
     trials = trials_of("unheard", SIZES.of(CLIPS))
-    weights = decision_weights()
+    judged = dict.fromkeys(decision_weights(), 0.0) | JUDGED
+    fitted = judged
     for _ in range(SIZES.of(ROUNDS, least=1)):
-        weights = improved(trials, weights)
-        DECISION.write_text(json.dumps(weights, indent=1) + "\n")
+        fitted = improved(trials, fitted)
+    weights = {name: round(judged[name] + FITTED_SHARE * (fitted[name] - judged[name]), 3) for name in judged}
+    DECISION.write_text(json.dumps(weights, indent=1) + "\n")
 
 
 if __name__ == "__main__":
