@@ -70,7 +70,7 @@ def read_recording(request: Request, folder: Path) -> Sifted:
     """Decode the request's recording into `folder` and sift it. Its music has the tuning as given or as found."""
     recording = prepare(open_source(request.source, request.rate), folder, request.settings)
     cast = replace(request.cast, given=request.score.readings[0]) if request.score else request.cast
-    sifted = sift(recording, request.settings, struck=bool(cast.unpitched(kit_heard=False)))
+    sifted = sift(recording, request.settings, percussion_named=bool(cast.unpitched(kit_heard=False)))
     if request.settings.tuning:
         return sifted
     written = [note.pitch for note in cast.pitched().given or ()]

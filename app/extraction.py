@@ -40,7 +40,10 @@ def melody_of(notes: str | Iterable[str | int]) -> list[int]:
 def separate(
     request: Request, target: str, melody: Sequence[int] | None, folder: Path, journal: Journal
 ) -> tuple[Recording, list[Path]]:
-    """Return the recording, and the stems that make up the target: an instrument, or one numbered part of it."""
+    """Return the recording, and the stems that make up the target: an instrument, or one numbered part of it.
+
+    A `melody` says by itself which player is meant, so the number is then not needed.
+    """
     name = instrument_of(target)
     settings = replace(request.settings, stems=True)
     stems = folder / "stems"
@@ -95,7 +98,7 @@ def extracted(
     minus: bool,
     subscribers: Sequence[Subscriber] = (),
 ) -> Iterator[tuple[Recording, Iterator[Floats]]]:
-    """Give the recording, and the wanted sound as blocks of (samples, channels)."""
+    """Give the recording, and the wanted sound as blocks of (samples, channels). Read them inside the `with`."""
     kind, target = target_of(instrument, request.cast.agents)
     cast = replace(request.cast, agents=request.cast.agents | {kind.name: kind})
     request = replace(request, cast=cast)

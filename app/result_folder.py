@@ -155,7 +155,11 @@ def is_occupied(folder: Path) -> bool:
 
 
 def is_done(folder: Path, identity: Summary, *, overwrite: bool) -> bool:
-    """Return whether this very result is there already. Raise if something else is in the way."""
+    """Say whether a run can be skipped: this very result is there, and is not to be overwritten.
+
+    It first finishes any swap that a kill interrupted, and raises if something else is in the way. A summary that
+    cannot be read is in the way even of `overwrite`, since it may be another program's or a newer hearout's.
+    """
     recover(folder.resolve())
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: a file is in the way of the result")

@@ -105,7 +105,7 @@ def drums() -> None:
 def heard_in(sound: Floats) -> dict[str, float]:
     """Return whether a kit is heard with no players named, and the seconds of speech and applause."""
     with tempfile.TemporaryDirectory() as folder:
-        sifted = sift(prepare(open_array(sound, RATE), Path(folder), NO_STEMS), NO_STEMS, struck=False)
+        sifted = sift(prepare(open_array(sound, RATE), Path(folder), NO_STEMS), NO_STEMS, percussion_named=False)
     seconds = {kind: sum(each.end - each.start for each in sifted.stretches if each.kind == kind) for kind in KINDS}
     return {"kit": float(sifted.kit)} | seconds
 

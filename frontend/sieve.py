@@ -20,7 +20,7 @@ TOGETHER = 0.02  # seconds between the onsets that set an attack's time
 EARLY, LATE = 0.04, 0.07  # seconds round it in which its strands start; low ones are resolved late
 SHORTEST = 0.08  # seconds of a strand
 FULL_LENGTH = 0.25  # seconds; a shorter strand counts for less, since it may be a hammer's thump
-FAINTEST = 0.1  # amplitude of an attack's strongest strand, the recording's level being 1
+FAINTEST_ATTACK = 0.1  # of an attack's strongest strand, the recording's level being 1
 
 # A note's series.
 NUMBERS = np.arange(1, 15)
@@ -28,12 +28,16 @@ STEPS = np.round(12 * np.log2(NUMBERS)).astype(int)  # semitones above the funda
 SEMITONES = np.arange(LOWEST_PITCH + PITCHES + STEPS[-1])  # MIDI numbers that a partial can have
 FALL = 1.3  # the power of its number by which a partial is weaker
 LOW_CORNER, HIGH_CORNER = 100, 1500  # Hz, outside which partials are weaker still
+LOW_FALL = 1.5  # the power of its frequency by which one under LOW_CORNER is
 
 # The fit.
-EMPHASIS = np.clip(hertz(SEMITONES) / 400, 0.5, 4) ** 0.3  # high strands are weak, but tell notes apart
+EMPHASISED = (200, 1600)  # Hz, between which a strand's weight grows: high ones are weak, but tell notes apart
+EMPHASIS_PIVOT, EMPHASIS_POWER = 400, 0.3  # the Hz at which the weight is 1, and the power of frequency it grows by
+EMPHASIS = (np.clip(hertz(SEMITONES), *EMPHASISED) / EMPHASIS_PIVOT) ** EMPHASIS_POWER
 SPARSENESS = 0.08  # is taken off every semitone, so that a series pays for the partials that it lacks
-LOW_NOTE_FAVOUR = 0.2  # the power of its frequency by which a note's share is divided
-LEAST_SHARE = 0.4  # of the strongest note's
+LOW_NOTE_FAVOUR = 0.2  # the power of its frequency over middle C's, by which a note's share is divided
+MIDDLE_C = 60
+LEAST_SHARE = 0.4  # of the greatest share, that a note's must reach once it is so divided
 
 
 def attacks(strands: Outlines, fewest: int) -> list[tuple[float, Indices]]:
@@ -47,9 +51,9 @@ def attacks(strands: Outlines, fewest: int) -> list[tuple[float, Indices]]:
         running = np.append(0, np.cumsum(np.sqrt(amplitude)))
         centre = (running[stop] - running[first]).argmax()
         inside = (onset > onset[centre] - EARLY) & (onset < onset[centre] + LATE)
-        if amplitude.max() < FAINTEST:
+        if amplitude.max() < FAINTEST_ATTACK:
             break
-        if inside.sum() >= fewest and amplitude[inside].max() >= FAINTEST:
+        if inside.sum() >= fewest and amplitude[inside].max() >= FAINTEST_ATTACK:
             found.append((float(np.median(onset[first[centre] : stop[centre]])), free[inside]))
         free = free[~inside]
     return found
@@ -61,7 +65,7 @@ def series() -> Floats:
     table = np.zeros((len(SEMITONES), PITCHES))
     for column, pitch in enumerate(range(LOWEST_PITCH, LOWEST_PITCH + PITCHES)):
         frequency = hertz(pitch) * NUMBERS
-        radiated = np.minimum(frequency / LOW_CORNER, 1) ** 1.5 * np.minimum(HIGH_CORNER / frequency, 1)
+        radiated = np.minimum(frequency / LOW_CORNER, 1) ** LOW_FALL * np.minimum(HIGH_CORNER / frequency, 1)
         table[pitch + STEPS, column] = np.sqrt(radiated / NUMBERS**FALL)
     table *= EMPHASIS[:, None]
     return table / np.linalg.norm(table, axis=0)
@@ -75,7 +79,7 @@ def notes_of_attack(onset: float, members: Outlines, tuning: float) -> list[tupl
     np.maximum.at(heard, np.maximum(semitone, 0), strength / strength.max())
     shares, _ = optimize.nnls(series(), np.sqrt(heard) * EMPHASIS - SPARSENESS)
     pitches = LOWEST_PITCH + np.arange(PITCHES)
-    favoured = shares * (hertz(pitches) / hertz(60)) ** -LOW_NOTE_FAVOUR
+    favoured = shares * (hertz(pitches) / hertz(MIDDLE_C)) ** -LOW_NOTE_FAVOUR
     notes = []
     for pitch in pitches[favoured > LEAST_SHARE * shares.max()]:
         own = np.flatnonzero(np.isin(semitone, pitch + STEPS))

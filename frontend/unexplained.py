@@ -10,11 +10,11 @@ from hearout.basics.units import Floats, Mask, hertz, pitch_of
 from hearout.frontend.note_finding import Found
 from hearout.frontend.outlines import Outlines, outlines_of
 from hearout.frontend.peaks import Strands
-from hearout.frontend.sieve import EARLY, FAINTEST, LATE, attacks, notes_of_attack
+from hearout.frontend.sieve import EARLY, FAINTEST_ATTACK, LATE, attacks, notes_of_attack
 
 SHORTEST = 0.15  # seconds of a strand
 LARGEST_WAVER = 0.12  # semitones: the standard deviation of a steady strand
-LEAST_AMPLITUDE = FAINTEST / 5
+LEAST_AMPLITUDE = FAINTEST_ATTACK / 5
 FIRM = 0.3  # the presence of a note that explains strands
 SMEAR = 0.1  # seconds before a note, and
 RING = 0.4  # after it, in which its strands may start

@@ -21,6 +21,8 @@ BAR_STATES = [(beats, place) for beats in BAR_LENGTHS for place in range(beats)]
 HELD = len(BAR_STATES)  # its next output: no beat at all, but more of a fermata
 
 CHANCE_FLOOR = 0.01  # is added to the network's chances, so that it rules nothing out
+STRESS_FLOOR = 0.03  # and this, times the chance that a beat has the right stress in some other metre
+HELD_FLOOR = 1e-4  # is added to the chance of a fermata's tail
 TWO_BEAT_COST = 0.15  # for each beat: 2/4 is mostly as well written in 4/4
 NEW_METER_COST = 16.0
 SHORT_BAR_COST = 13.0  # for one bar that ends early
@@ -39,18 +41,18 @@ class Judgement:
 def judge_beats(notes: Played, times: Floats, *, compound: bool) -> Judgement:
     """Ask the network about two or more beats."""
     judged = run_network("bars", bar_cues(notes, times, compound=compound)[None])[0]
-    of_states, false, true = np.split(judged, [HELD + 1, HELD + 2], axis=1)
-    return Judgement(special.softmax(of_states, axis=1), float(np.mean(true - false)))
+    of_states, false_logit, true_logit = np.split(judged, [HELD + 1, HELD + 2], axis=1)
+    return Judgement(special.softmax(of_states, axis=1), float(np.mean(true_logit - false_logit)))
 
 
 def state_scores(chances: Floats, states: list[tuple[int, int]]) -> Floats:
-    """Return (beats, states). A bar that the network does not know is judged by its first beat alone."""
+    """Return (beats, states), given a `Judgement`'s chances. An unknown kind of bar is judged by its first beat."""
     first = chances[:, [place == 0 for _, place in BAR_STATES] + [False]].sum(axis=1)
     columns = []
     for beats, place in states:
         by_stress = first if place == 0 else (1 - first - chances[:, HELD]) / max(beats - 1, 1)
         own = chances[:, BAR_STATES.index((beats, place))] if beats in BAR_LENGTHS else by_stress
-        chance = own + CHANCE_FLOOR * (1 + 3 * by_stress)
+        chance = own + CHANCE_FLOOR + STRESS_FLOOR * by_stress
         columns.append(np.log(chance) - TWO_BEAT_COST * (beats == DUPLE))
     return np.column_stack(columns)
 
@@ -69,16 +71,17 @@ def transition_scores(states: list[tuple[int, int]], *, regular: bool) -> Floats
     return scores
 
 
-def count_beats(chances: Floats, struck: Mask, beats_in_bar: int | None, downbeat: int | None) -> Indices:
+def count_beats(chances: Floats, has_onset: Mask, beats_in_bar: int | None, downbeat: int | None) -> Indices:
     """Return each beat's number in its bar, from 1, or 0 if it is only the tail of a fermata.
 
-    struck: whether a note starts in each beat.
+    chances: (beats, BAR_STATES and HELD), from `judge_beats`.
+    has_onset: whether a note starts in each beat.
     beats_in_bar, downbeat: what the user said, the second as a row. Either keeps the bars regular.
     """
     states = [(beats_in_bar, place) for place in range(beats_in_bar)] if beats_in_bar else BAR_STATES
     place = np.array([place for _, place in states])
     own = state_scores(chances, states)
-    held = np.where(struck, _IMPOSSIBLE, np.log(chances[:, HELD] + CHANCE_FLOOR**2) - HELD_COST)
+    held = np.where(has_onset, _IMPOSSIBLE, np.log(chances[:, HELD] + HELD_FLOOR) - HELD_COST)
     if downbeat is not None:
         own[downbeat, place > 0] = held[downbeat] = _IMPOSSIBLE
     transitions = transition_scores(states, regular=beats_in_bar is not None or downbeat is not None)
@@ -99,10 +102,10 @@ def count_beats(chances: Floats, struck: Mask, beats_in_bar: int | None, downbea
     return np.array([place[state] + 1, *reversed(numbers)])
 
 
-def without_held(times: Floats, numbers: Indices, struck: Mask) -> tuple[Floats, Indices]:
+def without_held(times: Floats, numbers: Indices, has_onset: Mask) -> tuple[Floats, Indices]:
     """Drop the tails of fermatas, and spread the beats that are left of each evenly over it."""
     times = times.copy()
-    for first, stop in pairwise(np.flatnonzero(struck).tolist()):
+    for first, stop in pairwise(np.flatnonzero(has_onset).tolist()):
         kept = first + np.flatnonzero(numbers[first:stop])
         if len(kept) < stop - first:
             times[kept] = np.linspace(times[first], times[stop], len(kept), endpoint=False)

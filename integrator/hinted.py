@@ -2,7 +2,7 @@
 
 A hint tells two things. Its agent has one more example. And since errors come in runs, the run has probably misjudged
 the notes that it took for the same player's and that are like this one. `redecide` adds these to what the run knew, and
-`decided` finds the lines again.
+`lines_and_beliefs` finds the lines again.
 
 Scores are in nats. The numbers were chosen on validation mixtures 0 to 169, with benchmarks/hints.py.
 """
@@ -32,10 +32,10 @@ LIKENESS_ODDS = 3.7  # for the hint's player, at a likeness of 1
 TIMBRE_REACH = 1.2  # squared distance in the timbre space
 TIME_REACH = 3.0  # seconds between the notes
 PITCH_REACH = 6.0  # semitones
-PASSAGE_NOTES = 4  # in a row on one line
+LONG_RUN = 4  # notes in a row on one line
 _HINTS_AT_ONCE = 256  # which bounds the memory
 
-_IMPLAUSIBLE = 1e-9
+_IMPLAUSIBLE = 1e-9  # odds for a pitch that a player lacks; not 0, since every note must stay with somebody
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ class Redecided:
     evidence: dict[str, Floats]  # (notes, players) by source, as in a `Labelled` event; "hints" is all of its own
 
 
-def decided(heard: Heard, instruments: Sequence[Instrument], odds: Floats, settings: Settings) -> Redecided:
+def lines_and_beliefs(heard: Heard, instruments: Sequence[Instrument], odds: Floats, settings: Settings) -> Redecided:
     """Run the lines and the hypothesis network as a run does, on notes that are sure to be there.
 
     `odds` is (notes, players), and stands in for all of a note's own evidence; minus infinity rules a player out.
@@ -123,10 +123,10 @@ def likeness(notes: Candidates, others: Candidates) -> Floats:
     return np.asarray(np.exp(-timbre / TIMBRE_REACH - np.maximum(gap, 0) / TIME_REACH - leap / PITCH_REACH))
 
 
-def without_passages(given: Mask) -> Mask:
-    """Leave out each long stretch of a line's notes: a user who gives a whole passage has shown where it ends."""
+def without_long_runs(given: Mask) -> Mask:
+    """Leave out each long stretch of a line's notes: a user who gives a whole run has shown where it ends."""
     stretch, _ = ndimage.label(given)
-    return np.asarray(given & (np.bincount(stretch)[stretch] < PASSAGE_NOTES))
+    return np.asarray(given & (np.bincount(stretch)[stretch] < LONG_RUN))
 
 
 def likeness_to_hints(notes: Candidates, labels: Labels) -> Floats:
@@ -134,7 +134,7 @@ def likeness_to_hints(notes: Candidates, labels: Labels) -> Floats:
     found = np.zeros(labels.odds.shape)
     for old, new in {*zip(labels.earlier[labels.hinted].tolist(), labels.fixed[labels.hinted].tolist(), strict=True)}:
         line = np.flatnonzero(labels.earlier == old)
-        hints = line[without_passages(labels.hinted[line] & (labels.fixed[line] == new))]
+        hints = line[without_long_runs(labels.hinted[line] & (labels.fixed[line] == new))]
         for first in range(0, len(hints), _HINTS_AT_ONCE):
             nearest = likeness(notes[line], notes[hints[first : first + _HINTS_AT_ONCE]]).max(axis=1)
             found[line, new] = np.maximum(found[line, new], nearest)
@@ -150,4 +150,4 @@ def redecide(heard: Heard, labels: Labels, instruments: Sequence[Instrument], se
     odds += LIKENESS_ODDS * likeness_to_hints(notes, labels)
     is_fixed = labels.fixed != NOBODY
     odds[is_fixed] = np.where(labels.fixed[is_fixed, None] == players, 0, -np.inf)
-    return decided(heard, instruments, odds, settings)
+    return lines_and_beliefs(heard, instruments, odds, settings)

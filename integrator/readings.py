@@ -38,7 +38,7 @@ EVEN_CHANCE = 0.5
 
 @dataclass(frozen=True)
 class Traits:
-    """What speaks for a reading or against it. Each is a mean over its scopes or its beats."""
+    """What speaks for a reading or against it. Each is a mean over scopes or beats, so length does not count."""
 
     fitness: float  # the log odds, by the network of bars, that these are the music's own beats
     clear_bars: float  # its log chance of each beat's likeliest place in a bar
@@ -46,12 +46,12 @@ class Traits:
     division: float  # likewise, of beats that divide in two or in three
     places: float  # likewise, of each scope's kind of place
     timing: float  # the log likelihood of the steps, their times and the changes of tempo
-    struck: float  # the share of the beats on which a note starts
+    onset_share: float  # the share of the beats on which a note starts
     unevenness: float  # the change of the log period from beat to beat
     slowness: float  # the log period, from EASY_PERIOD
-    unease: float  # its square
+    slowness_squared: float
     compound: float  # 1 if the beats divide in three
-    thirds: float  # if so, the share of them with a note on their second third, which a dotted rhythm lacks
+    thirds: float  # if so, the root of the share with a note on their second third, which a dotted rhythm lacks
 
 
 @dataclass(frozen=True)
@@ -86,10 +86,10 @@ def traits_of(notes: Played, times: Floats, scopes: Scopes, pulse: Pulse) -> Tra
         division=np.log(division + KIND_FLOOR).mean(),
         places=np.log(scopes.kinds[each_scope, kinds] + KIND_FLOOR).mean(),
         timing=pulse.timing,
-        struck=len(np.unique(ticks[kinds == Kind.BEAT])) / len(times),
+        onset_share=len(np.unique(ticks[kinds == Kind.BEAT])) / len(times),
         unevenness=np.abs(np.diff(log_periods, prepend=log_periods[0])).mean(),
         slowness=slowness,
-        unease=slowness**2,
+        slowness_squared=slowness**2,
         compound=pulse.compound,
         thirds=pulse.compound * np.sqrt(on_second_third.sum() / len(times)),
     )
@@ -107,8 +107,11 @@ def first_pulse(scopes: Scopes, meter: Meter | None) -> Pulse:
 
 
 def readings_of(notes: Played, scope: Indices, scopes: Scopes, own: Pulse, meter: Meter | None) -> list[Reading]:
-    """Return the first pulse and its rivals, on some of the scopes. Those that have no tempo are left out."""
-    start = max(0, (len(scopes) - COMPARED_SCOPES) // 4)
+    """Return the first pulse and its rivals, on some of the scopes. Those that have no tempo are left out.
+
+    `scope` is each note's row in `scopes`.
+    """
+    start = max(0, (len(scopes) - COMPARED_SCOPES) // 4)  # past an introduction, but in the music's first tempo
     rows = slice(start, start + COMPARED_SCOPES)
     inside = (scope >= rows.start) & (scope < rows.stop)
     steady = steady_periods(own)
@@ -118,11 +121,11 @@ def readings_of(notes: Played, scope: Indices, scopes: Scopes, own: Pulse, meter
         if length * np.median(steady) > PERIODS[0] and not too_slow and (not meter or meter.compound == compound):
             pulses.append((length, pulse_near(scopes[rows], length * steady[rows], compound=compound)))
     readings = []
-    for factor, pulse in pulses:
+    for relative_length, pulse in pulses:
         times = beat_times(notes[inside], scope[inside] - start, pulse)
         if len(times) >= FEWEST_BEATS:
             traits = traits_of(notes[inside], times, scopes[rows], pulse)
-            readings.append(Reading(pulse, factor, traits))
+            readings.append(Reading(pulse, relative_length, traits))
     return readings
 
 

@@ -70,13 +70,13 @@ def counted(notes: Played, scope: Indices, pulse: Pulse, settings: Settings) -> 
         return (Beat(round(float(times[0]), 3), 1),), settings.meter or USUAL_METER
 
     chances = judge_beats(notes, times, compound=pulse.compound).states
-    struck = np.isin(np.ceil(pulse.position[0]) + np.arange(len(times)), (pulse.position + EARLY) // 1)
-    numbers = count_beats(chances, struck, meter.beats if meter else None, downbeat=None)
+    has_onset = np.isin(np.ceil(pulse.position[0]) + np.arange(len(times)), (pulse.position + EARLY) // 1)
+    numbers = count_beats(chances, has_onset, meter.beats if meter else None, downbeat=None)
     if settings.downbeat is not None:
         downbeat = settings.downbeat - settings.start
         beats_in_bar = meter.beats if meter else commonest_bar(numbers[numbers > 0])
-        numbers = count_beats(chances, struck, beats_in_bar, row_of(downbeat, times, beats_in_bar))
-    times, numbers = without_held(times, numbers, struck)
+        numbers = count_beats(chances, has_onset, beats_in_bar, row_of(downbeat, times, beats_in_bar))
+    times, numbers = without_held(times, numbers, has_onset)
     name = settings.meter
     if not name:
         times, numbers, name = as_written(times, numbers, compound=pulse.compound, any_unit=not settings.bpm)

@@ -65,12 +65,12 @@ Source = Callable[[Situation], Floats]
 
 
 def any_note(now: Situation) -> Floats:
-    """Be for every note, whoever has it."""
+    """Give 1 for every note: its weight is the prior."""
     return np.ones(1)
 
 
 def chordal(now: Situation) -> Floats:
-    """Be for the players who have room for any stray note."""
+    """Give 1 for the players who have room for any stray note."""
     return np.array([player.chordal for player in now.lines.players], float)
 
 
@@ -80,7 +80,7 @@ def presence(now: Situation) -> Floats:
 
 
 def second_player(now: Situation) -> Floats:
-    """Be for the row that stands for a second player on a note."""
+    """Give 1 for the row that stands for a second player on a note."""
     return (np.diff(now.notes.number, prepend=-1) == 0)[:, None].astype(float)
 
 
@@ -107,12 +107,12 @@ def need(now: Situation) -> Floats:
 
 
 def chosen(now: Situation) -> Floats:
-    """Be for the player of the blackboard's winning hypothesis."""
+    """Give 1 for the player of the blackboard's winning hypothesis."""
     return (now.lines.player[:, None] == np.arange(len(now.lines.players))).astype(float)
 
 
 def kept(now: Situation) -> Floats:
-    """Be for a note that is on some line of that hypothesis."""
+    """Give 1 for a note that is on some line of that hypothesis."""
     return now.lines.kept[:, None].astype(float)
 
 

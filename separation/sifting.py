@@ -9,6 +9,7 @@ import shutil
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -53,25 +54,33 @@ class Sifted:
             shutil.rmtree(self.music.folder, ignore_errors=True)
 
 
+class Masks(NamedTuple):
+    """Each is (columns, bands), or None where there is nothing to take."""
+
+    percussion: Floats | None = None
+    talk: Floats | None = None
+
+
 @dataclass(frozen=True)
-class Sieve:
+class Remover:
     """What is to be taken out of a recording."""
 
     recording: Recording
     percussion: bool
-    talking: Floats  # (columns,) from 0 to 1
-    only_talking: Floats
+    talking: Floats  # (columns,) from 0 to 1: how far the network's mask for talk is applied
+    only_talking: Floats  # likewise: how far everything is taken, since no music sounds
 
-    def masks(self, columns: Floats) -> list[Floats | None]:
-        """Return the (columns, bands) masks of percussion and of talk at fractional columns; None for one of zeros."""
+    def masks(self, columns: Floats) -> Masks:
+        """Return the masks at fractional columns."""
         talking, alone = (np.interp(columns, np.arange(len(gain)), gain) for gain in (self.talking, self.only_talking))
         if not (self.percussion or talking.any()):
-            return [None, None]
+            return Masks()
         first = math.floor(columns[0])
         judged = judge(self.recording, first, math.floor(columns[-1]) + 2)
         percussion, spoken = (between_rows(mask, columns - first) for mask in (judged.percussion, judged.talk))
         spoken = np.maximum(spoken * talking[:, None], alone[:, None])
-        return [np.minimum(percussion, 1 - spoken) if self.percussion else None, spoken if talking.any() else None]
+        percussion = np.minimum(percussion, 1 - spoken)
+        return Masks(percussion if self.percussion else None, spoken if talking.any() else None)
 
     def taken(self, first: int, stop: int) -> list[Floats]:
         """Return (samples, channels) of percussion and of talk, from one sample at the input's rate to another."""
@@ -123,22 +132,22 @@ def survey(recording: Recording) -> tuple[Floats, tuple[Stroke, ...]]:
     return np.concatenate(sounds), tuple(stroke for stroke in found if stroke.time < recording.duration - COLUMN)
 
 
-def sift(recording: Recording, settings: Settings, *, struck: bool) -> Sifted:
-    """Find the unpitched sound and take it out. `struck` says that there is percussion, whether or not it is heard."""
-    if not settings.uses("sifting") and not struck:
+def sift(recording: Recording, settings: Settings, *, percussion_named: bool) -> Sifted:
+    """Find the unpitched sound and take it out. Percussion that is named goes even if unheard, or if sifting is off."""
+    if not settings.uses("sifting") and not percussion_named:
         return Sifted(recording, recording)
     sounds, found = survey(recording)
     kit = strokes.kit_is_heard(sounds[:, SOUNDS.index("kit")], found)
     stretches = talk.stretches_in(sounds, recording.duration)
-    if not (kit or struck):
+    if not (kit or percussion_named):
         found = ()
     if not (found or stretches):
         return Sifted(recording, recording)
 
     folder = recording.folder / "music"
     folder.mkdir(exist_ok=True)
-    sieve = Sieve(recording, bool(found), *talk.talk_gains(sounds, stretches))
-    stream = Stream("music", recording.rate, recording.channels, sieve.music_blocks(folder))
+    remover = Remover(recording, bool(found), *talk.talk_gains(sounds, stretches))
+    stream = Stream("music", recording.rate, recording.channels, remover.music_blocks(folder))
     music = prepare(stream, folder, Settings(tuning=settings.tuning))
     music = replace(music, level=max(music.level, LEAST_LEVEL * recording.level))
     return Sifted(recording, music, kit, found, stretches)

@@ -130,6 +130,12 @@ def test_tempo_marks_and_fermatas():
     assert (tempo, fermata.tag) == (["Moderato ", "100"], "fermata")
 
 
+def test_a_new_tempo_after_an_opening_ritardando_is_not_a_tempo():
+    marks = marks_at([*np.geomspace(0.5, 0.8, 6), *[0.8] * 24])
+    assert "a tempo" not in marks
+    assert marks[-1] == "75"
+
+
 def test_pedal_marks_stand_under_the_lower_staff():
     notes = tune("piano", [48, 55, 64, 72] * 2)
     expression = Expression(pedal={"piano": [(0.3, 2.7), (2.7, 5.1)]})

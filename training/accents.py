@@ -5,6 +5,7 @@
 """
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -35,9 +36,16 @@ EXAMPLES, LEFT_OUT_EXAMPLES = 17000, 400
 BATCH = 24
 CUE_NOISE = 0.08
 
-# The logits of each network, and the weight of each group's loss.
-ACCENT_HEADS = {len(Kind): 1.0, 2: 0.3, len(JUDGED_PERIODS): 0.4}
-BAR_HEADS = {len(BAR_STATES) + 1: 1.0, 2: 0.6}
+
+class Head(NamedTuple):
+    """One question that a network answers for each row."""
+
+    logits: int
+    weight: float  # of its loss
+
+
+ACCENT_HEADS = {"place": Head(len(Kind), 1.0), "compound": Head(2, 0.3), "period": Head(len(JUDGED_PERIODS), 0.4)}
+BAR_HEADS = {"place": Head(len(BAR_STATES) + 1, 1.0), "true beats": Head(2, 0.6)}
 
 # Beats that are not the music's: (their length in its beats, whether they are taken to divide in three).
 FALSE_IF_SIMPLE = ((0.5, False), (0.5, False), (2, False), (2, False), (1.5, True), (3, True), (1, True), (1, False))
@@ -136,25 +144,27 @@ def examples(count: int, *, left_out: bool) -> tuple[list[Example], list[Example
     return of_accents, of_bars
 
 
-def train(name: str, heads: dict[int, float], known: list[Example], left_out: list[Example], steps: int) -> None:
+def train(name: str, heads: dict[str, Head], known: list[Example], left_out: list[Example], steps: int) -> None:
     """Train one network, and write it at each report."""
     cues, labels = (torch.tensor(np.array(column)) for column in zip(*known, strict=True))
     test_cues, test_labels = (torch.tensor(np.array(column)) for column in zip(*left_out, strict=True))
     torch.manual_seed(0)
-    model = Network(cues.shape[2], sum(heads))
+    sizes, weights = zip(*heads.values(), strict=True)
+    model = Network(cues.shape[2], sum(sizes))
 
     def loss_of_batch(random: np.random.Generator) -> Tensor:
         rows = random.integers(len(cues), size=BATCH)
         noisy = cues[rows].float() + CUE_NOISE * torch.randn(BATCH, *cues.shape[1:])
-        judged = model(noisy).flatten(0, 1).split(list(heads), dim=1)
-        each_head = zip(heads.values(), judged, labels[rows].flatten(0, 1).T, strict=True)
+        judged = model(noisy).flatten(0, 1).split(sizes, dim=1)
+        each_head = zip(weights, judged, labels[rows].flatten(0, 1).T, strict=True)
         return torch.stack([weight * functional.cross_entropy(*pair) for weight, *pair in each_head]).sum()
 
     def report(average: nn.Module) -> str:
         export(average, cues[:1].float(), {1: "rows"}, MODELS / f"{name}.onnx")
-        judged = average(test_cues.float()).split(list(heads), dim=2)
+        judged = average(test_cues.float()).split(sizes, dim=2)
         right = torch.stack([logits.argmax(dim=2) for logits in judged], dim=2) == test_labels
-        return f"left out, right by head: {right.sum(dim=(0, 1)) / (test_labels != PADDING).sum(dim=(0, 1))}"
+        shares = right.sum(dim=(0, 1)) / (test_labels != PADDING).sum(dim=(0, 1))
+        return "right, of those left out: " + ", ".join(map("{} {:.3f}".format, heads, shares.tolist()))
 
     fit(model, loss_of_batch, report, Schedule(name, SIZES.of(steps), rate=0.012, decay=0.05, reports=4))
 

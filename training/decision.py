@@ -30,12 +30,12 @@ FEWEST_NOTES = 10
 ROUNDS = 3
 NUDGE = 0.1  # of a link's weight, for its slope
 STIFFNESS = 20.0  # nats of all the notes, that a step of 1 in a weight costs
-UNHEARD = ("position",)  # the clips are mono, so these keep their weights
+NOT_FITTED = ("position",)  # the clips are mono, so these keep their weights
 LEAST_BELIEF = 1e-5  # since some true notes are mislabelled, or cannot be their player's
 # Real lines are more orderly than generated ones, so half of the fit does better than all of it, on the validation
 # mixtures and on real recordings. The other half is of these weights, which were set by hand; any other starts at 0.
 FITTED_SHARE = 0.5
-JUDGED = {
+HAND_SET = {
     **{"any_note": -1.0, "presence": 0.8, "timbre": 0.8, "position": 1.0, "activity": 1.0, "chosen": 1.0, "line": 0.25},
     **{"softness": 0.7, "restart": 0.8, "on_beat": 0.8, "memory": 0.3, "own_partials": 1.0, "hidden": 0.7},
     **{"bond": 0.4, "one_note": 3.0, "double_stop": 1.5, "repeat": 0.5, "chord": 0.2},
@@ -83,7 +83,9 @@ def trial_of(clip: Clip) -> Trial | None:
 
 def trials_of(use: str, count: int) -> list[Trial]:
     """Return trials of the built-in instruments, which are kept for as long as the networks stay the same."""
-    kept = WORK / "derived" / "-".join(["trials", use, *map(fingerprint, ("promoter", "timbre", "context"))])
+    kept = (
+        WORK / "derived" / "-".join(["trials", use, str(count), *map(fingerprint, ("promoter", "timbre", "context"))])
+    )
     if not kept.exists():
         usable = (c for c in read_clips(use) if len(c.notes) > FEWEST_NOTES and set(c.instruments) <= set(BUILT_IN))
         trials = filter(None, map(trial_of, islice(usable, count)))
@@ -97,7 +99,10 @@ def log_beliefs(trial: Trial, weights: Weights) -> Floats:
 
 
 def linearised(trial: Trial, weights: Weights, states: int) -> tuple[Floats, Floats]:
-    """Return the known notes' log odds against their true states, padded to so many, and the slopes of those."""
+    """Return the known notes' log odds against their true states, padded to so many, and the slopes of those.
+
+    The odds are (notes, states), and the slopes (notes, states, weights).
+    """
     here = log_beliefs(trial, weights)
     now = Situation(trial.lines, trial.beats)
     sources = {source.__name__: source for of_stage in SOURCES.values() for source in of_stage}
@@ -106,7 +111,7 @@ def linearised(trial: Trial, weights: Weights, states: int) -> tuple[Floats, Flo
         if name not in sources:
             nudged = log_beliefs(trial, weights | {name: weights[name] + NUDGE})
             slopes[:, : here.shape[1], column] = (nudged - here) / NUDGE
-        elif name not in UNHEARD:
+        elif name not in NOT_FITTED:
             slopes[:, 1 : here.shape[1], column] = sources[name](now)
     odds = np.pad(here, ((0, 0), (0, states - here.shape[1])), constant_values=-np.inf)
     true = np.arange(len(here)), trial.truth
@@ -116,7 +121,7 @@ def linearised(trial: Trial, weights: Weights, states: int) -> tuple[Floats, Flo
 
 
 def improved(trials: list[Trial], weights: Weights) -> Weights:
-    """Return the weights after one round."""
+    """Return the weights after one short step that makes the true states likelier, the odds being taken as linear."""
     states = max(trial.lines.states for trial in trials)
     rows = [linearised(trial, weights, states) for trial in trials]
     odds, slopes = (np.concatenate(column) for column in zip(*rows, strict=True))
@@ -133,13 +138,13 @@ def improved(trials: list[Trial], weights: Weights) -> Weights:
 
 
 def main() -> None:
-    """Start from the judged weights, and write those that lie between them and the fit."""
+    """Start from the hand-set weights, and write those that lie between them and the fit."""
     trials = trials_of("unheard", SIZES.of(CLIPS))
-    judged = dict.fromkeys(decision_weights(), 0.0) | JUDGED
-    fitted = judged
+    hand_set = dict.fromkeys(decision_weights(), 0.0) | HAND_SET
+    fitted = hand_set
     for _ in range(SIZES.of(ROUNDS, least=1)):
         fitted = improved(trials, fitted)
-    weights = {name: round(judged[name] + FITTED_SHARE * (fitted[name] - judged[name]), 3) for name in judged}
+    weights = {name: round(hand_set[name] + FITTED_SHARE * (fitted[name] - hand_set[name]), 3) for name in hand_set}
     DECISION.write_text(json.dumps(weights, indent=1) + "\n")
 
 

@@ -4,6 +4,7 @@ It maps a note heard in a mixture to a point in a space where an instrument is a
 the notes of one player in one room lie closer still.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -152,19 +153,20 @@ def points_of(model: Network, features: Tensor) -> Tensor:
 
 
 def accuracies(model: Network, examples: list[Example]) -> str:
-    """Say how many notes are named rightly among the clip's instruments and among all, and how many whole players."""
-    figures: dict[str, list] = {"named": [], "notes": [], "players": [], "loss": [], "pairs": []}
+    """Say what shares of the built-in instruments' notes, and of whole players, are named rightly; and two losses."""
+    figures: dict[str, list] = defaultdict(list)
     for item in examples:
         points = points_of(model, torch.tensor(item.features) / STORED)
         built_in = item.instrument < len(BUILT_IN)
         scores = model.logits(points)[built_in, : len(BUILT_IN)].log_softmax(dim=1).numpy()
         truth, player = item.instrument[built_in], item.player[built_in]
         if len(playing := np.unique(truth)) > 1:
-            figures["named"] += list(playing[scores[:, playing].argmax(axis=1)] == truth)
-        figures["notes"] += list(scores.argmax(axis=1) == truth)
-        figures["players"] += [scores[player == p].sum(axis=0).argmax() == truth[player == p][0] for p in set(player)]
-        figures["loss"] += list(-scores[np.arange(len(truth)), truth])
-        figures["pairs"].append(float(player_loss(points, torch.tensor(item.player), torch.zeros(len(points)))))
+            figures["among_playing"] += list(playing[scores[:, playing].argmax(axis=1)] == truth)
+        figures["among_built_in"] += list(scores.argmax(axis=1) == truth)
+        for own in (player == each for each in set(player)):
+            figures["whole_players"].append(scores[own].sum(axis=0).argmax() == truth[own][0])
+        figures["naming_loss"] += list(-scores[np.arange(len(truth)), truth])
+        figures["pair_loss"].append(float(player_loss(points, torch.tensor(item.player), torch.zeros(len(points)))))
     return " ".join(f"{name} {np.mean(values):.3f}" for name, values in figures.items())
 
 

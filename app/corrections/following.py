@@ -66,18 +66,19 @@ def _moved(draft: Draft, entry: Entry, decided: Redecided, row: int) -> Entry:
     belief = evidence["belief"]
     runner_up = max((other for other in belief if other != part), key=belief.__getitem__, default="no note")
     heard = entry.note if entry.source is None else draft.original.scene.notes[entry.source]
-    confidence = round(min(belief[part], max(heard.confidence, 1 - heard.confidence)), 3)
+    surest = max(heard.confidence, 1 - heard.confidence)  # a run that doubted its label speaks for a new one
+    confidence = round(min(belief[part], surest), 3)
     note = replace(in_part(entry.note, part), confidence=confidence)
     return Entry(note, entry.source, Reasons(entry.reasons.suspect, runner_up, evidence))
 
 
-def _changes(draft: Draft, evidence: Heard, agents: Agents) -> dict[int, Entry]:
+def _changes(draft: Draft, stored: Heard, agents: Agents) -> dict[int, Entry]:
     """Return the entries that move, of a draft whose players are all pitched."""
     numbers = [number for number, _ in draft.in_order]
     entries = [entry for _, entry in draft.in_order]
     originals = draft.original.scene.notes
     sources = [None if entry.source is None else originals[entry.source] for entry in entries]
-    heard, measured = evidence_for(evidence, [entry.note for entry in entries], sources)
+    heard, measured = evidence_for(stored, [entry.note for entry in entries], sources)
 
     decided = redecide(heard, _labels(draft, measured), _instruments(draft, agents), settings_of(draft.original))
     return {
@@ -87,7 +88,7 @@ def _changes(draft: Draft, evidence: Heard, agents: Agents) -> dict[int, Entry]:
     }
 
 
-def followed(draft: Draft, evidence: Heard, agents: Agents) -> Draft:
+def followed(draft: Draft, stored: Heard, agents: Agents) -> Draft:
     """Decide again the part of each note that is not set. It starts from the run's labels, so order does not matter."""
-    changes = _changes(draft.pitched, evidence, agents) if draft.pitched.entries else {}
+    changes = _changes(draft.pitched, stored, agents) if draft.pitched.entries else {}
     return replace(draft.changed(changes), settled=True)

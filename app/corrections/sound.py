@@ -97,7 +97,9 @@ def recording_of(folder: Path, original: Original, scratch: Path) -> Recording:
 
 def sifted_for(recording: Recording, draft: Draft) -> Sifted:
     """Take out of the sound what a run with the draft's players would."""
-    return sift(recording, settings_of(draft.original), struck=any(not seat.player.pitched for seat in draft.seats))
+    return sift(
+        recording, settings_of(draft.original), percussion_named=any(not seat.player.pitched for seat in draft.seats)
+    )
 
 
 def agent_for(player: Player, agents: Agents) -> AgentClass:

@@ -7,7 +7,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,8 @@ LEAST_CHORD_CONFIDENCE = 0.5  # for a symbol to be written
 LEAST_CHORD_SHARE = 0.45  # of its bar or half bar, that a chord must hold for
 SHORTEST_SYMBOL = 0.9  # seconds: a quicker half bar has no symbol of its own
 
+MEDIAN_STEP_TO_DEVIATION = 1.05  # for Gaussian noise
+
 
 @dataclass(frozen=True)
 class Mark:
@@ -51,10 +53,18 @@ class Mark:
     bpm: float = 0  # of a tempo
 
 
+class Dynamic(NamedTuple):
+    """One that has been written."""
+
+    tick: int
+    name: str
+    level: float  # dB
+
+
 def noise_of(values: Floats, least: float) -> float:
     """Return the deviation of values about their trend, from the steps between them."""
     steps = np.abs(np.diff(values))
-    return max(float(np.median(steps)) * 1.05, least) if len(steps) else least
+    return max(float(np.median(steps)) * MEDIAN_STEP_TO_DEVIATION, least) if len(steps) else least
 
 
 def dynamics_of(written: Sequence[Written]) -> list[Mark]:
@@ -71,15 +81,16 @@ def dynamics_of(written: Sequence[Written]) -> list[Mark]:
     levels -= np.median(levels)
     cost = LEVEL_TREND_COST * noise_of(levels, LEAST_LEVEL_NOISE) ** 2
     marks: list[Mark] = []
-    said = (-LONG_REST, "", np.inf)  # the last dynamic's tick, name and level
+    said = Dynamic(-LONG_REST, "", np.inf)  # the latest
 
     def say(tick: int, level: float, *, anyway: bool = False) -> None:
         nonlocal said
         name = min(DYNAMICS, key=lambda name: abs(DYNAMICS[name] - level))
-        is_new = name != said[1] and abs(level - said[2]) >= LEAST_CHANGE and tick - said[0] >= SHORTEST_DYNAMIC
-        if (is_new or anyway) and tick > said[0]:
+        differs = name != said.name and abs(level - said.level) >= LEAST_CHANGE
+        is_new = differs and tick - said.tick >= SHORTEST_DYNAMIC
+        if (is_new or anyway) and tick > said.tick:
             marks.append(Mark(tick, "dynamic", name))
-            said = (tick, name, level)
+            said = Dynamic(tick, name, level)
 
     for trend in trends_of(np.array(ticks, float), levels, cost, LEAST_HAIRPIN, LONGEST_HAIRPIN):
         first = ticks[trend.first]
@@ -153,16 +164,18 @@ def tempo_marks(grid: Grid, span: range, fermatas: Sequence[range]) -> list[Mark
             word = "rit." if trend.rise > 0 else "accel."
             if leaves_tempo and word != marks[-1].text:
                 marks.append(Mark(tick if trend.first else bar.end, "words", word))
-        elif marks[-1].tick < nearest_line < span.stop and abs(trend.start_value - tempo) >= LEAST_TEMPO_CHANGE:
-            tempo = trend.start_value
-            marks.append(tempo_mark(nearest_line, tempo))
+        elif abs(trend.start_value - tempo) >= LEAST_TEMPO_CHANGE:
+            place = nearest_line if nearest_line > marks[-1].tick else bar.end
+            if marks[-1].tick < place < span.stop:
+                tempo = trend.start_value
+                marks.append(tempo_mark(place, tempo))
         elif marks[-1].kind == "words":
             marks.append(Mark(tick, "words", "a tempo"))
     return marks
 
 
 def chord_marks(chords: Sequence[Chord], grid: Grid, bars: Sequence[Bar], span: range) -> list[Mark]:
-    """Name the chord that holds for most of each bar or half bar, where it changes. So symbols have room."""
+    """Name the chord that holds longest in each bar or half bar, where it changes. So symbols have room."""
     edges = []
     for bar in bars:
         middle = (bar.start + bar.end) // 2

@@ -1,4 +1,7 @@
-"""Turn one staff's played times into written ones. The thresholds were tuned by hand."""
+"""Turn one staff's played times into written ones. The thresholds were tuned by hand.
+
+A `start` or an `end` is in ticks, which are fractional until the note is written. Positions are in beats.
+"""
 
 import math
 from bisect import bisect_right
@@ -56,7 +59,8 @@ def fermatas_of(notes: Sequence[Principal], grid: Grid) -> list[range]:
         stop = math.floor(following + LONG_NOTE_SLIP)
         if stop > first:
             waited = float(grid.seconds(stop) - grid.seconds(first))
-            taken = waited / max(grid.period_at(first - 2), grid.period_at(stop + 1))
+            period_around = max(grid.period_at(first - 2), grid.period_at(stop + 1))  # the nearest beats slow down too
+            taken = waited / period_around
             if taken > max(stop - first + FERMATA_ADDS, (stop - first) * FERMATA_STRETCH):
                 found.append(range(first * BEAT, stop * BEAT))
     return found
@@ -73,7 +77,8 @@ def reaches(start: int, end: float, following: int) -> bool:
     room = following - start
     longest_overlap = LONGEST_LEGATO * min(room, BEAT)
     shortest_rest = SHORTEST_QUICK_REST * room if room <= BEAT else SHORTEST_REST * BEAT
-    would_be_tied = start % BEAT and end < following // BEAT * BEAT and following % BEAT
+    both_off_the_beat = start % BEAT > 0 and following % BEAT > 0
+    would_be_tied = both_off_the_beat and end < following // BEAT * BEAT  # it stops short of a beat between them
     return -longest_overlap <= following - end <= shortest_rest and not would_be_tied
 
 
@@ -115,9 +120,12 @@ def meant_end(start: int, end: float, fermatas: Sequence[range], grid: Grid) -> 
     if start > (grid.last - LAST_CHORD) * BEAT:
         bar = grid.bar_at(start)
         complement = bar.start + grid.first * BEAT  # the first beat's place in its bar, in the last bar
-        if start + SHORTEST_LAST_CHORD * BEAT < complement < end < start + LAST_CHORD_STRETCH * (complement - start):
+        longest_held = start + LAST_CHORD_STRETCH * (complement - start)
+        completes_pickup = start + SHORTEST_LAST_CHORD * BEAT < complement < end < longest_held
+        if completes_pickup:
             return min(complement, bar.end)
-        if end < 2 * bar.end - bar.start and bar.end - start > SHORTEST_LAST_CHORD * BEAT:
+        next_bar_end = bar.end + (bar.end - bar.start)
+        if end < next_bar_end and bar.end - start > SHORTEST_LAST_CHORD * BEAT:
             return min(end, bar.end)
     return end
 

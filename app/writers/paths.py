@@ -41,7 +41,11 @@ class Trend:
 
 
 def trends_of(at: Floats, values: Floats, cost: float, least_rise: float, longest_ramp: float) -> list[Trend]:
-    """Cut `values` into level stretches and ramps, with the least squared error plus a `cost` for each. `at` rises."""
+    """Cut `values` into level stretches and ramps, with the least squared error plus a `cost` for each.
+
+    There is at least one value, and `at` is increasing. A ramp changes by `least_rise` or more, in the unit of the
+    values, and spans `longest_ramp` or less, in that of `at`.
+    """
     best = np.zeros(len(values) + 1)
     last: list[Trend] = []  # of the best cut up to each row
     for stop in range(1, len(values) + 1):
