@@ -12,7 +12,7 @@ from hearout.corrections.evidence import read_evidence
 from hearout.corrections.hints import Hint, read_hints, with_hints
 from hearout.corrections.opening import open_draft
 from hearout.corrections.record import corrections_in
-from hearout.integrator.hinted import NOBODY, Instrument, Labels, redecide, without_passages
+from hearout.integrator.hinted import NOBODY, Instrument, Labels, redecide, without_long_runs
 from tests.conftest import PLAYERS, cli, refusal
 
 
@@ -75,7 +75,7 @@ def test_the_notes_that_sound_like_a_hinted_one_follow_it(result):
 
 
 def test_a_passage_that_is_given_whole_does_not_spread():
-    assert without_passages(np.array([1, 0, 1, 1, 1, 1, 0, 1, 1], bool)).nonzero()[0].tolist() == [0, 7, 8]
+    assert without_long_runs(np.array([1, 0, 1, 1, 1, 1, 0, 1, 1], bool)).nonzero()[0].tolist() == [0, 7, 8]
 
 
 def test_a_file_from_a_spreadsheet(tmp_path):
