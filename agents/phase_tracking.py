@@ -71,5 +71,6 @@ def waveforms(periods: Complexes, phase: Floats) -> Floats:
 def filtered(waves: Floats, taps: Floats) -> Floats:
     """Return y = h * r for each row of `waves` (rows, FRAME), the filter's middle tap being no delay."""
     middle = taps.shape[1] // 2
-    rows = [np.convolve(wave, own)[middle : middle + FRAME] for wave, own in zip(waves, taps, strict=True)]
-    return np.array(rows).reshape(-1, FRAME)
+    padded = np.pad(waves, ((0, 0), (taps.shape[1] - 1 - middle, middle)))
+    delayed = np.lib.stride_tricks.sliding_window_view(padded, FRAME, axis=1)[:, ::-1]  # (rows, taps, FRAME)
+    return np.asarray(np.einsum("rtk,rt->rk", delayed, taps))

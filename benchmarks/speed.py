@@ -96,6 +96,12 @@ def show(label: str, cost: Cost, against: str, base: Cost) -> Cost:
     return cost
 
 
+def print_stage_times(recording: Path, players: list[str]) -> None:
+    """Have a fresh process say where a whole run's time goes."""
+    arguments = [str(recording), str(recording.with_name("staged")), ",".join(players)]
+    subprocess.run([sys.executable, "-m", "benchmarks.stage_times", *arguments], check=True)
+
+
 def labelled_from(start: int, truth: list[hearout.Note], notes: list[hearout.Note]) -> float:
     """Return labelled F1 over the five minutes from `start`."""
     own = [replace(note, onset=note.onset - start) for note in notes if start <= note.onset < start + USUAL]
@@ -106,7 +112,7 @@ def main() -> None:
     """Print a row for each kind of run."""
     parser = options_for(__doc__)
     parser.add_argument("--long", action="store_true", help="also run fifty minutes")
-    parser.add_argument("--repeats", type=int, default=2, help="the quickest counts")
+    parser.add_argument("--repeats", type=int, default=3, help="the quickest counts")
     options = parser.parse_args()
     pieces = [piece for piece in pieces_in(options.folder) if (piece.folder / "score.mid").exists()]
     output = options.output / "speed"
@@ -127,6 +133,7 @@ def main() -> None:
     log_megabytes = (output / "results" / "usual" / "activity.jsonl").stat().st_size / 1e6
     print(f"activity.jsonl: {log_megabytes * 60 / USUAL:.2f} MB a minute")
     print(f"core-hours for a thousand hours, with everything: {os.cpu_count() * whole.seconds / USUAL * 1000:.0f}")
+    print_stage_times(usual, pieces[0].players)
     if options.long:
         write_input(pieces, LONG, long)
         show("50 min, everything", our_cost(long, named, repeats=1), "five minutes", whole)

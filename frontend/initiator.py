@@ -17,7 +17,7 @@ from hearout.buses.messages import MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
 from hearout.frontend.recording import Recording
 from hearout.frontend.spectra import BINS, BINS_PER_SEMITONE, WINDOWS, level_of, pitch_features, stft
 
-IN_FLIGHT = 4  # passages; the promoter holds one back to look ahead
+IN_FLIGHT = 5  # passages; the promoter holds two back
 
 # Where frames are cut. These were tuned by hand.
 LONGEST_FRAME = 20  # columns

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from hearout.basics.parallel import workers
 from hearout.basics.units import Floats
 
 MODELS = Path(__file__).with_name("models")
-_PROMOTER_THREADS = 4  # at most; the other networks are too small to gain from a second thread
 _loading = threading.Lock()
 
 
@@ -25,17 +25,12 @@ def _runtime() -> Any:
     return onnxruntime
 
 
-def _cores() -> int:
-    """Count the cores that this process may use, which in a container or a batch job are fewer than the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @cache
 def _session(name: str) -> Any:
     """Load a network. Leave "session.set_denormal_as_zero" off: it changes the calling thread's arithmetic for good."""
     runtime = _runtime()
     options = runtime.SessionOptions()
-    options.intra_op_num_threads = min(_PROMOTER_THREADS, _cores()) if name == "promoter" else 1
+    options.intra_op_num_threads = max(workers() // 2, 1) if name == "promoter" else 1  # the others are too small
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the other actors want the cores
     options.enable_cpu_mem_arena = False  # what a network has finished with serves the next stage
     return runtime.InferenceSession(MODELS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])

@@ -1,6 +1,7 @@
 """The promoter: puts fundamentals on the P-Bus, and strands on the blackboard."""
 
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from hearout.frontend.recording import Recording
 from hearout.frontend.spectral_strands import spectral_strands
 from hearout.frontend.unexplained import unexplained_notes
 
+BEHIND = 2  # passages
 SHORTEST_NOTE = 0.02  # seconds, that must be left of a note once it is cut to the recording's length
 EDGE = 0.1  # seconds at each end of a passage, where a strand may be of a neighbour's note, or a hum that was there
 
@@ -43,9 +45,9 @@ class Evidence:
     origin: float  # the time of column 0
 
 
-def evidence_around(index: int, by_passage: dict[int, Floats]) -> Evidence:
+def evidence_around(index: int, by_passage: dict[int, Future[Floats]]) -> Evidence:
     """Join the evidence of passage `index` to that of the one before and the one after, where there are such."""
-    neighbours = [by_passage[i] for i in (index - 1, index, index + 1) if i in by_passage]
+    neighbours = [by_passage[i].result() for i in (index - 1, index, index + 1) if i in by_passage]
     first = PASSAGE if index else 0
     return Evidence(np.concatenate(neighbours, axis=1), first, index * PASSAGE_SECONDS - first * COLUMN)
 
@@ -95,15 +97,16 @@ def promoted_events(actor: str, notes: Candidates) -> Iterator[Promoted]:
 
 
 class Promoter(Actor):
-    """Works one passage behind the initiator, so as to see where the passage's notes end."""
+    """Works two passages behind the initiator: notes end in the next, and the network is busy with the one after."""
 
     def __init__(self, troupe: Troupe, name: str, recording: Recording, given: Found | None) -> None:
         """`given` holds the notes of the user's score; with those, the network is not asked."""
         super().__init__(troupe, name)
         self.recording = recording
         self.given = given
-        self.passages: dict[int, Passage] = {}  # the last three, by index
-        self.evidence: dict[int, Floats] = {}  # the network's, for those
+        self.passages: dict[int, Passage] = {}  # the last four, by index
+        self.evidence: dict[int, Future[Floats]] = {}  # the network's, for those
+        self.network_thread = ThreadPoolExecutor(1)
         self.held = Found(*np.zeros((5, 0), int))  # earlier notes that sound on into the next passage's view
         self.held_numbers: Indices = np.zeros(0, int)
         self.earlier: Candidates | None = None  # the latest notes, each as it was heard by itself
@@ -112,18 +115,23 @@ class Promoter(Actor):
         self.frames: dict[int, tuple[Indices, messages.Fundamentals]] = {}  # middle columns, kept for mediation
 
     def on_passage(self, passage: Passage) -> None:
-        """Promote the passage before this one, and this one too if no more will come."""
+        """Give the network this passage and promote an earlier one; or all that are left, if no more will come."""
         self.passages[passage.index] = passage
         if self.given is None:
-            self.evidence[passage.index] = evidence_of(passage)
-        if passage.index:
-            self.promote(self.passages[passage.index - 1])
-        self.passages.pop(passage.index - 2, None)
-        self.evidence.pop(passage.index - 2, None)
+            self.evidence[passage.index] = self.network_thread.submit(evidence_of, passage)
+        first = passage.index - BEHIND
+        stop = passage.index + 1 if passage.last else first + 1
+        for index in range(max(first, 0), stop):
+            self.promote(self.passages[index])
+            self.passages.pop(index - 1, None)
+            self.evidence.pop(index - 1, None)
         if passage.last:
-            self.promote(passage)
             self.passages.clear()
             self.evidence.clear()
+
+    def on_stop(self) -> None:
+        """End the network's thread."""
+        self.network_thread.shutdown(cancel_futures=True)
 
     def on_replay(self, replay: messages.Replay) -> None:
         """Put a passage's frames on the P-Bus, for mediation."""

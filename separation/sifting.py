@@ -8,12 +8,14 @@ import math
 import shutil
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from hearout.basics.parallel import side_by_side
 from hearout.basics.percussion import Stroke
 from hearout.basics.settings import Settings
 from hearout.basics.units import COLUMN, RATE, Floats
@@ -120,15 +122,22 @@ def between_rows(values: Floats, rows: Floats) -> Floats:
     return np.asarray(values[below] * (1 - onward) + values[below + 1] * onward)
 
 
+def survey_block(recording: Recording, first: int) -> tuple[Floats, list[Stroke]]:
+    """Do `survey`'s work for the block that starts at this column."""
+    margin = strokes.MARGIN
+    judged = judge(recording, first - margin, min(first + BLOCK, recording.columns) + margin)
+    sounds = judged.sounds[margin:-margin].copy()  # the copy lets the masks be freed
+    return sounds, list(strokes.strokes_in(judged, (first - margin) * COLUMN))
+
+
 def survey(recording: Recording) -> tuple[Floats, tuple[Stroke, ...]]:
     """Return the chances (columns, SOUNDS), and all that may be a stroke."""
     sounds = []
     found: list[Stroke] = []
-    margin = strokes.MARGIN
-    for first in range(0, recording.columns, BLOCK):
-        judged = judge(recording, first - margin, min(first + BLOCK, recording.columns) + margin)
-        sounds.append(judged.sounds[margin:-margin].copy())  # the copy lets the masks be freed
-        found += strokes.strokes_in(judged, (first - margin) * COLUMN)
+    jobs = (partial(survey_block, recording, first) for first in range(0, recording.columns, BLOCK))
+    for its_sounds, its_strokes in side_by_side(jobs):
+        sounds.append(its_sounds)
+        found += its_strokes
     return np.concatenate(sounds), tuple(stroke for stroke in found if stroke.time < recording.duration - COLUMN)
 
 

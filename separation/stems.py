@@ -5,14 +5,13 @@ spans overlap-add, so their edges leave no trace.
 """
 
 import math
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Generator, Iterator
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
+from hearout.basics.parallel import side_by_side
 from hearout.basics.settings import Settings
 from hearout.basics.units import RATE, Complexes, Floats
 from hearout.frontend.recording import SILENCE, Recording, channel_weights
@@ -29,7 +28,6 @@ from hearout.separation.transform import OVERLAP, SPILL, analysed, synthesised, 
 CONTEXT = 20  # columns on each side of a span, that are fitted with it
 SPATIAL_TOP = 5500  # Hz under which waves and the channels' difference are used; above, masks alone
 LEAST_STEERING_MASK = 1e-3  # is added to a mask, so that a part that is silent in a span still has a place
-WORKERS = 2  # spans that are made at a time
 
 
 def contributions(mono: Complexes, step: float, tones: Tones, settings: Settings) -> tuple[Layout, Contribution]:
@@ -138,18 +136,6 @@ def span_of(recording: Recording, tones: Tones, first: int, stop: int, settings:
         for samples, part in zip(parts, split(spectra, recording.rate, near, inner, settings), strict=True):
             np.multiply(synthesised(part, size), level, out=samples)
     return parts
-
-
-def side_by_side(jobs: Iterable[Callable[[], Floats]]) -> Iterator[Floats]:
-    """Yield the jobs' results in order. No more than WORKERS are under way or waiting, which bounds the memory."""
-    with ThreadPoolExecutor(WORKERS) as pool:
-        running: deque[Future[Floats]] = deque()
-        for job in jobs:
-            running.append(pool.submit(job))
-            if len(running) == WORKERS:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
 
 
 def stem_blocks(

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import os
 import sys
 import threading
@@ -10,6 +11,8 @@ from collections.abc import Callable
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
 _TRIM_EVERY = 1.5  # seconds
+_SWITCH_INTERVAL = 0.0003  # seconds that a thread back from array work waits for one that runs Python
+_COLLECT_EVERY = 50_000  # new objects; a run makes few cycles
 
 
 def _keep_trimming(trim: Callable[[int], int]) -> None:
@@ -20,12 +23,14 @@ def _keep_trimming(trim: Callable[[int], int]) -> None:
 
 
 def tune() -> None:
-    """Keep BLAS to one thread and, with glibc, the heap small. Call it before NumPy is imported."""
+    """Let the actors share the cores well and, with glibc, keep the heap small. Call it before NumPy is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the actors are the parallelism; BLAS's own threads only spin
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    gc.set_threshold(_COLLECT_EVERY)
     if sys.platform == "linux":
         with contextlib.suppress(OSError, AttributeError):
             libc = ctypes.CDLL(None)
             libc.mallopt(_ARENA_MAX, 1)  # one heap, so that each stage reuses what the last one freed
-            libc.mallopt(_MMAP_THRESHOLD, 8 << 20)  # arrays under this cost no page faults
-            libc.mallopt(_TRIM_THRESHOLD, 24 << 20)
+            libc.mallopt(_MMAP_THRESHOLD, 32 << 20)  # arrays under this cost no page faults
+            libc.mallopt(_TRIM_THRESHOLD, 128 << 20)
             threading.Thread(target=_keep_trimming, args=(libc.malloc_trim,), daemon=True).start()
