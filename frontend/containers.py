@@ -26,6 +26,11 @@ _LENGTH_HEADER_REACH = 1 << 14  # bytes after an MP3's tags in which its first f
 _NO_STATED_LENGTH = {"aac", "ac3", "eac3", "amr", "dts", "loas"}  # FFmpeg guesses it from the first frames
 _BROADCASTS = {"mpegts", "mpeg"}
 
+# A tag need not be UTF-8. From this version on, PyAV does not mind, and refuses the option.
+_LENIENT_PYAV = 19
+_PYAV = int(av.__version__.split(".")[0])
+_LENIENT_TAGS: dict[str, Any] = {} if _PYAV >= _LENIENT_PYAV else {"metadata_errors": "ignore"}
+
 
 @dataclass(frozen=True)
 class _Track:
@@ -41,7 +46,7 @@ class _Track:
 
 def _open(file: BinaryIO, **options: str) -> Any:
     """A playlist posing as audio may not make the decoder open any other file or address."""
-    return av.open(file, "r", options={"protocol_whitelist": "none", **options}, metadata_errors="ignore")
+    return av.open(file, "r", options={"protocol_whitelist": "none", **options}, **_LENIENT_TAGS)
 
 
 def _is(stream: Any, disposition: str) -> bool:

@@ -106,6 +106,13 @@ def test_a_large_tag_moves_nothing(tmp_path):
     assert (len(samples), entry(samples)) == (2 * RATE, pytest.approx(0.5, abs=0.002))
 
 
+def test_a_title_that_is_not_utf_8_does_no_harm(tmp_path):
+    title = "Frühlingstraum".encode("latin-1").ljust(125, b"\0")
+    (tmp_path / "a.mp3").write_bytes(file_of(tone(2), "MP3") + b"TAG" + title)
+    samples, _ = decoded(tmp_path / "a.mp3")
+    assert entry(samples) == pytest.approx(0.5, abs=0.002)
+
+
 def video(path, tracks, *, seconds, default=None, codec="aac"):
     """Each track is a list of (start in seconds, samples)."""
     with av.open(str(path), "w") as container:
