@@ -1,4 +1,4 @@
-"""Unoki's two simulations, by the selective path alone: no trained network has a say.
+"""Unoki's two simulations, by `hearout.extract`, and by his method alone, in which no trained network has a say.
 
 1. One of four simultaneous notes is asked for by its instrument's name.
 2. A piano melody is asked for, with its notes, from among two others and white noise. The paper gives
@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from rendering import LEAD_IN, new_plot, note, options_for, render, save_plot
+from rendering import LEAD_IN, RATE, new_plot, note, options_for, render, save_plot
 
+import hearout
 from hearout.agents.builtin import BUILT_IN
 from hearout.frontend.spectra import level_of
 from hearout.separation import selective
@@ -26,7 +27,7 @@ MELODIES = {
     "violin": (79, 76, 76, 77, 76, 76),
 }
 LEVELS = (-10, 0, 10, 20)  # dB of the target over the rest
-WAYS = ("top-down", "bottom-up", "both")
+WAYS = ("top-down", "bottom-up", "both", "extract")
 NOISE_LEVEL = 0.5  # against 1 for each other instrument
 SOUNDING = 1e-3  # of its greatest power, above which the target sounds
 
@@ -59,6 +60,19 @@ def precision(true: np.ndarray, estimate: np.ndarray) -> float:
     return float(np.mean(10 * np.log10(power[sounding] / error[sounding])))
 
 
+def segregated(mixture: np.ndarray, target: str, melody: tuple[int, ...] | None, way: str) -> np.ndarray:
+    """Return the target's sound, by one of the WAYS. It is silence if `extract` does not hear the target."""
+    if way == "bottom-up":
+        return selective.segregate(mixture, bank=None)
+    if way != "extract":
+        return selective.segregate(mixture, BUILT_IN[target]().bank, melody, in_channel=way == "both")
+    try:
+        sound, _ = hearout.extract(mixture, target, notes=melody, rate=RATE)
+    except hearout.InputError:
+        return np.zeros_like(mixture)
+    return sound
+
+
 def measure(simulation: Simulation, level: float, way: str) -> tuple[float, float]:
     """Mix the target `level` dB over the rest, segregate it in one of the WAYS, and return its SNR and precision."""
     stems, target, melody = simulation
@@ -67,10 +81,7 @@ def measure(simulation: Simulation, level: float, way: str) -> tuple[float, floa
     true = stems[target] / stems[target].std() * rest.std() * 10 ** (level / 20)
     scale = 1 / level_of(true + rest)
     mixture = ((true + rest) * scale).astype(np.float32)
-    if way == "bottom-up":
-        estimate = selective.segregate(mixture, bank=None)
-    else:
-        estimate = selective.segregate(mixture, BUILT_IN[target]().bank, melody, in_channel=way == "both")
+    estimate = segregated(mixture, target, melody, way)
     return snr(true, estimate / scale), precision(true, estimate / scale)
 
 

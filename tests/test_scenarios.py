@@ -64,14 +64,39 @@ def test_van_noordens_boundary_rises_with_repetition_time(run):
     assert np.abs(model - target).max() < 1.2 and model[-1] > model[0] + 2.5
 
 
+def test_streaming_builds_up_and_wide_intervals_split_first(run):
+    rows = [line.split()[1:] for line in run("build_up").splitlines() if re.match(r" +\d\.\d", line)]
+    streams = np.array(rows, int)  # (lengths, intervals)
+    assert (streams[0] == 1).all() and (streams[-1, 1:] == 2).all()
+    assert (np.diff(streams, axis=0) >= 0).all() and (np.diff(streams, axis=1) >= 0).all()
+
+
+def test_d_helps_a_to_capture_b(run):
+    without_d, with_d = numbers(run("bregman_tougas"), "with")
+    assert (with_d >= without_d).all() and with_d.sum() > without_d.sum() + 3
+
+
+def test_a_tone_regroups_the_chord_before_it_unless_it_is_late(run):
+    regrouped = re.findall(r"(no D|D after \d+ ms) +B leaves C", run("retroactive"))
+    assert regrouped == [f"D after {delay} ms" for delay in (10, 40, 80, 120)]
+
+
+def test_random_chords_of_recorded_notes_are_recognised(run, data):
+    rates = numbers(run("optima_benchmark", "--chords", "6", "--notes", data / "notes" / "tonejs"), r" +\d")[:, ::3]
+    assert rates.shape == (6, 3) and rates.mean(axis=0).min() > 85
+
+
 def test_music_conditions(run):
-    assert (numbers(run("music_conditions"), ".*main run")[:, -1] <= [15, 20, 40]).all()
+    text = run("music_conditions")
+    assert (numbers(text, ".*main run")[:, -1] <= [15, 20, 40]).all()
+    assert (numbers(text, ".*streams")[:, -1] <= [30, 30, 50]).all()
 
 
 def test_the_packages_harmonic_grouping_is_the_best_of_the_five(run):
     assert numbers(run("harmonic_grouping"), "diff|frac|ratio|cont").argmin() == 3
 
 
-def test_both_directions_beat_top_down_alone(run):
+def test_both_directions_beat_top_down_alone_and_extract_finds_a_faint_target(run):
     text = run("unoki_simulations")
     assert (numbers(text, r"\w+ +both")[:, 2] > numbers(text, r"\w+ +top-down")[:, 2]).all()
+    assert np.median(numbers(text, r"\w+ +extract")[:, 0]) > 10  # dB, from -10
