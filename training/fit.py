@@ -64,6 +64,11 @@ class Schedule:
     reports: int = 8
 
 
+def quick_arithmetic() -> torch.autocast:
+    """Return a context that computes in bfloat16 where the processor has it, which is over twice as fast."""
+    return torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported())
+
+
 def training_options(description: str | None, name: str, steps: int, sets: list[str]) -> argparse.ArgumentParser:
     """Return a parser with the options that every network's script has."""
     parser = argparse.ArgumentParser(description=description)

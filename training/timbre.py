@@ -17,7 +17,7 @@ from hearout.agents.timbre_model import INSTRUMENT_AXES
 from hearout.basics.units import Floats, Indices, Mask, hertz, pitch_of
 from hearout.frontend import timbre_features as layout
 from hearout.frontend.spectra import level_of, magnitudes
-from training.fit import Schedule, fit, training_options
+from training.fit import Schedule, fit, quick_arithmetic, training_options
 from training.instruments import BUILT_IN, TESSITURA
 from training.mixtures import SECONDS, Clip, derived
 from training.paths import WORK
@@ -42,6 +42,7 @@ DECIBELS = 26  # in one unit of a level feature
 TIGHTNESS = 0.01  # the weight of a note's distance from its own centre
 PLAYER_WEIGHT = 1.5  # that of telling a clip's players apart
 LIKENESS_SCALE, LIKENESS_BIAS = 6.0, -3.5  # from the product of two player vectors to log odds of one player
+CHECKED = 200  # clips of each set that is left out
 HARDLY_ANY = 20  # notes added to each instrument's count
 
 
@@ -148,7 +149,7 @@ def points_of(model: Network, features: Tensor) -> Tensor:
     lengths = features[:, :, -1].sum(dim=1)
     for shortest, longest in zip(LENGTHS, LENGTHS[1:], strict=False):
         if (rows := (lengths > shortest) & (lengths <= longest)).any():
-            points[rows] = model(features[rows, :longest])
+            points[rows] = model(features[rows, :longest]).float()
     return points
 
 
@@ -197,7 +198,7 @@ def main() -> None:
     options = parser.parse_args()
     torch.manual_seed(0)
     examples = [item for use in options.sets for item in examples_of(use)]
-    checks = {use: examples_of(use)[:150] for use in ("unheard", "validate") if use not in options.sets}
+    checks = {use: examples_of(use)[:CHECKED] for use in ("unheard", "validate") if use not in options.sets}
     prior = generated_prior(examples)
     model = Network()
     if options.start:
@@ -207,7 +208,9 @@ def main() -> None:
     def loss_of_batch(random: np.random.Generator) -> Tensor:
         notes, clip = batch(random, examples)
         player, instrument = torch.tensor(notes.player), torch.tensor(notes.instrument)
-        points = points_of(model, as_other_players(torch.tensor(notes.features) / STORED, player))
+        features = as_other_players(torch.tensor(notes.features) / STORED, player)
+        with quick_arithmetic():
+            points = points_of(model, features)
         logits = model.logits(points)
         naming = functional.cross_entropy(logits + prior(pitches_of(notes.features), notes.real), instrument)
         distance = -logits[torch.arange(len(logits)), instrument].mean()
