@@ -1,6 +1,6 @@
 """The note-level benchmark of Kashino and others (1995): random chords of five instruments, in three classes.
 
-No bank or tone memory holds the test notes. The networks have heard their source, in other mixtures.
+No bank or tone memory holds the test notes. The promoter is trained on their source, and the timbre network is not.
 """
 
 import numpy as np
