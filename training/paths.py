@@ -32,6 +32,7 @@ SIZES = Sizes(every=8, share=0.002) if SMALL else Sizes(every=1, share=1.0)
 
 def write_whole(path: Path, content: bytes) -> None:
     """Write a file so that an interrupted step never leaves half of it."""
+    path = path.resolve()  # an editable install's files are links to the checkout's, and must stay so
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(".part")
     partial.write_bytes(content)
