@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from hearout.command import process
 
 STAGE_OF_PASS = {"listen": "listening", "mediate": "lines and mediation", "separate": "stems"}
-STAGE_OF_EVENT = {"Started": "decoding and sifting", "Transcribed": "lines, beats and labels"}
+STAGE_OF_EVENT = {"started": "decoding and sifting", "transcribed": "lines, beats and labels"}
 
 
 class Moment(NamedTuple):
@@ -36,9 +36,10 @@ def stage_ends(recording: Path, result: Path, instruments: str | None) -> dict[s
     from hearout.request import make_request
 
     def note_the_time(event: Any) -> None:
-        kind = type(event).__name__
-        if stage := STAGE_OF_PASS[event.stage] if kind == "Progress" else STAGE_OF_EVENT.get(kind):
-            ends[stage] = now()
+        if event.event == "progress":
+            ends[STAGE_OF_PASS[event.stage]] = now()
+        elif event.event in STAGE_OF_EVENT:
+            ends[STAGE_OF_EVENT[event.event]] = now()
 
     ends["imports"] = now()
     request = make_request(recording, None, instruments, (), None, None)

@@ -81,8 +81,10 @@ class Remover:
         judged = judge(self.recording, first, math.floor(columns[-1]) + 2)
         percussion, spoken = (between_rows(mask, columns - first) for mask in (judged.percussion, judged.talk))
         spoken = np.maximum(spoken * talking[:, None], alone[:, None])
-        percussion = np.minimum(percussion, 1 - spoken)
-        return Masks(percussion if self.percussion else None, spoken if talking.any() else None)
+        return Masks(
+            percussion=np.minimum(percussion, 1 - spoken) if self.percussion else None,
+            talk=spoken if talking.any() else None,
+        )
 
     def taken(self, first: int, stop: int) -> list[Floats]:
         """Return (samples, channels) of percussion and of talk, from one sample at the input's rate to another."""

@@ -164,7 +164,8 @@ def train(name: str, heads: dict[str, Head], known: list[Example], left_out: lis
         judged = average(test_cues.float()).split(sizes, dim=2)
         right = torch.stack([logits.argmax(dim=2) for logits in judged], dim=2) == test_labels
         shares = right.sum(dim=(0, 1)) / (test_labels != PADDING).sum(dim=(0, 1))
-        return "right, of those left out: " + ", ".join(map("{} {:.3f}".format, heads, shares.tolist()))
+        by_head = [f"{head} {share:.3f}" for head, share in zip(heads, shares.tolist(), strict=True)]
+        return "right, of those left out: " + ", ".join(by_head)
 
     fit(model, loss_of_batch, report, Schedule(name, SIZES.of(steps), rate=0.012, decay=0.05, reports=4))
 

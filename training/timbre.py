@@ -164,7 +164,8 @@ def accuracies(model: Network, examples: list[Example]) -> str:
         if len(playing := np.unique(truth)) > 1:
             figures["among_playing"] += list(playing[scores[:, playing].argmax(axis=1)] == truth)
         figures["among_built_in"] += list(scores.argmax(axis=1) == truth)
-        for own in (player == each for each in set(player)):
+        for each in set(player):
+            own = player == each
             figures["whole_players"].append(scores[own].sum(axis=0).argmax() == truth[own][0])
         figures["naming_loss"] += list(-scores[np.arange(len(truth)), truth])
         figures["pair_loss"].append(float(player_loss(points, torch.tensor(item.player), torch.zeros(len(points)))))

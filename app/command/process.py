@@ -10,6 +10,8 @@ import time
 from collections.abc import Callable
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
+_LARGEST_IN_HEAP = 32 << 20  # bytes; arrays under this cost no page faults
+_MOST_KEPT_FREE = 128 << 20  # bytes at the top of the heap, between trims
 _TRIM_EVERY = 1.5  # seconds
 _SWITCH_INTERVAL = 0.0003  # seconds that a thread back from array work waits for one that runs Python
 _COLLECT_EVERY = 50_000  # new objects; a run makes few cycles
@@ -31,6 +33,6 @@ def tune() -> None:
         with contextlib.suppress(OSError, AttributeError):
             libc = ctypes.CDLL(None)
             libc.mallopt(_ARENA_MAX, 1)  # one heap, so that each stage reuses what the last one freed
-            libc.mallopt(_MMAP_THRESHOLD, 32 << 20)  # arrays under this cost no page faults
-            libc.mallopt(_TRIM_THRESHOLD, 128 << 20)
+            libc.mallopt(_MMAP_THRESHOLD, _LARGEST_IN_HEAP)
+            libc.mallopt(_TRIM_THRESHOLD, _MOST_KEPT_FREE)
             threading.Thread(target=_keep_trimming, args=(libc.malloc_trim,), daemon=True).start()
