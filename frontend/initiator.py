@@ -39,7 +39,7 @@ _BLACK = 1.5  # greys that are taken off, so that noise is not drawn
 def novelty(features: Floats) -> Floats:
     """Return (columns,): how much energy rises and pitches change, from the column before each to the one after."""
     long = features[:, :BINS]
-    short = features[:, -BINS:]
+    short = features[:, 2 * BINS : 3 * BINS]
     before = ndimage.maximum_filter1d(short[:-2], 3)  # with the bin on each side, so that vibrato is no rise
     rise = np.maximum(short[2:] - before, 0).mean(axis=1)
     change = np.abs(long[2:] - long[:-2]).mean(axis=1)
@@ -86,7 +86,7 @@ def read_passage(recording: Recording, index: int) -> Passage:
     complex_spectra = [stft(analysed, size) for size in WINDOWS]
     spectra = tuple(np.abs(spectrum) for spectrum in complex_spectra)
     gain = 1 / float(np.clip(level_of(analysed), *_PASSAGE_LEVELS))
-    features = pitch_features(spectra, recording.tuning, gain)
+    features = pitch_features(spectra, complex_spectra[1], recording.tuning, gain)
     return Passage(
         index=index,
         last=index == passage_count(recording) - 1,

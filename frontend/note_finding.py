@@ -20,7 +20,8 @@ OCTAVE = 12  # semitones
 FAINTEST_ONSET = 0.1
 FIRM_ONSET = 0.5  # a fainter one does not end the note that it falls in
 ONSET_WIDTH = np.array([0.25, 0.5, 0.5, 0.5, 0.25], np.float32)  # gathers an onset's evidence; a sure one sums to 1
-PEAK_SPACING = 5  # columns of which only one can be a start
+PEAK_SPACING = 7  # columns of which only the middle one can be a start, though a slow attack may have two peaks
+HOLDING = 5  # columns over which a pitch must sound, to enter with no peak
 QUIET_ENTRY_REACH = 13  # columns round a pitch's entry in which a peak accounts for it
 MOST_FAINT_STARTS = 8  # that a note can run through
 ONSET_COLUMNS = np.arange(-3, 4)  # round a peak, whose centre of mass is the onset
@@ -84,7 +85,7 @@ def starts_in(sounding: Floats, starting: Floats, strength: Floats) -> Mask:
     """Mark the peaks of onset evidence, and where a pitch begins to sound with none."""
     smooth = ndimage.correlate1d(starting, np.array([0.25, 0.5, 0.25], np.float32), mode="constant")
     peaks = (smooth == ndimage.maximum_filter1d(smooth, PEAK_SPACING)) & (strength > FAINTEST_ONSET)
-    held = ndimage.uniform_filter1d(sounding, PEAK_SPACING) > SOUNDING
+    held = ndimage.uniform_filter1d(sounding, HOLDING) > SOUNDING
     held_before = np.pad(held, ((0, 0), (1, 0)))[:, :-1]
     quiet_entries = held & ~held_before & ~ndimage.maximum_filter1d(peaks, QUIET_ENTRY_REACH)
     return np.asarray(peaks | quiet_entries)

@@ -13,10 +13,12 @@ from hearout.basics.units import HOP, LOWEST_PITCH, RATE, Complexes, Floats, her
 WINDOWS = (4096, 2048, 1024)  # samples: the long, the middle and the short one
 BINS_PER_SEMITONE = 3
 BINS = 312  # from a third of a semitone under A0 up to the Nyquist frequency
+LAYERS = len(WINDOWS) + 1  # of the features: each window's levels, and then the middle one's steadiness
 
 # The networks are trained on features made with these.
 _COMPRESSION = 150.0  # puts the knee of the logarithm 43 dB under the recording's level
 _FEATURE_SCALE = 0.4  # makes a partial at the recording's level about 2
+_STEADY_REACH = 2  # columns before and after, over which a partial's amplitude and phase are compared
 
 # A sound's level.
 _LEVEL_BLOCK = 2048  # samples
@@ -60,14 +62,40 @@ def _pitch_filters(size: int, tuning: float) -> sparse.csr_array:
     return sparse.csr_array(weights.astype(np.float32))
 
 
-def pitch_features(spectra: tuple[Floats, ...], tuning: float = 440.0, gain: float = 1.0) -> Floats:
-    """Return (columns, len(WINDOWS) * BINS) compressed levels; `gain` brings the sound to level 1."""
-    powers = []
-    for size, spectrum in zip(WINDOWS, spectra, strict=True):
-        by_pitch = _pitch_filters(size, tuning) @ np.square(spectrum).T
-        powers.append(by_pitch.T)
-    levels = np.sqrt(np.concatenate(powers, axis=1))
-    return np.log1p(levels * np.float32(gain * _COMPRESSION)) * np.float32(_FEATURE_SCALE)
+def surprises(spectrum: Complexes, magnitude: Floats) -> Floats:
+    """Return (columns, bins): how far each bin departs from a steady sinusoid.
+
+    A string that rings on keeps its amplitude, and its phase advances evenly. One that is struck or bowed again starts
+    at a new phase, though it may be no louder.
+    """
+    reach = _STEADY_REACH
+    phase = spectrum[reach:-reach] * (1 / (magnitude[reach:-reach] + np.float32(1e-9)))
+    advance_to_later = spectrum[2 * reach :] * phase.conj()
+    advance_from_earlier = phase * spectrum[: -2 * reach].conj()
+    return np.pad(np.abs(advance_to_later - advance_from_earlier), ((reach, reach), (0, 0)), "edge")
+
+
+def _compressed(magnitude: Floats, tuning: float, gain: float) -> Floats:
+    """Return the (columns, BINS) logarithmic levels of a spectrogram."""
+    size = 2 * (magnitude.shape[1] - 1)
+    power = _pitch_filters(size, tuning) @ np.square(magnitude.T, order="C")
+    return np.log1p(np.sqrt(power.T) * np.float32(gain * _COMPRESSION)) * np.float32(_FEATURE_SCALE)
+
+
+def pitch_features(spectra: tuple[Floats, ...], middle: Complexes, tuning: float = 440.0, gain: float = 1.0) -> Floats:
+    """Return (columns, LAYERS * BINS), given each window's magnitudes and the middle one's complex spectrum.
+
+    `gain` brings the sound to level 1.
+    """
+    levels = [_compressed(spectrum, tuning, gain) for spectrum in spectra]
+    steadiness = levels[1] - _compressed(surprises(middle, spectra[1]) / 2, tuning, gain)
+    return np.concatenate([*levels, np.maximum(steadiness, 0)], axis=1)
+
+
+def features_of(sound: Floats) -> Floats:
+    """Return the `pitch_features` of a sound at level 1, with A4 at 440 Hz."""
+    spectra = [stft(sound, size) for size in WINDOWS]
+    return pitch_features(tuple(np.abs(spectrum) for spectrum in spectra), spectra[1])
 
 
 def level_of(sound: Floats) -> float:

@@ -10,13 +10,14 @@ from training.compose import Part, Random
 from training.ensembles import MELODIC
 from training.instruments import KINDS
 
-KINDS_OF_DRILL = {"dance": 0.45, "keyboard's ends": 0.2, "repeated notes": 0.35}
+KINDS_OF_DRILL = {"dance": 0.3, "repeated chords": 0.3, "keyboard's ends": 0.08, "repeated notes": 0.32}
 TRILLED = 0.25  # of a dance tune's notes of a beat or more
 GRACED = 0.12  # of its others
 GRACE = 0.12  # quarter notes
 ENDS = ((21, 36), (94, 108), (101, 108))  # ranges of the piano's pitches
 REPEATERS = (*MELODIC, "violin", "violin", "violin", "viola", "cello")
 ACCOMPANIED = 0.6
+STRINGS_REPEAT = 0.3  # of the repeated chords; a piano has the others
 
 
 def ornamented(random: Random, tune: Part) -> Part:
@@ -62,9 +63,44 @@ def repeated_notes(random: Random, beats: float, name: str) -> Part:
     return part
 
 
+def repeated_chords(random: Random, beats: float, centres: list[float]) -> list[Part]:
+    """Return a voice about each of the `centres`. At each step some play their tone again, and the others hold it."""
+    _, chords = compose.harmony(random, beats)
+    step = float(random.choice([1 / 3, 0.5, 0.5, 1, 1]))
+    voices = []
+    for centre in centres:
+        repeating = random.choice([0.05, 0.5, 0.9, 1])
+        voice: Part = []
+        for time in np.arange(0, beats, step).tolist():
+            pitch = compose.nearest(centre, chords[int(time)])
+            if voice and voice[-1][2] == pitch and random.random() > repeating:
+                voice[-1] = (voice[-1][0], voice[-1][1] + step, pitch)
+            else:
+                voice.append((time, step, pitch))
+        voices.append(voice)
+    return voices
+
+
+def chords_drill(random: Random, beats: float) -> tuple[list[str], list[Part]]:
+    """Return repeated chords for three strings or a piano, perhaps under another player's tune."""
+    names = random.choice(MELODIC, int(random.random() < ACCOMPANIED)).tolist()
+    parts = compose.compose(random, names, beats) if names else []
+    if random.random() < STRINGS_REPEAT:
+        strings = ["violin", "viola", "cello"]
+        voices = repeated_chords(random, beats, random.normal([66, 59, 48], 3).tolist())
+        return names + strings, parts + [compose.playable(random, *pair) for pair in zip(voices, strings, strict=True)]
+    centres = random.uniform(34, 50) + np.cumsum(
+        [0, random.uniform(7, 14), *random.uniform(3, 7, random.integers(2, 5))]
+    )
+    notes = {(note[0], note[2]): note for voice in repeated_chords(random, beats, centres.tolist()) for note in voice}
+    return [*names, "piano"], [*parts, sorted(notes.values())]
+
+
 def drill(random: Random, beats: float) -> tuple[list[str], list[Part]]:
     """Return the players of one drill, and their parts."""
     kind = random.choice(list(KINDS_OF_DRILL), p=np.array(list(KINDS_OF_DRILL.values())))
+    if kind == "repeated chords":
+        return chords_drill(random, beats)
     if kind == "repeated notes":
         name = str(random.choice(REPEATERS))
         others = random.choice(MELODIC, random.integers(1, 3) * (random.random() < ACCOMPANIED)).tolist()

@@ -63,5 +63,7 @@ class Conv(nn.Conv2d):
         super().__init__(inputs, outputs, kernel, padding=padding, dilation=dilation)
 
     def forward(self, x: Tensor) -> Tensor:
-        """Use the faster backward pass while training, and PyTorch's own layer, which exports, otherwise."""
-        return _Convolve.apply(x, self.weight, self.bias, self) if self.training else super().forward(x)
+        """Use the faster backward pass while training in float32, and PyTorch's own layer, which exports, otherwise."""
+        if self.training and not torch.is_autocast_enabled("cpu"):
+            return _Convolve.apply(x, self.weight, self.bias, self)
+        return super().forward(x)

@@ -10,7 +10,7 @@ from hearout.frontend.initiator import frame_starts
 from hearout.frontend.networks import fingerprint, run_network
 from hearout.frontend.note_finding import Found, find_notes
 from hearout.frontend.promotion import View, describe
-from hearout.frontend.spectra import WINDOWS, level_of, magnitudes, pitch_features, stft
+from hearout.frontend.spectra import WINDOWS, level_of, pitch_features, stft
 from training.mixtures import SECONDS, Clip, derived, read_clips
 
 TOLERANCE = 0.06  # seconds between a suspect's onset and a true note's
@@ -24,20 +24,20 @@ def at_level_1(clip: Clip) -> Floats:
     return sound / np.float32(max(level_of(sound), 1))
 
 
-def clip_evidence(clip: Clip) -> Floats:
-    """Return the promoter's layers for a clip."""
-    features = pitch_features(magnitudes(at_level_1(clip)))
-    return run_network("promoter", features[None, : len(features) // 4 * 4])[0]
+def view_and_evidence(clip: Clip) -> tuple[View, Floats]:
+    """Return a clip's spectra, and the promoter's layers for it."""
+    complex_spectra = [stft(at_level_1(clip), size) for size in WINDOWS]
+    spectra = tuple(np.abs(spectrum) for spectrum in complex_spectra)
+    features = pitch_features(spectra, complex_spectra[1])
+    cuts = np.append(frame_starts(features), len(features))
+    evidence = run_network("promoter", features[None, : len(features) // 4 * 4])[0]
+    return View(0.0, spectra, complex_spectra[1], cuts), evidence
 
 
 def suspected(_: np.random.Generator, clip: Clip) -> dict[str, Any]:
     """Return the fields of a clip's suspected notes, each with the timbre that it has by itself."""
-    evidence = clip_evidence(clip)
+    view, evidence = view_and_evidence(clip)
     found = find_notes(evidence, 0, evidence.shape[1] - 8)
-    complex_spectra = [stft(at_level_1(clip), size) for size in WINDOWS]
-    spectra = tuple(np.abs(spectrum) for spectrum in complex_spectra)
-    cuts = np.append(frame_starts(pitch_features(spectra)), len(spectra[0]))
-    view = View(0.0, spectra, complex_spectra[1], cuts)
     return vars(describe(view, found, np.arange(len(found)), np.ones(len(found), bool), 440.0)[0])
 
 

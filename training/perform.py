@@ -9,10 +9,11 @@ from functools import lru_cache
 
 import numba
 import numpy as np
+from scipy import signal
 
 from hearout.basics.units import RATE, Floats, hertz
 from training.instruments import KINDS
-from training.samples import FULL_SCALE, Sample, Voice, looped, purified
+from training.samples import FULL_SCALE, LEVEL, Sample, Voice, looped, purified
 
 Random = np.random.Generator
 Played = list[tuple[float, float, int]]  # onset and offset in seconds, pitch
@@ -30,7 +31,9 @@ BARS = ("xylophone", "marimba")  # they have none at all
 # Chances
 PURE = 0.5  # samples are rougher than most real players, so this many players get only their spectra
 WIDE_VIBRATO = 0.1  # of the players who use vibrato
+OPERATIC = 0.45  # of the singers, who get a wide vibrato even if their notes are real
 PEDAL = 0.6
+KNOCKING = 0.7  # of the pianos and guitars
 GLIDE = 0.25  # of the slurs of a player who can slide
 SWELL = 0.25  # of detached notes
 LATE_IN_SAMPLE = 0.2  # of detached notes, which then lack the sample's attack
@@ -78,6 +81,7 @@ class Manner:
     slurs: float  # chance
     length: float  # share of its written length that a detached note gets
     attack: float
+    scoop: float  # how far off its pitch a note begins, and for how long, against an instrumentalist's
     shift: float  # semitones between a note and the sample it is made of: moves the formants
     dark: float  # how far soft playing closes the low-pass
     pedal: bool
@@ -91,8 +95,11 @@ def choose_manner(random: Random, voice: Voice) -> Manner:
     bowed = kind.family == "bowed"
     pure = not voice.natural and random.random() < PURE
     vibrates = not voice.natural and random.random() < kind.vibrato * (0.9 if pure else 0.35)
-    wide = random.random() < WIDE_VIBRATO and (bowed or voice.instrument in ("voice", "saxophone"))
+    sung = voice.instrument == "voice"
+    wide = random.random() < WIDE_VIBRATO and (bowed or voice.instrument == "saxophone")
     depth = random.uniform(0.4, 0.9) if wide else random.uniform(0.03, 0.26 if bowed else 0.12)
+    if sung and random.random() < OPERATIC:
+        vibrates, depth = True, random.uniform(0.35, 1.1)
     return Manner(
         tuning=random.normal(0, 0.02 if kind.family == "struck" else 0.07),
         vibrato=depth * vibrates,
@@ -100,6 +107,7 @@ def choose_manner(random: Random, voice: Voice) -> Manner:
         slurs=random.choice([0.1, 0.4, 0.6, 0.9]),
         length=random.choice([0.45, 0.7, 0.85, 0.95, 1.0, 1.0, 1.0]),
         attack=random.uniform(0.015, 0.11 if bowed and not voice.natural else 0.05),
+        scoop=random.uniform(1, 2) if sung else 1.0,
         shift=random.normal(-voice.scale, 0.5 if voice.natural else 0.9),
         dark=random.choice([0.0, 0.0, 0.5, 1.0]) * (not voice.natural),
         pedal=voice.instrument in ("piano", "harp", "guitar") and random.random() < PEDAL,
@@ -148,13 +156,33 @@ def touches(random: Random, notes: Played) -> Floats:
     return phrasing + unevenness - random.uniform(0, 0.9) * under_another
 
 
+def knock_of(random: Random) -> Floats:
+    """Return the thud of a key and a soundboard, which is the same at every pitch and stirs whatever rings there."""
+    times = np.arange(RATE // 2) / RATE
+    noise = random.standard_normal(len(times)) * np.exp(-times / random.uniform(0.015, 0.12))
+    band = random.uniform(40, 110), random.uniform(160, 700)
+    thud = signal.sosfilt(signal.butter(2, band, "band", fs=RATE, output="sos"), noise)
+    return thud / thud[: RATE // 20].std() * LEVEL * np.exp(random.uniform(-3, -1.2))
+
+
+def add_knocks(random: Random, onsets: Floats, levels: Floats, out: Floats) -> None:
+    """Add one instrument's thud at each onset. It grows less than a string's tone does with the player's touch."""
+    strokes = np.zeros(len(out), np.float32)
+    inside = (onsets >= 0) & (onsets < (len(out) - 1) / RATE)
+    np.add.at(strokes, (onsets[inside] * RATE).astype(int), np.exp(levels[inside] / 2))
+    out += signal.oaconvolve(strokes, knock_of(random).astype(np.float32))[: len(out)]
+
+
 def play_struck(random: Random, voice: Voice, manner: Manner, notes: Played, out: Floats) -> Played:
     """Strike or pluck each note, and damp it with the key or with the pedal."""
     played = []
     pedal_lifts = np.cumsum(random.uniform(0.5, 2.5, 60))
     bar = voice.instrument in BARS
     stretch = random.uniform(0, 0.45)  # semitones at the top key: pianos are tuned wide at both ends
-    for i, ((onset, offset, pitch), level) in enumerate(zip(notes, touches(random, notes), strict=True)):
+    levels = touches(random, notes)
+    if voice.instrument in ("piano", "guitar") and random.random() < KNOCKING:
+        add_knocks(random, np.array(notes)[:, 0], levels, out)
+    for i, ((onset, offset, pitch), level) in enumerate(zip(notes, levels, strict=True)):
         sample = pick(random, voice, pitch + manner.shift, offset - onset)
         struck_again = min((later for later, _, same in notes[i + 1 : i + 30] if same == pitch), default=np.inf)
         held = max(SHORTEST_NOTE, (offset - onset) * manner.length * random.uniform(0.85, 1.15))
@@ -226,7 +254,8 @@ def entry_of(random: Random, manner: Manner, slur: Slur | None, since: Floats, l
     if slur:
         bend = -slur.step * slur.glide * (1 - rise(since / slur.seconds / 1.5))
         return bend, rise(since / slur.seconds / random.uniform(1, 1.8))
-    scoop = random.normal(-0.08, 0.2) * np.exp(-since / random.uniform(0.02, 0.08))
+    off_pitch = random.normal(-0.08 * manner.scoop**2, 0.2) * manner.scoop
+    scoop = off_pitch * np.exp(-since / random.uniform(0.02, 0.08) / manner.scoop)
     gain = rise(since / min(manner.attack * random.uniform(0.5, 1.6), length * 0.6)) ** 0.7
     if random.random() < SWELL:
         gain *= 1 - random.uniform(0.3, 0.75) * (1 - rise(since / random.uniform(0.1, 0.5)))

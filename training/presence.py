@@ -9,7 +9,7 @@ from torch import nn
 
 from hearout.frontend.networks import MODELS
 from hearout.frontend.note_finding import suspects
-from training.hearing import clip_evidence, is_known, matches
+from training.hearing import is_known, matches, view_and_evidence
 from training.mixtures import read_clips
 from training.paths import SIZES
 
@@ -22,7 +22,7 @@ def main() -> None:
     """Fit a network of one small layer, and write its weights."""
     cues, real = [], []
     for clip in islice(read_clips("unheard"), SIZES.of(CLIPS, least=10)):
-        evidence = clip_evidence(clip)
+        _, evidence = view_and_evidence(clip)
         found, described = suspects(evidence, 0, evidence.shape[1])
         known = is_known(found, clip)
         cues.append(described[known])

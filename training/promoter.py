@@ -6,8 +6,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hearout.basics.units import COLUMN, LOWEST_PITCH, PITCHES, Floats
-from hearout.frontend.spectra import BINS, BINS_PER_SEMITONE, WINDOWS, level_of, magnitudes, pitch_features
-from training.fit import Schedule, fit, training_options
+from hearout.frontend.spectra import BINS, BINS_PER_SEMITONE, LAYERS, features_of, level_of
+from training.fit import Schedule, fit, quick_arithmetic, training_options
 from training.mixtures import Clip, derived
 from training.paths import SIZES, WORK
 from training.promoter_network import Network
@@ -15,7 +15,7 @@ from training.weights import export, load_weights
 
 Example = tuple[np.ndarray, Floats, Floats]  # features (columns, features) as bytes, notes, doubts
 
-CROP = 96  # columns
+CROP = 128  # columns
 BATCH = 4  # crops
 STORED = 80  # features are kept as bytes: this many steps to the unit
 GAINS = (0.2, 2.0)  # the range of a clip's level, since a passage may be soft or loud
@@ -31,7 +31,7 @@ def example(random: np.random.Generator, clip: Clip) -> Example:
     """Return a clip's features at a random level, and its truth."""
     sound = clip.sound.astype(np.float32)
     gain = np.exp(random.uniform(*np.log(GAINS))) / max(level_of(sound), 1)
-    features = pitch_features(magnitudes(sound * np.float32(gain)))
+    features = features_of(sound * np.float32(gain))
     return np.clip(features * STORED + 0.5, 0, 255).astype(np.uint8), clip.notes, clip.doubts
 
 
@@ -94,7 +94,9 @@ def pitches_for(random: np.random.Generator, wanted: Tensor) -> slice:
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    options = training_options(__doc__, "promoter", 8750, ["heard", "unheard", "all", "drills", "drills"]).parse_args()
+    parser = training_options(__doc__, "promoter", 18000, ["heard", "all", "drills"])
+    parser.add_argument("--rate", type=float, default=0.005)
+    options = parser.parse_args()
     torch.manual_seed(0)
     examples = [item for use in options.sets for item in derived(use, "promoter", example)]
     left_out = derived("validate", "promoter", example)
@@ -107,14 +109,16 @@ def main() -> None:
     def loss_of_batch(random: np.random.Generator) -> Tensor:
         features, wanted, counted = batch(random, examples)
         pitches = pitches_for(random, wanted)
-        return losses(model.logits(features, pitches), wanted[..., pitches], counted[..., pitches]).sum()
+        with quick_arithmetic():
+            logits = model.logits(features, pitches)
+        return losses(logits.float(), wanted[..., pitches], counted[..., pitches]).sum()
 
     def report(average: nn.Module) -> str:
-        export(average, torch.zeros(1, CROP, len(WINDOWS) * BINS), {1: "columns"}, WORK / f"{options.name}.onnx")
+        export(average, torch.zeros(1, CROP, LAYERS * BINS), {1: "columns"}, WORK / f"{options.name}.onnx")
         each = [losses(average.logits(features), *truth).numpy() for features, *truth in checks]
         return f"validate {np.mean(each, axis=0).round(4)}"
 
-    fit(model.train(), loss_of_batch, report, Schedule(options.name, options.steps, rate=0.005, reports=16))
+    fit(model.train(), loss_of_batch, report, Schedule(options.name, options.steps, options.rate, reports=16))
 
 
 if __name__ == "__main__":

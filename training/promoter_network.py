@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hearout.basics.units import PITCHES
-from hearout.frontend.spectra import BINS, BINS_PER_SEMITONE, WINDOWS
+from hearout.frontend.spectra import BINS, BINS_PER_SEMITONE, LAYERS
 from training.fastconv import Conv
 
 # The multiples of each pitch that are read from each window's spectrum: for their level, and for its rise.
@@ -19,8 +19,10 @@ LEVEL_MULTIPLES = (
     (1 / 2, 1, 2, 3, 4, 5, 6, 7, 9, 12),
 )
 RISE_MULTIPLES = ((1,), (1 / 2, 1, 2, 3, 4, 5, 7), (1, 2, 3, 5))
+STEADY_MULTIPLES = ((), (), (), (1 / 2, 1, 2, 3, 4, 5, 6))  # and from the layer of steadiness
 USUAL_LEVEL = 0.5  # taken off the features, to centre them
 RISE_GAIN = 3.0  # rises are about this much smaller than levels
+STEADY_GAIN = 2.0  # likewise
 OCTAVE, TWELFTH = 12, 19  # semitones
 
 
@@ -31,7 +33,7 @@ def stacking_index(multiples: tuple[tuple[float, ...], ...]) -> Tensor:
         for multiple in of_window:
             lowest = BINS_PER_SEMITONE * np.arange(PITCHES) + round(OCTAVE * BINS_PER_SEMITONE * np.log2(multiple))
             for bins in (lowest + third for third in range(BINS_PER_SEMITONE)):
-                channels.append(np.where((bins >= 0) & (bins < BINS), window * BINS + bins, len(WINDOWS) * BINS))
+                channels.append(np.where((bins >= 0) & (bins < BINS), window * BINS + bins, LAYERS * BINS))
     return torch.tensor(np.array(channels).T.copy())
 
 
@@ -72,9 +74,12 @@ class Network(nn.Module):
         super().__init__()
         self.register_buffer("level_index", stacking_index(LEVEL_MULTIPLES))
         self.register_buffer("rise_index", stacking_index(RISE_MULTIPLES))
+        self.register_buffer("steady_index", stacking_index(STEADY_MULTIPLES))
         self.stem = nn.Linear(self.level_index.shape[1], 64)
         self.rise = nn.Linear(self.rise_index.shape[1], 64, bias=False)
         self.rise.weight.data *= 0.01
+        self.steady = nn.Linear(self.steady_index.shape[1], 64, bias=False)
+        self.steady.weight.data *= 0.01
         self.bias = nn.Parameter(torch.zeros(PITCHES, 64))
         self.narrow = nn.Linear(64, 32)
         self.local = nn.Sequential(Conv(32, 32, (3, 3)), nn.ReLU(True), Conv(32, 32, (1, 1)))
@@ -94,7 +99,8 @@ class Network(nn.Module):
         padded = functional.pad(features, (0, 1))
         levels = padded[:, :, self.level_index[pitches]] - USUAL_LEVEL
         rises = rise_of(padded)[:, :, self.rise_index[pitches]]
-        hidden = self.stem(levels) + self.rise(rises) + self.bias[pitches]
+        steadiness = STEADY_GAIN * padded[:, :, self.steady_index[pitches]]
+        hidden = self.stem(levels) + self.rise(rises) + self.steady(steadiness) + self.bias[pitches]
         return self.head(self.trunk(self.narrow(hidden.relu_()).permute(0, 3, 1, 2)))
 
     def trunk(self, full: Tensor) -> Tensor:
@@ -112,7 +118,11 @@ class Network(nn.Module):
         """
         padded = functional.pad(features, (0, 1))
         hidden = (self.bias + self.stem.bias)[..., None]
-        inputs = (padded - USUAL_LEVEL, self.level_index, self.stem), (rise_of(padded), self.rise_index, self.rise)
+        inputs = (
+            (padded - USUAL_LEVEL, self.level_index, self.stem),
+            (rise_of(padded), self.rise_index, self.rise),
+            (STEADY_GAIN * padded, self.steady_index, self.steady),
+        )
         for values, index, layer in inputs:
             rows = values[0].T.index_select(0, index.flatten())
             hidden = hidden + layer.weight @ rows.reshape(PITCHES, index.shape[1], -1)
