@@ -13,7 +13,7 @@ STAGES = (
     *("primitive_experts", "emergent_experts", "schema_experts"),
     *("onset_synchrony", "offset_synchrony", "proximity", "harmonicity", "common_movement"),
     *("pitch_proximity", "timbre_tracks", "duration_similarity", "metre", "motifs", "position", "harmonic_grouping"),
-    *("network", "tone_memory", "chord_links", "note_links"),
+    *("exchanges", "network", "tone_memory", "chord_links", "note_links"),
     *("adapted_waveforms", "in_channel", "soft_masks", "refinement", "stereo"),
 )
 LOWEST_TUNING, HIGHEST_TUNING = 370, 500  # Hz

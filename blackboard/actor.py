@@ -6,6 +6,7 @@ import numpy as np
 
 from hearout.basics.notes import Candidates, Traits, seats_of
 from hearout.basics.units import Floats, Indices, hertz, pitch_of
+from hearout.blackboard.exchanges import exchanged
 from hearout.blackboard.experts import Expert, panel
 from hearout.blackboard.features import FeaturedStrands, featured, seeds
 from hearout.blackboard.players import organise
@@ -144,4 +145,5 @@ class Blackboard(Actor):
         if self.given is not None:
             support = np.zeros(timbre.shape)
             return messages.Lines(self.heard, players, {}, memory, self.given, support, given=True)
-        return organise(self.heard, players, timbre, activity, memory, self.experts(), self.first_lines)
+        lines = organise(self.heard, players, timbre, activity, memory, self.experts(), self.first_lines)
+        return exchanged(lines) if self.settings.uses("exchanges") else lines
