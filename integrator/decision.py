@@ -47,27 +47,36 @@ def velocities(level: Floats) -> Indices:
     return np.clip(velocity, *VELOCITY_LIMITS).astype(int)
 
 
-def confidence_cues(lines: Lines, beliefs: Floats) -> Floats:
-    """Return (notes, 5) for the calibration, given `beliefs` (notes, states).
+def bounded_log_odds(chance: Floats) -> Floats:
+    """Return a chance as a cue to confidence."""
+    return special.logit(np.clip(chance, *CUE_CHANCE_LIMITS))
 
-    The columns are the log odds of the note's instrument, of its being there by the network and by the promoter,
-    then its instrument's timbre evidence, and a constant.
+
+def confidence_cues(lines: Lines, beliefs: Floats) -> dict[str, Floats]:
+    """Return (notes, cues) for the `note`'s being right, and for its `instrument`'s if it is. Each ends in a constant.
+
+    `beliefs` is (notes, states).
     """
+    notes = lines.heard.candidates
     by_player = beliefs[:, 1:]
+    likeliest = by_player.argmax(axis=1)
     instruments = np.array([player.instrument for player in lines.players])
-    of_its_instrument = instruments == instruments[by_player.argmax(axis=1), None]  # (notes, players)
+    of_its_instrument = instruments == instruments[likeliest, None]  # (notes, players)
     instrument_chance = (by_player * of_its_instrument).sum(axis=1) / (by_player.sum(axis=1) + 1e-12)
-    chances = np.column_stack([instrument_chance, 1 - beliefs[:, NO_NOTE], lines.heard.candidates.presence])
-    log_odds = special.logit(np.clip(chances, *CUE_CHANCE_LIMITS))
     timbre = lines.evidence["timbre"].max(axis=1, where=of_its_instrument, initial=LEAST_TIMBRE_CUE)
-    return np.column_stack([log_odds, timbre, np.ones(len(beliefs))])
+    is_chordal = np.array([player.chordal for player in lines.players])[likeliest]
+    constant = np.ones(len(notes))
+    of_note = [bounded_log_odds(1 - beliefs[:, NO_NOTE]), bounded_log_odds(notes.presence), is_chordal, constant]
+    of_instrument = [bounded_log_odds(instrument_chance), timbre, constant]
+    return {"note": np.column_stack(of_note), "instrument": np.column_stack(of_instrument)}
 
 
 def confidences(lines: Lines, beliefs: Floats) -> Floats:
-    """Return the chance that each note is right, with its instrument: a logistic regression on its cues."""
+    """Return the chance that each note is right, times that of its instrument: two logistic regressions."""
     if lines.given:
         return np.ones(len(beliefs))
-    return special.expit(confidence_cues(lines, beliefs) @ calibration())
+    chances = [special.expit(cues @ calibration()[what]) for what, cues in confidence_cues(lines, beliefs).items()]
+    return np.asarray(np.prod(chances, axis=0))
 
 
 def offsets_at_restarts(notes: Candidates, state: Indices) -> Floats:

@@ -34,30 +34,47 @@ def is_chamber_music(clip: Clip) -> bool:
     return known and len(clip.instruments) in PLAYERS and set(clip.instruments) <= set(BUILT_IN)
 
 
-def cues_in(clip: Clip) -> tuple[Floats, Mask]:
-    """Analyse a clip, and return the cues of each note that was found and whether it is right."""
+def cues_in(clip: Clip) -> dict[str, tuple[Floats, Mask]]:
+    """Analyse a clip. Return each note's cues and whether it is right, and likewise the right notes' instruments."""
     with mock.patch("hearout.integrator.actor.decide", wraps=decision.decide) as spy:
         hearout.analyse(clip.sound, clip.instruments, rate=RATE, settings=hearout.Settings(stems=False))
     lines, beliefs, *_ = spy.call_args.args
     result, _ = decision.decide(*spy.call_args.args, **spy.call_args.kwargs)
-    hits = {id(found) for _, found in matched(true_notes(clip), result.notes, "instrument")}
-    right = np.array([id(note) in hits for note in result.notes], bool)
+
+    def matches_by(field: str | None) -> Mask:
+        hits = {id(found) for _, found in matched(true_notes(clip), result.notes, field)}
+        return np.array([id(note) in hits for note in result.notes], bool)
+
+    labelled = matches_by("instrument")
+    right = matches_by(None) | labelled
     inside = np.array([note.onset > EDGE for note in result.notes], bool)
-    return decision.confidence_cues(lines, beliefs.notes)[result.sources][inside], right[inside]
+    cues = decision.confidence_cues(lines, beliefs.notes)
+    return {
+        "note": (cues["note"][result.sources[inside]], right[inside]),
+        "instrument": (cues["instrument"][result.sources[inside & right]], labelled[inside & right]),
+    }
 
 
-def main() -> None:
-    """Fit a logistic regression with a slight ridge, and write its weights."""
-    clips = islice(filter(is_chamber_music, read_clips("all")), SIZES.of(CLIPS))
-    cues, right = (np.concatenate(parts) for parts in zip(*map(cues_in, clips), strict=True))
+def regression(cues: Floats, right: Mask) -> Floats:
+    """Return the weights of a logistic regression with a slight ridge."""
     sign = np.where(right, 1, -1)
 
     def loss(weights: Floats) -> float:
         return float(-special.log_expit(sign * (cues @ weights)).sum() + weights @ weights)
 
-    weights = optimize.minimize(loss, np.zeros(cues.shape[1])).x
-    CALIBRATION.write_text(json.dumps(weights.round(4).tolist()))
-    print(f"{len(cues)} notes, {right.mean():.3f} of them right; weights {weights.round(3)}")
+    return optimize.minimize(loss, np.zeros(cues.shape[1])).x
+
+
+def main() -> None:
+    """Fit both regressions, and write their weights."""
+    clips = islice(filter(is_chamber_music, read_clips("all")), SIZES.of(CLIPS))
+    examples = [cues_in(clip) for clip in clips]
+    weights = {}
+    for what in examples[0]:
+        cues, right = (np.concatenate(parts) for parts in zip(*(each[what] for each in examples), strict=True))
+        weights[what] = regression(cues, right).round(4).tolist()
+        print(f"{what}: {right.mean():.3f} of {len(cues)} are right; weights {weights[what]}")
+    CALIBRATION.write_text(json.dumps(weights) + "\n")
 
 
 if __name__ == "__main__":
