@@ -8,10 +8,11 @@ import argparse
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import soundfile
@@ -32,6 +33,9 @@ from hearout.corrections.hints import Hint, with_hints
 from hearout.corrections.opening import open_draft
 from hearout.inspector.editor import Editor
 from scenarios.rendering import matched
+
+if TYPE_CHECKING:  # it needs the training packages, which the other runs do without
+    from training.mixtures import Clip
 
 HINTED = (0.25, 0.75)  # of the way through a player's wrong notes
 INTO_THE_NOTE = 0.02  # seconds from its onset, at which a hint points to it
@@ -75,11 +79,9 @@ def recorded_trials(folder: Path, scratch: Path) -> Iterator[Trial]:
             yield trial_of(hearout.analyse(piece.recording, piece.players, settings=NO_STEMS), piece.truth, scratch)
 
 
-def validation_trials(first: int, stop: int, scratch: Path) -> Iterator[Trial]:
-    """Yield a trial for each of these validation mixtures."""
-    from training.mixtures import read_clips
-
-    for clip in islice(read_clips("validate"), first, stop):
+def clip_trials(clips: Iterable["Clip"], scratch: Path) -> Iterator[Trial]:
+    """Yield a trial for each of these generated mixtures."""
+    for clip in clips:
         parts = part_names(clip.instruments)
         rows = clip.notes.tolist()
         truth = [Note(on, off, int(pitch), clip.instruments[int(by)], parts[int(by)]) for on, off, pitch, by in rows]
@@ -177,7 +179,10 @@ def main() -> None:
         if options.speed:
             speed(scratch)
         elif options.validation:
-            report(sum(map(counts_in, validation_trials(*options.validation, scratch)), Counter()))
+            from training.mixtures import read_clips
+
+            clips = islice(read_clips("validate"), *options.validation)
+            report(sum(map(counts_in, clip_trials(clips, scratch)), Counter()))
         else:
             report(sum(map(counts_in, recorded_trials(options.folder, scratch)), Counter()))
 

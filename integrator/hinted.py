@@ -1,18 +1,18 @@
 """Decide the notes' players again, once the user has fixed some.
 
 A hint tells two things. Its agent has one more example. And since errors come in runs, the run has probably misjudged
-the notes that it took for the same player's and that are like this one. `redecide` adds these to what the run knew, and
+other notes between the same two players, which spreading.py weighs. `redecide` adds these to what the run knew, and
 `lines_and_beliefs` finds the lines again.
 
 Scores are in nats. The numbers were chosen on validation mixtures 0 to 169, with benchmarks/hints.py.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial.distance import cdist
 
 from hearout.agents.timbre_model import INSTRUMENT_AXES, adapted_log_likelihood
 from hearout.basics.notes import Candidates, Player, Table
@@ -22,18 +22,13 @@ from hearout.blackboard.experts import panel
 from hearout.blackboard.players import TIMBRE_WEIGHT, organise
 from hearout.buses.messages import Heard
 from hearout.integrator.network import integrate
+from hearout.integrator.spreading import Move, move_cues, moving_odds
 
 NOBODY = -1
 STAYING_ODDS = 1.4  # for the player that the run chose, so that a note moves only for a reason
 HINT_NOTES = 2.0  # of the run's own notes, that a fixed one counts as when its agent adapts
-
-# The notes that are like a hinted one. Likeness falls by a factor of e in each reach.
-LIKENESS_ODDS = 3.7  # for the hint's player, at a likeness of 1
-TIMBRE_REACH = 1.2  # squared distance in the timbre space
-TIME_REACH = 3.0  # seconds between the notes
-PITCH_REACH = 6.0  # semitones
+MOVING_WEIGHT = 2.0  # of a note's fitted odds of going with a hint, against the rules of the lines
 LONG_RUN = 4  # notes in a row on one line
-_HINTS_AT_ONCE = 256  # which bounds the memory
 
 _IMPLAUSIBLE = 1e-9  # odds for a pitch that a player lacks; not 0, since every note must stay with somebody
 
@@ -115,39 +110,37 @@ def own_odds(notes: Candidates, labels: Labels, instruments: Sequence[Instrument
     return odds + np.log(playable + _IMPLAUSIBLE)
 
 
-def likeness(notes: Candidates, others: Candidates) -> Floats:
-    """Return (notes, others), from 0 to 1: how near each two are in timbre, time and pitch."""
-    timbre = cdist(notes.timbre[:, :INSTRUMENT_AXES], others.timbre[:, :INSTRUMENT_AXES], "sqeuclidean")
-    gap = np.maximum(notes.onset[:, None] - others.offset, others.onset - notes.offset[:, None])
-    leap = np.abs(notes.pitch[:, None] - others.pitch)
-    return np.asarray(np.exp(-timbre / TIMBRE_REACH - np.maximum(gap, 0) / TIME_REACH - leap / PITCH_REACH))
-
-
 def without_long_runs(given: Mask) -> Mask:
     """Leave out each long stretch of a line's notes: a user who gives a whole run has shown where it ends."""
     stretch, _ = ndimage.label(given)
     return np.asarray(given & (np.bincount(stretch)[stretch] < LONG_RUN))
 
 
-def likeness_to_hints(notes: Candidates, labels: Labels) -> Floats:
-    """Return (notes, players): each note's likeness to the nearest of its old line that was given to each player."""
-    found = np.zeros(labels.odds.shape)
-    for old, new in {*zip(labels.earlier[labels.hinted].tolist(), labels.fixed[labels.hinted].tolist(), strict=True)}:
-        line = np.flatnonzero(labels.earlier == old)
-        hints = line[without_long_runs(labels.hinted[line] & (labels.fixed[line] == new))]
-        for first in range(0, len(hints), _HINTS_AT_ONCE):
-            nearest = likeness(notes[line], notes[hints[first : first + _HINTS_AT_ONCE]]).max(axis=1)
-            found[line, new] = np.maximum(found[line, new], nearest)
-    return found
+def moved_between(labels: Labels, old: int, new: int) -> Indices:
+    """Return the rows that the user moved from one player to another, and that may stand for more."""
+    line = np.flatnonzero(labels.earlier == old)
+    return line[without_long_runs(labels.hinted[line] & (labels.fixed[line] == new))]
+
+
+def moves_of(labels: Labels) -> Iterator[Move]:
+    """Yield both ways between each two players whom the user has found confused."""
+    for old, new in permutations(range(labels.odds.shape[1]), 2):
+        there = moved_between(labels, old, new)
+        back = moved_between(labels, new, old)
+        if len(there) or len(back):
+            free = np.flatnonzero((labels.earlier == old) & (labels.fixed == NOBODY))
+            yield Move(free, old, new, there, back)
 
 
 def redecide(heard: Heard, labels: Labels, instruments: Sequence[Instrument], settings: Settings) -> Redecided:
     """Return each note's player. Onsets must rise."""
     notes = heard.candidates
     players = np.arange(len(instruments))
-    odds = own_odds(notes, labels, instruments)
-    odds += STAYING_ODDS * (labels.earlier[:, None] == players)
-    odds += LIKENESS_ODDS * likeness_to_hints(notes, labels)
+    own = own_odds(notes, labels, instruments)
+    odds = own + STAYING_ODDS * (labels.earlier[:, None] == players)
+    for move in moves_of(labels):
+        cues = move_cues(notes, own, [each.player for each in instruments], move)
+        odds[move.rows, move.new] = odds[move.rows, move.old] + MOVING_WEIGHT * moving_odds(cues)
     is_fixed = labels.fixed != NOBODY
     odds[is_fixed] = np.where(labels.fixed[is_fixed, None] == players, 0, -np.inf)
     return lines_and_beliefs(heard, instruments, odds, settings)

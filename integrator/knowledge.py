@@ -8,6 +8,7 @@ from typing import Any
 STATISTICS = Path(__file__).with_name("statistics.json")
 CALIBRATION = Path(__file__).with_name("calibration.json")
 DECISION = Path(__file__).with_name("decision.json")
+HINT_WEIGHTS = Path(__file__).with_name("hints.json")
 READING_WEIGHTS = Path(__file__).with_name("readings.json")
 
 
@@ -25,7 +26,7 @@ def reading_weights() -> Any:
 
 @cache
 def calibration() -> Any:
-    """Return the weight of each cue to a note's confidence, as training/calibration.py fitted them."""
+    """Return the weights of the cues to a note and to its instrument, as training/calibration.py fitted them."""
     return json.loads(CALIBRATION.read_text())
 
 
@@ -33,3 +34,9 @@ def calibration() -> Any:
 def decision_weights() -> dict[str, float]:
     """Return the weight of each source and each kind of link, as training/decision.py fitted them."""
     return dict(json.loads(DECISION.read_text()))
+
+
+@cache
+def hint_weights() -> dict[str, float]:
+    """Return the weight of each cue to a note's going with a hint, as training/hints.py fitted them."""
+    return dict(json.loads(HINT_WEIGHTS.read_text()))

@@ -61,6 +61,7 @@ def test_the_notes_that_sound_like_a_hinted_one_follow_it(result):
     second_half = notes.onset > 3
     points = np.zeros(notes.timbre.shape)
     points[second_half, 0] = 1.5
+    points[np.arange(len(rows)), INSTRUMENT_AXES + second_half] = 1  # a player vector for each half
     heard = Heard(notes.but(timbre=points, number=np.arange(len(rows))), evidence.traits[rows])
     flute = Knowledge(BUILT_IN["flute"]())
     twins = [Instrument(flute.player, np.zeros(INSTRUMENT_AXES), flute.plausibility, flute.bank.memory)] * 2
