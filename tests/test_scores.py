@@ -3,12 +3,15 @@
 from dataclasses import replace
 
 import music21
+import numpy as np
 import pytest
 
 import hearout
 from hearout.agents.builtin import BUILT_IN
 from hearout.basics.notes import Player
 from hearout.basics.units import note_name
+from hearout.frontend.note_finding import Found
+from hearout.scores.alignment import align
 from hearout.scores.reading import read_score
 from hearout.writers.midi import write_midi
 from scenarios.rendering import f1
@@ -90,6 +93,19 @@ def test_midi_in_any_tempo_is_aligned(recording, tmp_path, stretch):
         for part in PLAYERS
     )
     assert f1(TRUTH, scene.notes, "part") > 0.94
+
+
+def test_a_slow_attack_is_drawn_to_its_chord_but_a_late_player_stays_late():
+    voices = {"violin": 70, "viola": 60, "cello": 50}
+    written = [hearout.Note(i, i + 1, low + i, name, name) for i in range(8) for name, low in voices.items()]
+    onset = np.array([1 + note.onset for note in written], float)
+    onset[8] += 0.056
+    onset[17] += 0.15
+    heard = Found(onset, onset.round() + 1, np.array([note.pitch for note in written]), np.ones(24), np.zeros(24))
+    onset_of = {note.pitch: note.onset for note in align(written, heard, 10.0, partial=False)[0]}
+    assert onset_of[72] == pytest.approx(3, abs=0.01)
+    assert onset_of[52] == pytest.approx(3, abs=0.05)
+    assert onset_of[55] == pytest.approx(6.15, abs=0.02)
 
 
 def test_parts_are_known_by_name_or_program(tmp_path):

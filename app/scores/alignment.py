@@ -15,6 +15,8 @@ SNAP = 0.2  # seconds within which a written note takes a heard one's times
 _LATEST_SHARE = 0.6  # of its own length, and
 _LATEST_EXTRA = 0.03  # these seconds: how late a short note may be heard, lest it take the next one's place
 _COST_OF_DISTANCE = 4.0  # presence, for each second that a heard note lies from the expected onset
+_PATH_SHARE = 0.25  # of a note's onset, that its chord's time on the path gives: a slow attack is heard only roughly
+_MOST_PULL = 0.015  # seconds, since a player may really be early or late
 _LEAST_HELD = 0.5  # of its written length; a note that is heard to be shorter was masked
 _MOST_OVERHELD = 0.08  # seconds; a note that is heard to be longer is ringing on
 _SHORTEST = 0.04  # seconds
@@ -35,7 +37,9 @@ def _partner(note: Note, heard: Found, taken: set[int]) -> int | None:
 
 
 def _snapped(note: Note, onset: float, offset: float, *, final: bool) -> Note:
-    """Give a note its partner's onset, and its offset too if that is believable. A `final` note may be held at will."""
+    """Give a note nearly its partner's onset, and its offset too if that is believable. A `final` one may be held."""
+    pull = _PATH_SHARE * (note.onset - onset)
+    onset += min(max(pull, -_MOST_PULL), _MOST_PULL)
     long_enough = offset - onset > _LEAST_HELD * (note.offset - onset)
     short_enough = final or offset < note.offset + _MOST_OVERHELD
     return replace(note, onset=onset, offset=offset if long_enough and short_enough else note.offset, confidence=HEARD)
