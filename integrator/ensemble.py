@@ -35,9 +35,12 @@ TOGETHER = 0.06  # seconds between two onsets, likewise for their being one stro
 WIDEST_STOP = 16  # semitones between two neighbouring strings' notes
 FEW_MOMENTS = 8  # a recording with so many has half the evidence of a long one
 
-# Where real recordings differ from the clips of the fit. These two are set by hand, with real recordings in view.
+# Where real recordings differ from the clips of the fit. These three are set by hand, with real recordings in view.
 REAL_EVIDENCE = 1.8  # times that of a short, hard clip
 REAL_TAIL = 0.95  # in place of the fitted `tail`, since the clips' notes are taught to end where the player stops
+# Added to the timbre's log likelihood. With next to no real violas to learn from, the timbre network has taken lowered
+# violins for them, and hears a viola in any dark or distant string.
+REAL_LEANINGS = {"viola": -1.0}
 
 LARGEST = len(MELODY_PLAYERS) - 1  # players
 KEPT = 8  # line-ups of each size that are grown further
@@ -206,7 +209,8 @@ def rank_ensembles(
         return []
     fitted = fitted_weights()
     weights = replace(fitted, independent=REAL_EVIDENCE * fitted.independent, tail=REAL_TAIL)
-    scores = search(Judge(moments_of(notes, timbre), players, weights), players, expected)
+    leanings = np.array([REAL_LEANINGS.get(player.instrument, 0.0) for player in players])
+    scores = search(Judge(moments_of(notes, timbre + leanings), players, weights), players, expected)
     ranked = sorted(scores, key=lambda line_up: -scores[line_up])
     chances = special.softmax([scores[line_up] for line_up in ranked]).tolist()
     seated = [sorted((players[i] for i in line_up), key=lambda p: (p.chordal, -p.centre)) for line_up in ranked]
