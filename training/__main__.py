@@ -14,20 +14,19 @@ from training.paths import CHECKOUT, SIZES, SMALL, WORK
 
 MODELS = CHECKOUT / "frontend" / "models"
 SHIPPED = ("frontend/models/*", "agents/banks/*", "scenarios/left_out/*", "integrator/*.json")
-CLIPS = {"validate": 200, "heard": 3000, "unheard": 800, "all": 1000, "drills": 700}
+CLIPS = {"validate": 200, "heard": 3000, "unheard": 800, "all": 2000, "drills": 1200}
 
 
-def run(script: str, *arguments: str, ships: str | None = None, name: str | None = None) -> None:
-    """Run a step unless it is done. `ships` is the network that it trains, under its own `name` if it has one."""
-    which = arguments[0] if script == "mixtures" else name or ""
+def run(script: str, *arguments: str, ships: str | None = None) -> None:
+    """Run a step unless it is done. `ships` is the network that it trains."""
+    which = arguments[0] if script == "mixtures" else ""
     done = WORK / "done" / f"{script} {which}".strip()
     if done.exists():
         return
     print("==", script, *arguments, flush=True)
-    named = ["--name", name] if name else []
-    subprocess.run([sys.executable, "-m", f"training.{script}", *arguments, *named], check=True)
+    subprocess.run([sys.executable, "-m", f"training.{script}", *arguments], check=True)
     if ships:
-        shutil.copyfile(WORK / f"{name or ships}.onnx", MODELS / f"{ships}.onnx")
+        shutil.copyfile(WORK / f"{ships}.onnx", MODELS / f"{ships}.onnx")
     done.parent.mkdir(exist_ok=True)
     done.touch()
 
@@ -58,17 +57,11 @@ def train(*, from_shipped: bool) -> None:
     run("unpitched", *start("unpitched"), ships="unpitched")
     run("promoter", *start("promoter"), ships="promoter")
     run("presence")
-
-    # What learns how far to trust the timbres needs a network to which some players are strangers.
-    run("timbre", "--sets", "heard", ships="timbre", name="timbre-heard")
-    run("banks", name="timbre-heard")
+    run("timbre", *start("timbre"), ships="timbre")
+    run("banks")
     run("context", *start("context"), ships="context")
-    run("ensemble")
-    run("decision")
-
-    first = start("timbre") or ["--start", str(WORK / "timbre-heard.onnx")]
-    run("timbre", *first, "--rate", "0.009", ships="timbre", name="timbre")
-    run("banks", "--centres", name="timbre")
+    for script in ("ensemble", "decision", "hints"):
+        run(script)
     run("stems", *start("stems"), ships="stems")
     run("calibration")
 

@@ -1,7 +1,8 @@
 """Train the timbre network: `python -m training.timbre`.
 
 It maps a note heard in a mixture to a point in a space where an instrument is a Gaussian of unit variance, and where
-the notes of one player in one room lie closer still.
+the notes of one player in one room lie closer still. It does not hear the players of the set `unheard`, so that what is
+fitted after it can learn there how far to trust it.
 """
 
 from collections import defaultdict
@@ -194,7 +195,7 @@ def centre_on(model: Network, examples: list[Example]) -> None:
 
 def main() -> None:
     """Train, and write the weights and the centres to the work folder at each report."""
-    parser = training_options(__doc__, "timbre", 4000, ["heard", "unheard", "all"])
+    parser = training_options(__doc__, "timbre", 4000, ["heard"])
     parser.add_argument("--rate", type=float, default=0.012)
     options = parser.parse_args()
     torch.manual_seed(0)
