@@ -40,7 +40,7 @@ def test_ensembles_in_rooms(data, tmp_path):
     pieces = pieces_in(data / "together")
     scenes = accuracy.run(pieces, tmp_path, NO_STEMS, named=False)
     row = scorer().score(tmp_path, [data / "together"])["all"]
-    assert row["note"] >= 0.87 and row["labelled"] >= 0.81
+    assert row["note"] >= 0.89 and row["labelled"] >= 0.83
     heard = {piece: sorted(p["instrument"] for p in scene.summary["players"]) for piece, scene in scenes.items()}
     assert sum(heard[piece] == sorted(piece.players) for piece in pieces) >= 9
     assert not any({"piano", "guitar"} & (set(heard[piece]) - set(piece.players)) for piece in pieces)
