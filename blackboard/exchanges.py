@@ -80,7 +80,8 @@ def with_exchange(lines: Lines, rows: Indices, first: int, second: int) -> Lines
     state = lines.state.copy()
     state[rows] = 1 + np.where(lines.player[rows] == first, second, first)
     support = lines.support.copy()
-    support[np.ix_(rows, [first, second])] = lines.support[np.ix_(rows, [second, first])]
+    support[rows, first] = lines.support[rows, second]
+    support[rows, second] = lines.support[rows, first]
     return lines.but(state=state, support=support)
 
 
