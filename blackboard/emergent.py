@@ -25,6 +25,7 @@ REACH = 48  # notes back that the experts compare a note with
 HISTORY = 3  # of a line's latest notes, that the schema experts see
 REGISTER_PACE = 0.2  # the share of a new note's pitch in its line's running mean
 _MOST_OPEN = 200  # notes in the window, however dense the music
+_DECIMALS = 3  # of a score that count, so that rounding errors never settle a tie between like players
 _BATCH = 256  # notes that the experts are asked about at a time
 
 
@@ -123,7 +124,8 @@ class LineSearch:
 
     def best_distinct(self, totals: Floats, new: int) -> tuple[Indices, Indices]:
         """Return the best (parents, choices). Of those that leave all lines with the same last notes, one is kept."""
-        best = np.argsort(-totals, axis=None, kind="stable")[: 2 * HYPOTHESES]  # with spares for those that merge
+        ranks = -np.round(totals, _DECIMALS)
+        best = np.argsort(ranks, axis=None, kind="stable")[: 2 * HYPOTHESES]  # with spares for those that merge
         parents, choices = np.divmod(best, totals.shape[1])
 
         # Hash the lines' last notes: the parent's hash, and the change on the line that takes the note.
