@@ -14,7 +14,7 @@ from training.paths import CHECKOUT, SIZES, SMALL, WORK
 
 MODELS = CHECKOUT / "frontend" / "models"
 SHIPPED = ("frontend/models/*", "agents/banks/*", "scenarios/left_out/*", "integrator/*.json")
-CLIPS = {"validate": 200, "heard": 3000, "unheard": 800, "all": 2000, "drills": 1200}
+CLIPS = {"validate": 200, "heard": 3000, "unheard": 800, "all": 2000, "drills": 1200, "songs": 800}
 
 
 def run(script: str, *arguments: str, ships: str | None = None) -> None:

@@ -6,6 +6,7 @@
 | unheard  | the other third                     | tonejs, where it has the instrument    | training |
 | all      | all of those to train on            | all                                    | training |
 | drills   | the same                            | the same                               | training |
+| songs    | the same                            | the same                               | training |
 | validate | the `validate` rows of solos/ alone | none                                   | left out |
 
 A network that has trained on `heard` alone shows on `unheard` how far it can be trusted with strangers.
@@ -22,7 +23,7 @@ from training.samples import Voice, load_voices
 
 Random = np.random.Generator
 
-SETS = ("heard", "unheard", "all", "drills", "validate")
+SETS = ("heard", "unheard", "all", "drills", "songs", "validate")
 LEFT_OUT = "tonejs"
 SHARED_RECORDINGS = ("saxophone", "xylophone")  # other sources hold tonejs's recordings of these
 SYNTHETIC = ("fluid", "musescore", "generaluser")

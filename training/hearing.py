@@ -26,7 +26,8 @@ def at_level_1(clip: Clip) -> Floats:
 
 def view_and_evidence(clip: Clip) -> tuple[View, Floats]:
     """Return a clip's spectra, and the promoter's layers for it."""
-    complex_spectra = [stft(at_level_1(clip), size) for size in WINDOWS]
+    sound = at_level_1(clip)
+    complex_spectra = [stft(sound, size) for size in WINDOWS]
     spectra = tuple(np.abs(spectrum) for spectrum in complex_spectra)
     features = pitch_features(spectra, complex_spectra[1])
     cuts = np.append(frame_starts(features), len(features))

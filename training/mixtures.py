@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from hearout.basics.units import RATE, Floats
-from training import compose, drills, intrusions, perform, room
+from training import compose, drills, intrusions, perform, revoicing, room, songs
 from training.casting import SETS, Roster
 from training.ensembles import choose_ensemble
 from training.instruments import KINDS
@@ -40,6 +40,7 @@ WITH_STEMS = ("all", "validate")  # the sets whose clips keep them
 AS_PLAYED = 0.45  # that a clip is made round real phrases
 FURTHER_PHRASE = 0.75  # times the instrument's share of real players, for each player after the first
 RECUT = 0.6  # times the same, for a written part
+REVOICED = 0.45  # that a song gets a new melody, whose notes are then known exactly
 PLUCKED = {"violin": 0.04, "viola": 0.04, "cello": 0.06, "double_bass": 0.25}
 TALK = 0.07
 TALK_ALONE = 0.4  # of those
@@ -99,6 +100,7 @@ class Studio:
     def __init__(self, use: str) -> None:
         self.validating = use == "validate"
         self.drilling = use == "drills"
+        self.singers = songs.singers() if use == "songs" else []
         self.roster = Roster.of(use)
         self.rooms = room.load_rooms(left_out=self.validating)
         self.drums = load_drums()
@@ -163,6 +165,16 @@ class Studio:
             takes[player] = self.written_take(random, names[player], notes, [take.source for take in takes.values()])
         return [takes[player] for player in range(len(names))]
 
+    def song_takes(self, random: Random, pulse: Floats, beats: int) -> tuple[list[str], list[Take]]:
+        """Return a singer, as recorded or with a new melody, and perhaps accompanists."""
+        take = None if random.random() < REVOICED else self.phrase_take(random, "voice", [])
+        if take is None:
+            singer = self.singers[random.integers(len(self.singers))]
+            take = Take(*revoicing.song(random, singer, SIZE), "revoiced", real=True)
+        names = songs.accompanists(random)
+        parts = compose.compose(random, names, beats) if names else []
+        return ["voice", *names], [take, *self.written_takes(random, names, parts, pulse)]
+
     def performance(self, random: Random) -> tuple[list[str], list[Take], Floats]:
         """Return the players, their takes and the pulse."""
         names = self.line_up(random)
@@ -171,6 +183,8 @@ class Studio:
         if self.drilling:
             names, parts = drills.drill(random, beats)
             return names, self.written_takes(random, names, parts, pulse), pulse
+        if self.singers:
+            return *self.song_takes(random, pulse, beats), pulse
         takes = self.played_takes(random, names) if random.random() < AS_PLAYED else None
         return names, takes or self.written_takes(random, names, compose.compose(random, names, beats), pulse), pulse
 

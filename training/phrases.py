@@ -1,39 +1,35 @@
 """Find the notes of the real solo phrases, which come with none: `python -m training.phrases`.
 
 The promoter and a monophonic pitch tracker (SwiftF0) each hear a phrase. What they agree on becomes a note. What only
-one of them hears becomes a doubt, which no loss counts for or against. The notes are therefore model-labelled.
+one of them hears becomes a doubt, which no loss counts for or against. A singer's notes come from the
+tracker alone (sung_notes.py). All are therefore model-labelled.
 """
 
 import csv
 import pickle
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import soundfile
 import soxr
-from scipy import ndimage, signal
+from scipy import signal
 
-from hearout.basics.units import RATE, Floats, Indices, pitch_of
+from hearout.basics.units import RATE, Floats, Indices
 from hearout.frontend.note_finding import Found
 from hearout.frontend.spectra import level_of
 from hearout.frontend.survey import notes_in_sound
 from training.instruments import KINDS
 from training.paths import DATA, SIZES, WORK, write_whole
+from training.sung_notes import sung_notes
+from training.tracking import Track, cheapest_path, track_of
 
 PHRASES = WORK / "phrases.pickle"
-VOICED = 0.5  # the tracker's confidence from which a frame has a pitch
-SAME_PITCH = 0.65  # semitones: half a semitone, and room for vibrato
 AGREEING = 0.5  # the share of a note's first second in which the tracker must hear it
 FIRM, FAINT = 0.55, 0.25  # the promoter's chances of a note that it is sure of, and that it half hears
 SHORTEST_TRACKED = 0.07  # seconds
-SHORTEST_SUNG = 0.11  # seconds: anything shorter is a scoop
-WIDEST_SCOOP = 3  # semitones
 BESIDE = 0.8  # the share of a suspect during which agreed notes sound, for it to be a second note
 STEP_COST = 3.5  # frames of a semitone's misfit that a change of note must save
-SYLLABLE_DIP = 7.0  # dB of a fall in level that parts two sung notes of one pitch
 RUMBLE = 35  # Hz; a source's rumble would give its instrument away
 
 
@@ -50,33 +46,6 @@ class Phrase:
     doubts: Floats  # the same
 
 
-@dataclass(frozen=True)
-class Track:
-    """The tracker's frames. The pitch is a MIDI number, or NaN where there is none."""
-
-    time: Floats
-    pitch: Floats
-
-    def share_at(self, onset: float, offset: float, pitch: float) -> float:
-        """Return the share of a note's first second in which the tracker has its pitch."""
-        inside = (self.time >= onset) & (self.time <= min(offset, onset + 1))
-        return float(np.mean(np.abs(self.pitch[inside] - pitch) < SAME_PITCH)) if inside.any() else 0.0
-
-
-@cache
-def tracker() -> Any:
-    """Return the pitch tracker, loaded once."""
-    from swift_f0 import SwiftF0
-
-    return SwiftF0(threads=1, spin=False)
-
-
-def track_of(sound: Floats) -> Track:
-    """Track a sound at level 1."""
-    heard = tracker().detect(0.1 * sound, RATE)
-    return Track(heard.timestamps, np.where(heard.confidence > VOICED, pitch_of(heard.pitch_hz), np.nan))
-
-
 def mistuning(track: Track) -> float:
     """Return the semitones by which the player is sharp: the circular mean, over pitch smoothed of its vibrato."""
     smooth = np.convolve(track.pitch, np.ones(11) / 11, "same")
@@ -89,23 +58,14 @@ def steady_pitches(pitch: Floats) -> Indices:
     misfit = np.minimum(np.abs(pitch[:, None] - semitones), 1.5)
     misfit[:, 0] = 1.5
     misfit[np.isnan(pitch)] = np.where(semitones == 0, 0, 1.2)
-    cost = np.zeros(len(semitones))
-    came_from = np.zeros(misfit.shape, int)
-    for frame, row in enumerate(misfit):
-        stepping = cost.min() + STEP_COST
-        came_from[frame] = np.where(cost <= stepping, semitones, cost.argmin())
-        cost = np.minimum(cost, stepping) + row
-    path = [int(cost.argmin())]
-    for row in came_from[:0:-1]:
-        path.append(row[path[-1]])
-    return np.array(path[::-1])
+    return cheapest_path(misfit, STEP_COST)
 
 
 def tracked_notes(track: Track) -> Floats:
     """Return the tracker's own notes, as rows of onset, offset, pitch."""
     path = steady_pitches(track.pitch)
     edges = np.flatnonzero(np.diff(path, prepend=-1, append=-1))
-    times = (edges - 0.5) * (track.time[1] - track.time[0])
+    times = (edges - 0.5) * track.step
     notes = np.c_[times[:-1], times[1:], path[edges[:-1]]]
     return notes[(notes[:, 2] > 0) & (notes[:, 1] - notes[:, 0] >= SHORTEST_TRACKED)]
 
@@ -145,40 +105,6 @@ def played_notes(found: Found, track: Track, *, bowed: bool) -> tuple[Floats, Fl
     return notes, np.vstack([suspects[~accepted & ~ghost], *missed])
 
 
-def syllable_starts(sound: Floats) -> Floats:
-    """Return the times at which a voice comes back from a consonant or a breath."""
-    hop = 110
-    vowels = signal.sosfiltfilt(signal.butter(2, (300, 3000), "band", fs=RATE, output="sos"), sound)
-    decibels = 10 * np.log10(ndimage.uniform_filter1d(vowels**2, 5 * hop)[::hop].clip(0) + 1e-6)
-    dips = signal.find_peaks(-decibels, prominence=SYLLABLE_DIP, wlen=50)[0]
-    return dips * hop / RATE + 0.015
-
-
-def sung_notes(found: Found, track: Track, sound: Floats) -> tuple[Floats, Floats]:
-    """Return the notes and the doubts of a singer.
-
-    The tracker draws the notes, since a promoter that knows only instruments cuts them up. A scoop joins the note that
-    it leads to, and a new syllable begins a new note.
-    """
-    syllables = syllable_starts(sound)
-    suspects = rows_of(found)
-    notes, doubts = [], []
-    scoop = None
-    for onset, offset, pitch in tracked_notes(track):
-        led_in = scoop is not None and onset - scoop[1] < SHORTEST_TRACKED / 4 and abs(pitch - scoop[2]) <= WIDEST_SCOOP
-        if scoop is not None and not led_in:
-            doubts.append(scoop)
-        start = scoop[0] if scoop is not None and led_in else onset
-        scoop = (onset, offset, pitch) if offset - onset < SHORTEST_SUNG else None
-        if scoop is not None:
-            continue
-        inside = syllables[(syllables > onset + SHORTEST_SUNG) & (syllables < offset - SHORTEST_SUNG)]
-        edges = [start, *inside, offset]
-        agreed = covered_share(np.array([onset, offset, pitch]), suspects) > FAINT
-        (notes if agreed else doubts).extend((a, b, pitch) for a, b in zip(edges, edges[1:], strict=False))
-    return np.reshape(notes, (-1, 3)), np.reshape(doubts, (-1, 3))
-
-
 def label(path: Path, instrument: str, player: str, use: str, top: float) -> Phrase:
     """Read, retune and label one phrase."""
     sound = soundfile.read(path, dtype="float32", always_2d=True)[0].mean(axis=1)
@@ -193,7 +119,7 @@ def label(path: Path, instrument: str, player: str, use: str, top: float) -> Phr
     found = found[found.presence > FAINT]
     family = KINDS[instrument].family
     if instrument == "voice":
-        notes, doubts = sung_notes(found, track, sound)
+        notes, doubts = sung_notes(sound, track)
     elif family == "struck":  # the tracker cannot follow chords
         notes, doubts = rows_of(found[found.presence > FIRM]), rows_of(found[found.presence <= FIRM])
     else:

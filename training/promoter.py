@@ -94,7 +94,7 @@ def pitches_for(random: np.random.Generator, wanted: Tensor) -> slice:
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    parser = training_options(__doc__, "promoter", 18000, ["heard", "all", "drills"])
+    parser = training_options(__doc__, "promoter", 18000, ["heard", "all", "drills", "songs"])
     parser.add_argument("--rate", type=float, default=0.005)
     options = parser.parse_args()
     torch.manual_seed(0)
