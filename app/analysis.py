@@ -27,11 +27,12 @@ from hearout.frontend.contours import measure_expression
 from hearout.frontend.recording import Recording, prepare
 from hearout.frontend.talk import KINDS
 from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
+from hearout.inspector.report import write_report
 from hearout.request import Request, Source, make_request, open_source
-from hearout.scene import Scene, write_files
+from hearout.scene import Scene, write_notation
 from hearout.scores.fitting import fit_score
 from hearout.separation.sifting import Sifted, sift
-from hearout.session import Cast, transcribe
+from hearout.session import Cast, transcribing
 from hearout.summary import FORMAT, Summary
 
 Timed = TypeVar("Timed", Note, Chord)
@@ -122,15 +123,12 @@ def _shifted(things: Iterable[Timed], seconds: float) -> list[Timed]:
     ]
 
 
-def _listen(request: Request, identity: Summary, sifted: Sifted, folder: Path, journal: Journal) -> tuple[Scene, Heard]:
-    """Run the actors. Return the scene, whose stems go into `folder`, and what was measured of its notes."""
+def _scene_of(
+    request: Request, cast: Cast, sifted: Sifted, found: Transcription, ensemble: Ensemble, folder: Path
+) -> Scene:
+    """Return what the actors found as a scene, whose stems are in `folder`."""
     settings = request.settings
-    cast = request.cast
     recording = sifted.music
-    if request.score:
-        cast = replace(cast, given=fit_score(request.score, recording, settings))
-    journal.write(_started(request.name, sifted, cast))
-    found, ensemble = transcribe(sifted, cast, settings, journal, folder / "stems")
     players = dict(zip(found.parts, found.players, strict=True))
     played = sorted(_shifted(found.notes, settings.start))
     expression = measure_expression(recording, played, players, settings.start, bends=settings.bends)
@@ -143,28 +141,46 @@ def _listen(request: Request, identity: Summary, sifted: Sifted, folder: Path, j
     notes = _shifted([*pitched, *(found.struck.notes if found.struck else ())], settings.start)
     beats = [replace(beat, time=round(beat.time + settings.start, 3)) for beat in found.beats]
     chords = _shifted(found.chords, settings.start)
-    summary = _summary(recording, found, ensemble) | _not_music(sifted, settings.start) | identity
-    scene = Scene(sorted(notes), beats, chords, summary, folder, _expression=expression)
-    return scene, evidence_of(found, settings.start)
+    summary = _summary(recording, found, ensemble) | _not_music(sifted, settings.start)
+    return Scene(sorted(notes), beats, chords, summary, folder, _expression=expression)
 
 
-def hear(
+@contextlib.contextmanager
+def _listening(
+    request: Request, identity: Summary, sifted: Sifted, folder: Path, journal: Journal
+) -> Iterator[tuple[Scene, Heard]]:
+    """Run the actors. Give the scene, and what was measured of its notes. Its stems are made during the block."""
+    cast = request.cast
+    if request.score:
+        cast = replace(cast, given=fit_score(request.score, sifted.music, request.settings))
+    journal.write(_started(request.name, sifted, cast))
+    with transcribing(sifted, cast, request.settings, journal, folder / "stems") as (found, ensemble):
+        scene = _scene_of(request, cast, sifted, found, ensemble, folder)
+        yield replace(scene, summary=scene.summary | identity), evidence_of(found, request.settings.start)
+
+
+@contextlib.contextmanager
+def hearing(
     request: Request, identity: Summary, folder: Path, scratch: Path, journal: Journal, corrections: Corrections
-) -> Scene:
-    """Answer a request, and make these earlier `corrections`. The decoded recording waits in `scratch`."""
+) -> Iterator[Scene]:
+    """Answer a request, and make these earlier `corrections`. The stems are whole once the block is over.
+
+    The decoded recording waits in `scratch`.
+    """
     sifted = read_recording(request, scratch)
     try:
         if request.hints or corrections:
             run = CorrectedRun(request, corrections, journal)
             first_pass = replace(request, settings=replace(request.settings, stems=False))
-            scene, evidence = _listen(first_pass, identity, sifted, folder, run.first_journal)
-            scene = run.finish(scene, evidence, sifted, folder)
+            with _listening(first_pass, identity, sifted, folder, run.first_journal) as (scene, evidence):
+                write_evidence(folder / result_folder.EVIDENCE, evidence)
+            yield run.finish(scene, evidence, sifted, folder)
         else:
-            scene, evidence = _listen(request, identity, sifted, folder, journal)
+            with _listening(request, identity, sifted, folder, journal) as (scene, evidence):
+                write_evidence(folder / result_folder.EVIDENCE, evidence)
+                yield scene
     finally:
         sifted.discard()
-    write_evidence(folder / result_folder.EVIDENCE, evidence)
-    return scene
 
 
 def _finished(scene: Scene) -> events.Finished:
@@ -180,8 +196,9 @@ def run_into(
         return None
     with result_folder.working_folder(folder) as work, journal_in(work, subscribers, request.settings.start) as journal:
         corrections = inherited(folder, work, identity)
-        scene = hear(request, identity, work, work / result_folder.SCRATCH, journal, corrections)
-        write_files(scene, work)
+        with hearing(request, identity, work, work / result_folder.SCRATCH, journal, corrections) as scene:
+            page_data = write_notation(scene, work)
+        write_report(work, page_data)
         journal.write(_finished(scene))
         result_folder.write_summary(work, scene.summary)
     return replace(scene, _folder=folder)
@@ -215,7 +232,8 @@ def analyse(
     temporary = TemporaryFolder()
     try:
         with journal_in(temporary.path, [on_event] if on_event else [], request.settings.start) as journal:
-            scene = hear(request, request.identity(), temporary.path, temporary.path, journal, Corrections())
+            with hearing(request, request.identity(), temporary.path, temporary.path, journal, Corrections()) as scene:
+                pass  # nothing is written meanwhile
             journal.write(_finished(scene))
     except BaseException:
         temporary.remove()

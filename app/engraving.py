@@ -6,7 +6,8 @@ from pathlib import Path
 
 from hearout import result_folder
 from hearout.basics.errors import HearoutError, InputError
-from hearout.inspector.report import write_report
+from hearout.inspector.report import result_data, write_report
+from hearout.inspector.spelling import spellings_in
 from hearout.scene import load, score_of
 from hearout.writers.musicxml import musicxml
 from hearout.writers.pdf import PAPERS, can_print, pdf_of
@@ -56,4 +57,4 @@ def engrave(folder: Path, paper: str) -> Iterator[Path]:
         except OSError as error:
             raise InputError(f"{path}: cannot write there ({error.strerror})") from error
         yield path
-    write_report(folder, scene.summary)
+    write_report(folder, result_data(folder, scene.summary, spellings_in(folder, scene.summary)))

@@ -52,7 +52,7 @@ def separate(
         raise InputError(f"{name} has no pitches, so no notes can be named for it")
     sifted = read_recording(replace(request, cast=cast), folder)
     recording = sifted.whole
-    found, _ = transcribe(sifted, cast, replace(settings, stems=melody is None), journal, stems)
+    found = transcribe(sifted, cast, replace(settings, stems=melody is None), journal, stems)
     if melody is not None:
         given = with_melody(sifted.music, found, cast.agents[name], melody)
         transcribe(sifted, Cast(cast.agents, given=given), settings, journal, stems)

@@ -19,7 +19,8 @@ from hearout.basics.expression import Expression
 from hearout.basics.names import instrument_of, plain, stem_file, suggestion
 from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.basics.units import Floats
-from hearout.inspector.report import write_report
+from hearout.inspector.report import result_data, write_report
+from hearout.inspector.spelling import spellings
 from hearout.scores.note_table import is_chord, read_beats, read_chords, read_notes
 from hearout.summary import check_content
 from hearout.writers.expression_file import read_expression, write_expression
@@ -142,13 +143,18 @@ def write_tables(scene: Scene, work: Path) -> None:
     write_expression(work / result_folder.EXPRESSION, scene._expression)
 
 
-def write_files(scene: Scene, work: Path) -> None:
-    """Write all that follows from the notes, beside the activity log and the stems."""
+def write_notation(scene: Scene, work: Path) -> dict[str, Any]:
+    """Write all that follows from the notes alone. Return what the page shows of it."""
     players = players_of(scene)
     write_tables(scene, work)
     write_midi(work / "notes.mid", scene.notes, players, scene.beats, scene.meter, scene._expression)
     (work / "score.musicxml").write_text(musicxml(score_of(scene)), "utf-8", newline="\n")
-    write_report(work, scene.summary)
+    return result_data(work, scene.summary, spellings(scene.notes, scene.beats, scene.summary))
+
+
+def write_files(scene: Scene, work: Path) -> None:
+    """Write the notation and the page, beside the activity log and the stems."""
+    write_report(work, write_notation(scene, work))
 
 
 def _restored(typed: str, instruments: Sequence[str]) -> str:

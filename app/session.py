@@ -19,7 +19,7 @@ from hearout.blackboard.actor import Blackboard
 from hearout.blackboard.experts import Expert
 from hearout.buses import messages
 from hearout.buses.actor import M_BUS, P_BUS, Bus, Troupe
-from hearout.buses.events import NotMusic, Progress
+from hearout.buses.events import NotMusic
 from hearout.buses.journal import Journal
 from hearout.frontend.initiator import Initiator
 from hearout.frontend.note_finding import Found
@@ -27,9 +27,6 @@ from hearout.frontend.promoter import Promoter
 from hearout.integrator.actor import Integrator
 from hearout.mediator.actor import Mediator
 from hearout.separation.sifting import Sifted
-
-_SHARES = {"listen": 5.0, "mediate": 3.0, "separate": 5.0}  # of a run's time, roughly, in the passes' order
-_DONE_BY_ACTORS = 0.97  # the rest is the writing of the result
 
 
 @dataclass(frozen=True)
@@ -116,37 +113,27 @@ def spawned(sifted: Sifted, cast: Cast, settings: Settings, journal: Journal, st
         troupe.stop()
 
 
-def share_done(message: messages.Advanced, settings: Settings) -> float:
-    """Return how much of the whole run is done, from 0 to nearly 1."""
-    passes = [purpose for purpose in _SHARES if settings.stems or purpose != "separate"]
-    finished = passes[: passes.index(message.stage)]
-    done = sum(_SHARES[purpose] for purpose in finished) + _SHARES[message.stage] * message.done
-    return round(_DONE_BY_ACTORS * done / sum(_SHARES[purpose] for purpose in passes), 3)
-
-
-def transcribe(
+@contextmanager
+def transcribing(
     sifted: Sifted, cast: Cast, settings: Settings, journal: Journal, stems: Path
-) -> tuple[messages.Transcription, messages.Ensemble]:
-    """Run the actors to the end. Stems, if the settings ask for them, go into the folder `stems`."""
-    recording = sifted.music
-    ensembles = []
-
-    def on_the_way(message: object) -> None:
-        if isinstance(message, messages.Ensemble):
-            ensembles.append(message)
-        elif isinstance(message, messages.Advanced):
-            time = message.done * recording.duration
-            done = share_done(message, settings)
-            journal.write(Progress(time, "initiator", message.stage, done, dict(troupe.traffic)))
-
+) -> Iterator[tuple[messages.Transcription, messages.Ensemble]]:
+    """Run the actors, and give their result. If the settings ask for stems, those go into `stems` during the block."""
     journal.write(*(NotMusic(each.start, "initiator", round(each.end, 3), each.kind) for each in sifted.stretches))
     with spawned(sifted, cast, settings, journal, stems) as troupe:
         if cast.unpitched(kit_heard=sifted.kit):  # the integrator has the listening begin once it has their notes
-            troupe.send(P_BUS, messages.Strokes(sifted.strokes, recording.duration))
+            troupe.send(P_BUS, messages.Strokes(sifted.strokes, sifted.music.duration))
         else:
             troupe.send("initiator", messages.Read("listen"))
-        transcription = troupe.wait_for(messages.Transcription, on_the_way)
+        ensemble = troupe.wait_for(messages.Ensemble)
+        transcription = troupe.wait_for(messages.Transcription)
         if settings.stems:
             troupe.send("mediator", transcription)
-            troupe.wait_for(messages.Separated, on_the_way)
-    return transcription, ensembles[0]
+        yield transcription, ensemble
+        if settings.stems:
+            troupe.wait_for(messages.Separated)
+
+
+def transcribe(sifted: Sifted, cast: Cast, settings: Settings, journal: Journal, stems: Path) -> messages.Transcription:
+    """Run the actors to the end."""
+    with transcribing(sifted, cast, settings, journal, stems) as (transcription, _):
+        return transcription

@@ -11,7 +11,6 @@ import queue
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
 from enum import Enum
 from typing import Any, TypeVar
 
@@ -168,17 +167,16 @@ class Troupe:
             named.__cause__ = error
             self._inbox.put(named)
 
-    def wait_for(self, kind: type[Message], otherwise: Callable[[Any], None]) -> Message:
-        """Block the caller until a `kind` is sent to the conductor; other messages go to `otherwise`."""
+    def wait_for(self, kind: type[Message]) -> Message:
+        """Block the caller until the conductor's next message, which is a `kind`, or until an actor fails."""
         while True:
             began = time.monotonic()
             with contextlib.suppress(queue.Empty):
                 message = self._inbox.get(timeout=_POLL)
                 if isinstance(message, BaseException):
                     raise message
-                if isinstance(message, kind):
-                    return message
-                otherwise(message)
+                assert isinstance(message, kind)
+                return message
             self.clock += min(time.monotonic() - began, _LONGEST_TICK)
             self._raise_if_hung()
 

@@ -246,13 +246,5 @@ class Span(Frozen):
 
 
 @dataclass(frozen=True, eq=False)
-class Advanced(Frozen):
-    """To the conductor: a pass has got this far, from 0 to 1."""
-
-    stage: Purpose
-    done: float
-
-
-@dataclass(frozen=True, eq=False)
 class Separated(Frozen):
     """To the conductor: the stems are written."""

@@ -11,13 +11,16 @@ from scipy import ndimage
 
 from hearout.basics.units import COLUMN, HOP, PITCHES, Floats, Indices
 from hearout.buses import messages
-from hearout.buses.actor import CONDUCTOR, Actor, Troupe
-from hearout.buses.events import FramesCut
+from hearout.buses.actor import Actor, Troupe
+from hearout.buses.events import FramesCut, Progress
 from hearout.buses.messages import MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
 from hearout.frontend.recording import Recording
-from hearout.frontend.spectra import BINS, BINS_PER_SEMITONE, WINDOWS, level_of, pitch_features, stft
+from hearout.frontend.spectra import BINS_PER_SEMITONE, LAYERS, WINDOWS, level_of, pitch_features, stft
 
 IN_FLIGHT = 5  # passages; the promoter holds two back
+
+_PASS_TIMES = {"listen": 5.0, "mediate": 3.0, "separate": 5.0}  # roughly, and in the passes' order
+_DONE_BY_ACTORS = 0.97  # of a run; the rest is the writing of the result
 
 # Where frames are cut. These were tuned by hand.
 LONGEST_FRAME = 20  # columns
@@ -38,8 +41,7 @@ _BLACK = 1.5  # greys that are taken off, so that noise is not drawn
 
 def novelty(features: Floats) -> Floats:
     """Return (columns,): how much energy rises and pitches change, from the column before each to the one after."""
-    long = features[:, :BINS]
-    short = features[:, 2 * BINS : 3 * BINS]
+    long, _, short, _ = np.split(features, LAYERS, axis=1)
     before = ndimage.maximum_filter1d(short[:-2], 3)  # with the bin on each side, so that vibrato is no rise
     rise = np.maximum(short[2:] - before, 0).mean(axis=1)
     change = np.abs(long[2:] - long[:-2]).mean(axis=1)
@@ -129,6 +131,14 @@ def frames_event(actor: str, passage: Passage) -> FramesCut:
     return FramesCut(start, actor, start + columns * COLUMN, starts, spectrogram)
 
 
+def share_done(purpose: messages.Purpose, of_pass: float, *, stems: bool) -> float:
+    """Return how much of the whole run is done, from 0 to nearly 1, when so much of one pass is."""
+    passes = [each for each in _PASS_TIMES if stems or each != "separate"]
+    finished = passes[: passes.index(purpose)]
+    done = sum(_PASS_TIMES[each] for each in finished) + _PASS_TIMES[purpose] * of_pass
+    return round(_DONE_BY_ACTORS * done / sum(_PASS_TIMES[each] for each in passes), 3)
+
+
 class Initiator(Actor):
     """Goes through the recording once for each `Read`. Inboxes have no bound, so it limits the passages in flight."""
 
@@ -149,7 +159,10 @@ class Initiator(Actor):
     def on_done(self, message: messages.Done) -> None:
         """Report progress, and let another passage in."""
         self.done += 1
-        self.send(CONDUCTOR, messages.Advanced(self.purpose, self.done / self.count))
+        of_pass = self.done / self.count
+        of_run = share_done(self.purpose, of_pass, stems=self.settings.stems)
+        time = of_pass * self.recording.duration
+        self.report(Progress(time, self.name, self.purpose, of_run, dict(self.troupe.traffic)))
         self.advance()
 
     def advance(self) -> None:

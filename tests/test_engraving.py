@@ -52,8 +52,8 @@ def test_a_part_counts_its_rests_and_has_the_tempo():
 
 def test_the_inspector_makes_the_files_on_request(folder):
     summary = hearout.load(folder).summary
-    assert "score.pdf" in result_data(folder, summary, 1, served=True)["files"]
-    assert "score.pdf" not in result_data(folder, summary, 1)["files"]
+    assert "score.pdf" in result_data(folder, summary, {}, 1, served=True)["files"]
+    assert "score.pdf" not in result_data(folder, summary, {}, 1)["files"]
     assert engraving.on_request(folder, "parts/piano.pdf").startswith(b"%PDF")
     assert engraving.on_request(folder, "parts/tuba.pdf") is None
 

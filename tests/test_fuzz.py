@@ -111,7 +111,7 @@ def try_result(scratch, name, content):
 @pytest.fixture(scope="module")
 def unengraved():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("hearout.scene.write_report", lambda *_: None)  # it takes most of the time of saving
+        patch.setattr("hearout.scene.result_data", lambda *_: {})  # it takes most of the time of saving
         yield
 
 

@@ -10,10 +10,16 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from training.paths import CHECKOUT, SIZES, SMALL, WORK
+from training.paths import CHECKOUT, FULL_PRECISION, SIZES, SMALL, WORK
 
 MODELS = CHECKOUT / "frontend" / "models"
-SHIPPED = ("frontend/models/*", "agents/banks/*", "scenarios/left_out/*", "integrator/*.json")
+SHIPPED = (
+    "frontend/models/*",
+    "training/full_precision/*",
+    "agents/banks/*",
+    "scenarios/left_out/*",
+    "integrator/*.json",
+)
 CLIPS = {"validate": 200, "heard": 3000, "unheard": 800, "all": 2000, "drills": 1200, "songs": 800}
 
 
@@ -25,7 +31,10 @@ def run(script: str, *arguments: str, ships: str | None = None) -> None:
         return
     print("==", script, *arguments, flush=True)
     subprocess.run([sys.executable, "-m", f"training.{script}", *arguments], check=True)
-    if ships:
+    if ships and (FULL_PRECISION / f"{ships}.onnx").exists():
+        shutil.copyfile(WORK / f"{ships}.onnx", FULL_PRECISION / f"{ships}.onnx")
+        subprocess.run([sys.executable, "-m", "training.eight_bits", ships], check=True)
+    elif ships:
         shutil.copyfile(WORK / f"{ships}.onnx", MODELS / f"{ships}.onnx")
     done.parent.mkdir(exist_ok=True)
     done.touch()
@@ -46,6 +55,7 @@ def train(*, from_shipped: bool) -> None:
     """Run every step in order. docs/training.md says what depends on what."""
     if not (WORK / "shipped").exists():
         shutil.copytree(MODELS, WORK / "shipped")
+        shutil.copytree(FULL_PRECISION, WORK / "shipped", dirs_exist_ok=True)
 
     def start(network: str) -> list[str]:
         return ["--start", str(WORK / "shipped" / f"{network}.onnx")] if from_shipped else []

@@ -7,6 +7,7 @@ from pathlib import Path
 CHECKOUT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("HEAROUT_DATA", CHECKOUT.parent / "shared"))
 WORK = Path(os.environ.get("HEAROUT_WORK", CHECKOUT / "build" / "training"))
+FULL_PRECISION = CHECKOUT / "training" / "full_precision"  # the networks that ship in 8 bits
 SOUNDFONTS = {
     "fluid": Path("/usr/share/sounds/sf2/FluidR3_GM.sf2"),
     "musescore": Path("/usr/share/sounds/sf2/MuseScore_General_Full.sf2"),

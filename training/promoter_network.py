@@ -114,17 +114,17 @@ class Network(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         """Turn (1, columns, features) into probabilities (1, 3, columns, PITCHES); columns divide by 4.
 
-        The same as `logits`, but it stacks whole rows of time, which ONNX Runtime does much faster.
+        The same as `logits`, but in a form that ONNX Runtime does much faster: it stacks whole rows of time, and all
+        its products are convolutions.
         """
-        padded = functional.pad(features, (0, 1))
-        hidden = (self.bias + self.stem.bias)[..., None]
-        inputs = (
-            (padded - USUAL_LEVEL, self.level_index, self.stem),
-            (rise_of(padded), self.rise_index, self.rise),
-            (STEADY_GAIN * padded, self.steady_index, self.steady),
-        )
-        for values, index, layer in inputs:
-            rows = values[0].T.index_select(0, index.flatten())
-            hidden = hidden + layer.weight @ rows.reshape(PITCHES, index.shape[1], -1)
-        full = self.narrow.weight @ hidden.relu() + self.narrow.bias[:, None]
-        return self.head(self.trunk(full.permute(1, 2, 0)[None])).sigmoid()
+        rows = functional.pad(features[0].T, (0, 0, 0, 1))  # (features, columns)
+        growth = functional.pad((rows[:, 2:] - rows[:, :-2]).relu(), (1, 1))
+        rise_index = self.rise_index + LAYERS * BINS + 1  # the rows of growth follow those of the features
+        index = torch.cat([self.level_index, rise_index, self.steady_index], dim=1)
+        stacked = torch.cat([rows, growth]).index_select(0, index.T.flatten()).reshape(1, index.shape[1], PITCHES, -1)
+
+        weight = torch.cat([self.stem.weight, RISE_GAIN * self.rise.weight, STEADY_GAIN * self.steady.weight], dim=1)
+        bias = self.stem.bias - USUAL_LEVEL * self.stem.weight.sum(dim=1)
+        hidden = functional.conv2d(stacked, weight[..., None, None], bias) + self.bias.T[None, ..., None]
+        full = functional.conv2d(hidden.relu(), self.narrow.weight[..., None, None], self.narrow.bias)
+        return self.head(self.trunk(full.transpose(2, 3))).sigmoid()

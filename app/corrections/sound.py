@@ -131,8 +131,7 @@ def _run_on(sifted: Sifted, draft: Draft, agents: Agents, stems: Path | None, on
     kinds = {seat.player.instrument: agent_for(seat.player, agents) for seat in draft.seats}
     cast = Cast(kinds, given=[in_excerpt(note) for note in draft.notes])
     settings = replace(settings_of(draft.original), stems=stems is not None)
-    found, _ = transcribe(sifted, cast, settings, Relay(pass_on), stems or sifted.whole.folder)
-    return found
+    return transcribe(sifted, cast, settings, Relay(pass_on), stems or sifted.whole.folder)
 
 
 def measure_evidence(recording: Recording, draft: Draft, agents: Agents) -> Heard:

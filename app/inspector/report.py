@@ -10,7 +10,7 @@ from hearout import result_folder
 from hearout.basics.names import stem_file
 from hearout.basics.percussion import KEYS
 from hearout.inspector.engraving import engrave, no_pages
-from hearout.inspector.spelling import spellings
+from hearout.inspector.spelling import Spellings
 from hearout.writers.drum_staff import head_of
 from hearout.writers.pdf import can_print
 
@@ -53,7 +53,9 @@ def start_page(offer: dict[str, Any]) -> str:
     return _data_element("offer", offer).join(_assembled(_source("start.html"), ["elements.js", "start.js"]))
 
 
-def result_data(folder: Path, summary: dict[str, Any], bars: int, *, served: bool = False) -> dict[str, Any]:
+def result_data(
+    folder: Path, summary: dict[str, Any], spelled: Spellings, bars: int = _REPORT_BARS, *, served: bool = False
+) -> dict[str, Any]:
     """Return what the page shows besides the events. The stems' files come last, in the stems' order.
 
     A `served` page offers the engraved files even if they are not there, since the server can make them.
@@ -72,15 +74,15 @@ def result_data(folder: Path, summary: dict[str, Any], bars: int, *, served: boo
         "stems": stems,
         "files": files + [f"stems/{stem_file(name)}" for name in stems],
         "score": score,
-        "spellings": spellings(folder, summary),
+        "spellings": spelled,
         "drum_names": {part: {key: head_of(key).name for key in KEYS} for part in unpitched},
     }
 
 
-def write_report(folder: Path, summary: dict[str, Any]) -> None:
-    """Write report.html."""
+def write_report(folder: Path, shown: dict[str, Any]) -> None:
+    """Write report.html, of the activity log as it stands and of what `result_data` returned."""
     head, tail = page_parts()
-    data = _data_element("result", result_data(folder, summary, _REPORT_BARS))
+    data = _data_element("result", shown)
     (folder / result_folder.ACTIVITY).touch()
     with (folder / "report.html").open("wb") as page, (folder / result_folder.ACTIVITY).open("rb") as log:
         page.write((head + data).encode())

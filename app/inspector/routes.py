@@ -21,6 +21,7 @@ from hearout.inspector.editor import Editor
 from hearout.inspector.files import file_in, news, write_archive
 from hearout.inspector.mix import Mix
 from hearout.inspector.report import page_parts, result_data
+from hearout.inspector.spelling import spellings_in
 
 Query = dict[str, str]
 HTML = "text/html; charset=utf-8"
@@ -63,7 +64,8 @@ class ResultRoutes:
             request.answer_json(self._news(_count(query, "offset", 0)))
         elif route == "api/result":
             bars = min(_count(query, "bars", _BARS), _BARS)
-            data = result_data(self.folder, self._summary(), bars, served=True)
+            summary = self._summary()
+            data = result_data(self.folder, summary, spellings_in(self.folder, summary), bars, served=True)
             request.answer_json(data | {"dropped": bool(self.job), "remarks": self.job.remarks if self.job else []})
         elif route == "api/mix":
             self._send_mix(request, query.get("stems", "").split(","))
