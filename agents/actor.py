@@ -25,15 +25,17 @@ class Proposed:
     frames: messages.Frames
     rows: Indices  # of the frames' fundamentals
     periods: Complexes  # (rows, partials)
-    waves: Floats  # (rows, FRAME)
+    phase: Floats  # (rows, columns of a frame), at which they were played
 
 
-def proposal_waves(periods: Complexes, heard: messages.Fundamentals, tuning: float, settings: Settings) -> Floats:
-    """Return (rows, FRAME): each period, played so as to follow the fundamental that was heard."""
+def following(
+    periods: Complexes, heard: messages.Fundamentals, tuning: float, settings: Settings
+) -> tuple[Complexes, Floats]:
+    """Return the periods, and the phase to play each at, so that it follows the fundamental that was heard."""
     if not settings.uses("phase_tracking"):
-        return phase_tracking.waveforms(periods, phase_tracking.steady_phase(hertz(heard.pitch, tuning)))
+        return periods, phase_tracking.steady_phase(hertz(heard.pitch, tuning))
     follow = phase_tracking.in_phase if settings.uses("adaptation") else phase_tracking.aligned
-    return phase_tracking.waveforms(follow(periods, heard.harmonics), heard.phase)
+    return follow(periods, heard.harmonics), heard.phase
 
 
 class AgentActor(Actor):
@@ -131,8 +133,9 @@ class AgentActor(Actor):
         periods = self.knowledge.periods(heard.pitch, self.notes.level[heard.number], heard.harmonics.shape[1])
         if adapting:
             periods = adapted_periods(self.notes, heard.number, periods, self.kept)
-        waves = proposal_waves(periods, heard, self.tuning, self.settings)
-        self.pending[message.index] = Proposed(message, rows, periods, waves)
+        periods, phase = following(periods, heard, self.tuning, self.settings)
+        self.pending[message.index] = Proposed(message, rows, periods, phase)
+        waves = phase_tracking.waveforms(periods, phase)
         self.send(M_BUS, messages.Proposals(self.name, message.index, rows, waves))
 
     def on_filters(self, message: messages.Filters) -> None:
@@ -143,8 +146,8 @@ class AgentActor(Actor):
         fundamentals = proposed.frames.fundamentals
         due = fundamentals.due[proposed.rows]
         numbers = fundamentals.number[proposed.rows][due]
-        output = phase_tracking.filtered(proposed.waves[due], message.taps[self.name][due])
-        self.activity[numbers] = np.square(output).mean(axis=1)
+        taps = message.taps[self.name][due]
+        self.activity[numbers] = phase_tracking.filtered_power(proposed.periods[due], proposed.phase[due], taps)
         self.amplitudes[numbers] = np.abs(proposed.periods[due])
 
         all_due = np.sort(fundamentals.number[fundamentals.due])

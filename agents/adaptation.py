@@ -35,7 +35,7 @@ def examples_for(notes: Candidates, wanted: Indices, claims: Floats) -> tuple[In
     interval = np.abs(notes.pitch[wanted, None] - notes.pitch[claimed])
     nearness = np.where(interval == 0, 1, OTHER_PITCH_WEIGHT * np.exp(-interval / PITCH_REACH))
     weights = claims[claimed] * nearness * (wanted[:, None] != claimed)
-    best = np.argsort(-weights, axis=1, kind="stable")[:, :EXAMPLES]
+    best = np.argpartition(-weights, min(EXAMPLES, len(claimed)) - 1, axis=1)[:, :EXAMPLES]
     return claimed[best], np.take_along_axis(weights, best, axis=1)
 
 

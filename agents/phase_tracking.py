@@ -46,11 +46,16 @@ def steady_phase(frequency: Floats) -> Floats:
     return 2 * np.pi * frequency[:, None] * _COLUMNS * HOP / RATE
 
 
+def _frequencies(periods: Complexes, phase: Floats) -> Floats:
+    """Return each partial's mean frequency over its frame, in cycles in a sample."""
+    samples_spanned = (len(_COLUMNS) - 1) * HOP
+    fundamental = (phase[:, -1:] - phase[:, :1]) / (2 * np.pi * samples_spanned)
+    return fundamental * _numbers(periods)
+
+
 def emphasised(periods: Complexes, phase: Floats) -> Complexes:
     """Filter each period as the frames are filtered, at its note's mean frequency, and drop what would alias."""
-    samples_spanned = (len(_COLUMNS) - 1) * HOP
-    fundamental = (phase[:, -1:] - phase[:, :1]) / (2 * np.pi * samples_spanned)  # cycles in a sample
-    frequency = fundamental * _numbers(periods)
+    frequency = _frequencies(periods, phase)
     response = 1 - EMPHASIS * np.exp(-2j * np.pi * frequency)
     return periods * (frequency < NYQUIST) * response
 
@@ -68,9 +73,9 @@ def waveforms(periods: Complexes, phase: Floats) -> Floats:
     return tables.ravel().take(within_table + table_starts)
 
 
-def filtered(waves: Floats, taps: Floats) -> Floats:
-    """Return y = h * r for each row of `waves` (rows, FRAME), the filter's middle tap being no delay."""
-    middle = taps.shape[1] // 2
-    padded = np.pad(waves, ((0, 0), (taps.shape[1] - 1 - middle, middle)))
-    delayed = np.lib.stride_tricks.sliding_window_view(padded, FRAME, axis=1)[:, ::-1]  # (rows, taps, FRAME)
-    return np.asarray(np.einsum("rtk,rt->rk", delayed, taps))
+def filtered_power(periods: Complexes, phase: Floats, taps: Floats) -> Floats:
+    """Return the power of y = h * r, for each of the `waveforms` r and its row h of `taps`, partial by partial."""
+    powers = np.square(np.abs(emphasised(periods, phase)))
+    lags = (2 * np.pi * _frequencies(periods, phase)[:, :, None] * np.arange(taps.shape[1])).astype(np.float32)
+    gains = np.square(np.cos(lags) @ taps[:, :, None]) + np.square(np.sin(lags) @ taps[:, :, None])
+    return np.asarray((powers * gains[:, :, 0]).sum(axis=1) / (powers.sum(axis=1) + 1e-18))

@@ -154,3 +154,9 @@ def run_starts(labels: Indices) -> Indices:
 def places_in_runs(labels: Indices) -> Indices:
     """Count the rows of each label from 0: 0, 1, 2, 0, 1 for 4, 4, 4, 7, 7. Labels must rise."""
     return np.arange(len(labels)) - np.searchsorted(labels, labels)
+
+
+def distinct(numbers: Indices) -> Indices:
+    """Return what `np.unique` does, several times as fast. No number is negative."""
+    rising = np.sort(numbers)
+    return rising[run_starts(rising)]

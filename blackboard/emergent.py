@@ -25,7 +25,7 @@ REACH = 48  # notes back that the experts compare a note with
 HISTORY = 3  # of a line's latest notes, that the schema experts see
 REGISTER_PACE = 0.2  # the share of a new note's pitch in its line's running mean
 _MOST_OPEN = 200  # notes in the window, however dense the music
-_DECIMALS = 3  # of a score that count, so that rounding errors never settle a tie between like players
+_RANKS_IN_A_NAT = 1000  # so few, that rounding errors never settle a tie between like players
 _BATCH = 256  # notes that the experts are asked about at a time
 
 
@@ -39,7 +39,7 @@ class Hypotheses:
     trail: Indices  # (hypotheses, _MOST_OPEN): which hypothesis it descends from at each open note, as a ring
 
     def __getitem__(self, rows: Indices) -> "Hypotheses":
-        return Hypotheses(self.score[rows], self.history[rows], self.register[rows], self.trail[rows])
+        return Hypotheses(*(column.take(rows, axis=0) for column in vars(self).values()))
 
 
 class Rules(Protocol):
@@ -124,8 +124,8 @@ class LineSearch:
 
     def best_distinct(self, totals: Floats, new: int) -> tuple[Indices, Indices]:
         """Return the best (parents, choices). Of those that leave all lines with the same last notes, one is kept."""
-        ranks = -np.round(totals, _DECIMALS)
-        best = np.argsort(ranks, axis=None, kind="stable")[: 2 * HYPOTHESES]  # with spares for those that merge
+        ranks = np.rint(totals.ravel() * -_RANKS_IN_A_NAT)
+        best = ranks.argsort(kind="stable")[: 2 * HYPOTHESES]  # with spares for those that merge
         parents, choices = np.divmod(best, totals.shape[1])
 
         # Hash the lines' last notes: the parent's hash, and the change on the line that takes the note.
@@ -144,7 +144,7 @@ class LineSearch:
         children = self.live[parents]
         children.score = scores
         children.trail[:, new % _MOST_OPEN] = np.arange(len(parents))
-        takers = np.flatnonzero(choices)
+        takers = choices.nonzero()[0]
         taken = takers, choices[takers] - 1  # (hypothesis, line)
         history = np.empty((len(takers), HISTORY), int)
         history[:, 0] = new
@@ -170,7 +170,7 @@ class LineSearch:
             history[:] = note, *history[:-1]
         agree = choices[ancestors] == choice
         if not agree.all():
-            self.live = self.live[agree]
+            self.live = self.live[agree.nonzero()[0]]
 
 
 def find_lines(notes: NoteEvents, rules: Rules, experts: Sequence[Expert]) -> tuple[Indices, Floats]:

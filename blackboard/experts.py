@@ -274,10 +274,9 @@ class Motifs(Expert):
     def _motif(self, notes: NoteEvents, history: Indices, new: int) -> tuple[Indices, Indices, Indices]:
         """Return a line's last two intervals, and the one to the new note."""
         pitch = (notes.pitch[history] + 0.5).astype(int)
-        first = pitch[..., 1] - pitch[..., 2]
-        second = pitch[..., 0] - pitch[..., 1]
-        third = round(notes.pitch[new]) - pitch[..., 0]
-        return first % self.intervals, second % self.intervals, third % self.intervals
+        intervals = (pitch[..., :-1] - pitch[..., 1:]) % self.intervals  # the latest first
+        to_new = (int(notes.pitch[new] + 0.5) - pitch[..., 0]) % self.intervals
+        return intervals[..., 1], intervals[..., 0], to_new
 
     def expect(self, notes: NoteEvents, history: Indices, new: int) -> Floats:
         """Score by how often the new interval has followed the last two."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearout.basics.notes import Table
+from hearout.basics.notes import Table, distinct
 from hearout.basics.units import COLUMN, Floats, Indices, Mask, pitch_of
 from hearout.frontend.harmonic_grouping import Method, ratio_histogram, strand_numbers
 from hearout.frontend.outlines import Outlines, outlines_of
@@ -96,7 +96,7 @@ def timbre_tracks(strands: Strands, note_of: Indices, onset: Floats, offset: Flo
     brightness = np.log2(np.maximum(centroid / fundamental[:, None], 1))
 
     # A brief note has fewer columns than points, so a point with none takes its louder neighbour's level.
-    cell_of_each_column = np.unique(cell * _MOST_COLUMNS + peaks.column) // _MOST_COLUMNS
+    cell_of_each_column = distinct(cell * _MOST_COLUMNS + peaks.column) // _MOST_COLUMNS
     columns = by_cell(cell_of_each_column)
     level = total / np.maximum(columns, 1)
     padded = np.pad(level, ((0, 0), (1, 1)), "edge")

@@ -8,6 +8,7 @@ Scores are in nats. The weights trade against each other and were tuned by hand;
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -68,6 +69,9 @@ SMALLEST_LEAP = 3  # semitones: anything less is a step
 PAIR = 2  # players, whom position can seat without the lines' help
 SWAP_COST = 2.0  # for changing places with a player of the same instrument
 
+LOOK_BACK = 127  # notes; a line whose last is further back counts as empty
+_BATCH = 128  # notes whose successions are worked out at once
+
 # Finite stand-ins for minus infinity, which would make NaN of sums and differences.
 _IMPOSSIBLE = -1e3
 _LEAST_BEST = -50.0  # keeps a note that nobody can play impossible for everybody
@@ -87,6 +91,16 @@ def common_onset(since_onset: Floats) -> Floats:
 def recency(held: Floats) -> Floats:
     """Return 1 while a line's last note is held, falling to 0 over the rest (a negative `held`) that follows."""
     return np.exp(np.minimum(held, 0) / FORGETTING)
+
+
+class Succession(NamedTuple):
+    """What follows from a line's last note and the new one alone, whichever hypothesis they are in."""
+
+    step: Floats  # semitones
+    recent: Floats  # see `recency`
+    now_above: Floats  # 1 if the new note is above a melody's note that is still held, -1 if below, and else 0
+    is_step: Floats  # 1 if the new note would be the next of a melody; 0 in a chord or a double stop
+    score: Floats  # for going on, for a double stop, and for a clash
 
 
 class PlayerRules:
@@ -127,27 +141,44 @@ class PlayerRules:
         self.pitch = np.append(notes.pitch, _NO_NOTE_YET)
         self.player_vectors = np.pad(player_vectors, ((0, 1), (0, 0)))
 
+        self.lines = lines
+        self.any_alike = bool(self.alike.any())
+        self.batch = np.zeros(0)  # the `successions` of the notes that the search has come to
+
     def own_scores(self, new: int) -> Floats:
         """Return (1 + lines,): the note's evidence for no line, and for each."""
         return self.own[new]
 
     def local_scores(self, hypotheses: Hypotheses, new: int, opinions: Floats) -> Floats:
-        """Return how well note `new` goes on each line, given the experts' `opinions` of that."""
-        last = hypotheses.history[:, :, 0]
+        """Return how well note `new` goes on each line, given the experts' `opinions` of that. Notes come in order."""
+        if new % _BATCH == 0:
+            self.batch = self.successions(np.arange(new, min(new + _BATCH, len(self.own))))
+        notes_back = np.minimum(new - hypotheses.history[:, :, 0], LOOK_BACK)
+        follows = Succession(*self.batch[new % _BATCH][:, notes_back, self.lines])
+        if self.any_alike:
+            opinions = opinions + self.among_alike(hypotheses, new, follows.step, follows.recent)
+
+        continuity = (opinions - self.usual_opinion) * follows.recent
+        out_of_register = REGISTER_COST * np.abs(self.pitch[new] - hypotheses.register)
+        crossing = self.crossing_cost(hypotheses.register, follows.now_above)
+        return follows.score + follows.is_step * (continuity - out_of_register - crossing)
+
+    def successions(self, notes: Indices) -> Floats:
+        """Return (notes, the fields of `Succession`, how many notes back the line's last is, lines)."""
+        new = notes[:, None, None]
+        back = np.arange(LOOK_BACK + 1)[:, None]
+        last = np.where(back < LOOK_BACK, np.maximum(new - back, -1), -1)
         since_onset = self.onset[new] - self.onset[last]
         held = self.offset[last] - self.onset[new]
         step = self.pitch[new] - self.pitch[last]
         recent = recency(held)
-        if self.alike.any():
-            opinions = opinions + self.among_alike(hypotheses, new, step, recent)
 
-        continuity = (opinions - self.usual_opinion) * recent
-        going_on = GOING_ON_WEIGHT * (recent**3 - 0.5)  # it fades three times as fast, and is centred on 0
-        out_of_register = REGISTER_COST * np.abs(self.pitch[new] - hypotheses.register)
-        crossing = self.crossing_cost(hypotheses.register, step, held)
-        melody = continuity + going_on - out_of_register - crossing
+        going_on = GOING_ON_WEIGHT * (recent * recent * recent - 0.5)  # it fades three times as fast, round 0
         is_stop = self.can_stop & (since_onset < COMMON_ONSET_REACH)  # a further string is no step of the melody
-        return self.melodic * np.where(is_stop, STOP_SCORE, melody) - self.clash_cost(since_onset, held, step)
+        score = self.melodic * np.where(is_stop, STOP_SCORE, going_on) - self.clash_cost(since_onset, held, step)
+        now_above = np.sign(step) * (held > STILL_HELD) * self.melodic
+        fields = Succession(step, recent, now_above, self.melodic & ~is_stop, score)
+        return np.stack(np.broadcast_arrays(*fields), axis=1)
 
     def clash_cost(self, since_onset: Floats, held: Floats, step: Floats) -> Floats:
         """Return the cost of a player's having the new note and its last at once."""
@@ -156,16 +187,13 @@ class PlayerRules:
         doubles_itself = same_pitch & (since_onset < SAME_ONSET)
         return self.overlap_costs * clash + BOTH_OF_A_UNISON_COST * doubles_itself
 
-    def crossing_cost(self, register: Floats, step: Floats, held: Floats) -> Floats:
+    def crossing_cost(self, register: Floats, now_above: Floats) -> Floats:
         """Return the cost of the new note's lying on the unusual side of the notes that other melodies hold."""
-        holding = (held > STILL_HELD) & self.melodic
-        now_above = np.sign(step) * holding  # 1 if the new note is above that line's, -1 if below
-
         # (hypotheses, line, other line), from -1 to 1. Registers order unlike players, and seats order like ones.
         apart = register[:, :, None] - register[:, None, :]
         usually_above = np.tanh(apart / CLEARLY_APART) * self.unlike + self.seat_order
-        crossed = np.maximum(-usually_above * now_above[:, None, :], 0)
-        return CROSSING_COST * crossed.sum(axis=2)
+        crossed = np.minimum(usually_above * now_above[:, None, :], 0)
+        return -CROSSING_COST * np.einsum("hlo->hl", crossed)  # quicker than a sum over so short an axis
 
     def among_alike(self, hypotheses: Hypotheses, new: int, step: Floats, recent: Floats) -> Floats:
         """Score players of one instrument: each keeps its own sound and direction, and seldom leaps over another."""

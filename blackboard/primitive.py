@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hearout.basics.notes import overlapping_pairs, ranges
+from hearout.basics.notes import distinct, overlapping_pairs, ranges
 from hearout.basics.units import Floats, Indices, Mask
 from hearout.blackboard.experts import REGION, Expert, opinion
 from hearout.blackboard.features import FeaturedStrands
@@ -152,7 +152,7 @@ def peer_pairs(note: Indices, strand: Indices, contested: Mask) -> tuple[Indices
     a = strand[first]
     b = strand[second]
     codes = a * len(contested) + b
-    return np.divmod(np.unique(codes[contested[a] | contested[b]]), len(contested))
+    return np.divmod(distinct(codes[contested[a] | contested[b]]), len(contested))
 
 
 def group_round_seeds(strands: FeaturedStrands, notes: FeaturedStrands, experts: Sequence[Expert]) -> Indices:

@@ -4,6 +4,8 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+_ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False)
+
 
 @dataclass(frozen=True)
 class Event:
@@ -15,9 +17,9 @@ class Event:
 
     def to_json(self) -> str:
         """Return its line of activity.jsonl, without the line's end."""
-        common = {"time": round(self.time, 3), "actor": self.actor, "event": self.event}
-        own = {name: value for name, value in vars(self).items() if name not in common}
-        return json.dumps(common | own, separators=(",", ":"))
+        time = round(self.time, 3)
+        first_names = {"time": time, "actor": self.actor, "event": self.event}
+        return _ENCODER.encode(first_names | vars(self) | {"time": time})
 
 
 @dataclass(frozen=True)

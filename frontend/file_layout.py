@@ -24,6 +24,7 @@ _FIRST_HEADERS = {
 }
 _OGG_FIRST_PAGE = 28 + 255  # bytes at most; first pages this close belong to the tracks of one video
 _TAGS = (b"ID3", b"id3 ", b"TAG", b"APETAGEX", b"LIST", b"iXML", b"cue ")  # known even when they are cut short
+_BUFFER = 1 << 17  # bytes
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Extent:
 
     def open(self) -> BinaryIO:
         """Open these bytes as if they were a whole file."""
-        return io.BufferedReader(_ExtentFile(self))
+        return io.BufferedReader(_ExtentFile(self), _BUFFER)
 
     def after(self, count: int) -> "Extent":
         """Return what follows the first `count` bytes."""

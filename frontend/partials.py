@@ -67,10 +67,10 @@ def read(spectrum: Floats, column: Indices, frequency: Floats) -> Floats:
     width = spectrum.shape[1]
     position = bins_of(spectrum, frequency)
     lower_bin = np.minimum(position.astype(np.int32), width - 2)
-    cell = lower_bin + first_cells(spectrum, column)
+    cell = np.add(lower_bin, first_cells(spectrum, column), dtype=np.intp)
     flat = spectrum.ravel()
     below = flat.take(cell)
-    slope = flat.take(cell + 1) - below
+    slope = flat[1:].take(cell) - below
     level = below + slope * (position - lower_bin.astype(np.float32))
     return level * (position < width - 1)
 

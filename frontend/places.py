@@ -4,6 +4,8 @@ The attack is the direct sound, before the room has answered. Only what is new a
 out the partials that other players were holding already.
 """
 
+from functools import cache
+
 import numpy as np
 import soxr
 from scipy import fft
@@ -24,6 +26,13 @@ FAINT = 1e-2  # the power, over the note's strongest partial's, under which a pa
 INVERTED = -0.6  # the channels' correlation under which one of them is wired the wrong way round
 
 
+@cache
+def _windowed_waves() -> Floats:
+    """Return (bins, 2, SIZE): the transform's real and imaginary part. A few of its rows cost less than all of it."""
+    transform = fft.rfft(np.diag(analysis_window(SIZE))).T
+    return np.stack([transform.real, transform.imag], axis=1)
+
+
 def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, Floats]:
     """Return (2 channels, notes, STEPS, NUMBERS) values of the notes' partials, and (notes, NUMBERS) their Hz."""
     margin = SIZE + STEPS[-1]
@@ -33,14 +42,15 @@ def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, 
         recording.samples(first, stop)[:, :2] / np.float32(max(recording.level, SILENCE)), recording.rate, RATE
     )
     middles = np.round((notes.onset - first / recording.rate) * RATE).astype(int)[:, None] + STEPS
-    windows = np.lib.stride_tricks.sliding_window_view(sound.T, SIZE, axis=1)
+    windows = np.lib.stride_tricks.sliding_window_view(sound.T.copy(), SIZE, axis=1)
     frequency = hertz(notes.pitch, recording.tuning)[:, None] * NUMBERS
     bins = np.minimum(np.round(frequency * SIZE / RATE), SIZE // 2).astype(int)
     values = [
-        fft.rfft(windows[:, starts] * analysis_window(SIZE))[:, :, own]
+        windows[:, starts].reshape(-1, SIZE) @ _windowed_waves()[own].reshape(-1, SIZE).T
         for starts, own in zip(middles - SIZE // 2, bins, strict=True)
     ]
-    return np.stack(values, axis=1), frequency
+    by_note = np.array(values).view(np.complex64).reshape(len(notes), 2, len(STEPS), len(NUMBERS))
+    return by_note.swapaxes(0, 1), frequency
 
 
 def places_of(recording: Recording, notes: Candidates) -> Floats:
@@ -65,7 +75,9 @@ def places_of(recording: Recording, notes: Candidates) -> Floats:
     if 2 * (left * right.conj()).real.sum() / power.sum() < INVERTED:
         right = -right
     cross = (weight * 2 * left * right.conj() / power).sum(axis=1)  # (notes, NUMBERS)
-    support = (cross[:, :, None] * np.exp(-2j * np.pi * frequency[:, :, None] * DELAYS)).real.sum(axis=1)
+    lags = (2 * np.pi * frequency[:, :, None]).astype(np.float32) * DELAYS.astype(np.float32)  # radians
+    misses = np.angle(cross).astype(np.float32)[:, :, None] - lags
+    support = (np.abs(cross)[:, None] @ np.cos(misses))[:, 0]
     total = weight.sum(axis=(1, 2))
     balance = (weight * (np.abs(left) ** 2 - np.abs(right) ** 2) / power).sum(axis=(1, 2)) / (total + 1e-9)
     return np.column_stack([support, balance, total]).astype(np.float32)

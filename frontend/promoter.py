@@ -46,9 +46,11 @@ class Evidence:
 
 
 def evidence_around(index: int, by_passage: dict[int, Future[Floats]]) -> Evidence:
-    """Join the evidence of passage `index` to that of the one before and the one after, where there are such."""
-    neighbours = [by_passage[i].result() for i in (index - 1, index, index + 1) if i in by_passage]
-    first = PASSAGE if index else 0
+    """Join the evidence of passage `index` to the end of the one before and to the one after, where there are such."""
+    neighbours = [by_passage[i].result() for i in (index, index + 1) if i in by_passage]
+    first = MARGIN if index else 0
+    if index:
+        neighbours.insert(0, by_passage[index - 1].result()[:, -MARGIN:])
     return Evidence(np.concatenate(neighbours, axis=1), first, index * PASSAGE_SECONDS - first * COLUMN)
 
 

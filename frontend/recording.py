@@ -76,9 +76,8 @@ def _read(path: Path, first: int, stop: int, channels: int) -> Floats:
 
 def _check_finite(block: Floats, position: int, stream: Stream) -> None:
     """Refuse a block, which begins at sample `position`, if it holds NaN or infinity."""
-    finite = np.abs(block) < _LARGEST_SAMPLE
-    if not finite.all():
-        row, channel = np.argwhere(~finite)[0]
+    if not np.abs(block).max(initial=0) < _LARGEST_SAMPLE:
+        row, channel = np.argwhere(~(np.abs(block) < _LARGEST_SAMPLE))[0]
         kind = "NaN" if np.isnan(block[row, channel]) else "infinite"
         index = position + row
         raise InputError(f"{stream.name}: sample {index} (at {index / stream.rate:.3f} s) is {kind}")

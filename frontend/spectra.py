@@ -4,9 +4,10 @@ All analysis runs on one channel at `RATE`. Column t of every spectrum is centre
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft
 
 from hearout.basics.units import HOP, LOWEST_PITCH, RATE, Complexes, Floats, hertz
 
@@ -19,6 +20,9 @@ LAYERS = len(WINDOWS) + 1  # of the features: each window's levels, and then the
 _COMPRESSION = 150.0  # puts the knee of the logarithm 43 dB under the recording's level
 _FEATURE_SCALE = 0.4  # makes a partial at the recording's level about 2
 _STEADY_REACH = 2  # columns before and after, over which a partial's amplitude and phase are compared
+
+_BATCH = 32  # columns that are transformed at a time, to stay in the cache
+_BANK = 24  # pitch bins whose filters are one matrix
 
 # A sound's level.
 _LEVEL_BLOCK = 2048  # samples
@@ -33,16 +37,27 @@ def hann(size: int) -> Floats:
     return (0.5 - 0.5 * np.cos(2 * np.pi * np.arange(size) / size)).astype(np.float32)
 
 
+@lru_cache
 def analysis_window(size: int) -> Floats:
     """Return a Hann window under which a sinusoid of amplitude 1 peaks at 1."""
     return hann(size) * np.float32(4 / size)
+
+
+def transformed(frames: Floats) -> Complexes:
+    """Return the spectra, under the `analysis_window`, of (columns, samples) or of (channels, columns, samples)."""
+    columns, size = frames.shape[-2:]
+    spectra = np.empty((*frames.shape[:-1], size // 2 + 1), np.complex64)
+    for first in range(0, columns, _BATCH):
+        batch = np.s_[..., first : first + _BATCH, :]
+        spectra[batch] = fft.rfft(frames[batch] * analysis_window(size), overwrite_x=True)
+    return spectra
 
 
 def stft(sound: Floats, size: int, hop: int = HOP) -> Complexes:
     """Return (1 + len(sound) // hop, size // 2 + 1) values; a sinusoid of amplitude 1 peaks at 1."""
     padded = np.pad(sound.astype(np.float32, copy=False), size // 2)
     frames = np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]
-    return fft.rfft(frames * analysis_window(size), overwrite_x=True)
+    return transformed(frames)
 
 
 def magnitudes(sound: Floats) -> tuple[Floats, ...]:
@@ -50,16 +65,28 @@ def magnitudes(sound: Floats) -> tuple[Floats, ...]:
     return tuple(np.abs(stft(sound, size)) for size in WINDOWS)
 
 
+class _Filters(NamedTuple):
+    """The filters of some neighbouring pitch bins, which are 0 outside a stretch of the spectrum."""
+
+    stretch: slice
+    weights: Floats  # (the stretch's bins, pitch bins)
+
+
 @lru_cache(maxsize=12)
-def _pitch_filters(size: int, tuning: float) -> sparse.csr_array:
-    """Return (BINS, a spectrum's bins): triangles that reach to the next pitch bin, or to the next bin if further."""
+def _pitch_filters(size: int, tuning: float) -> list[_Filters]:
+    """Return a triangle for each of BINS, which reaches to the next pitch bin, or to the next bin if further."""
     pitches = LOWEST_PITCH + (np.arange(BINS) - 1) / BINS_PER_SEMITONE
     centres = hertz(pitches, tuning)[:, None]
     to_next_pitch_bin = centres * (2 ** (1 / 12 / BINS_PER_SEMITONE) - 1)
     widths = np.maximum(to_next_pitch_bin, RATE / size)
     distance = np.abs(fft.rfftfreq(size, 1 / RATE) - centres)
     weights = np.maximum(0, 1 - distance / widths)
-    return sparse.csr_array(weights.astype(np.float32))
+    banks = []
+    for some in np.split(weights.astype(np.float32), BINS // _BANK):
+        used = np.flatnonzero(some.any(axis=0))
+        stretch = slice(used.min(initial=size // 2), used.max(initial=0) + 1)
+        banks.append(_Filters(stretch, some[:, stretch].T.copy()))
+    return banks
 
 
 def surprises(spectrum: Complexes, magnitude: Floats) -> Floats:
@@ -70,16 +97,16 @@ def surprises(spectrum: Complexes, magnitude: Floats) -> Floats:
     """
     reach = _STEADY_REACH
     phase = spectrum[reach:-reach] * (1 / (magnitude[reach:-reach] + np.float32(1e-9)))
-    advance_to_later = spectrum[2 * reach :] * phase.conj()
-    advance_from_earlier = phase * spectrum[: -2 * reach].conj()
-    return np.pad(np.abs(advance_to_later - advance_from_earlier), ((reach, reach), (0, 0)), "edge")
+    expected_later = np.square(phase) * spectrum[: -2 * reach].conj()
+    return np.pad(np.abs(spectrum[2 * reach :] - expected_later), ((reach, reach), (0, 0)), "edge")
 
 
 def _compressed(magnitude: Floats, tuning: float, gain: float) -> Floats:
     """Return the (columns, BINS) logarithmic levels of a spectrogram."""
     size = 2 * (magnitude.shape[1] - 1)
-    power = _pitch_filters(size, tuning) @ np.square(magnitude.T, order="C")
-    return np.log1p(np.sqrt(power.T) * np.float32(gain * _COMPRESSION)) * np.float32(_FEATURE_SCALE)
+    power = np.hstack([np.square(magnitude[:, stretch]) @ weights for stretch, weights in _pitch_filters(size, tuning)])
+    level = np.sqrt(power) * np.float32(gain * _COMPRESSION)
+    return np.log(1 + level) * np.float32(_FEATURE_SCALE)  # several times as fast as log1p
 
 
 def pitch_features(spectra: tuple[Floats, ...], middle: Complexes, tuning: float = 440.0, gain: float = 1.0) -> Floats:

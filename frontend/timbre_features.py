@@ -84,7 +84,7 @@ def timbre_features(
 
     sounding = (age > 0) & (left > 0)
     own = own_level(note, level, crowding, sounding)
-    layers = [np.log1p(layer * (RANGE / own)[:, None]) / 3 for layer in levels]
+    layers = [np.log(1 + layer * (RANGE / own)[:, None]) / 3 for layer in levels]
     layers += [np.tanh(3 * crowding), np.clip(mistuning, -2, 2) / 2]
     scalars = [
         np.clip(np.log2(contour / fundamental[note]) * 36, -2, 2),  # the bend, in thirds of a semitone

@@ -27,6 +27,7 @@ TEMPO_SMOOTHING = 9  # scopes
 
 # A tempo that is asked for.
 SOUGHT_SPREAD = 0.15  # the deviation of the log period from it
+SOUGHT_REACH = 1.7  # the factor from it beyond which no period is tried
 STRESS_WEIGHT = 2.0  # of a scope's stress, for its being on a beat
 
 # The user's downbeat.
@@ -103,6 +104,8 @@ def judged_pulse(scopes: Scopes, *, compound: bool) -> Pulse:
 
 def pulse_near(scopes: Scopes, sought: Floats, periods: Floats = PERIODS, *, compound: bool) -> Pulse:
     """Keep near the `sought` period at each scope, and put the stressed scopes on beats."""
+    shortest, longest = np.clip([sought.min(), sought.max()], periods[0], periods[-1])
+    periods = periods[(periods > shortest / SOUGHT_REACH) & (periods < longest * SOUGHT_REACH)]
     places = np.zeros((len(scopes), len(places_in_beat(compound=compound))))
     places[:, 0] = STRESS_WEIGHT * scopes.stress
     tempo = -np.square(np.log(periods / sought[:, None]) / SOUGHT_SPREAD)

@@ -6,6 +6,7 @@ may drift or jump, or is stretched by a fermata. Bars come later, in bars.py.
 Scores are in nats. The weights were chosen on corpus pieces, played by training/playing.py.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -38,6 +39,7 @@ FERMATA_BEATS = 0.6  # that it usually adds; bars.py takes out the whole beats o
 LONGEST_STEP = 5  # whole beats; longer ones are counted with it
 UNHEARD_STEP_COUNT = 0.3  # is added to every step's count
 STEP_WEIGHT = 0.6  # an exponent that flattens the corpus's frequencies
+_BATCH = 32  # steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +87,14 @@ def step_log_chances(*, compound: bool) -> tuple[Floats, Floats]:
     return np.log(to_place / to_place.sum(axis=1, keepdims=True)), np.log(whole_beats / whole_beats.sum(1)[:, None])
 
 
-def in_tempo_density(interval: float, expected: Floats, periods: Floats) -> Floats:
+def in_tempo_density(interval: Floats, expected: Floats, periods: Floats) -> Floats:
     """Return the density of a time between two scopes, for each `expected` one, if it was played in tempo."""
-    deviation = np.sqrt(ONSET_JITTER**2 + RUBATO**2 * expected * periods)
-    error = (interval - expected) / deviation
-    return (1 + np.square(error) / _DEGREES) ** (-(_DEGREES + 1) / 2) * (_T_PEAK / deviation)
+    variance = ONSET_JITTER**2 + RUBATO**2 * expected * periods
+    tail = np.log(1 + np.square(interval - expected) / variance / _DEGREES)
+    return np.exp(-(_DEGREES + 1) / 2 * tail) * _T_PEAK / np.sqrt(variance)
 
 
-def fermata_density(interval: float, expected: Floats, periods: Floats) -> Floats:
+def fermata_density(interval: Floats, expected: Floats, periods: Floats) -> Floats:
     """Return the density of a time between two scopes, if a step of a beat or more was held on."""
     added_beats = (interval - expected) / periods
     at_least_a_beat = expected >= 0.99 * periods  # allowing for rounding
@@ -100,17 +102,31 @@ def fermata_density(interval: float, expected: Floats, periods: Floats) -> Float
     return FERMATA_DENSITY / periods * usual * (at_least_a_beat & (added_beats > 0))
 
 
-def step_fits(interval: float, held: float, periods: Floats, beat_chances: Floats) -> tuple[Floats, Indices]:
-    """Return how well each step explains a time between scopes, and its whole beats. Both are (ticks, periods)."""
+def step_fits(intervals: Floats, held: Floats, periods: Floats, beat_chances: Floats) -> tuple[Floats, Indices]:
+    """Return how well each step explains each time between scopes, and its whole beats: (intervals, ticks, periods)."""
+    interval = intervals.astype(np.float32)[:, None, None]
+    periods = periods.astype(np.float32)
     ticks = np.arange(TICKS)[:, None]
-    fewer = np.floor(interval / periods - ticks / TICKS).astype(int)
+    part_of_beat = ticks.astype(np.float32) / TICKS
+    fewer = np.floor(interval / periods - part_of_beat)
     beats = np.maximum([fewer, fewer + 1], 0)
-    expected = (ticks / TICKS + beats) * periods
+    expected = (part_of_beat + beats) * periods
     density = in_tempo_density(interval, expected, periods)
-    if held > SHORTEST_FERMATA:
-        density += fermata_density(interval, expected, periods)
-    fits = np.log(density + 1e-12) + beat_chances[ticks, np.minimum(beats, LONGEST_STEP)]
-    return fits.max(axis=0), np.where(fits[0] >= fits[1], beats[0], beats[1])
+    may_be_fermata = held > SHORTEST_FERMATA
+    density[:, may_be_fermata] += fermata_density(interval[may_be_fermata], expected[:, may_be_fermata], periods)
+    counted_as = np.minimum(beats, LONGEST_STEP).astype(int)
+    fits = np.log(density + 1e-12) + beat_chances.take(ticks * beat_chances.shape[1] + counted_as)
+    return fits.max(axis=0), np.where(fits[0] >= fits[1], beats[0], beats[1]).astype(np.uint16)
+
+
+def steps_of(evidence: Evidence, periods: Floats, beat_chances: Floats) -> Iterator[tuple[float, Floats, Indices]]:
+    """Yield each time between two scopes with its `step_fits`, which are worked out a batch at a time."""
+    intervals = np.diff(evidence.time)
+    for first in range(0, len(intervals), _BATCH):
+        checkpoint()
+        batch = slice(first, min(first + _BATCH, len(intervals)))
+        fits, beats = step_fits(intervals[batch], evidence.held[batch], periods, beat_chances)
+        yield from zip(intervals[batch].tolist(), fits, beats, strict=True)
 
 
 def best_pulse(evidence: Evidence, periods: Floats, *, compound: bool) -> Pulse:
@@ -118,26 +134,26 @@ def best_pulse(evidence: Evidence, periods: Floats, *, compound: bool) -> Pulse:
     places = places_in_beat(compound=compound)
     step_ticks = (places - places[:, None]) % TICKS  # (place, next place)
     place_chances, beat_chances = step_log_chances(compound=compound)
+    each_place = np.arange(len(places))[:, None]
     each_period = np.arange(len(periods))
     tempo_change = np.abs(np.log(periods[:, None] / periods))
 
     score = evidence.places[0, :, None] + evidence.tempo[0]  # (places, periods)
     origins = []
-    for last, interval in enumerate(np.diff(evidence.time).tolist()):
-        checkpoint()
+    for last, (interval, fits, beats) in enumerate(steps_of(evidence, periods, beat_chances)):
         # First the tempo changes: (place, new period, old period).
         drift_cost = min(DRIFT_COST * max(interval, ONSET_JITTER) ** -0.5, MOST_DRIFT_COST)
         drifted = score[:, None, :] - np.minimum(tempo_change * drift_cost, JUMP_COST)
         old_period = drifted.argmax(axis=2)
 
         # Then the step is taken at the new tempo: (old place, new place, period).
-        fits, beats = step_fits(interval, evidence.held[last], periods, beat_chances)
-        stepped = drifted.max(axis=2)[:, None, :] + place_chances[:, :, None] + fits[step_ticks]
+        best_drifted = drifted[each_place, each_period, old_period]
+        stepped = best_drifted[:, None, :] + place_chances[:, :, None] + fits[step_ticks]
         old_place = stepped.argmax(axis=0)
 
         score = stepped.max(axis=0) + evidence.places[last + 1, :, None] + evidence.tempo[last + 1]
         old_period = old_period[old_place, each_period]
-        origins.append(Origins(old_place.astype(np.uint8), old_period.astype(np.uint8), beats.astype(np.uint16)))
+        origins.append(Origins(old_place.astype(np.uint8), old_period.astype(np.uint8), beats))
     position, period = trace_back(score, origins, places)
     each_scope = np.arange(len(evidence))
     place = np.searchsorted(places, np.round(position * TICKS) % TICKS)

@@ -3,13 +3,14 @@
 In the paper's letters, z is the frame, r_n is agent n's proposal and h_n its filter.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from hearout.basics.units import Floats, Indices, Mask
+from hearout.basics.units import Floats, Indices
 
 TAPS = 20  # at 22,050 Hz: the paper's 40 at 48 kHz
 QUIET = 0.002  # of a frame's power, under which a note's proposals explain nothing
@@ -40,10 +41,19 @@ def correlations(signals: Floats, lags: int) -> Floats:
     The taper makes the blocks exactly Toeplitz.
     """
     count, size = signals.shape
-    padded = np.zeros((count, size + lags - 1), np.float32)
-    np.multiply(signals, _taper(size), out=padded[:, :size])
-    shifted = np.lib.stride_tricks.sliding_window_view(padded, size, axis=1)  # (signals, lags, samples)
-    ahead = padded[:, :size] @ shifted.transpose(1, 2, 0)
+
+    # One large product is quicker than many small ones. So each lag is a stride back of x_i, and a step ahead of x_j.
+    steps = math.ceil(math.sqrt(lags))
+    strides = math.ceil(lags / steps)
+    lead = (strides - 1) * steps
+    padded = np.zeros((count, 2 * lead + size + steps - 1), np.float32)
+    np.multiply(signals, _taper(size), out=padded[:, lead : lead + size])
+    length = lead + size
+    delayed = np.concatenate([padded[:, first : first + length] for first in range(lead, -1, -steps)])
+    advanced = np.concatenate([padded[:, first : first + length] for first in range(lead, lead + steps)])
+    products = (delayed @ advanced.T).reshape(strides, count, steps, count)
+
+    ahead = products.swapaxes(1, 2).reshape(-1, count, count)[:lags]
     behind = ahead[:0:-1].transpose(0, 2, 1)
     return np.concatenate([behind, ahead])
 
@@ -56,8 +66,9 @@ def normal_equations(frame: Floats, proposals: Floats, taps: int) -> tuple[Float
     no_lag = taps - 1
     tap = np.arange(taps)
 
-    blocks = among_proposals[no_lag + tap[:, None] - tap]  # (tap, tap, proposal, proposal)
-    gram = blocks.transpose(0, 2, 1, 3).reshape(taps * len(proposals), -1)
+    falling = among_proposals[::-1].swapaxes(0, 1).copy()  # (proposal, lag, proposal): a row of G is a stretch of it
+    gram = np.concatenate([falling[:, first : first + taps] for first in range(no_lag, -1, -1)])
+    gram = gram.reshape(len(gram), -1)
     delay = tap - taps // 2
     target = with_frame[no_lag + delay].ravel()
     return gram, target, by_lag[no_lag, -1, -1] + 1e-12
@@ -87,10 +98,8 @@ def needs(frame: Floats, proposals: Floats, note: Indices) -> Floats:
     gram = gram + ADAPTED_RIDGES.middle * np.eye(len(gram))
     own = note == np.arange(note.max() + 1)[:, None]  # (notes, proposals)
 
-    def explained(used: Mask) -> Floats:
-        systems = np.where(used[:, :, None] & used[:, None], gram, np.eye(len(gram)))
-        gains = np.linalg.solve(systems, (used * target)[:, :, None])[:, :, 0]
-        return np.asarray(gains @ target)
-
-    by_all = explained(np.ones((1, len(note)), bool))
-    return np.clip((by_all - explained(~own)) / (explained(own) + QUIET * power), 0, 1)
+    used = np.vstack([np.ones(len(note), bool), ~own, own])  # by all; without each note; by each note alone
+    systems = np.where(used[:, :, None] & used[:, None], gram, np.eye(len(gram)))
+    gains = np.linalg.solve(systems, (used * target)[:, :, None])[:, :, 0]
+    by_all, by_others, by_itself = np.split(gains @ target, [1, 1 + len(own)])
+    return np.clip((by_all - by_others) / (by_itself + QUIET * power), 0, 1)

@@ -70,7 +70,7 @@ def draw_power(column: Indices, shapes: Footprints, powers: Floats, shape: tuple
 
     near = line_power[:, None] * np.square(shapes.line) + skirt_power[:, None] * shapes.skirt
     cells = shapes.bins + (column * width)[:, None]
-    power += np.bincount(cells.ravel(), near.ravel(), columns * width).reshape(shape)
+    np.add.at(power.ravel(), cells.astype(np.intp, copy=False).ravel(), near.astype(np.float32, copy=False).ravel())
     return power
 
 

@@ -114,7 +114,7 @@ def split(spectra: Complexes, rate: int, tones: Tones, inner: slice, settings: S
         part[:, :, :low] = next(lows)
         np.multiply(spectra[:, :, low:modelled], mask[:, low:modelled], out=part[:, :, low:modelled])
         top_quarter = mask[:, 3 * modelled // 4 : modelled].mean(axis=1, keepdims=True)  # stands for all above it
-        np.multiply(spectra[:, :, modelled:], top_quarter, out=part[:, :, modelled:])
+        np.multiply(spectra[:, :, modelled:].view(np.float32), top_quarter, out=part[:, :, modelled:].view(np.float32))
         yield part
 
 
@@ -157,5 +157,6 @@ def stem_blocks(
         start = max(origin, 0)
         stop = min(origin + span.shape[2] - spill, recording.length)
         stems = span[:, :, start - origin : stop - origin]
-        residual = recording.samples(start, start + stems.shape[2]) - stems.sum(axis=0).T
-        yield [*stems.transpose(0, 2, 1), residual]
+        residual = stems.sum(axis=0)
+        np.subtract(recording.samples(start, start + stems.shape[2]).T, residual, out=residual)
+        yield [*stems.transpose(0, 2, 1), residual.T]

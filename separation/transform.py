@@ -4,13 +4,13 @@ import numpy as np
 from scipy import fft
 
 from hearout.basics.units import Complexes, Floats
-from hearout.frontend.spectra import analysis_window, hann
+from hearout.frontend.spectra import hann, transformed
 
 WINDOW = 0.093  # seconds; short, since the smoothers do the resolving of close partials
 OVERLAP = 4  # hops in a window
 SPILL = OVERLAP - 1  # hops by which a column's window reaches past its own hop
 _SQUARED_WINDOWS = 1.5  # what the squares of Hann windows add up to, at that overlap
-_BATCH = 32  # columns that are transformed at a time, to stay in the cache
+_BATCH = 8  # columns that are transformed at a time, to stay in the cache
 
 
 def window_size(rate: int) -> int:
@@ -23,12 +23,7 @@ def analysed(samples: Floats, size: int) -> Complexes:
     """Return (channels, columns, bins) from (samples, channels); column 0 is centred on sample size / 2."""
     channels = np.ascontiguousarray(samples.T)
     frames = np.lib.stride_tricks.sliding_window_view(channels, size, axis=1)[:, :: size // OVERLAP]
-    window = analysis_window(size)
-    spectra = np.empty((*frames.shape[:2], size // 2 + 1), np.complex64)
-    for first in range(0, frames.shape[1], _BATCH):
-        batch = slice(first, first + _BATCH)
-        spectra[:, batch] = fft.rfft(frames[:, batch] * window, overwrite_x=True)
-    return spectra
+    return transformed(frames)
 
 
 def synthesised(spectra: Complexes, size: int) -> Floats:
@@ -38,7 +33,8 @@ def synthesised(spectra: Complexes, size: int) -> Floats:
     window = hann(size) * np.float32(size / 4 / _SQUARED_WINDOWS)  # size / 4 undoes the analysis window's scale
     hops = np.zeros((channels, columns + SPILL, hop), np.float32)
     for first in range(0, columns, _BATCH):
-        frames = fft.irfft(spectra[:, first : first + _BATCH], size) * window
+        frames = fft.irfft(spectra[:, first : first + _BATCH], size)
+        frames *= window
         pieces = frames.reshape(channels, -1, OVERLAP, hop)
         for piece in range(OVERLAP):
             start = first + piece

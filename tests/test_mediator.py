@@ -19,11 +19,26 @@ def snr(true, estimate):
     return 10 * np.log10(np.sum(true**2) / (np.sum((true - estimate) ** 2) + 1e-20))
 
 
+def filtered(waves, taps):
+    return np.array(
+        [np.convolve(wave, own)[len(own) // 2 :][: len(wave)] for wave, own in zip(waves, taps, strict=True)]
+    )
+
+
+def test_activity_is_the_power_of_the_filtered_proposal():
+    random = np.random.default_rng(0)
+    periods = random.normal(size=(4, 20)) / np.arange(1, 21) * np.exp(6j * random.random((4, 20)))
+    phase = phase_tracking.steady_phase(np.array([110.0, 196, 440, 1300]))
+    taps = random.normal(0, 0.3, (4, 20))
+    output = filtered(phase_tracking.waveforms(periods, phase), taps)
+    assert phase_tracking.filtered_power(periods, phase, taps) == pytest.approx(np.mean(output**2, axis=1), rel=0.05)
+
+
 def test_the_mediator_recovers_known_filters():
     random = np.random.default_rng(0)
     proposals, taps = random.standard_normal((3, FRAME)).astype(np.float32), random.normal(0, 0.3, (3, 20))
     found, residual = least_squares.mediate(
-        phase_tracking.filtered(proposals, taps).sum(axis=0), proposals, ridges=least_squares.Ridges(1e-6, 1e-6)
+        filtered(proposals, taps).sum(axis=0), proposals, ridges=least_squares.Ridges(1e-6, 1e-6)
     )
     assert found == pytest.approx(taps, abs=0.01) and residual < 0.001
 
