@@ -4,8 +4,6 @@ The attack is the direct sound, before the room has answered. Only what is new a
 out the partials that other players were holding already.
 """
 
-from functools import cache
-
 import numpy as np
 import soxr
 from scipy import fft
@@ -26,13 +24,6 @@ FAINT = 1e-2  # the power, over the note's strongest partial's, under which a pa
 INVERTED = -0.6  # the channels' correlation under which one of them is wired the wrong way round
 
 
-@cache
-def _windowed_waves() -> Floats:
-    """Return (bins, 2, SIZE): the transform's real and imaginary part. A few of its rows cost less than all of it."""
-    transform = fft.rfft(np.diag(analysis_window(SIZE))).T
-    return np.stack([transform.real, transform.imag], axis=1)
-
-
 def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, Floats]:
     """Return (2 channels, notes, STEPS, NUMBERS) values of the notes' partials, and (notes, NUMBERS) their Hz."""
     margin = SIZE + STEPS[-1]
@@ -46,11 +37,10 @@ def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, 
     frequency = hertz(notes.pitch, recording.tuning)[:, None] * NUMBERS
     bins = np.minimum(np.round(frequency * SIZE / RATE), SIZE // 2).astype(int)
     values = [
-        windows[:, starts].reshape(-1, SIZE) @ _windowed_waves()[own].reshape(-1, SIZE).T
+        fft.rfft(windows[:, starts] * analysis_window(SIZE))[:, :, own]
         for starts, own in zip(middles - SIZE // 2, bins, strict=True)
     ]
-    by_note = np.array(values).view(np.complex64).reshape(len(notes), 2, len(STEPS), len(NUMBERS))
-    return by_note.swapaxes(0, 1), frequency
+    return np.stack(values, axis=1), frequency
 
 
 def places_of(recording: Recording, notes: Candidates) -> Floats:

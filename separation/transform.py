@@ -10,7 +10,7 @@ WINDOW = 0.093  # seconds; short, since the smoothers do the resolving of close 
 OVERLAP = 4  # hops in a window
 SPILL = OVERLAP - 1  # hops by which a column's window reaches past its own hop
 _SQUARED_WINDOWS = 1.5  # what the squares of Hann windows add up to, at that overlap
-_BATCH = 8  # columns that are transformed at a time, to stay in the cache
+_BATCH = 16  # columns that are transformed at a time, to stay in the cache
 
 
 def window_size(rate: int) -> int:
