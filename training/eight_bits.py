@@ -11,6 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import onnx
 import onnxruntime
 from onnxruntime import quantization
 
@@ -19,8 +20,9 @@ from hearout.frontend.networks import MODELS
 from training import promoter, stems
 from training.mixtures import read_clips
 from training.paths import FULL_PRECISION, SIZES, write_whole
+from training.rounding import round_convolutions
 
-CLIPS = 40  # from which the range of each layer's values is taken
+CLIPS = 30  # from which the range of each layer's values is taken
 COLUMNS, ROWS = 128, 600  # of each that the promoter and the stems' network are shown
 COVERED = 99.999  # percent of a layer's values that its range holds
 LAST_STEPS = ("/head/Conv", "/Sigmoid", "/head/MatMul", "/head/Add", "/Div", "/Tanh", "/Mul")  # stay in full precision
@@ -52,7 +54,7 @@ class Examples(quantization.CalibrationDataReader):
     def get_next(self) -> dict[str, Floats] | None:
         """Return the next input, or None after the last."""
         features = next(self.inputs, None)
-        return None if features is None else {"features": features[None].astype(np.float32)}
+        return None if features is None else {"features": features}
 
 
 def fold_constants(source: Path, target: Path) -> None:
@@ -65,19 +67,22 @@ def fold_constants(source: Path, target: Path) -> None:
 
 def rounded(name: str) -> bytes:
     """Return the ONNX of a network in 8 bits."""
+    inputs = [features[None].astype(np.float32) for features in INPUTS[name]()]
     with tempfile.TemporaryDirectory() as folder:
         folded, result = Path(folder, "folded.onnx"), Path(folder, "rounded.onnx")
         fold_constants(FULL_PRECISION / f"{name}.onnx", folded)
+        model = onnx.load(folded)
+        round_convolutions(model, inputs, LAST_STEPS)
         quantization.quantize_static(
-            folded,
+            model,
             result,
-            Examples(INPUTS[name]()),
+            Examples(iter(inputs)),
             per_channel=True,
-            reduce_range=True,  # weights of 7 bits, since AVX2's sums of products would overflow
+            reduce_range=True,  # to the steps that the weights are on
             activation_type=quantization.QuantType.QUInt8,
             nodes_to_exclude=list(LAST_STEPS),
             calibrate_method=quantization.CalibrationMethod.Percentile,
-            extra_options={"CalibPercentile": COVERED},
+            extra_options={"CalibPercentile": COVERED, "CalibTensorRangeSymmetric": False},
         )
         return result.read_bytes()
 
