@@ -66,10 +66,9 @@ def measured_bank(name: str, sources: tuple[str, ...]) -> Bank:
 def main() -> None:
     """Write the banks, each with its centre for the timbre network that ships."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--name", default="timbre", help="of the timbre network's training run")
     parser.add_argument("--centres", action="store_true")
     options = parser.parse_args()
-    centres = np.load(WORK / f"{options.name}.npz")
+    centres = np.load(WORK / "timbre.npz")
     for folder, names, sources in (("agents/banks", BUILT_IN, SOURCES), ("scenarios/left_out", PLAYED, (LEFT_OUT,))):
         for name in names:
             path = CHECKOUT / folder / f"{name}.npz"

@@ -17,17 +17,16 @@ from hearout.basics.notes import Candidates
 from hearout.frontend.context import FACTS, context_features
 from training.context_network import Network
 from training.fit import Schedule, fit, training_options
-from training.hearing import heard_in, is_known, matches
+from training.hearing import NOBODY, heard_in, is_known, matches, players_of
 from training.mixtures import Clip
 from training.paths import WORK
-from training.timbre import UNISON, player_loss
+from training.timbre import player_loss
 from training.weights import export, load_weights
 
 CLIPS = 4  # of a batch
 MOST_NOTES = 110  # of a clip in one step, since the work grows with their square
 PRESENCE_WEIGHT = 3.0
 PLAYER_WEIGHT = 1.0
-NOBODY = -1
 
 
 class Example(NamedTuple):
@@ -43,9 +42,7 @@ class Example(NamedTuple):
 def example(clip: Clip, notes: Candidates) -> Example:
     """Compare the suspects with the truth."""
     row = matches(notes, clip.notes)
-    truth = np.vstack([clip.notes, np.full(4, NOBODY)])[row]
-    twins = (np.abs(truth[:, :1] - clip.notes[:, 0]) < UNISON) & (truth[:, 2:3] == clip.notes[:, 2])
-    player = np.where(twins.sum(axis=1) == 1, truth[:, 3], NOBODY).astype(int)
+    player = players_of(notes, clip)
     names = list(BUILT_IN)
     instruments = np.array([names.index(name) if name in names else NOBODY for name in (*clip.instruments, "")])
     fields = context_features(notes), (row >= 0).astype(np.float32), is_known(notes, clip), player, instruments[player]

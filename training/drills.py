@@ -1,4 +1,4 @@
-"""Music for the set `drills`: ways of playing that are too rare in the other sets for the promoter to learn them.
+"""Ways of playing that are too rare in other music for the networks to learn them. Most go into the set `drills`.
 
 Parts are as in compose.py.
 """
@@ -7,7 +7,7 @@ import numpy as np
 
 from training import compose
 from training.compose import Part, Random
-from training.ensembles import MELODIC
+from training.ensembles import ACCOMPANISTS, MELODIC
 from training.instruments import KINDS
 
 KINDS_OF_DRILL = {"dance": 0.3, "repeated chords": 0.3, "keyboard's ends": 0.08, "repeated notes": 0.32}
@@ -17,6 +17,11 @@ GRACE = 0.12  # quarter notes
 ENDS = ((21, 36), (94, 108), (101, 108))  # ranges of the piano's pitches
 REPEATERS = (*MELODIC, "violin", "violin", "violin", "viola", "cello")
 ACCOMPANIED = 0.6
+PLAYED_AGAIN = 0.25  # of a held tune's notes
+DOUBLING = (0.2, 0.7)  # the range of the share of an accompanist's chords that have a held note's pitch
+STRING_CENTRES = {"violin": 66, "viola": 59, "cello": 48}  # the pitches about which they repeat chords
+PIANO_BASS = (34, 50)  # the range of the pitch about which a piano's lowest voice lies
+PIANO_GAPS = ((7, 14), (3, 7))  # and of the semitones up to its next voice, and between the others
 STRINGS_REPEAT = 0.3  # of the repeated chords; a piano has the others
 
 
@@ -86,14 +91,43 @@ def chords_drill(random: Random, beats: float) -> tuple[list[str], list[Part]]:
     names = random.choice(MELODIC, int(random.random() < ACCOMPANIED)).tolist()
     parts = compose.compose(random, names, beats) if names else []
     if random.random() < STRINGS_REPEAT:
-        strings = ["violin", "viola", "cello"]
-        voices = repeated_chords(random, beats, random.normal([66, 59, 48], 3).tolist())
+        strings = list(STRING_CENTRES)
+        voices = repeated_chords(random, beats, random.normal(list(STRING_CENTRES.values()), 3).tolist())
         return names + strings, parts + [compose.playable(random, *pair) for pair in zip(voices, strings, strict=True)]
-    centres = random.uniform(34, 50) + np.cumsum(
-        [0, random.uniform(7, 14), *random.uniform(3, 7, random.integers(2, 5))]
-    )
+    over_bass, between_others = PIANO_GAPS
+    gaps = [random.uniform(*over_bass), *random.uniform(*between_others, random.integers(2, 5))]
+    centres = random.uniform(*PIANO_BASS) + np.cumsum([0, *gaps])
     notes = {(note[0], note[2]): note for voice in repeated_chords(random, beats, centres.tolist()) for note in voice}
     return [*names, "piano"], [*parts, sorted(notes.values())]
+
+
+def held_tune(random: Random, beats: float, name: str, harmony: tuple[list[int], list[list[int]]]) -> Part:
+    """Return a slow line, some of whose notes are played twice."""
+    scale, chords = harmony
+    quick = compose.melody(random, beats, scale, chords, compose.centre_for(random, name))
+    slowing = float(random.choice([1, 2, 2, 3]))
+    part: Part = []
+    for start, length, pitch in quick:
+        again = part and random.random() < PLAYED_AGAIN
+        part.append((start * slowing, length * slowing, part[-1][2] if again else pitch))
+    return compose.playable(random, [note for note in part if note[0] < beats], name)
+
+
+def crossed_tunes(random: Random, beats: float) -> tuple[list[str], list[Part]]:
+    """Return one or two slow lines, and a piano or guitar whose chords often strike the very pitch that one holds."""
+    harmony = compose.harmony(random, beats)
+    names = random.choice(MELODIC, random.integers(1, 3)).tolist()
+    tunes = [held_tune(random, beats, name, harmony) for name in names]
+    chords = compose.accompaniment(random, beats, harmony[1], random.uniform(52, 66))
+    by_place = {(start, pitch): (start, length, pitch) for start, length, pitch in chords}
+    doubling = random.uniform(*DOUBLING)
+    for start, length in {start: length for start, length, _ in chords}.items():
+        held = [pitch for tune in tunes for onset, lasting, pitch in tune if onset < start < onset + lasting]
+        if held and random.random() < doubling:
+            pitch = int(random.choice(held))
+            by_place[start, pitch] = (start, length, pitch)
+    accompanist = str(random.choice(list(ACCOMPANISTS), p=list(ACCOMPANISTS.values())))
+    return [*names, accompanist], [*tunes, compose.playable(random, sorted(by_place.values()), accompanist)]
 
 
 def drill(random: Random, beats: float) -> tuple[list[str], list[Part]]:

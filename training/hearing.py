@@ -14,6 +14,8 @@ from hearout.frontend.spectra import WINDOWS, level_of, pitch_features, stft
 from training.mixtures import SECONDS, Clip, derived, read_clips
 
 TOLERANCE = 0.06  # seconds between a suspect's onset and a true note's
+UNISON = 0.06  # seconds within which two notes of a pitch are heard as one
+NOBODY = -1
 FEWEST = 4  # suspects
 EDGE = 0.1  # seconds at a clip's start, where it may begin in mid-note
 
@@ -57,6 +59,13 @@ def matches(found: Found | Candidates, notes: Floats) -> Indices:
         if miss.min() < TOLERANCE:
             out[miss.argmin()] = row
     return out
+
+
+def players_of(found: Found | Candidates, clip: Clip) -> Indices:
+    """Return who plays each suspect; NOBODY for a ghost, and for a note that two start together."""
+    onset, _, pitch, player = np.vstack([clip.notes, np.full(4, NOBODY)])[matches(found, clip.notes)].T
+    twins = (np.abs(onset[:, None] - clip.notes[:, 0]) < UNISON) & (pitch[:, None] == clip.notes[:, 2])
+    return np.where(twins.sum(axis=1) == 1, player, NOBODY).astype(int)
 
 
 def is_known(found: Found | Candidates, clip: Clip) -> Mask:

@@ -41,6 +41,7 @@ AS_PLAYED = 0.45  # that a clip is made round real phrases
 FURTHER_PHRASE = 0.75  # times the instrument's share of real players, for each player after the first
 RECUT = 0.6  # times the same, for a written part
 REVOICED = 0.45  # that a song gets a new melody, whose notes are then known exactly
+CROSSED = 0.12  # that a clip has an accompanist who strikes the pitches that others hold
 PLUCKED = {"violin": 0.04, "viola": 0.04, "cello": 0.06, "double_bass": 0.25}
 TALK = 0.07
 TALK_ALONE = 0.4  # of those
@@ -182,6 +183,9 @@ class Studio:
         beats = np.searchsorted(pulse, SECONDS) + 1
         if self.drilling:
             names, parts = drills.drill(random, beats)
+            return names, self.written_takes(random, names, parts, pulse), pulse
+        if not self.validating and not self.singers and random.random() < CROSSED:
+            names, parts = drills.crossed_tunes(random, beats)
             return names, self.written_takes(random, names, parts, pulse), pulse
         if self.singers:
             return *self.song_takes(random, pulse, beats), pulse
