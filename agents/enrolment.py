@@ -10,7 +10,7 @@ from hearout.basics.units import RATE, Floats, hertz
 from hearout.buses.actor import checkpoint
 from hearout.frontend.note_finding import Found
 from hearout.frontend.promotion import timbres_of
-from hearout.frontend.spectra import level_of, magnitudes
+from hearout.frontend.spectra import level_of, spectra_of
 
 HEARINGS = 72
 AT_ONCE = 12  # hearings in one sound
@@ -76,7 +76,7 @@ def points_of(hearings: list[Hearing]) -> Floats:
     pitch = np.ravel([each.pitches for each in hearings])
     notes = Found(onset, offset, pitch, np.full(len(pitch), PRESENCE), doubled=np.zeros(len(pitch)))
     is_new = np.arange(len(pitch)) % players == 0
-    return timbres_of(magnitudes(sound / level_of(sound)), notes, is_new, tuning=440.0)
+    return timbres_of(spectra_of(sound / level_of(sound)).magnitudes, notes, is_new, tuning=440.0)
 
 
 def enrol(notes: list[tuple[Floats, int]]) -> Floats:

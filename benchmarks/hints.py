@@ -8,7 +8,7 @@ import argparse
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -95,14 +95,18 @@ def wrong_labels(truth: Sequence[Note], found: Sequence[Note]) -> list[tuple[Not
     return matched(*([note for note in notes if id(note) not in right] for notes in (truth, found)))
 
 
-def hints_for(trial: Trial) -> list[Hint]:
-    """Return two of each player's wrong notes, spread over the piece; fewer if there are fewer."""
+def spread_rows(count: int) -> Iterable[int]:
+    """Choose two of so many notes, spread over the piece; fewer if there are fewer."""
+    return sorted({int(share * count) for share in HINTED}) if count else []
+
+
+def hints_for(trial: Trial, choose_rows: Callable[[int], Iterable[int]] = spread_rows) -> list[Hint]:
+    """Return some of each player's wrong notes. `choose_rows` is told how many there are."""
     wrong = wrong_labels(trial.truth, trial.draft.notes)
     hints = []
     for part in trial.draft.parts:
         own = [found for true, found in wrong if true.part == part]
-        rows = sorted({int(share * len(own)) for share in HINTED}) if own else []
-        hints += [Hint(own[row].onset + INTO_THE_NOTE, own[row].pitch, part) for row in rows]
+        hints += [Hint(own[row].onset + INTO_THE_NOTE, own[row].pitch, part) for row in choose_rows(len(own))]
     return hints
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from hearout.command import process
 
-STAGE_OF_PASS = {"listen": "listening", "mediate": "lines and mediation", "separate": "stems"}
+STAGE_OF_PASS = {"listen": "listening", "mediate": "lines and mediation", "separate": "stems and notation"}
 STAGE_OF_EVENT = {"started": "decoding and sifting", "transcribed": "lines, beats and labels"}
 
 
@@ -44,7 +44,7 @@ def stage_ends(recording: Path, result: Path, instruments: str | None) -> dict[s
     ends["imports"] = now()
     request = make_request(recording, None, instruments, (), None, None)
     run_into(request, result, overwrite=True, subscribers=[note_the_time])
-    ends["expression and files"] = now()
+    ends["the page"] = now()
     return ends
 
 

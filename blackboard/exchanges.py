@@ -52,17 +52,24 @@ def best_stretches(gains: Floats, costs: Floats) -> tuple[float, Mask]:
 
     A note that is exchanged brings its gain. One that is not treated as the note before it costs its cut.
     """
-    left = changed = 0.0  # the best totals so far, if the latest note is left as it is, and if it is exchanged
-    cuts = []  # for each note and each of those: whether the best way there has a cut before it
+    if_left = 0.0  # the best total so far, if the latest note is left as it is
+    if_exchanged = 0.0
+    ends_before = []  # for each note: if it is left, whether the best way there exchanges the one before
+    begins_at = []  # and if it is exchanged, whether that leaves the one before
     for gain, cost in zip(gains.tolist(), costs.tolist(), strict=True):
-        cuts.append((changed - cost > left, left - cost > changed))
-        left, changed = max(left, changed - cost), max(changed, left - cost) + gain
-    is_exchanged = changed > left
-    backwards = []
-    for cut in reversed(cuts):
-        backwards.append(is_exchanged)
-        is_exchanged ^= cut[is_exchanged]
-    return max(left, changed), np.array(backwards[::-1], bool)
+        by_ending = if_exchanged - cost
+        by_beginning = if_left - cost
+        ends_before.append(by_ending > if_left)
+        begins_at.append(by_beginning > if_exchanged)
+        if_left = max(if_left, by_ending)
+        if_exchanged = max(if_exchanged, by_beginning) + gain
+
+    chosen = np.zeros(len(gains), bool)
+    is_exchanged = if_exchanged > if_left
+    for note in reversed(range(len(gains))):
+        chosen[note] = is_exchanged
+        is_exchanged = not begins_at[note] if is_exchanged else ends_before[note]
+    return max(if_left, if_exchanged), chosen
 
 
 def best_exchange(lines: Lines, odds: Floats, first: int, second: int) -> tuple[float, Indices]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from hearout.basics.expression import Contour, Expression, has_pedal, is_sustained
 from hearout.basics.notes import Note, Player, Table, ranges
+from hearout.basics.parallel import side_by_side
 from hearout.basics.units import COLUMN, HOP, RATE, Floats, Indices, hertz
 from hearout.frontend.pedal import LONGEST_RING, pedalled, ring_of, witnesses
 from hearout.frontend.recording import Recording
@@ -64,15 +66,23 @@ def followed(recording: Recording, spans: Floats, wanted: Indices, window: int, 
     stop = np.maximum(np.round(spans[:, 1] / COLUMN).astype(int), first + 1)
     fundamental = hertz(spans[:, 2], recording.tuning) * window / RATE
     margin = window // 2 // HOP
-    pieces: dict[int, list[Peaks]] = {note: [] for note in wanted.tolist()}
-    for start in range(0, stop[wanted].max(), BLOCK):
+
+    def peaks_from(start: int) -> tuple[Indices, Peaks]:
+        """Return the note and the peaks of each row of the block that begins at this column."""
         sound = recording.mono((start - margin) * HOP, (start + BLOCK + margin) * HOP)
         spectrum = np.abs(stft(sound, window))[margin : margin + BLOCK]
         note, column = ranges(np.maximum(first - start, 0), np.minimum(stop - start, BLOCK))
         weight = partial_weights(column, fundamental[note], partials, spectrum.shape)
         own = np.isin(note, wanted)
-        peaks = Peaks(*peaks_near(spectrum, column[own], fundamental[note[own], None] * partials), weight[own])
-        for number, row, rows in zip(*np.unique(note[own], return_index=True, return_counts=True), strict=True):
+        return note[own], Peaks(
+            *peaks_near(spectrum, column[own], fundamental[note[own], None] * partials), weight[own]
+        )
+
+    pieces: dict[int, list[Peaks]] = {note: [] for note in wanted.tolist()}
+    starts = range(0, stop[wanted].max(), BLOCK)
+    blocks = side_by_side(partial(peaks_from, start) for start in starts)
+    for start, (note, peaks) in zip(starts, blocks, strict=True):
+        for number, row, rows in zip(*np.unique(note, return_index=True, return_counts=True), strict=True):
             pieces[number].append(peaks[row : row + rows])
         while pieces and stop[earliest := next(iter(pieces))] <= start + BLOCK:
             yield Peaks.join(pieces.pop(earliest))

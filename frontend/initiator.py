@@ -15,7 +15,7 @@ from hearout.buses.actor import Actor, Troupe
 from hearout.buses.events import FramesCut, Progress
 from hearout.buses.messages import MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
 from hearout.frontend.recording import Recording
-from hearout.frontend.spectra import BINS_PER_SEMITONE, LAYERS, WINDOWS, level_of, pitch_features, stft
+from hearout.frontend.spectra import BINS_PER_SEMITONE, LAYERS, level_of, pitch_features, spectra_of
 
 IN_FLIGHT = 5  # passages; the promoter holds two back
 
@@ -85,16 +85,15 @@ def read_passage(recording: Recording, index: int) -> Passage:
     analysed_columns = math.ceil(inner.stop / _NETWORK_STRIDE) * _NETWORK_STRIDE + MARGIN
     analysed = sound[: _samples_for(analysed_columns)]
 
-    complex_spectra = [stft(analysed, size) for size in WINDOWS]
-    spectra = tuple(np.abs(spectrum) for spectrum in complex_spectra)
+    spectra = spectra_of(analysed)
     gain = 1 / float(np.clip(level_of(analysed), *_PASSAGE_LEVELS))
-    features = pitch_features(spectra, complex_spectra[1], recording.tuning, gain)
+    features = pitch_features(spectra, recording.tuning, gain)
     return Passage(
         index=index,
         last=index == passage_count(recording) - 1,
         sound=sound,
-        spectra=tuple(spectrum[inner] for spectrum in spectra),
-        complex_spectrum=complex_spectra[1][inner],
+        spectra=tuple(spectrum[inner] for spectrum in spectra.magnitudes),
+        complex_spectrum=spectra.middle[inner],
         features=features,
         frame_starts=frame_starts(features[inner]),
     )

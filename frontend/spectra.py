@@ -60,11 +60,6 @@ def stft(sound: Floats, size: int, hop: int = HOP) -> Complexes:
     return transformed(frames)
 
 
-def magnitudes(sound: Floats) -> tuple[Floats, ...]:
-    """Return the magnitude spectrogram, (columns, bins), for each of `WINDOWS`."""
-    return tuple(np.abs(stft(sound, size)) for size in WINDOWS)
-
-
 class _Filters(NamedTuple):
     """The filters of some neighbouring pitch bins, which are 0 outside a stretch of the spectrum."""
 
@@ -109,20 +104,24 @@ def _compressed(magnitude: Floats, tuning: float, gain: float) -> Floats:
     return np.log(1 + level) * np.float32(_FEATURE_SCALE)  # several times as fast as log1p
 
 
-def pitch_features(spectra: tuple[Floats, ...], middle: Complexes, tuning: float = 440.0, gain: float = 1.0) -> Floats:
-    """Return (columns, LAYERS * BINS), given each window's magnitudes and the middle one's complex spectrum.
+class Spectra(NamedTuple):
+    """All the short-time spectra of one sound."""
 
-    `gain` brings the sound to level 1.
-    """
-    levels = [_compressed(spectrum, tuning, gain) for spectrum in spectra]
-    steadiness = levels[1] - _compressed(surprises(middle, spectra[1]) / 2, tuning, gain)
-    return np.concatenate([*levels, np.maximum(steadiness, 0)], axis=1)
+    magnitudes: tuple[Floats, ...]  # (columns, bins) for each of WINDOWS
+    middle: Complexes  # the middle window's, with its phases
 
 
-def features_of(sound: Floats) -> Floats:
-    """Return the `pitch_features` of a sound at level 1, with A4 at 440 Hz."""
-    spectra = [stft(sound, size) for size in WINDOWS]
-    return pitch_features(tuple(np.abs(spectrum) for spectrum in spectra), spectra[1])
+def spectra_of(sound: Floats) -> Spectra:
+    """Analyse a sound with each of `WINDOWS`."""
+    long, middle, short = (stft(sound, size) for size in WINDOWS)
+    return Spectra((np.abs(long), np.abs(middle), np.abs(short)), middle)
+
+
+def pitch_features(spectra: Spectra, tuning: float = 440.0, gain: float = 1.0) -> Floats:
+    """Return (columns, LAYERS * BINS). `gain` brings the sound to level 1."""
+    long, middle, short = (_compressed(magnitude, tuning, gain) for magnitude in spectra.magnitudes)
+    unsteady = _compressed(surprises(spectra.middle, spectra.magnitudes[1]) / 2, tuning, gain)
+    return np.concatenate([long, middle, short, np.maximum(middle - unsteady, 0)], axis=1)
 
 
 def level_of(sound: Floats) -> float:

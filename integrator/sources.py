@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from hearout.basics.notes import Candidates, overlapping_pairs
-from hearout.basics.units import Floats, Mask
+from hearout.basics.units import Floats, Indices, Mask
 from hearout.blackboard.players import presence_log_odds
 from hearout.buses.messages import Lines
 from hearout.integrator.tone_memory import component_evidence, hidden_note_evidence
@@ -25,6 +25,14 @@ USUAL_COMPONENT_ODDS = 0.2  # a note should show some of its own partials
 MEMORY_LIMIT = 4.0  # nats: now and then a note's components are quite another's
 SOFTEST = 1e-3  # the level that stands for silence
 LEAST_NEED = 0.02  # of a note's power; less than this is as good as none
+
+
+def restart_pairs(lines: Lines) -> tuple[Indices, Indices]:
+    """Return the rows (old, new) of each kept note, and of a later start of its pitch while it sounds."""
+    notes = lines.heard.candidates
+    old, new = overlapping_pairs(notes.onset, notes.offset + RESTART_GAP)
+    again = (notes.pitch[old] == notes.pitch[new]) & (notes.onset[old] < notes.onset[new]) & lines.kept[old]
+    return old[again], new[again]
 
 
 @dataclass(frozen=True)
@@ -49,12 +57,8 @@ class Situation:
     @cached_property
     def restarts(self) -> Mask:
         """Which notes start while a kept note of their pitch sounds, and so may be only its continuation."""
-        notes = self.notes
-        first, second = overlapping_pairs(notes.onset, notes.offset + RESTART_GAP)
-        same_pitch = notes.pitch[first] == notes.pitch[second]
-        later = notes.onset[first] < notes.onset[second]
-        again = same_pitch & later & self.lines.kept[first]
-        return np.isin(np.arange(len(notes)), second[again])
+        _, new = restart_pairs(self.lines)
+        return np.isin(np.arange(len(self.notes)), new)
 
     def told(self, source: str) -> Floats:
         """Return what the blackboard was told by a source: (notes, players), or 0 if it had nothing to say."""

@@ -10,7 +10,7 @@ from hearout.frontend.initiator import frame_starts
 from hearout.frontend.networks import fingerprint, run_network
 from hearout.frontend.note_finding import Found, find_notes
 from hearout.frontend.promotion import View, describe
-from hearout.frontend.spectra import WINDOWS, level_of, pitch_features, stft
+from hearout.frontend.spectra import level_of, pitch_features, spectra_of
 from training.mixtures import SECONDS, Clip, derived, read_clips
 
 TOLERANCE = 0.06  # seconds between a suspect's onset and a true note's
@@ -28,13 +28,11 @@ def at_level_1(clip: Clip) -> Floats:
 
 def view_and_evidence(clip: Clip) -> tuple[View, Floats]:
     """Return a clip's spectra, and the promoter's layers for it."""
-    sound = at_level_1(clip)
-    complex_spectra = [stft(sound, size) for size in WINDOWS]
-    spectra = tuple(np.abs(spectrum) for spectrum in complex_spectra)
-    features = pitch_features(spectra, complex_spectra[1])
+    spectra = spectra_of(at_level_1(clip))
+    features = pitch_features(spectra)
     cuts = np.append(frame_starts(features), len(features))
     evidence = run_network("promoter", features[None, : len(features) // 4 * 4])[0]
-    return View(0.0, spectra, complex_spectra[1], cuts), evidence
+    return View(0.0, spectra.magnitudes, spectra.middle, cuts), evidence
 
 
 def suspected(_: np.random.Generator, clip: Clip) -> dict[str, Any]:

@@ -12,11 +12,11 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.hints import INTO_THE_NOTE, Trial, clip_trials, wrong_labels
+from benchmarks.hints import Trial, clip_trials, hints_for, wrong_labels
 from hearout.agents.builtin import BUILT_IN
 from hearout.basics.units import Floats, Mask
 from hearout.corrections.following import followed, has_news
-from hearout.corrections.hints import Hint, with_hints
+from hearout.corrections.hints import with_hints
 from hearout.integrator import hinted
 from hearout.integrator.knowledge import HINT_WEIGHTS
 from hearout.integrator.spreading import move_cues
@@ -37,20 +37,10 @@ def is_ensemble(clip: Clip) -> bool:
     return len(clip.instruments) in PLAYERS and set(clip.instruments) <= set(BUILT_IN) and len(clip.notes) > 0
 
 
-def random_hints(random: np.random.Generator, trial: Trial) -> list[Hint]:
-    """Return a few of each player's wrong notes."""
-    wrong = wrong_labels(trial.truth, trial.draft.notes)
-    hints = []
-    for part in trial.draft.parts:
-        own = [found for true, found in wrong if true.part == part]
-        rows = random.permutation(len(own))[: random.choice(HINTS)]
-        hints += [Hint(own[row].onset + INTO_THE_NOTE, own[row].pitch, part) for row in rows]
-    return hints
-
-
 def examples_in(random: np.random.Generator, trial: Trial) -> Iterator[tuple[dict[str, Floats], Mask]]:
     """Yield for each move that one user's hints suggest its notes' cues, and whether each note should move."""
-    obeyed = with_hints(trial.draft, random_hints(random, trial))
+    hints = hints_for(trial, lambda count: random.permutation(count)[: random.choice(HINTS)])
+    obeyed = with_hints(trial.draft, hints)
     if not has_news(obeyed):
         return
     with mock.patch("hearout.corrections.following.redecide", wraps=hinted.redecide) as spy:

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hearout.basics.units import COLUMN, LOWEST_PITCH, PITCHES, Floats
-from hearout.frontend.spectra import BINS, BINS_PER_SEMITONE, LAYERS, features_of, level_of
+from hearout.frontend.spectra import BINS, BINS_PER_SEMITONE, LAYERS, level_of, pitch_features, spectra_of
 from training.fit import Schedule, fit, quick_arithmetic, training_options
 from training.mixtures import Clip, derived
 from training.paths import SIZES, WORK
@@ -31,7 +31,7 @@ def example(random: np.random.Generator, clip: Clip) -> Example:
     """Return a clip's features at a random level, and its truth."""
     sound = clip.sound.astype(np.float32)
     gain = np.exp(random.uniform(*np.log(GAINS))) / max(level_of(sound), 1)
-    features = features_of(sound * np.float32(gain))
+    features = pitch_features(spectra_of(sound), gain=gain)
     return np.clip(features * STORED + 0.5, 0, 255).astype(np.uint8), clip.notes, clip.doubts
 
 
