@@ -21,7 +21,7 @@ from hearout.frontend.networks import fingerprint
 from hearout.integrator.knowledge import DECISION, decision_weights
 from hearout.integrator.network import Weights, integrate
 from hearout.integrator.sources import SOURCES, Situation
-from training.hearing import TOLERANCE, is_known
+from training.hearing import is_known, onset_misses
 from training.mixtures import Clip, read_clips
 from training.paths import SIZES, WORK, write_whole
 
@@ -55,12 +55,12 @@ class Trial(NamedTuple):
 def true_states(lines: Lines, clip: Clip) -> Indices:
     """Give each true note to its nearest suspect, and number like players as agrees best with the lines."""
     notes = lines.heard.candidates
-    miss = np.where(notes.pitch[:, None] == clip.notes[:, 2], np.abs(notes.onset[:, None] - clip.notes[:, 0]), np.inf)
+    miss = onset_misses(notes, clip.notes)
     own_instrument = np.array([player.instrument for player in lines.players])[:, None] == clip.instruments
     agreeing = lines.kept[:, None] * own_instrument[lines.player][:, clip.notes[:, 3].astype(int)]
     preference = 1 + 0.1 * notes.presence[:, None] + 0.01 * agreeing - miss  # a unison's rows differ only in those
-    row, true = optimize.linear_sum_assignment(np.where(miss < TOLERANCE, preference, 0), maximize=True)
-    matched = miss[row, true] < TOLERANCE
+    row, true = optimize.linear_sum_assignment(np.where(np.isfinite(miss), preference, 0), maximize=True)
+    matched = np.isfinite(miss[row, true])
     row, player = row[matched], clip.notes[true[matched], 3].astype(int)
 
     agreement = np.zeros((len(clip.instruments), lines.states))

@@ -14,6 +14,8 @@ from hearout.frontend.spectra import level_of, pitch_features, spectra_of
 from training.mixtures import SECONDS, Clip, derived, read_clips
 
 TOLERANCE = 0.06  # seconds between a suspect's onset and a true note's
+SLOW_TOLERANCE = 0.3  # the same, for a long note that fades in: it is better found late than not at all
+LONG_NOTE = 0.4  # seconds
 UNISON = 0.06  # seconds within which two notes of a pitch are heard as one
 NOBODY = -1
 FEWEST = 4  # suspects
@@ -49,12 +51,22 @@ def heard_in(use: str) -> list[tuple[Clip, Candidates]]:
     return [(clip, notes) for clip, notes in zip(read_clips(use), heard, strict=True) if len(notes) > FEWEST]
 
 
+def onset_misses(found: Found | Candidates, notes: Floats) -> Floats:
+    """Return (suspects, true notes): the seconds between their onsets, or infinity if the one is not the other."""
+    onset, offset, pitch, _ = notes.T
+    miss = np.where(found.pitch[:, None] == pitch, np.abs(found.onset[:, None] - onset), np.inf)
+    shared = np.minimum(found.offset[:, None], offset) - np.maximum(found.onset[:, None], onset)
+    sounded_before = (pitch == pitch[:, None]) & (onset < onset[:, None]) & (offset > onset[:, None] - SLOW_TOLERANCE)
+    is_entry = ~sounded_before.any(axis=1)
+    fades_in = is_entry & (shared > LONG_NOTE) & (miss < SLOW_TOLERANCE)
+    return np.where((miss < TOLERANCE) | fades_in, miss, np.inf)
+
+
 def matches(found: Found | Candidates, notes: Floats) -> Indices:
     """Return for each suspect the row of the true note that it is the nearest suspect to, or -1."""
     out = np.full(len(found), -1)
-    for row, (onset, _, pitch, _) in enumerate(notes if len(found) else ()):
-        miss = np.where(found.pitch == pitch, np.abs(found.onset - onset), np.inf)
-        if miss.min() < TOLERANCE:
+    for row, miss in enumerate(onset_misses(found, notes).T):
+        if np.isfinite(miss).any():
             out[miss.argmin()] = row
     return out
 
