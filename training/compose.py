@@ -35,6 +35,7 @@ DOUBLE_STOPS = 0.5  # that a string player keeps the chords that are written
 ADDED_STOPS = 0.12  # that a string player is given chords of two to four strings
 LEAVES_THE_TOP = 0.7  # that an accompanist leaves the top voice to the soloist
 PLAYS_THE_PIECE = 0.75  # that a chordal player takes the written voices, else an accompaniment of its own
+PASSAGE_WORK = 0.22  # that a chordal player has a quick single line, which must not be taken for a melody player's
 TUNE_ON_TOP = 0.65
 EXTREME_TUNE = 0.2  # that a piano's tune lies at one end of the keyboard
 
@@ -140,6 +141,25 @@ def accompaniment(random: Random, beats: float, chords: list[list[int]], centre:
     return part
 
 
+def passage_work(random: Random, beats: float) -> Part:
+    """Return a line of quick, even notes over a slow bass."""
+    scale, chords = harmony(random, beats)
+    step = float(random.choice([0.25, 0.25, 1 / 3, 0.5]))
+    centre = random.uniform(52, 82)
+    pitch = nearest(centre, scale)
+    direction = 1
+    part: Part = []
+    for time in np.arange(0, beats, step).tolist():
+        if random.random() < TURNING + HOMING * (pitch - centre) * direction:
+            direction = -direction
+        pitch = next_pitch(random, pitch, direction, scale, chords[int(time)])
+        part.append((time, step, pitch))
+    bass_step = float(random.choice([0.5, 1, 2, 4]))
+    bass_centre = centre - random.uniform(12, 24)
+    times = np.arange(0, beats, bass_step).tolist()
+    return part + [(time, bass_step, nearest(bass_centre + random.normal(0, 3), chords[int(time)])) for time in times]
+
+
 def with_stops(random: Random, part: Part) -> Part:
     """Put one to three lower strings under some of a string player's longer notes."""
     often = random.uniform(0.15, 0.7)
@@ -179,7 +199,9 @@ def centre_for(random: Random, name: str) -> float:
 
 
 def chordal_part(random: Random, beats: float, written: list[Part], *, accompanying: bool) -> Part:
-    """Return the written voices on one instrument, or an accompaniment with perhaps a tune."""
+    """Return the written voices on one instrument, passage work, or an accompaniment with perhaps a tune."""
+    if random.random() < PASSAGE_WORK:
+        return passage_work(random, beats)
     if written and random.random() < PLAYS_THE_PIECE:
         voices = written[1:] if accompanying and written[2:] and random.random() < LEAVES_THE_TOP else written
         part = [note for voice in voices for note in voice]

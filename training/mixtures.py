@@ -43,6 +43,7 @@ RECUT = 0.6  # times the same, for a written part
 REVOICED = 0.45  # that a song gets a new melody, whose notes are then known exactly
 CROSSED = 0.12  # that a clip has an accompanist who strikes the pitches that others hold
 PLUCKED = {"violin": 0.04, "viola": 0.04, "cello": 0.06, "double_bass": 0.25}
+OWN_ROOM = {False: 0.35, True: 0.6}  # for a sampled player: a sustaining one, and a struck one
 TALK = 0.07
 TALK_ALONE = 0.4  # of those
 NOBODY = 0.005
@@ -133,6 +134,8 @@ class Studio:
             return take
         voice = voice or self.roster.choose_sampled(random, name, plucked=plucked)
         sound, played = perform.perform(random, voice, within_reach(notes, voice), SIZE, plucked=plucked)
+        if not voice.natural and not self.validating and random.random() < OWN_ROOM[voice.samples[0].struck]:
+            sound = room.in_own_room(random, sound)
         return Take(sound, np.reshape(played, (-1, 3)), voice.source, voice.natural)
 
     def written_takes(self, random: Random, names: list[str], parts: list[compose.Part], pulse: Floats) -> list[Take]:

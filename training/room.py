@@ -25,6 +25,8 @@ LONGEST_TAIL = int(2.8 * RATE)  # samples
 DIRECT = RATE // 200  # the first 5 ms of a measured response are its direct sound
 MUSIC_BAND = (200, 2500)  # Hz, in which a tail's strength is measured
 WETNESS = (0.4, 3.0)  # the range of a hall's tail, as an amplitude over the direct sound's
+OWN_WETNESS = (0.25, 1.8)  # the same, for the room that a sampled player brings along
+OWN_DECAY = (0.12, 1.8)  # seconds: from a soundboard's ring to a hall's
 LEVEL_SPREAD = 3.2  # dB between players
 SIXTY_DECIBELS = 6.9  # nepers
 
@@ -74,6 +76,16 @@ def measured_tail(random: Random, response: Floats) -> Floats:
     channel = response[:, random.integers(response.shape[1])]
     tail = signal.resample_poly(channel, random.integers(45, 56), 50)[:LONGEST_TAIL]
     return tail * np.clip(np.arange(len(tail)) / DIRECT - 1, 0, 1)
+
+
+def in_own_room(random: Random, sound: Floats) -> Floats:
+    """Give dry samples a room, as a real phrase has one before it is mixed. Else a blurred attack means "real"."""
+    decay, wetness = (np.exp(random.uniform(*np.log(limits))) for limits in (OWN_DECAY, OWN_WETNESS))
+    tail = made_up_tail(random, decay)
+    in_band = signal.sosfilt(signal.butter(2, MUSIC_BAND, "band", fs=RATE, output="sos"), tail)
+    share_of_spectrum = 2 * (MUSIC_BAND[1] - MUSIC_BAND[0]) / RATE
+    tail *= wetness * np.sqrt(share_of_spectrum) / np.linalg.norm(in_band)
+    return sound + signal.oaconvolve(sound, tail.astype(np.float32))[: len(sound)]
 
 
 def microphone_of(random: Random, frequencies: Floats) -> Floats:
