@@ -27,7 +27,7 @@ MOST_FAINT_STARTS = 8  # that a note can run through
 ONSET_COLUMNS = np.arange(-3, 4)  # round a peak, whose centre of mass is the onset
 
 # Where they end
-SOUNDING = 0.45  # the evidence at which a pitch sounds; or for a faint note,
+SOUNDING = 0.35  # the evidence at which a pitch sounds; or for a faint note,
 FAINT_SHARE = 0.6  # this share of its greatest in its first
 ATTACK = 8  # columns
 LONGEST_GAP = 1.2  # the evidence that a note may lack in one stretch: about three empty columns

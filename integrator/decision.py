@@ -1,16 +1,16 @@
 """From beliefs to the labelled notes. `likeliest_states` is where a note finally gets its player."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
-from hearout.basics.notes import Beat, Candidates, Note, part_names
+from hearout.basics.notes import Beat, Note, part_names
 from hearout.basics.units import Floats, Indices
 from hearout.buses.actor import checkpoint
 from hearout.buses.events import Labelled
 from hearout.buses.messages import NO_NOTE, Lines, Transcription
+from hearout.integrator.endings import trimmed_offsets
 from hearout.integrator.knowledge import calibration
 from hearout.integrator.network import Beliefs
 from hearout.integrator.singing import joined
@@ -18,12 +18,6 @@ from hearout.integrator.singing import joined
 MOST_DOUBT = 0.5  # a note is kept if the belief in "no note" is less than this
 SHORTEST_NOTE = 0.03  # seconds
 SPEAKING_DELAY = 0.005  # seconds: a real bow or breath takes longer to give a pitch than the training samples do
-
-# Where notes end. These were tuned by hand.
-TOUCHING = 0.03  # seconds of gap across which a pitch counts as still sounding
-LEAST_PRESENCE_TO_PROLONG = 0.2  # of a rejected new start, for its sound to lengthen the note before it
-TOGETHER = 0.05  # seconds between onsets, within which a player has not moved on from one note to the other
-DOUBLE_STOP = 0.25  # seconds of overlap from which a player who can play two notes is taken to do so
 
 USUAL_VELOCITY = 100  # of a note at the recording's level
 VELOCITY_LIMITS = (12, 127)
@@ -77,42 +71,6 @@ def confidences(lines: Lines, beliefs: Floats) -> Floats:
         return np.ones(len(beliefs))
     chances = [special.expit(cues @ calibration()[what]) for what, cues in confidence_cues(lines, beliefs).items()]
     return np.asarray(np.prod(chances, axis=0))
-
-
-def offsets_at_restarts(notes: Candidates, state: Indices) -> Floats:
-    """End a note where its player starts its pitch again, and let it run on through a new start that was rejected."""
-    offset = notes.offset.copy()
-    kept_by_pitch: dict[int, list[int]] = defaultdict(list)
-    for new, pitch in enumerate(notes.pitch.tolist()):
-        sounding = [old for old in kept_by_pitch[pitch] if offset[old] > notes.onset[new] - TOUCHING]
-        if state[new] != NO_NOTE:
-            for old in sounding:
-                if state[old] == state[new]:
-                    offset[old] = notes.onset[new]
-            sounding.append(new)
-        elif sounding and notes.presence[new] > LEAST_PRESENCE_TO_PROLONG:
-            latest = sounding[-1]
-            offset[latest] = max(offset[latest], offset[new])
-        kept_by_pitch[pitch] = sounding
-    return offset
-
-
-def trimmed_offsets(lines: Lines, state: Indices) -> Floats:
-    """Return each note's offset, ending it where its player starts it again or a melody player moves on."""
-    notes = lines.heard.candidates
-    offset = offsets_at_restarts(notes, state)
-    for own_state, player in enumerate(lines.players, 1):
-        if player.chordal:
-            continue
-        own = np.flatnonzero(state == own_state)
-        earlier = own[:-1]
-        next_onset = notes.onset[own[1:]]
-        moved_on = next_onset - notes.onset[earlier] > TOGETHER
-        if player.polyphony > 1:
-            moved_on &= offset[earlier] - next_onset < DOUBLE_STOP
-        ended = earlier[moved_on]
-        offset[ended] = np.minimum(offset[ended], next_onset[moved_on])
-    return offset
 
 
 def seating(lines: Lines, pitch: Indices, player: Indices, *, keep_silent: bool) -> dict[str, int]:

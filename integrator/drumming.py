@@ -10,7 +10,7 @@ from hearout.basics.percussion import CRASH, CYMBALS, KICKS
 from hearout.basics.units import Floats, Indices
 from hearout.buses.events import Labelled
 from hearout.buses.messages import Lines, Transcription
-from hearout.integrator.decision import LEAST_PRESENCE_TO_PROLONG
+from hearout.integrator.endings import LEAST_PRESENCE_TO_PROLONG
 from hearout.integrator.scopes import Played
 from hearout.integrator.sources import restart_pairs
 

@@ -24,6 +24,7 @@ NEUTRAL_BEAT_FIT = 0.3  # the fit, which is 1 on a beat, of an onset at random a
 USUAL_COMPONENT_ODDS = 0.2  # a note should show some of its own partials
 MEMORY_LIMIT = 4.0  # nats: now and then a note's components are quite another's
 SOFTEST = 1e-3  # the level that stands for silence
+CLEARLY_DOUBLED = 0.3  # the promoter seldom gives more to a second player, since it hears one so faintly
 LEAST_NEED = 0.02  # of a note's power; less than this is as good as none
 
 
@@ -59,6 +60,19 @@ class Situation:
         """Which notes start while a kept note of their pitch sounds, and so may be only its continuation."""
         _, new = restart_pairs(self.lines)
         return np.isin(np.arange(len(self.notes)), new)
+
+    @cached_property
+    def holders(self) -> Mask:
+        """Which melody players hold each note's pitch as it starts: (notes, players)."""
+        old, new = restart_pairs(self.lines)
+        holds = np.zeros((len(self.notes), len(self.lines.players)), bool)
+        holds[new, self.lines.player[old]] = True
+        return holds & [not player.chordal for player in self.lines.players]
+
+    @property
+    def doubling(self) -> Floats:
+        """How clearly two players have each note's pitch, from 0 to 1: (notes, 1)."""
+        return np.minimum(self.notes.doubled / CLEARLY_DOUBLED, 1)[:, None]
 
     def told(self, source: str) -> Floats:
         """Return what the blackboard was told by a source: (notes, players), or 0 if it had nothing to say."""
@@ -139,6 +153,16 @@ def restart(now: Situation) -> Floats:
     return -now.restarts[:, None].astype(float)
 
 
+def held_on(now: Situation) -> Floats:
+    """Be against a melody player's starting its pitch again, if the old note is still heard beside the new."""
+    return -now.doubling * now.holders
+
+
+def joining_in(now: Situation) -> Floats:
+    """Be for the other players then, whose timbre the held note masks."""
+    return now.doubling * ~now.holders * now.holders.any(axis=1, keepdims=True)
+
+
 def on_beat(now: Situation) -> Floats:
     """Be for an onset on a beat, and against one near its quarters; three times as much if its pitch may go on."""
     if len(now.beats) <= 1:
@@ -174,7 +198,10 @@ def harmonic_series(now: Situation) -> Floats:
 
 # By the stage of `Settings.without` that silences them.
 SOURCES: dict[str, tuple[Source, ...]] = {
-    "network": (any_note, chordal, presence, second_player, timbre, chosen, kept, line, softness, restart, on_beat),
+    "network": (
+        *(any_note, chordal, presence, second_player, timbre, chosen, kept, line, softness),
+        *(restart, held_on, joining_in, on_beat),
+    ),
     "position": (position,),
     "mediator": (activity, need),
     "tone_memory": (memory, own_partials, hidden),
