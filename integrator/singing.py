@@ -5,12 +5,14 @@ from itertools import pairwise
 import numpy as np
 
 from hearout.basics.expression import is_sung
+from hearout.basics.notes import Candidates
 from hearout.basics.units import Floats, Indices, Mask
-from hearout.buses.messages import Lines
+from hearout.buses.messages import NO_NOTE, Lines
 
 TOUCHING = 0.04  # seconds between two notes of one breath and syllable
 LONGEST_SCOOP = 0.2  # seconds
 SCOOP_SHARE = 0.7  # of the note that it leads into, at most
+LEAST_PRESENCE_TO_DRIFT = 0.1
 DRIFT = 0.65  # semitones between two sung pitches that are one note, though they lie nearest to different keys
 
 
@@ -19,6 +21,22 @@ def is_one_note(lengths: Floats, keys: Indices, sung: Floats) -> bool:
     is_scoop = lengths[0] < min(LONGEST_SCOOP, SCOOP_SHARE * lengths[1])
     is_drift = abs(sung[1] - sung[0]) < DRIFT
     return bool(abs(keys[1] - keys[0]) == 1 and (is_scoop or is_drift))
+
+
+def with_drift(notes: Candidates, own: Indices, rejected: Mask, offset: Floats) -> Floats:
+    """Return the offsets of a singer's rows, `own`, which run on through rejected suspects on the next key.
+
+    A note that drifts there has no new start, so the suspect is no note of its own; but the singer is still heard.
+    """
+    drifts = np.flatnonzero(rejected & (notes.presence > LEAST_PRESENCE_TO_DRIFT))
+    next_onsets = np.append(notes.onset[own[1:]], np.inf)
+    ends = offset[own].copy()
+    for place, (row, next_onset) in enumerate(zip(own, next_onsets, strict=True)):
+        first, stop = np.searchsorted(notes.onset[drifts], [notes.onset[row], next_onset])
+        for drift in drifts[first:stop]:
+            if abs(notes.pitch[drift] - notes.pitch[row]) <= 1 and notes.onset[drift] < ends[place] + TOUCHING:
+                ends[place] = max(ends[place], min(offset[drift], next_onset))
+    return ends
 
 
 def joined(lines: Lines, state: Indices, kept: Mask, offset: Floats) -> tuple[Mask, Floats, Floats]:
@@ -33,6 +51,7 @@ def joined(lines: Lines, state: Indices, kept: Mask, offset: Floats) -> tuple[Ma
         rows = np.flatnonzero(kept & (state == own_state))
         if not is_sung(player.program) or not len(rows):
             continue
+        offset[rows] = with_drift(notes, rows, state == NO_NOTE, offset)
         last = rows[0]  # the note that stands for the latest pieces
         for piece_before, row in pairwise(rows):
             pair = [last, row]

@@ -154,8 +154,12 @@ def restart(now: Situation) -> Floats:
 
 
 def held_on(now: Situation) -> Floats:
-    """Be against a melody player's starting its pitch again, if the old note is still heard beside the new."""
-    return -now.doubling * now.holders
+    """Be against a melody player's starting its pitch again, if the old note is still heard beside the new.
+
+    The old note then accounts for the doubling, so this is against a second new player too.
+    """
+    is_held = now.holders.any(axis=1, keepdims=True)
+    return -now.doubling * np.maximum(now.holders, is_held * second_player(now))
 
 
 def joining_in(now: Situation) -> Floats:

@@ -58,3 +58,22 @@ def test_pizzicato_goes_to_the_named_string_player():
         string = 3 * tone(np.full(len(times), each.pitch), np.exp(-times / 0.08) * np.minimum(times / 0.003, 1))
         sound[round(each.onset * RATE) :][: len(string)] += string.astype(np.float32)
     assert f1(plucked + held, heard(sound, "violin,clarinet").notes, "part") >= 0.9
+
+
+def test_a_melody_is_held_through_a_pianos_strokes_on_its_pitch():
+    tune = [note("clarinet", 0.4 + 2.2 * i, 2.0, pitch) for i, pitch in enumerate([67, 65, 64, 62])]
+    strokes = [note("piano", each.onset + 1.0, 0.5, each.pitch - below) for each in tune for below in (0, 7, 15)]
+    found = heard(mix(tune + strokes), "clarinet,piano").notes
+    melody = [each for each in found if each.part == "clarinet"]
+    assert [each.pitch for each in melody] == [each.pitch for each in tune]
+    assert [each.offset for each in melody] == pytest.approx([each.offset for each in tune], abs=0.25)
+
+
+@pytest.mark.parametrize("seconds", [0.3, 0.6])
+def test_a_long_note_that_fades_in_over_a_chord_is_kept(seconds):
+    times = np.arange(3 * RATE) / RATE
+    gain = np.minimum(np.minimum((times / seconds) ** 2, (3 - times) / 0.05), 1)
+    sound = mix([note("cello", 0.3, 4.2, 48), note("clarinet", 0.3, 4.2, 63)])
+    sound[round(1.3 * RATE) :][: len(times)] += tone(81 + 0.15 * np.sin(2 * np.pi * 6 * times), gain).astype(np.float32)
+    (found,) = (each for each in heard(sound, "violin,clarinet,cello").notes if each.pitch == 81)
+    assert found.offset - found.onset > 2.5

@@ -5,7 +5,8 @@ import pytest
 from scipy import signal
 
 import hearout
-from hearout.integrator.singing import is_one_note
+from hearout.basics.notes import Candidates
+from hearout.integrator.singing import is_one_note, with_drift
 from scenarios.rendering import RATE, note, render
 
 
@@ -38,6 +39,14 @@ def test_a_scoop_is_part_of_its_note():
     notes = hearout.analyse(sound, "voice", rate=RATE, settings=hearout.Settings(stems=False, tuning=440)).notes
     assert [each.pitch for each in notes] == [57, 60, 64]
     assert [each.onset for each in notes] == pytest.approx([0.25, 1.5, 2.75], abs=0.05)
+
+
+def test_a_note_runs_on_through_its_drift_but_not_past_the_next():
+    onset, offset, pitch = np.array([(0, 1, 60), (0.9, 2, 61), (1.9, 3.5, 60), (3, 4, 64), (4, 5, 67), (4.5, 6, 65)]).T
+    blank = np.zeros(len(onset))
+    notes = Candidates(np.arange(len(onset)), onset, offset, pitch, *[blank] * 7).but(presence=blank + 0.3)
+    sung = np.array([0, 3])
+    assert with_drift(notes, sung, ~np.isin(notes.number, sung), offset).tolist() == [3, 4]
 
 
 def test_a_consonant_goes_to_the_singer_and_not_to_the_piano(tmp_path):

@@ -36,6 +36,7 @@ PEDAL = 0.6
 KNOCKING = 0.7  # of the pianos and guitars
 GLIDE = 0.25  # of the slurs of a player who can slide
 SWELL = 0.25  # of detached notes
+FROM_NOTHING = 0.2  # of the other long ones, which fade in and have no attack
 LATE_IN_SAMPLE = 0.2  # of detached notes, which then lack the sample's attack
 
 _TAPS = np.arange(-3, 5)[None, :] - np.linspace(0, 1, 513)[:, None]
@@ -259,6 +260,8 @@ def entry_of(random: Random, manner: Manner, slur: Slur | None, since: Floats, l
     gain = rise(since / min(manner.attack * random.uniform(0.5, 1.6), length * 0.6)) ** 0.7
     if random.random() < SWELL:
         gain *= 1 - random.uniform(0.3, 0.75) * (1 - rise(since / random.uniform(0.1, 0.5)))
+    elif length > LONG_NOTE and random.random() < FROM_NOTHING:
+        gain *= rise(since / min(random.uniform(0.25, 1.0), length * 0.7))
     return scoop, gain
 
 
