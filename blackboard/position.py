@@ -6,14 +6,15 @@ alike or the players move about.
 """
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from hearout.basics.units import Floats, Indices
 
 ROUNDS = 3  # of placing the players and sharing out the notes again, which unmixes two lines that were confused
 KEPT_ODDS = 2.0  # nats for the player that the first lines chose, in that sharing
 LEAST_VARIANCE = 0.02  # of a balance of weight 1, under which channels are as good as identical
-MOST_TRUST = 1.2
+TRUSTS = np.linspace(0, 1.2, 13)  # that a cue may get
+SWEEPS = 2  # over the cues, each being tried with the other fixed
 DISTRUST = 4.0  # nats against a trust of 1, which a handful of notes cannot overcome
 
 # Two players of one instrument.
@@ -42,7 +43,11 @@ def trust_in(cues: Floats, chosen: Floats) -> Floats:
         log_chances = special.log_softmax(cues @ trust + usual, axis=1)
         return float(DISTRUST * trust.sum() - (chosen * log_chances).sum())
 
-    return np.asarray(optimize.minimize(surprise, np.zeros(2), bounds=[(0, MOST_TRUST)] * 2).x)
+    trust = np.zeros(cues.shape[2])
+    for cue in np.tile(np.arange(len(trust)), SWEEPS):
+        trials = np.where(np.arange(len(trust)) == cue, TRUSTS[:, None], trust)
+        trust = min(trials, key=surprise)
+    return trust
 
 
 def seated_apart(place: Floats, chosen: Floats, pair: Indices) -> Floats:

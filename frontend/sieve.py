@@ -10,7 +10,6 @@ The numbers were tuned on scenarios/music_conditions.py.
 from functools import cache
 
 import numpy as np
-from scipy import optimize
 
 from hearout.basics.units import LOWEST_PITCH, PITCHES, Floats, Indices, hertz, pitch_of
 from hearout.frontend.outlines import Outlines
@@ -73,6 +72,8 @@ def series() -> Floats:
 
 def notes_of_attack(onset: float, members: Outlines, tuning: float) -> list[tuple[float, float, float]]:
     """Return the onset, offset and fundamental of each note among strands that start together."""
+    from scipy import optimize  # slow to import, and most runs never come here
+
     semitone = np.round(pitch_of(members.frequency, tuning)).astype(int)
     strength = members.amplitude * np.minimum((members.offset - members.onset) / FULL_LENGTH, 1)
     heard = np.zeros(len(SEMITONES))

@@ -17,12 +17,13 @@ from hearout.integrator import chords, links
 from hearout.integrator.knowledge import decision_weights
 from hearout.integrator.propagation import Links, propagate
 from hearout.integrator.scopes import Sounded
-from hearout.integrator.sources import SOURCES, Situation
+from hearout.integrator.sources import RANKING, SOURCES, Situation
 
 Weights = dict[str, float]  # by the name of a source or a kind of link
 
 CERTAIN = 30.0  # nats for the blackboard's choice, when there is nothing to weigh it against
 _IMPOSSIBLE = -1e3  # stands in for minus infinity, which would make NaN of sums and differences
+_LEAST_BEST = -50.0  # keeps a note that nobody can play impossible for everybody
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,10 @@ def sounded(lines: Lines) -> Sounded:
 def note_hypotheses(now: Situation, weights: Weights, settings: Settings) -> Floats:
     """Note hypothesis creator: return log evidence (notes, states). An agent that stays silent cannot have a note."""
     odds = np.where(np.isfinite(now.lines.evidence["timbre"]), 0, _IMPOSSIBLE)
-    for stage, sources in SOURCES.items():
-        if settings.uses(stage):
-            odds += sum(weights[source.__name__] * source(now) for source in sources)
+    used = [source for stage, sources in SOURCES.items() if settings.uses(stage) for source in sources]
+    odds += sum(weights[source.__name__] * source(now) for source in used if source in RANKING)
+    odds -= np.maximum(odds.max(axis=1, keepdims=True), _LEAST_BEST)
+    odds += sum(weights[source.__name__] * source(now) for source in used if source not in RANKING)
     return np.pad(odds, ((0, 0), (1, 0)))
 
 

@@ -25,6 +25,7 @@ USUAL_COMPONENT_ODDS = 0.2  # a note should show some of its own partials
 MEMORY_LIMIT = 4.0  # nats: now and then a note's components are quite another's
 SOFTEST = 1e-3  # the level that stands for silence
 CLEARLY_DOUBLED = 0.3  # the promoter seldom gives more to a second player, since it hears one so faintly
+LONGEST_COUNTED = 2.0  # seconds of a note
 LEAST_NEED = 0.02  # of a note's power; less than this is as good as none
 
 
@@ -95,6 +96,12 @@ def chordal(now: Situation) -> Floats:
 def presence(now: Situation) -> Floats:
     """Give the promoter's log odds."""
     return presence_log_odds(now.notes)[:, None]
+
+
+def lasting(now: Situation) -> Floats:
+    """Be for a likely entry by its length: a long note clashes with many short ones, and must not lose by that."""
+    seconds = np.minimum(now.notes.offset - now.notes.onset, LONGEST_COUNTED)
+    return (now.notes.presence**2 * seconds * ~now.restarts)[:, None]
 
 
 def second_player(now: Situation) -> Floats:
@@ -203,7 +210,7 @@ def harmonic_series(now: Situation) -> Floats:
 # By the stage of `Settings.without` that silences them.
 SOURCES: dict[str, tuple[Source, ...]] = {
     "network": (
-        *(any_note, chordal, presence, second_player, timbre, chosen, kept, line, softness),
+        *(any_note, chordal, presence, lasting, second_player, timbre, chosen, kept, line, softness),
         *(restart, held_on, joining_in, on_beat),
     ),
     "position": (position,),
@@ -211,3 +218,6 @@ SOURCES: dict[str, tuple[Source, ...]] = {
     "tone_memory": (memory, own_partials, hidden),
     "harmonic_grouping": (harmonic_series,),
 }
+
+# These only rank the players. That they disagree on who has a note says nothing against its being there.
+RANKING: tuple[Source, ...] = (timbre, position, activity, memory)

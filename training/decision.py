@@ -1,7 +1,7 @@
 """Fit the weights of the one decision, on players who are new to the networks: `python -m training.decision`.
 
 The true states are made as likely as they can be under the network's beliefs. A source's slope is its own log odds;
-a link's is taken by a finite difference. Each round makes a step that is held short.
+that of a link, or of a source that only ranks the players, is taken by a finite difference. Each round makes a step that is held short.
 """
 
 import json
@@ -20,7 +20,7 @@ from hearout.buses.messages import NO_NOTE, Lines
 from hearout.frontend.networks import fingerprint
 from hearout.integrator.knowledge import DECISION, decision_weights
 from hearout.integrator.network import Weights, integrate
-from hearout.integrator.sources import SOURCES, Situation
+from hearout.integrator.sources import RANKING, SOURCES, Situation
 from training.hearing import is_known, onset_misses
 from training.mixtures import Clip, read_clips
 from training.paths import SIZES, WORK, write_whole
@@ -38,7 +38,7 @@ FITTED_SHARE = 0.5
 HAND_SET = {
     **{"any_note": -1.0, "presence": 0.8, "timbre": 0.8, "position": 1.0, "activity": 1.0, "chosen": 1.0, "line": 0.25},
     **{"softness": 0.7, "restart": 0.8, "on_beat": 0.8, "memory": 0.3, "own_partials": 1.0, "hidden": 0.7},
-    **{"held_on": 3.0, "joining_in": 1.0},
+    **{"lasting": 3.0, "held_on": 3.0, "joining_in": 1.0},
     **{"bond": 0.4, "one_note": 3.0, "double_stop": 1.5, "repeat": 0.5, "chord": 0.2},
 }
 SETTINGS = hearout.Settings(stems=False, without=("sifting",))
@@ -106,13 +106,15 @@ def linearised(trial: Trial, weights: Weights, states: int) -> tuple[Floats, Flo
     """
     here = log_beliefs(trial, weights)
     now = Situation(trial.lines, trial.beats)
-    sources = {source.__name__: source for of_stage in SOURCES.values() for source in of_stage}
+    sources = {source.__name__: source for of_stage in SOURCES.values() for source in of_stage if source not in RANKING}
     slopes = np.zeros((len(here), states, len(weights)), np.float32)
     for column, name in enumerate(weights):
+        if name in NOT_FITTED:
+            continue
         if name not in sources:
             nudged = log_beliefs(trial, weights | {name: weights[name] + NUDGE})
             slopes[:, : here.shape[1], column] = (nudged - here) / NUDGE
-        elif name not in NOT_FITTED:
+        else:
             slopes[:, 1 : here.shape[1], column] = sources[name](now)
     odds = np.pad(here, ((0, 0), (0, states - here.shape[1])), constant_values=-np.inf)
     true = np.arange(len(here)), trial.truth
