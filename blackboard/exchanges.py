@@ -10,15 +10,16 @@ from itertools import combinations
 
 import numpy as np
 
-from hearout.basics.notes import Candidates
+from hearout.basics.notes import Candidates, Player
 from hearout.basics.units import Floats, Indices, Mask
-from hearout.blackboard.players import overlap, recency
+from hearout.blackboard.players import CLEARLY_APART, overlap, recency
 from hearout.buses.messages import Lines
 
 CUT_COST = 2.0  # of each place where an exchange begins or ends
 LEAP_COST = 0.3  # for each semitone between two notes of a line
 CLASH_COST = 6.0  # for a note that is held through its line's next
 LEAST_GAIN = 4.0  # that is worth an exchange
+USUAL_ORDER = 0.4  # for each note, that a flute lies over an oboe: too little to count where timbre tells them apart
 MOST_EXCHANGES = 4  # of a pair of players each
 _IMPOSSIBLE = -50.0  # for a note that its new player cannot have
 
@@ -72,11 +73,21 @@ def best_stretches(gains: Floats, costs: Floats) -> tuple[float, Mask]:
     return max(if_left, if_exchanged), chosen
 
 
+def order_odds(pitch: Indices, on_first: Mask, first: Player, second: Player) -> Floats:
+    """Return each note's log odds for the second player, by which of the two usually plays higher."""
+    if on_first.all() or not on_first.any():
+        return np.zeros(len(pitch))
+    between = (np.median(pitch[on_first]) + np.median(pitch[~on_first])) / 2
+    is_higher = np.tanh((pitch - between) / CLEARLY_APART)
+    return USUAL_ORDER * np.tanh((second.centre - first.centre) / CLEARLY_APART) * is_higher
+
+
 def best_exchange(lines: Lines, odds: Floats, first: int, second: int) -> tuple[float, Indices]:
     """Return what two players gain by their best exchange, and the rows of its notes."""
     rows = np.flatnonzero((lines.player == first) | (lines.player == second))
     on_first = lines.player[rows] == first
-    for_second = odds[rows, second] - odds[rows, first]
+    by_order = order_odds(lines.heard.candidates.pitch[rows], on_first, lines.players[first], lines.players[second])
+    for_second = odds[rows, second] - odds[rows, first] + by_order
     gains = np.where(on_first, for_second, -for_second)
     gain, chosen = best_stretches(gains, cut_costs(lines.heard.candidates, rows, on_first))
     return gain, rows[chosen]

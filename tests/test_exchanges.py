@@ -33,6 +33,12 @@ def test_weak_evidence_on_every_note_exchanges_the_whole_lines():
     assert lines.support.argmax(axis=1).tolist() == UPPER.tolist()
 
 
+def test_where_timbre_says_nothing_the_higher_instrument_gets_the_upper_line():
+    players = Player("oboe", centre=75), Player("flute", centre=79)
+    assert exchanged(duet(np.zeros(len(UPPER)), players)).player.tolist() == UPPER.tolist()
+    assert exchanged(duet(np.where(UPPER, -0.6, 0.6), players)).player.tolist() == (~UPPER).tolist()
+
+
 def test_one_phrase_is_exchanged_from_the_rest_before_it():
     should_be_second = UPPER == SECOND_PHRASE
     assert exchanged(duet(np.where(should_be_second, 0.3, -0.3))).player.tolist() == should_be_second.tolist()

@@ -7,9 +7,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hearout.basics.notes import Candidates, Player
+from hearout.basics.settings import Settings
+from hearout.buses.messages import Heard, Lines
 from hearout.integrator import chords
+from hearout.integrator.knowledge import decision_weights
+from hearout.integrator.network import note_hypotheses
 from hearout.integrator.propagation import Links, propagate
 from hearout.integrator.scopes import Sounded, scopes_of
+from hearout.integrator.sources import Situation
 
 
 def enumerated(evidence, edges):
@@ -89,3 +95,17 @@ def test_the_counted_statistics_know_a_cadence():
 def test_the_main_run_has_beats_and_chords(scene):
     assert [beat.time for beat in scene.beats][:8] == pytest.approx(0.3 + 0.6 * np.arange(8), abs=0.05)
     assert scene.chords[0].chord == scene.chords[-1].chord == "C:maj"
+
+
+def test_sources_that_disagree_on_the_player_do_not_count_against_the_note():
+    blank = np.zeros(1)
+    notes = Candidates(np.arange(1), blank, blank + 0.3, np.array([60]), *[blank] * 7).but(presence=blank + 0.9)
+    settings = Settings(without=("tone_memory", "harmonic_grouping"))
+
+    def best_odds(position):
+        evidence = {"timbre": np.array([[0.0, -5.0]]), "position": np.array([position])}
+        players = Player("violin"), Player("viola")
+        lines = Lines(Heard(notes, None), players, evidence, blank, np.zeros(1, int), np.zeros((1, 2)))
+        return note_hypotheses(Situation(lines, np.zeros(0)), decision_weights(), settings)[0, 1:].max()
+
+    assert best_odds([-5.0, 0.0]) == pytest.approx(best_odds([0.0, -5.0]))

@@ -1,7 +1,8 @@
 """Fit the weights of the one decision, on players who are new to the networks: `python -m training.decision`.
 
 The true states are made as likely as they can be under the network's beliefs. A source's slope is its own log odds;
-that of a link, or of a source that only ranks the players, is taken by a finite difference. Each round makes a step that is held short.
+that of a link, or of a source that only ranks the players, is taken by a finite difference.
+Each round makes a step that is held short.
 """
 
 import json

@@ -34,7 +34,7 @@ BEAT = (0.36, 1.05)  # the range of a quarter note, in seconds
 SHORTEST_WRITTEN = 0.05  # seconds
 REACH = {False: 4, True: 2.5}  # semitones beyond a voice's samples: a library's, and a real player's
 PEAK = 0.9
-WITH_STEMS = ("all", "songs", "validate")  # the sets whose clips keep them
+WITH_STEMS = ("all", "validate")  # the sets whose clips keep them
 
 # Chances
 AS_PLAYED = 0.45  # that a clip is made round real phrases

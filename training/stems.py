@@ -174,7 +174,7 @@ def error(model: nn.Module, item: Example, first: int) -> Tensor:
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    options = training_options(__doc__, "stems", 1500, ["all", "songs"]).parse_args()
+    options = training_options(__doc__, "stems", 500, ["all"]).parse_args()
     torch.manual_seed(0)
     examples = [item for use in options.sets for item in examples_of(use, SIZES.of(CLIPS))]
     left_out = examples_of("validate", SIZES.of(CHECKS))

@@ -185,7 +185,7 @@ def centre_on(model: Network, examples: list[Example]) -> None:
 
 def main() -> None:
     """Train, and write the weights and the centres to the work folder at each report."""
-    parser = training_options(__doc__, "timbre", 4000, ["heard"])
+    parser = training_options(__doc__, "timbre", 4000, ["heard", "songs"])
     parser.add_argument("--rate", type=float, default=0.012)
     options = parser.parse_args()
     torch.manual_seed(0)
