@@ -57,6 +57,13 @@ class Recording:
         """Return (samples, channels) as they came."""
         return _read(self.folder / _INPUT, first, stop, self.channels)
 
+    def take_out(self, first: int, sound: Floats) -> None:
+        """Subtract (samples, channels) from its `samples`, starting at `first`. Its `mono` stays as it was."""
+        left = self.samples(first, first + len(sound)) - sound
+        with (self.folder / _INPUT).open("r+b") as file:
+            file.seek(first * self.channels * left.itemsize)
+            file.write(left.data)
+
     def discard(self) -> None:
         """Delete its files."""
         for name in (_MONO, _INPUT):

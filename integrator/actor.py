@@ -10,7 +10,7 @@ from hearout.basics.settings import Settings
 from hearout.buses import events, messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
 from hearout.integrator.decision import decide
-from hearout.integrator.drumming import doubting_disturbed, with_drums, with_struck_reasons
+from hearout.integrator.drumming import with_drums, with_struck_reasons
 from hearout.integrator.ensemble import rank_ensembles
 from hearout.integrator.network import integrate, sounded
 from hearout.integrator.rhythm import USUAL_METER, find_beats
@@ -142,7 +142,6 @@ class Integrator(Actor):
 
     def transcribe(self, lines: messages.Lines) -> None:
         """Find the beats, weigh all the evidence, and hand the labelled notes to the conductor."""
-        lines = doubting_disturbed(lines, self.strokes)
         played = Played(**vars(sounded(lines)), level=lines.heard.candidates.level[lines.kept])
         beats, meter = find_beats(with_drums(played, self.strokes), self.settings)
         beliefs = integrate(lines, np.array([beat.time for beat in beats]), self.settings)

@@ -9,35 +9,15 @@ from hearout.basics.notes import Note
 from hearout.basics.percussion import CRASH, CYMBALS, KICKS
 from hearout.basics.units import Floats, Indices
 from hearout.buses.events import Labelled
-from hearout.buses.messages import Lines, Transcription
-from hearout.integrator.endings import LEAST_PRESENCE_TO_PROLONG
+from hearout.buses.messages import Transcription
 from hearout.integrator.scopes import Played
-from hearout.integrator.sources import restart_pairs
 
 TOGETHER = 0.05  # seconds between onsets
 OCTAVE = 12  # semitones by which a kick lies under the pitch that it borrows, and the other drums over it
 LONGEST_ACCENT = 1.0  # seconds for which a drum counts as sounding, if no other follows
 USUAL_BASS = 43  # the pitch that a drum borrows where nobody else has played
 USUAL_LEVEL = 0.5  # the amplitude of a drum at velocity 100
-FADED = 0.85  # of a struck note's level, under which a new start may be only its ringing on
-DISTURBED_PRESENCE = LEAST_PRESENCE_TO_PROLONG + 0.01  # the most that such a start keeps at a stroke
 NO_EVIDENCE = -99.0  # nats, as the integrator shows for a player who cannot have played a note
-
-
-def doubting_disturbed(lines: Lines, strokes: Sequence[Note]) -> Lines:
-    """Doubt a soft new start of a ringing string at a stroke: taking the drum out breaks the string's steady phase."""
-    if not strokes or lines.given:
-        return lines
-    notes = lines.heard.candidates
-    old, new = restart_pairs(lines)
-    rings = np.array([player.chordal for player in lines.players])[lines.player[old]]
-    rows = new[rings & (notes.level[new] < FADED * notes.level[old])]
-    times = np.sort([stroke.onset for stroke in strokes])
-    first, stop = np.searchsorted(times, [notes.onset[rows] - TOGETHER, notes.onset[rows] + TOGETHER])
-    disturbed = rows[first < stop]
-    presence = notes.presence.copy()
-    presence[disturbed] = np.minimum(presence[disturbed], DISTURBED_PRESENCE)
-    return lines.but(heard=lines.heard.but(candidates=notes.but(presence=presence)))
 
 
 def borrowed_pitches(played: Played, onsets: Floats) -> Indices:

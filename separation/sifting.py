@@ -27,6 +27,8 @@ from hearout.separation.transform import OVERLAP, SPILL, analysed, synthesised
 
 BLOCK = 1024  # columns that are judged at a time
 LEAST_LEVEL = 0.25  # of the whole recording's: what the masks leave behind must not be made as loud as music
+# Of the percussion's amplitude, that the promoter still hears. It knows drums, but not the holes that masks leave.
+STILL_HEARD = 0.7
 _PERCUSSION = "percussion.raw"
 
 
@@ -106,7 +108,7 @@ class Remover:
         return sounds
 
     def music_blocks(self, folder: Path) -> Iterator[Floats]:
-        """Yield what is left, and meanwhile write the percussion into `folder`."""
+        """Yield what is left to listen to, and meanwhile write the percussion into `folder`."""
         step = round(BLOCK * COLUMN * self.recording.rate)
         with (folder / _PERCUSSION).open("wb") as file:
             for first in range(0, self.recording.length, step):
@@ -114,7 +116,7 @@ class Remover:
                 percussion, spoken = self.taken(first, stop)
                 if self.percussion:
                     file.write(percussion.data)
-                yield self.recording.samples(first, stop) - percussion - spoken
+                yield self.recording.samples(first, stop) - (1 - STILL_HEARD) * percussion - spoken
 
 
 def between_rows(values: Floats, rows: Floats) -> Floats:
@@ -143,6 +145,14 @@ def survey(recording: Recording) -> tuple[Floats, tuple[Stroke, ...]]:
     return np.concatenate(sounds), tuple(stroke for stroke in found if stroke.time < recording.duration - COLUMN)
 
 
+def take_out_all_percussion(sifted: Sifted) -> None:
+    """Take what is `STILL_HEARD` out of the samples that the stems are made from."""
+    music = sifted.music
+    step = round(BLOCK * COLUMN * music.rate)
+    for first in range(0, music.length, step):
+        music.take_out(first, STILL_HEARD * sifted.percussion(first, min(first + step, music.length)))
+
+
 def sift(recording: Recording, settings: Settings, *, percussion_named: bool) -> Sifted:
     """Find the unpitched sound and take it out. Percussion that is named goes even if unheard, or if sifting is off."""
     if not settings.uses("sifting") and not percussion_named:
@@ -161,7 +171,10 @@ def sift(recording: Recording, settings: Settings, *, percussion_named: bool) ->
     stream = Stream("music", recording.rate, recording.channels, remover.music_blocks(folder))
     music = prepare(stream, folder, Settings(tuning=settings.tuning))
     music = replace(music, level=max(music.level, LEAST_LEVEL * recording.level))
-    return Sifted(recording, music, kit, found, stretches)
+    sifted = Sifted(recording, music, kit, found, stretches)
+    if found:
+        take_out_all_percussion(sifted)
+    return sifted
 
 
 def with_sifted(
