@@ -40,7 +40,7 @@ REAL_EVIDENCE = 1.8  # times that of a short, hard clip
 REAL_TAIL = 0.95  # in place of the fitted `tail`, since the clips' notes are taught to end where the player stops
 # Added to the timbre's log likelihood. With next to no real violas to learn from, the timbre network has taken lowered
 # violins for them, and hears a viola in any dark or distant string.
-REAL_LEANINGS = {"viola": -1.0}
+REAL_LEANINGS = {"viola": -1.5}
 
 LARGEST = len(MELODY_PLAYERS) - 1  # players
 KEPT = 8  # line-ups of each size that are grown further

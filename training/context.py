@@ -73,7 +73,9 @@ def summary(outputs: list[Tensor], examples: list[Example], centres: Tensor) -> 
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    options = training_options(__doc__, "context", 1200, ["unheard"]).parse_args()
+    parser = training_options(__doc__, "context", 1200, ["unheard"])
+    parser.add_argument("--presence-only", action="store_true", help="leave the lines as they are in --start")
+    options = parser.parse_args()
     torch.manual_seed(0)
     examples = [example(*heard) for use in options.sets for heard in heard_in(use)]
     left_out = [example(*heard) for heard in heard_in("validate")]
@@ -81,6 +83,9 @@ def main() -> None:
     model = Network()
     if options.start:
         load_weights(model, options.start)
+    if options.presence_only:
+        model.requires_grad_(False)
+        model.head.requires_grad_(True)
 
     def loss_of_batch(random: np.random.Generator) -> Tensor:
         total = torch.zeros(())

@@ -17,9 +17,9 @@ from torch.nn import functional
 from hearout.agents.timbre_model import INSTRUMENT_AXES
 from hearout.basics.units import Floats, Indices, Mask, hertz, pitch_of
 from hearout.frontend import timbre_features as layout
-from hearout.frontend.note_finding import find_notes
+from hearout.frontend.spectra import spectra_of
 from training.fit import Schedule, fit, quick_arithmetic, training_options
-from training.hearing import NOBODY, players_of, view_and_evidence
+from training.hearing import UNISON, at_level_1
 from training.instruments import BUILT_IN, TESSITURA
 from training.mixtures import SECONDS, Clip, derived
 from training.paths import WORK
@@ -30,6 +30,10 @@ STORED = 40  # features are kept as signed bytes: this many steps to the unit
 MOST_OF_A_PLAYER = 18  # notes of a clip that are kept, on average
 CLIPS, NOTES = 24, 10  # of a batch, and of each of its clips
 LENGTHS = (0, 12, 16, 22, 28, layout.COLUMNS)  # notes are run in groups, so as to do no work on the padding
+
+# How the promoter errs
+MISSED = 0.05
+ONSET_ERROR, OFFSET_ERROR = 0.014, 0.04  # seconds
 
 PARTIAL_SPREAD = 1.0  # dB
 TILT_SPREAD = 1.6  # dB an octave
@@ -53,16 +57,21 @@ class Example(NamedTuple):
 
 
 def example(random: np.random.Generator, clip: Clip) -> tuple[np.ndarray, ...]:
-    """Describe a clip's notes as the promoter finds them, but for unisons, whose timbre is neither player's."""
-    view, evidence = view_and_evidence(clip)
-    found = find_notes(evidence, 0, evidence.shape[1])
-    player = players_of(found, clip)
-    whole = (found.onset > layout.BEFORE) & (found.onset < SECONDS - 0.3)
-    its_notes = (player[:, None] == player).sum(axis=1)
-    wanted = whole & (player != NOBODY) & (random.random(len(found)) < MOST_OF_A_PLAYER / its_notes)
-    features = layout.timbre_features(
-        view.spectra, found.onset, found.offset, hertz(found.pitch), found.presence, wanted
-    )
+    """Describe a clip's notes as the promoter might have found them: a little off, a few missed, unisons as one."""
+    rows = np.vstack([clip.notes, clip.doubts]).astype(float)
+    certain = np.arange(len(rows)) < len(clip.notes)
+    twin = (np.abs(rows[:, None, 0] - rows[:, 0]) < UNISON) & (rows[:, None, 2] == rows[:, 2])
+    found = ~np.tril(twin, -1).any(axis=1) & (random.random(len(rows)) > MISSED)
+    onset, offset, pitch, player = rows[found].T
+    player = player.astype(int)
+    onset = onset + random.normal(0, ONSET_ERROR, len(onset))
+    offset = np.maximum(onset + 0.05, offset + random.normal(0, OFFSET_ERROR, len(onset)))
+    strength = random.uniform(0.6, 1, len(onset)) * np.where(certain[found], 1, 0.5)
+    whole = (onset > layout.BEFORE) & (onset < SECONDS - 0.3)
+    sampled = random.random(len(onset)) < MOST_OF_A_PLAYER / np.bincount(player, minlength=1)[player]
+    wanted = whole & sampled & certain[found] & (twin.sum(axis=1)[found] == 1)
+    spectra = spectra_of(at_level_1(clip)).magnitudes
+    features = layout.timbre_features(spectra, onset, offset, hertz(pitch), strength, wanted)
     player = player[wanted]
     instrument = np.array([NAMES.index(name) for name in clip.instruments])[player]
     return (
@@ -185,7 +194,7 @@ def centre_on(model: Network, examples: list[Example]) -> None:
 
 def main() -> None:
     """Train, and write the weights and the centres to the work folder at each report."""
-    parser = training_options(__doc__, "timbre", 4000, ["heard", "songs"])
+    parser = training_options(__doc__, "timbre", 4000, ["heard"])
     parser.add_argument("--rate", type=float, default=0.012)
     options = parser.parse_args()
     torch.manual_seed(0)
