@@ -8,13 +8,15 @@ space, never places, so it treats a user's instrument as it does a built-in one.
 import numpy as np
 from scipy import special
 
-from hearout.basics.notes import Candidates
+from hearout.basics.notes import Candidates, overlapping_pairs
 from hearout.basics.units import Floats
 from hearout.frontend.networks import run_network
 
 FACTS = ("onset", "offset", "pitch", "presence", "doubled", "level")  # a row of the network's input; then its timbre
 BLOCK = 160  # notes that are judged at once, which bounds the memory
 NEIGHBOURS = 48  # notes on each side of a block that are heard with it
+LONG_NOTES = (0.5, 1.5)  # seconds between which an entry comes to keep all the presence that it has by itself
+SOUNDED_BEFORE = 0.3  # seconds after a note of its pitch, in which a start is no entry
 LEAST_DOUBT = 1e-3  # keeps log odds finite
 SOFTEST = 1e-3  # the level that stands for silence
 
@@ -32,6 +34,14 @@ def context_features(notes: Candidates) -> Floats:
     return np.column_stack([*(facts[name] for name in FACTS), notes.timbre]).astype(np.float32)
 
 
+def least_presence(notes: Candidates) -> Floats:
+    """Return the presence that a long entry keeps. The network doubts a note that has no line."""
+    old, new = overlapping_pairs(notes.onset, notes.offset + SOUNDED_BEFORE)
+    is_entry = np.ones(len(notes), bool)
+    is_entry[new[notes.pitch[old] == notes.pitch[new]]] = False
+    return notes.presence * is_entry * np.interp(notes.offset - notes.onset, LONG_NOTES, (0, 1))
+
+
 def in_context(notes: Candidates, earlier: Candidates) -> Candidates:
     """Return the notes with their presence and timbre as judged among each other and the `earlier` ones."""
     if not len(notes):
@@ -43,4 +53,5 @@ def in_context(notes: Candidates, earlier: Candidates) -> Candidates:
         heard = everything[first - lead : first + BLOCK + NEIGHBOURS]
         judged.append(run_network("context", context_features(heard))[lead : lead + BLOCK])
     outputs = np.concatenate(judged)
-    return notes.but(presence=special.expit(outputs[:, 0].astype(float)), timbre=outputs[:, 1:])
+    presence = np.maximum(special.expit(outputs[:, 0].astype(float)), least_presence(everything)[len(earlier) :])
+    return notes.but(presence=presence, timbre=outputs[:, 1:])
