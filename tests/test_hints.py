@@ -1,5 +1,7 @@
 """Hint files, and how the other notes follow a hint."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,7 @@ from hearout.agents.hooks import Knowledge
 from hearout.agents.timbre_model import INSTRUMENT_AXES
 from hearout.buses.messages import Heard
 from hearout.corrections.evidence import read_evidence
-from hearout.corrections.hints import Hint, read_hints, with_hints
+from hearout.corrections.hints import Hint, _meant, read_hints, with_hints
 from hearout.corrections.opening import open_draft
 from hearout.corrections.record import corrections_in
 from hearout.integrator.hinted import NOBODY, Instrument, Labels, redecide, without_long_runs
@@ -94,3 +96,10 @@ def test_a_hint_at_a_repeated_note_means_the_later_and_contradictions_are_report
         (hinted,) = corrections_in(with_hints(draft, hints)).notes
     assert (hinted.was, hinted.note.part) == (later, "piano")
     assert ["another gives" in str(caught[0].message), "no oboe" in str(caught[1].message)] == [True, True]
+
+
+def test_a_hint_means_the_later_note_and_not_one_that_is_held_through_it():
+    notes = [hearout.Note(0, 4, 60, "viola", "viola"), hearout.Note(1, 1.5, 60, "piano", "piano")]
+    entries = {number: SimpleNamespace(note=note) for number, note in enumerate(notes)}
+    assert _meant(Hint(1.02, 60, "viola"), entries) == [1]
+    assert _meant(Hint(0.5, 60, "piano"), entries) == [0]

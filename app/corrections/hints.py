@@ -17,6 +17,7 @@ from hearout.scores.table import Row, numbered_table, seconds
 
 REACH = 0.06  # seconds before a note's onset or after its offset, at which it still counts as sounding
 AS_NEAR = 0.03  # seconds by which two notes may differ in their distance from a hint, and both be meant
+UNISON = 0.1  # seconds between two onsets, within which the notes start together
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,9 @@ def _meant(hint: Hint, alike: dict[int, Entry]) -> list[int]:
         if entry.note.onset - REACH <= hint.time <= entry.note.offset + REACH
     }
     nearest = [number for number, distance in distances.items() if distance <= min(distances.values()) + AS_NEAR]
-    return sorted(nearest, key=lambda number: (alike[number].note.part != hint.part, alike[number].note.confidence))
+    last_start = max((alike[number].note.onset for number in nearest), default=0.0)
+    newest = [number for number in nearest if alike[number].note.onset > last_start - UNISON]  # not one held through it
+    return sorted(newest, key=lambda number: (alike[number].note.part != hint.part, alike[number].note.confidence))
 
 
 def _leave_out(hint: Hint, reason: str) -> None:
