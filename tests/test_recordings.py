@@ -16,7 +16,7 @@ def test_named_players(data, tmp_path):
     table = scorer().score(tmp_path, [data / "recordings"])
     assert table["all"]["note"] >= 0.925 and table["all"]["frame"] >= 0.88
     assert table["all"]["labelled"] >= max(0.91, table["all"]["note"] - 0.03)
-    assert table["all"]["gain"] >= 13.5 and min(row["gain"] for row in table.values()) >= 8
+    assert table["all"]["gain"] >= 14 and min(row["gain"] for row in table.values()) >= 8
     written = [piece for piece in pieces if (piece.folder / "score.mid").exists()]
     assert np.mean([np.mean(chorales.values_right(piece, scenes[piece])) for piece in written]) >= 0.85
     assert np.mean([np.mean(chorales.chords_right(piece, scenes[piece])) for piece in written]) >= 0.85
@@ -40,7 +40,7 @@ def test_ensembles_in_rooms(data, tmp_path):
     pieces = pieces_in(data / "together")
     scenes = accuracy.run(pieces, tmp_path, NO_STEMS, named=False)
     row = scorer().score(tmp_path, [data / "together"])["all"]
-    assert row["note"] >= 0.89 and row["labelled"] >= 0.83
+    assert row["note"] >= 0.90 and row["labelled"] >= 0.85
     heard = {piece: sorted(p["instrument"] for p in scene.summary["players"]) for piece, scene in scenes.items()}
     assert sum(heard[piece] == sorted(piece.players) for piece in pieces) >= 9
     assert not any({"piano", "guitar"} & (set(heard[piece]) - set(piece.players)) for piece in pieces)
