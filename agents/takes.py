@@ -35,6 +35,7 @@ PEAK_TO_POWER = 1.65  # a partial's whole power over its peak bin's, in a Hann w
 # A solo.
 LONGEST_SOLO = 600  # seconds that are used
 SURE = 0.6  # the presence of a note that is cut out
+TOUCHING = 0.04  # seconds between a note's end and the new start that ended it
 SHORTEST_CUT = 0.15  # seconds
 MOST_OVERLAP = 0.3  # the share of a note that earlier ones may ring into
 CLEAN_SHARE_OF_CUT = 0.5
@@ -71,9 +72,15 @@ def read_sound(path: Path, seconds: float) -> Floats:
 
 
 def notes_in(sound: Floats, least_presence: float) -> Found:
-    """Return the notes that the promoter is so sure of."""
+    """Return the notes that the promoter is so sure of. One that a doubtful new start has cut short runs on through it."""
     everything = notes_in_sound(sound)
-    return everything[everything.presence > least_presence]
+    is_sure = everything.presence > least_presence
+    sure = everything[is_sure]
+    offset = sure.offset.copy()
+    for row in np.flatnonzero(~is_sure):
+        cut_short = (sure.pitch == everything.pitch[row]) & (np.abs(offset - everything.onset[row]) < TOUCHING)
+        offset[cut_short] = everything.offset[row]
+    return sure.but(offset=offset)
 
 
 def harmonic_share(sound: Floats, pitch: int) -> Floats:

@@ -39,7 +39,7 @@ FITTED_SHARE = 0.5
 HAND_SET = {
     **{"any_note": -1.0, "presence": 0.8, "timbre": 0.8, "position": 1.0, "activity": 1.0, "chosen": 1.0, "line": 0.25},
     **{"softness": 0.7, "restart": 0.8, "on_beat": 0.8, "memory": 0.3, "own_partials": 1.0, "hidden": 0.7},
-    **{"lasting": 3.0, "held_on": 5.0, "joining_in": 2.0},
+    **{"lasting": 3.0, "second_player": 0.8, "held_on": 5.0, "joining_in": 2.0},
     **{"bond": 0.4, "one_note": 3.0, "double_stop": 1.5, "repeat": 0.5, "chord": 0.2},
 }
 SETTINGS = hearout.Settings(stems=False, without=("sifting",))
