@@ -72,7 +72,7 @@ def read_sound(path: Path, seconds: float) -> Floats:
 
 
 def notes_in(sound: Floats, least_presence: float) -> Found:
-    """Return the notes that the promoter is so sure of. One that a doubtful new start has cut short runs on through it."""
+    """Return the notes that the promoter is so sure of. Each runs on through a doubtful new start of its pitch."""
     everything = notes_in_sound(sound)
     is_sure = everything.presence > least_presence
     sure = everything[is_sure]
