@@ -83,6 +83,12 @@ def nearest(pitch: float, classes: list[int]) -> int:
     return min(near, key=lambda other: abs(other - pitch))
 
 
+def next_direction(random: Random, direction: int, above_centre: float) -> int:
+    """Go on or turn round; the further a line has strayed that way, in semitones, the likelier it turns."""
+    turns = random.random() < TURNING + HOMING * above_centre * direction
+    return -direction if turns else direction
+
+
 def next_pitch(random: Random, pitch: int, direction: int, scale: list[int], chord: list[int]) -> int:
     """Step along the scale or by a semitone, or leap to a note of the chord."""
     if random.random() > STEPWISE:
@@ -103,8 +109,7 @@ def melody(random: Random, beats: float, scale: list[int], chords: list[list[int
         ornament = random.random() < ORNAMENTED
         choices = ORNAMENTS if ornament else cells
         for place, length in enumerate(choices[random.integers(len(choices))]):
-            if random.random() < TURNING + HOMING * (pitch - centre) * direction:
-                direction = -direction
+            direction = next_direction(random, direction, pitch - centre)
             if ornament:
                 pitch = nearest(pitch + (SCALE_STEP if place % 2 else -SCALE_STEP), scale)
             elif random.random() > repeating:
@@ -150,8 +155,7 @@ def passage_work(random: Random, beats: float) -> Part:
     direction = 1
     part: Part = []
     for time in np.arange(0, beats, step).tolist():
-        if random.random() < TURNING + HOMING * (pitch - centre) * direction:
-            direction = -direction
+        direction = next_direction(random, direction, pitch - centre)
         pitch = next_pitch(random, pitch, direction, scale, chords[int(time)])
         part.append((time, step, pitch))
     bass_step = float(random.choice([0.5, 1, 2, 4]))

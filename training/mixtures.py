@@ -187,11 +187,11 @@ class Studio:
         if self.drilling:
             names, parts = drills.drill(random, beats)
             return names, self.written_takes(random, names, parts, pulse), pulse
-        if not self.validating and not self.singers and random.random() < CROSSED:
-            names, parts = drills.crossed_tunes(random, beats)
-            return names, self.written_takes(random, names, parts, pulse), pulse
         if self.singers:
             return *self.song_takes(random, pulse, beats), pulse
+        if not self.validating and random.random() < CROSSED:
+            names, parts = drills.crossed_tunes(random, beats)
+            return names, self.written_takes(random, names, parts, pulse), pulse
         takes = self.played_takes(random, names) if random.random() < AS_PLAYED else None
         return names, takes or self.written_takes(random, names, compose.compose(random, names, beats), pulse), pulse
 
