@@ -23,7 +23,7 @@ CHECKPOINT_EVERY = 250  # steps
 
 
 class Muon(torch.optim.Optimizer):
-    """Momentum whose step is orthogonalised by Newton-Schulz iteration (Jordan and others, 2024), in float32."""
+    """Momentum whose step is orthogonalised by Newton-Schulz iteration (Jordan and others, 2024)."""
 
     def __init__(self, parameters: list[nn.Parameter], lr: float, decay: float) -> None:
         super().__init__(parameters, {"lr": lr, "decay": decay})
@@ -41,16 +41,23 @@ class Muon(torch.optim.Optimizer):
                 weight.sub_(direction.reshape(weight.shape), alpha=group["lr"] * widening)
 
 
+def has_bfloat16() -> bool:
+    """Say whether the processor computes in bfloat16, which is then over twice as fast."""
+    return torch.cpu._is_avx512_bf16_supported()
+
+
 def orthogonalised(matrix: Tensor) -> Tensor:
     """Return the matrix with its singular values brought near 1."""
     if matrix.shape[0] > matrix.shape[1]:
         return orthogonalised(matrix.T).T
     linear, cubic, quintic = NEWTON_SCHULZ
     matrix = matrix / (matrix.norm() + 1e-9)
+    if has_bfloat16():
+        matrix = matrix.bfloat16()
     for _ in range(ORTHOGONALISING_STEPS):
         gram = matrix @ matrix.T
         matrix = linear * matrix + (cubic * gram + quintic * gram @ gram) @ matrix
-    return matrix
+    return matrix.float()
 
 
 @dataclass(frozen=True)
@@ -65,8 +72,8 @@ class Schedule:
 
 
 def quick_arithmetic() -> torch.autocast:
-    """Return a context that computes in bfloat16 where the processor has it, which is over twice as fast."""
-    return torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported())
+    """Return a context that computes in bfloat16 where the processor has it."""
+    return torch.autocast("cpu", torch.bfloat16, enabled=has_bfloat16())
 
 
 def training_options(description: str | None, name: str, steps: int, sets: list[str]) -> argparse.ArgumentParser:

@@ -15,8 +15,8 @@ from typing import TypeVar
 import numpy as np
 
 from hearout.basics.units import RATE, Floats
-from training import compose, drills, intrusions, perform, revoicing, room, songs
-from training.casting import SETS, Roster
+from training import compose, drills, intrusions, perform, revoicing, room, scoring, songs
+from training.casting import SCORED, SETS, Roster
 from training.ensembles import choose_ensemble
 from training.instruments import KINDS
 from training.paths import SIZES, WORK, write_whole
@@ -31,8 +31,11 @@ SECONDS = 10
 SIZE = SECONDS * RATE
 SHARD = SIZES.of(100, least=12)  # clips
 BEAT = (0.36, 1.05)  # the range of a quarter note, in seconds
+SCORED_BEAT = (0.4, 1.5)  # the same, with slow movements
 SHORTEST_WRITTEN = 0.05  # seconds
 REACH = {False: 4, True: 2.5}  # semitones beyond a voice's samples: a library's, and a real player's
+AUDITIONS = 5  # of real players for a scored part
+LEAST_REACHED = 0.85  # of its notes, that the player must have without folding them by an octave
 PEAK = 0.9
 WITH_STEMS = ("all", "validate")  # the sets whose clips keep them
 
@@ -41,6 +44,7 @@ AS_PLAYED = 0.45  # that a clip is made round real phrases
 FURTHER_PHRASE = 0.75  # times the instrument's share of real players, for each player after the first
 RECUT = 0.6  # times the same, for a written part
 REVOICED = 0.45  # that a song gets a new melody, whose notes are then known exactly
+CHOIR = 0.07  # that a scored clip is for singers alone
 CROSSED = 0.12  # that a clip has an accompanist who strikes the pitches that others hold
 PLUCKED = {"violin": 0.04, "viola": 0.04, "cello": 0.06, "double_bass": 0.25}
 OWN_ROOM = {False: 0.35, True: 0.6}  # for a sampled player: a sustaining one, and a struck one
@@ -83,9 +87,9 @@ def within_reach(notes: perform.Played, voice: Voice) -> perform.Played:
     return [note for note in distinct.values() if low <= note[2] <= high and note[1] - note[0] > SHORTEST_WRITTEN]
 
 
-def pulse_of(random: Random) -> Floats:
+def pulse_of(random: Random, limits: tuple[float, float]) -> Floats:
     """Return the time of each quarter note, with rubato. The first may lie before the clip."""
-    beat = float(np.exp(random.uniform(*np.log(BEAT))))
+    beat = float(np.exp(random.uniform(*np.log(limits))))
     counts = np.arange(SECONDS / beat + 16)
     lengths = beat * np.exp(0.08 * perform.wander(random, counts, 3))
     return random.uniform(-0.8, 0.4) + np.cumsum(lengths) - beat
@@ -100,6 +104,8 @@ class Studio:
     """Makes the clips of one set."""
 
     def __init__(self, use: str) -> None:
+        self.scoring = use in SCORED
+        use = SCORED.get(use, use)
         self.validating = use == "validate"
         self.drilling = use == "drills"
         self.singers = songs.singers() if use == "songs" else []
@@ -109,7 +115,9 @@ class Studio:
         self.speech = load_speech()
 
     def line_up(self, random: Random) -> list[str]:
-        """Draw an ensemble. To validate on, it has two to four players, and all of them can be real."""
+        """Draw an ensemble. To validate on, unless scored, it has two to four players, and all of them can be real."""
+        if self.scoring:
+            return ["voice"] * random.integers(2, 6) if random.random() < CHOIR else choose_ensemble(random)
         while True:
             names = choose_ensemble(random)
             can_be_real = all(names.count(name) <= len(self.roster.real.get(name, ())) for name in names)
@@ -124,13 +132,23 @@ class Studio:
         sound, notes, doubts = play_phrases(random, player, scale, SIZE)
         return Take(sound, notes, player.name, True, doubts)
 
+    def recut_voice(self, random: Random, name: str, notes: perform.Played, taken: list[str]) -> Voice | None:
+        """Return a real player's notes. A scored part needs one who reaches nearly all its pitches."""
+        for _ in range(AUDITIONS if self.scoring else 1):
+            chosen = self.roster.choose_real(random, name, taken)
+            voice = chosen[0].voice(name, chosen[1]) if chosen else None
+            if not self.scoring:
+                return voice
+            if voice and len(set(notes) & set(within_reach(notes, voice))) >= LEAST_REACHED * len(notes):
+                return voice
+        return None
+
     def written_take(self, random: Random, name: str, notes: perform.Played, taken: list[str]) -> Take:
         """Return given notes, played with a real player's re-cut notes or with samples."""
         plucked = not self.validating and random.random() < PLUCKED.get(name, 0)
         recut = self.validating or (not plucked and random.random() < RECUT * self.roster.real_share(name))
-        chosen = self.roster.choose_real(random, name, taken) if recut else None
-        voice = chosen[0].voice(name, chosen[1]) if chosen else None
-        if not voice and self.validating and (take := self.phrase_take(random, name, taken)):
+        voice = self.recut_voice(random, name, notes, taken) if recut else None
+        if not voice and self.validating and not self.scoring and (take := self.phrase_take(random, name, taken)):
             return take
         voice = voice or self.roster.choose_sampled(random, name, plucked=plucked)
         sound, played = perform.perform(random, voice, within_reach(notes, voice), SIZE, plucked=plucked)
@@ -182,13 +200,16 @@ class Studio:
     def performance(self, random: Random) -> tuple[list[str], list[Take], Floats]:
         """Return the players, their takes and the pulse."""
         names = self.line_up(random)
-        pulse = pulse_of(random)
+        pulse = pulse_of(random, SCORED_BEAT if self.scoring else BEAT)
         beats = np.searchsorted(pulse, SECONDS) + 1
         if self.drilling:
             names, parts = drills.drill(random, beats)
             return names, self.written_takes(random, names, parts, pulse), pulse
         if self.singers:
             return *self.song_takes(random, pulse, beats), pulse
+        if self.scoring:
+            parts = scoring.score_for(random, names, beats, left_out=self.validating)
+            return names, self.written_takes(random, names, parts, pulse), pulse
         if not self.validating and random.random() < CROSSED:
             names, parts = drills.crossed_tunes(random, beats)
             return names, self.written_takes(random, names, parts, pulse), pulse

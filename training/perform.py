@@ -25,11 +25,13 @@ SHORTEST_NOTE = 0.05  # seconds
 JOINED = 0.07  # seconds between two notes that follow each other without a rest
 CHORD = 0.04  # seconds within which two notes are one chord
 LONG_NOTE = 0.7  # seconds from which a note is held even in staccato
+PLAIN_ATTACK = 0.006  # seconds
 UNDAMPED = 89  # the piano has no dampers above this pitch
 BARS = ("xylophone", "marimba")  # they have none at all
 
 # Chances
 PURE = 0.5  # samples are rougher than most real players, so this many players get only their spectra
+PLAIN = 0.3  # of the others, who play each sample as it was recorded, with its own attack and waver
 WIDE_VIBRATO = 0.1  # of the players who use vibrato
 OPERATIC = 0.45  # of the singers, who get a wide vibrato even if their notes are real
 PEDAL = 0.6
@@ -87,6 +89,7 @@ class Manner:
     dark: float  # how far soft playing closes the low-pass
     pedal: bool
     pure: bool
+    plain: bool
     softness: float  # dB an octave
 
 
@@ -95,7 +98,8 @@ def choose_manner(random: Random, voice: Voice) -> Manner:
     kind = KINDS[voice.instrument]
     bowed = kind.family == "bowed"
     pure = not voice.natural and random.random() < PURE
-    vibrates = not voice.natural and random.random() < kind.vibrato * (0.9 if pure else 0.35)
+    plain = not voice.natural and not pure and random.random() < PLAIN
+    vibrates = not voice.natural and random.random() < kind.vibrato * (0.9 if pure else 0.35) and not plain
     sung = voice.instrument == "voice"
     wide = random.random() < WIDE_VIBRATO and (bowed or voice.instrument == "saxophone")
     depth = random.uniform(0.4, 0.9) if wide else random.uniform(0.03, 0.26 if bowed else 0.12)
@@ -113,6 +117,7 @@ def choose_manner(random: Random, voice: Voice) -> Manner:
         dark=random.choice([0.0, 0.0, 0.5, 1.0]) * (not voice.natural),
         pedal=voice.instrument in ("piano", "harp", "guitar") and random.random() < PEDAL,
         pure=pure,
+        plain=plain,
         softness=random.uniform(-2, 2 if bowed else 5),
     )
 
@@ -255,6 +260,8 @@ def entry_of(random: Random, manner: Manner, slur: Slur | None, since: Floats, l
     if slur:
         bend = -slur.step * slur.glide * (1 - rise(since / slur.seconds / 1.5))
         return bend, rise(since / slur.seconds / random.uniform(1, 1.8))
+    if manner.plain:
+        return np.zeros(len(since)), rise(since / PLAIN_ATTACK)
     off_pitch = random.normal(-0.08 * manner.scoop**2, 0.2) * manner.scoop
     scoop = off_pitch * np.exp(-since / random.uniform(0.02, 0.08) / manner.scoop)
     gain = rise(since / min(manner.attack * random.uniform(0.5, 1.6), length * 0.6)) ** 0.7
@@ -269,6 +276,8 @@ def sample_for(
     random: Random, voice: Voice, manner: Manner, pitch: int, length: float, *, slurred: bool
 ) -> tuple[Sample, float]:
     """Return the sample that plays a sustained note, and the seconds of it to skip."""
+    if manner.plain and not slurred:
+        return min(voice.samples, key=lambda sample: abs(sample.pitch - pitch - manner.shift)), 0.0
     sample = pick(random, voice, pitch + manner.shift, length)
     if voice.natural:
         needed = (length + 0.1) * 2 ** ((pitch - sample.pitch) / 12)
