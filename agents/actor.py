@@ -46,6 +46,7 @@ class AgentActor(Actor):
         self.kind = kind
         self.tuning = tuning
         self.fits: list[Floats] = []  # for each passage, its notes' log likelihoods
+        self.own_fits: list[Floats] = []  # the same, of each note as it was heard by itself
         self.verdict: messages.Verdict | None = None  # set once it knows that it is in the ensemble
         self.claims: dict[str, Floats] = {}  # by agent
         self.kept: Floats = np.zeros(0)  # (notes,): its own claims, 0 where it has yielded
@@ -76,13 +77,18 @@ class AgentActor(Actor):
 
     def give_opinion(self, timbre: Floats) -> None:
         """Put the notes' log likelihoods, (notes, its players or 1), on the M-Bus."""
-        self.send(M_BUS, messages.Opinion(self.name, self.knowledge.player, timbre, self.knowledge.bank.memory))
+        own_timbre = np.concatenate(self.own_fits)
+        known = self.knowledge
+        self.send(M_BUS, messages.Opinion(self.name, known.player, timbre, own_timbre, known.bank.memory))
 
     def on_promotion(self, message: messages.Promotion) -> None:
         """Judge a passage's notes by the bank's timbre model. After the last passage, give the first opinion."""
         notes = message.candidates
-        fit = timbre_model.log_likelihood(notes.timbre, self.knowledge.bank.timbre) + self.log_plausibility(notes.pitch)
+        centre = self.knowledge.bank.timbre
+        plausibility = self.log_plausibility(notes.pitch)
+        fit = timbre_model.log_likelihood(notes.timbre, centre) + plausibility
         self.fits.append(fit)
+        self.own_fits.append(timbre_model.log_likelihood(notes.own_timbre, centre) + plausibility)
         time = message.index * messages.PASSAGE_SECONDS
         self.report(events.Listening(time, self.name, plausible=int(np.isfinite(fit).sum()), heard=len(notes)))
         if message.last:

@@ -114,10 +114,12 @@ class Candidates(Table):
     presence: Floats  # the chance that it is a note at all
     doubled: Floats  # the chance that two players have it
     level: Floats  # its amplitude, the recording's level being 1
-    timbre: Floats  # (notes, axes): its point in the timbre space
+    timbre: Floats  # (notes, axes): its point in the timbre space, drawn towards those of its line
     harmonics: Complexes  # (notes, partials): one period of it, as heard in its frame
     clear: Mask  # (notes, partials): true where no other note has a partial there
     place: Floats  # (notes, cues) to where it comes from, as `frontend.places` measures them; no cues in mono
+    own_timbre: Floats  # (notes, axes): its point as it was heard by itself
+    cues: Floats  # (notes, cues) to its being a note, from `frontend.note_cues`; none for a score's notes
 
 
 @dataclass(frozen=True, eq=False)

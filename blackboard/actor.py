@@ -9,7 +9,7 @@ from hearout.basics.units import Floats, Indices, hertz, pitch_of
 from hearout.blackboard.exchanges import exchanged
 from hearout.blackboard.experts import Expert, panel
 from hearout.blackboard.features import FeaturedStrands, featured, seeds
-from hearout.blackboard.players import organise
+from hearout.blackboard.players import Opinions, organise
 from hearout.blackboard.primitive import group_round_seeds
 from hearout.blackboard.traits import traits_of
 from hearout.buses import messages
@@ -145,5 +145,8 @@ class Blackboard(Actor):
         if self.given is not None:
             support = np.zeros(timbre.shape)
             return messages.Lines(self.heard, players, {}, memory, self.given, support, given=True)
-        lines = organise(self.heard, players, timbre, activity, memory, self.experts(), self.first_lines)
+        parts = self.ensemble.parts or messages.Parts(timbre, *np.zeros((2, len(timbre))))  # there are no notes
+        lines = organise(
+            self.heard, players, Opinions(parts, timbre, activity), memory, self.experts(), self.first_lines
+        )
         return exchanged(lines) if self.settings.uses("exchanges") else lines

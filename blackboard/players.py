@@ -20,10 +20,12 @@ from hearout.blackboard.emergent import Hypotheses, find_lines
 from hearout.blackboard.experts import Expert, having
 from hearout.blackboard.features import NoteEvents
 from hearout.blackboard.position import position_log_likelihood, seated_apart
-from hearout.buses.messages import Heard, Lines
+from hearout.buses.messages import Heard, Lines, Parts
 
 # A note's own evidence.
-TIMBRE_WEIGHT = 0.8  # under 1, since successive notes of one player repeat each other's errors
+PARTS_WEIGHT = 1.0
+PARTS_FLOOR = 0.001  # the least odds that the network of parts can give a player against its favourite
+TIMBRE_WEIGHT = 0.2  # little, since that network has heard the agents' first opinions, and only their adapting is news
 TIMBRE_FLOOR = 0.003  # the share of notes whose timbre is heard quite wrongly
 ACTIVITY_WEIGHT = 0.5
 ACTIVITY_FLOOR = 0.05  # the least odds that the mediator can give a player against the most active one
@@ -213,17 +215,22 @@ class PlayerRules:
         return scores * self.alike.any(axis=1)
 
 
-def with_unisons(heard: Heard) -> tuple[Heard, Indices]:
-    """Give a note that may be doubled a second row, whose presence is the chance of that.
+class Opinions(NamedTuple):
+    """What the other actors have said of each note."""
 
-    Return also the old row of each new one.
-    """
+    parts: Parts  # the integrator's reading
+    timbre: Floats  # (notes, players): the agents' log likelihoods
+    activity: Floats | None  # (notes, players): their power after the mediator's filters; None before mediation
+
+
+def with_unisons(heard: Heard, parts: Parts) -> Heard:
+    """Give each note its presence among the parts, and one that may be doubled a second row with the chance of that."""
     notes = heard.candidates
-    may_be_doubled = notes.doubled * notes.presence > LEAST_UNISON_CHANCE
+    may_be_doubled = parts.unison * parts.presence > LEAST_UNISON_CHANCE
     rows = np.repeat(np.arange(len(notes)), 1 + may_be_doubled)
     is_second = np.diff(rows, prepend=-1) == 0
-    presence = notes.presence[rows] * np.where(is_second, notes.doubled[rows], 1)
-    return Heard(notes[rows].but(presence=presence), heard.traits[rows]), rows
+    presence = parts.presence[rows] * np.where(is_second, parts.unison[rows], 1)
+    return Heard(notes[rows].but(presence=presence), heard.traits[rows])
 
 
 def relative(log_likelihood: Floats, floor: float) -> Floats:
@@ -234,19 +241,21 @@ def relative(log_likelihood: Floats, floor: float) -> Floats:
     return np.where(possible, np.log(odds + floor), -np.inf)
 
 
-def weighed_evidence(
-    notes: Candidates, timbre: Floats, activity: Floats | None, chosen: Floats | None
-) -> dict[str, Floats]:
+def weighed_evidence(notes: Candidates, said: Opinions, chosen: Floats | None) -> dict[str, Floats]:
     """Return what each source says of each note's player, by the source's name: (notes, players) log odds.
 
     The search for lines adds them up, and the hypothesis network weighs them again.
     """
     trust = 1 - UNISON_DISCOUNT * notes.doubled[:, None]
-    evidence = {"timbre": TIMBRE_WEIGHT * trust * relative(timbre, TIMBRE_FLOOR)}
-    if activity is not None:
-        evidence["mediator"] = ACTIVITY_WEIGHT * trust * relative(np.log(activity + 1e-12), ACTIVITY_FLOOR)
+    evidence = {
+        "parts": PARTS_WEIGHT * relative(said.parts.odds[notes.number], PARTS_FLOOR),
+        "timbre": TIMBRE_WEIGHT * trust * relative(said.timbre[notes.number], TIMBRE_FLOOR),
+    }
+    if said.activity is not None:
+        log_activity = np.log(said.activity[notes.number] + 1e-12)
+        evidence["mediator"] = ACTIVITY_WEIGHT * trust * relative(log_activity, ACTIVITY_FLOOR)
     if chosen is not None and notes.place.size:
-        position = position_log_likelihood(notes.place, chosen, evidence["timbre"])
+        position = position_log_likelihood(notes.place, chosen, evidence["parts"] + evidence["timbre"])
         evidence["position"] = POSITION_WEIGHT * trust * relative(position, POSITION_FLOOR)
     return evidence
 
@@ -283,23 +292,20 @@ def first_choices(lines: Lines) -> Floats:
 def organise(
     heard: Heard,
     players: tuple[Player, ...],
-    timbre: Floats,
-    activity: Floats | None,
+    said: Opinions,
     memory: Floats,
     experts: Sequence[Expert],
     first_lines: Lines | None = None,
 ) -> Lines:
     """Group the notes into the players' lines.
 
-    timbre: (notes, players), the agents' log likelihoods.
-    activity: (notes, players), the agents' power after the mediator's filters; None before mediation.
     memory: the players' tone memories, which are only passed on to the integrator.
     first_lines: those found before mediation, from which the players' positions are learned.
     """
-    heard, rows = with_unisons(heard)
+    heard = with_unisons(heard, said.parts)
     notes = heard.candidates
     chosen = first_choices(first_lines) if first_lines else None
-    evidence = weighed_evidence(notes, timbre[rows], None if activity is None else activity[rows], chosen)
+    evidence = weighed_evidence(notes, said, chosen)
     events = NoteEvents(notes.onset, notes.offset, notes.pitch, heard.traits.track)
     player_vectors = notes.timbre[:, INSTRUMENT_AXES:]
     rules = PlayerRules(events, player_vectors, own_evidence(notes, evidence), players, experts)

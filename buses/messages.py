@@ -6,6 +6,8 @@ Times are seconds from the excerpt's start. `index` counts passages from 0, and 
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from hearout.basics.notes import Beat, Candidates, Chord, Frozen, Note, Player, Table, Traits
 from hearout.basics.percussion import Stroke
 from hearout.basics.units import COLUMN, Complexes, Floats, Indices, Mask
@@ -113,6 +115,7 @@ class Opinion(Frozen):
     agent: str
     player: Player
     timbre: Floats  # (notes, its players or 1), log likelihood
+    own_timbre: Floats  # (notes,): that of each note as it was heard by itself, under the bank's timbre model
     memory: Floats  # (128 pitches, partials): the amplitudes that its tone memory expects
 
 
@@ -155,12 +158,22 @@ class Lines(Frozen):
 
 
 @dataclass(frozen=True, eq=False)
+class Parts(Table):
+    """How the notes read as the parts of an ensemble."""
+
+    odds: Floats  # (notes, players): log odds of each one's instrument; minus infinity where its agent stays silent
+    presence: Floats  # the chance that it is a note at all
+    unison: Floats  # and, if so, that two players start it together
+
+
+@dataclass(frozen=True, eq=False)
 class Ensemble(Frozen):
     """To the blackboard and the conductor: who plays."""
 
     players: tuple[Player, ...]
     runner_up: tuple[str, ...] | None = None  # the instruments of the next best ensemble
     confidence: float | None = None  # the chance that the players are exactly these, if they were not named
+    parts: Parts | None = None  # None if there are no notes, or the user's score has settled them
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,6 +224,17 @@ class Activities(Frozen):
 
 
 @dataclass(frozen=True, eq=False)
+class Slides(Table):
+    """Suspects that are no notes, but a singer's sound all the same: scoops, drift and half-sung syllables."""
+
+    source: Indices  # its row in `heard`
+    part: Indices
+
+
+NO_SLIDES = Slides(*np.zeros((2, 0), int))
+
+
+@dataclass(frozen=True, eq=False)
 class Transcription(Frozen):
     """To the conductor, who passes it to the mediator if stems are wanted: the integrator's final decision."""
 
@@ -223,6 +247,7 @@ class Transcription(Frozen):
     sources: Indices  # each note's row in `heard`
     shares: Floats  # (notes, parts): the belief that each part played it
     heard: Heard
+    slides: Slides = NO_SLIDES
     struck: Struck | None = None  # the unpitched part, which the fields above leave out
 
     @property

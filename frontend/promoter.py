@@ -14,6 +14,7 @@ from hearout.buses.events import Promoted
 from hearout.buses.messages import EMPHASIS, FRAME, MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
 from hearout.frontend.cochlear_strands import cochlear_strands
 from hearout.frontend.context import NEIGHBOURS, in_context
+from hearout.frontend.note_cues import cues_around
 from hearout.frontend.note_finding import FIRM_ONSET, Found, end_of, find_notes
 from hearout.frontend.peaks import Strands
 from hearout.frontend.places import places_of
@@ -193,6 +194,9 @@ class Promoter(Actor):
         is_new = numbers >= self.next_number
 
         candidates, middles, fundamentals = describe(view, notes, numbers, is_new, self.recording.tuning)
+        if self.given is None:
+            in_evidence = found.but(onset=found.onset - evidence.origin, offset=found.offset - evidence.origin)
+            candidates = candidates.but(cues=cues_around(evidence.layers, in_evidence))
         if self.given is None and self.settings.uses("position"):
             candidates = candidates.but(place=places_of(self.recording, candidates))
         promotion = messages.Promotion(index, passage.last, self.judged_in_context(candidates), longer)

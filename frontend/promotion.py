@@ -145,13 +145,17 @@ def describe(
     due = due[np.argsort(due.number)]
     in_view = notes.but(onset=notes.onset - view.start, offset=notes.offset - view.start)
     own_harmonics = due.harmonics * np.where(due.clear, 1, SHARED_LEVEL_TRUST)
+    timbre = timbres_of(view.spectra, in_view, new, tuning)
+    no_cues = np.zeros((len(due), 0), np.float32)
     candidates = Candidates(
         numbers[new],
         **vars(notes[new]),
         level=np.linalg.norm(own_harmonics[:, :LEVEL_PARTIALS], axis=1) / np.sqrt(2),
-        timbre=timbres_of(view.spectra, in_view, new, tuning),
+        timbre=timbre,
         harmonics=due.harmonics,
         clear=due.clear,
-        place=np.zeros((len(due), 0), np.float32),
+        place=no_cues,
+        own_timbre=timbre,
+        cues=no_cues,
     )
     return candidates, middles, fundamentals

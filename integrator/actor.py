@@ -1,11 +1,12 @@
 """The information integrator: chooses the ensemble, then weighs all the evidence into labelled notes."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
 
-from hearout.basics.notes import Note
+from hearout.basics.notes import Candidates, Note, Player
 from hearout.basics.settings import Settings
 from hearout.buses import events, messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
@@ -13,6 +14,7 @@ from hearout.integrator.decision import decide
 from hearout.integrator.drumming import with_drums, with_struck_reasons
 from hearout.integrator.ensemble import rank_ensembles
 from hearout.integrator.network import integrate, sounded
+from hearout.integrator.parts import Contenders, judge_parts
 from hearout.integrator.rhythm import USUAL_METER, find_beats
 from hearout.integrator.scopes import Played
 
@@ -26,14 +28,23 @@ def likeliest_ensemble(
     heard: messages.Heard, opinions: Sequence[messages.Opinion], expected: str | None
 ) -> messages.Ensemble:
     """Return the players who best explain the notes, and the runner-up. There are none if nothing was heard."""
-    timbre = np.hstack([opinion.timbre for opinion in opinions])
-    players = [opinion.player for opinion in opinions]
-    ranked = rank_ensembles(heard.candidates, timbre, players, expected)
+    ranked = rank_ensembles(heard.candidates, Contenders.of(opinions, counts=[0] * len(opinions)), expected)
     if not ranked:
         return messages.Ensemble(players=())
     (chance, best), *others = ranked
     runner_up = tuple(player.instrument for player in others[0][1]) if others else None
     return messages.Ensemble(best, runner_up, round(chance, 2))
+
+
+def parts_for(
+    notes: Candidates, players: Sequence[Player], opinions: dict[str, messages.Opinion]
+) -> messages.Parts | None:
+    """Read the notes as these players' parts; unless there are none, or they come from a score and so have no cues."""
+    if not (players and notes.cues.size):
+        return None
+    counts = Counter(player.instrument for player in players)
+    parts = judge_parts(notes, Contenders.of([opinions[name] for name in counts], list(counts.values())))
+    return parts.but(odds=parts.odds[:, [list(counts).index(player.instrument) for player in players]])
 
 
 def first_verdict(heard: messages.Heard, lines: messages.Lines, settings: Settings) -> messages.Verdict:
@@ -127,7 +138,8 @@ class Integrator(Actor):
         self.report(events.EnsembleChosen(0.0, self.name, names + unpitched, runner_up, self.ensemble.confidence))
         self.send(CONDUCTOR, self.ensemble)
         if names:
-            self.send("blackboard", self.ensemble)
+            parts = parts_for(self.heard.candidates, self.ensemble.players, self.opinions)
+            self.send("blackboard", self.ensemble.but(parts=parts))
         else:
             beats, meter = find_beats(with_drums(NOTHING_PLAYED, self.strokes), self.settings)
             self.conclude(nobody_played(self.heard, self.settings).but(beats=beats, meter=meter), iter(()))

@@ -13,7 +13,7 @@ from hearout.buses.messages import NO_NOTE, Lines, Transcription
 from hearout.integrator.endings import trimmed_offsets
 from hearout.integrator.knowledge import calibration
 from hearout.integrator.network import Beliefs
-from hearout.integrator.singing import joined
+from hearout.integrator.singing import joined, slides_of
 
 MOST_DOUBT = 0.5  # a note is kept if the belief in "no note" is less than this
 SHORTEST_NOTE = 0.03  # seconds
@@ -167,5 +167,6 @@ def decide(
         sources=rows,
         shares=belief_by_part / belief_by_part.sum(axis=1, keepdims=True),
         heard=lines.heard,
+        slides=slides_of(lines, beliefs.notes, kept, order),
     )
     return result, reasons_for(result, lines, beliefs, order)

@@ -20,6 +20,7 @@ from hearout.agents.timbre_model import INSTRUMENT_AXES
 from hearout.basics.notes import Candidates, Player
 from hearout.basics.units import Floats, Indices, Mask
 from hearout.buses.actor import checkpoint
+from hearout.integrator.parts import MOST_ALIKE, Contenders, count_odds
 from hearout.integrator.repertoire import MELODY_PLAYERS, log_prior
 
 LineUp = tuple[int, ...]  # sorted places in the list of instruments that may play
@@ -70,6 +71,7 @@ class Weights:
     player: float  # the cost of each melody player
     chordal_player: float
     like_player: float  # and more, for a further player of one instrument
+    counted: float  # the weight of the log odds that the network of parts gives each instrument's number of players
 
 
 @cache
@@ -86,6 +88,7 @@ class Moments:
     presence: Floats  # 0 where there is no note
     ending: Floats  # 1 for an earlier note at its very end, falling to 0 for one that goes on
     stroke: Floats  # 1 for a note that starts with another and sounds just like it
+    counts: Floats  # (instruments, numbers of players from none): log odds, for the whole recording
 
 
 def sounding_at_moments(notes: Candidates) -> tuple[Floats, Indices]:
@@ -113,8 +116,9 @@ def one_stroke(sounding: Candidates, there: Mask) -> Floats:
     return np.asarray((likeness * together * there * (interval > 0) * (interval <= WIDEST_STOP)).max(axis=1))
 
 
-def moments_of(notes: Candidates, timbre: Floats) -> Moments:
-    """Describe the moments of a recording that has a firm note. `timbre` is (notes, instruments)."""
+def moments_of(notes: Candidates, contenders: Contenders) -> Moments:
+    """Describe the moments of a recording that has a firm note."""
+    timbre = contenders.fit + [REAL_LEANINGS.get(player.instrument, 0.0) for player in contenders.players]
     times, rows = sounding_at_moments(notes)
     there = rows >= 0
     sounding = notes[rows]
@@ -124,6 +128,7 @@ def moments_of(notes: Candidates, timbre: Floats) -> Moments:
         presence=sounding.presence * there,
         ending=earlier * there * np.exp(-((np.maximum(sounding.offset - times, 0) / RINGING) ** 4)),
         stroke=one_stroke(sounding, there),
+        counts=count_odds(notes, contenders),
     )
 
 
@@ -133,6 +138,7 @@ class Judge:
     def __init__(self, moments: Moments, players: Sequence[Player], weights: Weights) -> None:
         """`players` holds one of each instrument that may play."""
         self.weights = weights
+        self.counts = moments.counts
         self.chordal = np.array([player.chordal for player in players])
         possible = np.isfinite(moments.timbre)
         chances = special.softmax(np.where(possible, weights.sharpness * moments.timbre, _IMPOSSIBLE), axis=0)
@@ -178,7 +184,8 @@ class Judge:
         heard = np.log(self.heard[line_ups] / alike + np.exp(weights.log_unheard))
         evidence = np.where(chordal, weights.chordal_heard, weights.heard) * heard
         cost = np.where(chordal, weights.chordal_player, weights.player) + weights.like_player * (1 - 1 / alike)
-        return np.asarray(self.independent * sharing + (evidence - cost).sum(axis=1))
+        counted = weights.counted * self.counts[line_ups, np.minimum(alike, MOST_ALIKE)] / alike
+        return np.asarray(self.independent * sharing + (evidence + counted - cost).sum(axis=1))
 
 
 def search(judge: Judge, players: Sequence[Player], expected: str | None = None) -> dict[LineUp, float]:
@@ -202,15 +209,15 @@ def search(judge: Judge, players: Sequence[Player], expected: str | None = None)
 
 
 def rank_ensembles(
-    notes: Candidates, timbre: Floats, players: Sequence[Player], expected: str | None = None
+    notes: Candidates, contenders: Contenders, expected: str | None = None
 ) -> list[tuple[float, tuple[Player, ...]]]:
-    """Return the line-ups with their chances, best first. `timbre` is (notes, players), for all who may play."""
+    """Return the line-ups with their chances, best first. The `contenders` is of all who may play."""
     if not (notes.presence > LEAST_PRESENCE).any():
         return []
+    players = contenders.players
     fitted = fitted_weights()
     weights = replace(fitted, independent=REAL_EVIDENCE * fitted.independent, tail=REAL_TAIL)
-    leanings = np.array([REAL_LEANINGS.get(player.instrument, 0.0) for player in players])
-    scores = search(Judge(moments_of(notes, timbre + leanings), players, weights), players, expected)
+    scores = search(Judge(moments_of(notes, contenders), players, weights), players, expected)
     ranked = sorted(scores, key=lambda line_up: -scores[line_up])
     chances = special.softmax([scores[line_up] for line_up in ranked]).tolist()
     seated = [sorted((players[i] for i in line_up), key=lambda p: (p.chordal, -p.centre)) for line_up in ranked]

@@ -19,13 +19,14 @@ from hearout.basics.notes import Candidates, Player, Table
 from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, Indices, Mask
 from hearout.blackboard.experts import panel
-from hearout.blackboard.players import TIMBRE_WEIGHT, organise
-from hearout.buses.messages import Heard
+from hearout.blackboard.players import PARTS_WEIGHT, Opinions, organise
+from hearout.buses.messages import Heard, Parts
 from hearout.integrator.network import integrate
 from hearout.integrator.spreading import Move, move_cues, moving_odds
 
 NOBODY = -1
 STAYING_ODDS = 1.4  # for the player that the run chose, so that a note moves only for a reason
+TIMBRE_WEIGHT = 0.8  # of the agents' judgement: under 1, since a player's notes repeat each other's errors
 HINT_NOTES = 2.0  # of the run's own notes, that a fixed one counts as when its agent adapts
 MOVING_WEIGHT = 2.0  # of a note's fitted odds of going with a hint, against the rules of the lines
 LONG_RUN = 4  # notes in a row on one line
@@ -72,14 +73,16 @@ def lines_and_beliefs(heard: Heard, instruments: Sequence[Instrument], odds: Flo
     `odds` is (notes, players), and stands in for all of a note's own evidence; minus infinity rules a player out.
     """
     notes = heard.candidates
-    sure = heard.but(candidates=notes.but(presence=np.ones(len(notes)), doubled=np.zeros(len(notes))))
+    undoubled = heard.but(candidates=notes.but(number=np.arange(len(notes)), doubled=np.zeros(len(notes))))
     players = tuple(each.player for each in instruments)
     memory = np.array([each.memory for each in instruments])
-    lines = organise(sure, players, odds / TIMBRE_WEIGHT, None, memory, panel((), settings.without, music=True))
+    parts = Parts(odds / PARTS_WEIGHT, presence=np.ones(len(notes)), unison=np.zeros(len(notes)))
+    said = Opinions(parts, timbre=np.where(np.isfinite(odds), 0, -np.inf), activity=None)
+    lines = organise(undoubled, players, said, memory, panel((), settings.without, music=True))
     beliefs = integrate(lines, np.zeros(0), settings)
     by_player = beliefs.notes[:, 1:] + 1e-30
     belief = by_player / by_player.sum(axis=1, keepdims=True)
-    evidence = {"hints": lines.evidence["timbre"], "memory": beliefs.memory, "line": lines.support, "belief": belief}
+    evidence = {"hints": lines.evidence["parts"], "memory": beliefs.memory, "line": lines.support, "belief": belief}
     return Redecided(belief.argmax(axis=1), evidence)
 
 

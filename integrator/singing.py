@@ -7,12 +7,13 @@ import numpy as np
 from hearout.basics.expression import is_sung
 from hearout.basics.notes import Candidates
 from hearout.basics.units import Floats, Indices, Mask
-from hearout.buses.messages import NO_NOTE, Lines
+from hearout.buses.messages import NO_NOTE, NO_SLIDES, Lines, Slides
 
 TOUCHING = 0.04  # seconds between two notes of one breath and syllable
 LONGEST_SCOOP = 0.2  # seconds
 SCOOP_SHARE = 0.7  # of the note that it leads into, at most
 LEAST_PRESENCE_TO_DRIFT = 0.1
+LEAST_SINGERS_SHARE = 0.5  # of a rejected suspect's players, for its sound to go to a singer's stem
 DRIFT = 0.65  # semitones between two sung pitches that are one note, though they lie nearest to different keys
 
 
@@ -66,3 +67,18 @@ def joined(lines: Lines, state: Indices, kept: Mask, offset: Floats) -> tuple[Ma
             else:
                 last = row
     return kept, onset, offset
+
+
+def slides_of(lines: Lines, beliefs: Floats, kept: Mask, order: list[int]) -> Slides:
+    """Return the suspects that are not `kept`, but are a singer's if they are anybody's.
+
+    `beliefs` is (notes, states), and `order` holds the player of each part.
+    """
+    sings = np.array([is_sung(lines.players[player].program) for player in order], bool)
+    if lines.given or not sings.any():
+        return NO_SLIDES
+    by_player = beliefs[:, 1:] / (beliefs[:, 1:].sum(axis=1, keepdims=True) + 1e-30)
+    by_singer = by_player[:, order] * sings
+    is_first_row = np.diff(lines.heard.candidates.number, prepend=-1) > 0  # and not a second player's
+    rows = np.flatnonzero(~kept & is_first_row & (by_singer.sum(axis=1) > LEAST_SINGERS_SHARE))
+    return Slides(rows, by_singer[rows].argmax(axis=1))

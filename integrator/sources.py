@@ -94,7 +94,7 @@ def chordal(now: Situation) -> Floats:
 
 
 def presence(now: Situation) -> Floats:
-    """Give the promoter's log odds."""
+    """Give the promoter's log odds, as they stand among the parts."""
     return presence_log_odds(now.notes)[:, None]
 
 
@@ -107,6 +107,11 @@ def lasting(now: Situation) -> Floats:
 def second_player(now: Situation) -> Floats:
     """Give 1 for the row that stands for a second player on a note."""
     return (np.diff(now.notes.number, prepend=-1) == 0)[:, None].astype(float)
+
+
+def parts(now: Situation) -> Floats:
+    """Give whose part the note reads as, among all the others."""
+    return now.told("parts")
 
 
 def timbre(now: Situation) -> Floats:
@@ -210,7 +215,7 @@ def harmonic_series(now: Situation) -> Floats:
 # By the stage of `Settings.without` that silences them.
 SOURCES: dict[str, tuple[Source, ...]] = {
     "network": (
-        *(any_note, chordal, presence, lasting, second_player, timbre, chosen, kept, line, softness),
+        *(any_note, chordal, presence, lasting, second_player, parts, timbre, chosen, kept, line, softness),
         *(restart, held_on, joining_in, on_beat),
     ),
     "position": (position,),
@@ -220,4 +225,4 @@ SOURCES: dict[str, tuple[Source, ...]] = {
 }
 
 # These only rank the players. That they disagree on who has a note says nothing against its being there.
-RANKING: tuple[Source, ...] = (timbre, position, activity, memory)
+RANKING: tuple[Source, ...] = (parts, timbre, position, activity, memory)

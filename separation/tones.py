@@ -64,13 +64,17 @@ def firm_shares(beliefs: Floats) -> Floats:
 def tones_of(
     result: Transcription, memory: dict[str, Floats], activities: dict[str, Activities], tuning: float, *, adapted: bool
 ) -> Tones:
-    """Give each note its agent's waveform: the bank's, with the adapted template in place of its low partials."""
-    notes = result.heard.candidates[result.sources]
-    traits = result.heard.traits[result.sources]
+    """Give each note and slide its agent's waveform: the bank's, with the adapted template for its low partials."""
+    slides = result.slides
+    rows = np.concatenate([result.sources, slides.source])
+    notes = result.heard.candidates[rows]
+    traits = result.heard.traits[rows]
+    parts = [*(result.parts.index(note.part) for note in result.notes), *slides.part.tolist()]
+    players = [result.players[part] for part in parts]
     template = np.zeros((len(notes), STEM_PARTIALS), np.float32)
     decays = np.zeros(len(notes), bool)
     for name, agent in activities.items():
-        own = np.flatnonzero([note.instrument == name for note in result.notes])
+        own = np.flatnonzero([player.instrument == name for player in players])
         template[own] = memory[name][notes.pitch[own], :STEM_PARTIALS]
         decays[own] = agent.decays
         if adapted:
@@ -78,14 +82,14 @@ def tones_of(
             proposed = amplitudes.any(axis=1)
             low = amplitudes[proposed]
             template[own[proposed], : low.shape[1]] = low / np.linalg.norm(low, axis=1, keepdims=True)
-    singers = {part for part, player in zip(result.parts, result.players, strict=True) if is_sung(player.program)}
-    return Tones(
+    tones = Tones(
         onset=notes.onset,
-        offset=np.array([note.offset for note in result.notes]),
+        offset=np.append([note.offset for note in result.notes], notes.offset[len(result.notes) :]),
         frequency=hertz(notes.pitch + traits.tuning, tuning),
         stretch=traits.stretch,
         template=template,
         decays=decays,
-        sung=np.array([note.part in singers for note in result.notes], bool),
-        shares=firm_shares(result.shares),
+        sung=np.array([is_sung(player.program) for player in players], bool),
+        shares=np.vstack([firm_shares(result.shares), np.eye(len(result.parts))[slides.part]]),
     )
+    return tones[np.argsort(tones.onset, kind="stable")]

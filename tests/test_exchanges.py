@@ -21,7 +21,7 @@ def duet(for_second, players=(FLUTE, OBOE)):
     """Return two phrases in sixths, the upper line given to the first player. `for_second` is each note's evidence."""
     onset = np.repeat(np.arange(2 * PAIRS) / 2, 2) + 4 * SECOND_PHRASE
     blank = np.zeros(len(onset))
-    notes = Candidates(np.arange(len(onset)), onset, onset + 0.5, np.where(UPPER, 76, 67), *[blank] * 7)
+    notes = Candidates(np.arange(len(onset)), onset, onset + 0.5, np.where(UPPER, 76, 67), *[blank] * 9)
     evidence = {"timbre": np.column_stack([blank, for_second])}
     support = np.column_stack([UPPER, ~UPPER]).astype(float)
     return Lines(Heard(notes, None), players, evidence, blank, np.where(UPPER, 1, 2), support)

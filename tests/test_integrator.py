@@ -99,7 +99,7 @@ def test_the_main_run_has_beats_and_chords(scene):
 
 def test_sources_that_disagree_on_the_player_do_not_count_against_the_note():
     blank = np.zeros(1)
-    notes = Candidates(np.arange(1), blank, blank + 0.3, np.array([60]), *[blank] * 7).but(presence=blank + 0.9)
+    notes = Candidates(np.arange(1), blank, blank + 0.3, np.array([60]), *[blank] * 9).but(presence=blank + 0.9)
     settings = Settings(without=("tone_memory", "harmonic_grouping"))
 
     def best_odds(position):

@@ -44,7 +44,7 @@ def test_a_scoop_is_part_of_its_note():
 def test_a_note_runs_on_through_its_drift_but_not_past_the_next():
     onset, offset, pitch = np.array([(0, 1, 60), (0.9, 2, 61), (1.9, 3.5, 60), (3, 4, 64), (4, 5, 67), (4.5, 6, 65)]).T
     blank = np.zeros(len(onset))
-    notes = Candidates(np.arange(len(onset)), onset, offset, pitch, *[blank] * 7).but(presence=blank + 0.3)
+    notes = Candidates(np.arange(len(onset)), onset, offset, pitch, *[blank] * 9).but(presence=blank + 0.3)
     sung = np.array([0, 3])
     assert with_drift(notes, sung, ~np.isin(notes.number, sung), offset).tolist() == [3, 4]
 

@@ -67,7 +67,7 @@ def regression(cues: Floats, right: Mask) -> Floats:
 
 def main() -> None:
     """Fit both regressions, and write their weights."""
-    clips = islice(filter(is_chamber_music, read_clips("all")), SIZES.of(CLIPS))
+    clips = islice(filter(is_chamber_music, read_clips("trials")), SIZES.of(CLIPS))
     examples = [cues_in(clip) for clip in clips]
     weights = {}
     for what in examples[0]:

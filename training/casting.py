@@ -9,7 +9,8 @@
 | songs    | the same                            | the same                               | training |
 | validate | the `validate` rows of solos/ alone | as in unheard, for scored parts        | left out |
 
-Each set of SCORED has the players of one of those, in orderly parts (scoring.py).
+Each set of SCORED has the players of one of those, in orderly parts (scoring.py). The set trials has the players
+of unheard, in parts of both kinds; no network trains on it, so that the weights of their evidence can be fitted there.
 
 A network that has trained on `heard` alone shows on `unheard` how far it can be trusted with strangers.
 """
@@ -26,7 +27,7 @@ from training.samples import Voice, load_voices
 Random = np.random.Generator
 
 SCORED = {"scored": "all", **{f"scored_{use}": use for use in ("heard", "unheard", "validate")}}  # and their players
-SETS = ("heard", "unheard", "all", "drills", "songs", "validate", *SCORED)
+SETS = ("heard", "unheard", "all", "drills", "songs", "validate", "trials", *SCORED)
 LEFT_OUT = "tonejs"
 SHARED_RECORDINGS = ("saxophone", "xylophone")  # other sources hold tonejs's recordings of these
 SYNTHETIC = ("fluid", "musescore", "generaluser")
@@ -70,7 +71,9 @@ def sampled_players(use: str) -> dict[str, list[Voice]]:
         can_leave_out = instrument not in SHARED_RECORDINGS
         unheard = [voice for voice in voices if voice.source == LEFT_OUT and can_leave_out]
         heard = [voice for voice in voices if voice.source != LEFT_OUT or not can_leave_out]
-        chosen[instrument] = {"heard": heard, "unheard": unheard or voices, "validate": unheard or voices}.get(use, voices)
+        chosen[instrument] = {"heard": heard, "unheard": unheard or voices, "validate": unheard or voices}.get(
+            use, voices
+        )
     return chosen
 
 

@@ -86,7 +86,9 @@ def trial_of(clip: Clip) -> Trial | None:
 def trials_of(use: str, count: int) -> list[Trial]:
     """Return trials of the built-in instruments, which are kept for as long as the networks stay the same."""
     kept = (
-        WORK / "derived" / "-".join(["trials", use, str(count), *map(fingerprint, ("promoter", "timbre", "context"))])
+        WORK
+        / "derived"
+        / "-".join(["trials", use, str(count), *map(fingerprint, ("promoter", "timbre", "context", "parts"))])
     )
     if not kept.exists():
         usable = (c for c in read_clips(use) if len(c.notes) > FEWEST_NOTES and set(c.instruments) <= set(BUILT_IN))
@@ -143,7 +145,7 @@ def improved(trials: list[Trial], weights: Weights) -> Weights:
 
 def main() -> None:
     """Start from the hand-set weights, and write those that lie between them and the fit."""
-    trials = trials_of("unheard", SIZES.of(CLIPS))
+    trials = trials_of("trials", SIZES.of(CLIPS))
     hand_set = dict.fromkeys(decision_weights(), 0.0) | HAND_SET
     fitted = hand_set
     for _ in range(SIZES.of(ROUNDS, least=1)):

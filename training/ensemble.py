@@ -13,9 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from hearout.agents import timbre_model
 from hearout.agents.builtin import BUILT_IN
-from hearout.agents.hooks import Knowledge
 from hearout.basics.notes import Player
 from hearout.basics.units import Floats
 from hearout.frontend.context import in_context
@@ -23,6 +21,7 @@ from hearout.integrator import ensemble
 from hearout.integrator.ensemble import Judge, LineUp, Moments, Weights
 from training.ensembles import chance_of
 from training.hearing import heard_in
+from training.parts import agents, built_in_contenders
 from training.paths import SIZES
 
 ROUNDS = 2
@@ -41,7 +40,7 @@ class Trial(NamedTuple):
     truth: LineUp
 
 
-def trials_of(use: str, agents: list[Knowledge]) -> list[Trial]:
+def trials_of(use: str) -> list[Trial]:
     """Return the clips in which built-in instruments play, and all of them are heard."""
     names = list(BUILT_IN)
     trials = []
@@ -50,14 +49,8 @@ def trials_of(use: str, agents: list[Knowledge]) -> list[Trial]:
         notes = in_context(notes, notes[:0])
         audible = counts.min() >= FEWEST_NOTES and notes.presence.max() > ensemble.LEAST_PRESENCE
         if audible and set(clip.instruments) <= set(names):
-            with np.errstate(divide="ignore"):
-                timbre = [
-                    timbre_model.log_likelihood(notes.timbre, agent.bank.timbre)
-                    + np.log(agent.plausibility[notes.pitch])
-                    for agent in agents
-                ]
             truth = tuple(sorted(names.index(name) for name in clip.instruments))
-            trials.append(Trial(ensemble.moments_of(notes, np.array(timbre).T), truth))
+            trials.append(Trial(ensemble.moments_of(notes, built_in_contenders(notes)), truth))
     return trials
 
 
@@ -98,9 +91,8 @@ def improved(trials: list[Trial], players: list[Player], weights: Floats) -> Flo
 
 def main() -> None:
     """Go on from the weights that ship, and write the new ones."""
-    agents = [Knowledge(kind()) for kind in BUILT_IN.values()]
-    players = [agent.player for agent in agents]
-    trials = trials_of("unheard", agents)
+    players = [agent.player for agent in agents()]
+    trials = trials_of("trials")
     weights = np.array(astuple(ensemble.fitted_weights()), float)
     for _ in range(SIZES.of(ROUNDS, least=1)):
         weights = improved(trials, players, weights)

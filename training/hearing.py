@@ -1,5 +1,6 @@
 """Hear the generated clips as the promoter does, with the networks that ship, and compare with the truth."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from hearout.basics.notes import Candidates
 from hearout.basics.units import COLUMN, Floats, Indices, Mask
 from hearout.frontend.initiator import frame_starts
 from hearout.frontend.networks import fingerprint, run_network
+from hearout.frontend.note_cues import cues_around
 from hearout.frontend.note_finding import Found, find_notes
 from hearout.frontend.promotion import View, describe
 from hearout.frontend.spectra import level_of, pitch_features, spectra_of
@@ -41,14 +43,16 @@ def suspected(_: np.random.Generator, clip: Clip) -> dict[str, Any]:
     """Return the fields of a clip's suspected notes, each with the timbre that it has by itself."""
     view, evidence = view_and_evidence(clip)
     found = find_notes(evidence, 0, evidence.shape[1] - 8)
-    return vars(describe(view, found, np.arange(len(found)), np.ones(len(found), bool), 440.0)[0])
+    candidates, _, _ = describe(view, found, np.arange(len(found)), np.ones(len(found), bool), 440.0)
+    return vars(candidates.but(cues=cues_around(evidence, found)))
 
 
 def heard_in(use: str) -> list[tuple[Clip, Candidates]]:
-    """Return each clip of a set that has a few suspected notes, with them."""
+    """Return each clip of a set that has a few suspected notes, with them and without its sound."""
     name = f"heard-{fingerprint('promoter')}-{fingerprint('timbre')}"
     heard = (Candidates(**fields) for fields in derived(use, name, suspected))
-    return [(clip, notes) for clip, notes in zip(read_clips(use), heard, strict=True) if len(notes) > FEWEST]
+    silent = (replace(clip, sound=clip.sound[:0].copy(), stems=None) for clip in read_clips(use))
+    return [(clip, notes) for clip, notes in zip(silent, heard, strict=True) if len(notes) > FEWEST]
 
 
 def onset_misses(found: Found | Candidates, notes: Floats) -> Floats:

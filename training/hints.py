@@ -61,7 +61,7 @@ def examples_in(random: np.random.Generator, trial: Trial) -> Iterator[tuple[dic
 def main() -> None:
     """Fit the weights, and write them."""
     random = np.random.default_rng(0)
-    clips = islice(filter(is_ensemble, read_clips("unheard")), SIZES.of(CLIPS, least=4))
+    clips = islice(filter(is_ensemble, read_clips("trials")), SIZES.of(CLIPS, least=4))
     with tempfile.TemporaryDirectory() as scratch:
         trials = clip_trials(clips, Path(scratch) / "result")
         examples = [example for trial in trials for _ in range(USERS) for example in examples_in(random, trial)]

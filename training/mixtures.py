@@ -44,6 +44,7 @@ AS_PLAYED = 0.45  # that a clip is made round real phrases
 FURTHER_PHRASE = 0.75  # times the instrument's share of real players, for each player after the first
 RECUT = 0.6  # times the same, for a written part
 REVOICED = 0.45  # that a song gets a new melody, whose notes are then known exactly
+SCORED_TRIALS = 0.7  # that a clip of the set `trials` is scored
 CHOIR = 0.07  # that a scored clip is for singers alone
 CROSSED = 0.12  # that a clip has an accompanist who strikes the pitches that others hold
 PLUCKED = {"violin": 0.04, "viola": 0.04, "cello": 0.06, "double_bass": 0.25}
@@ -104,8 +105,10 @@ class Studio:
     """Makes the clips of one set."""
 
     def __init__(self, use: str) -> None:
-        self.scoring = use in SCORED
-        use = SCORED.get(use, use)
+        self.scored_share = SCORED_TRIALS if use == "trials" else float(use in SCORED)
+        self.choir_share = CHOIR * (use in SCORED)
+        self.scoring = False  # the present clip's parts are orderly
+        use = "unheard" if use == "trials" else SCORED.get(use, use)
         self.validating = use == "validate"
         self.drilling = use == "drills"
         self.singers = songs.singers() if use == "songs" else []
@@ -117,7 +120,7 @@ class Studio:
     def line_up(self, random: Random) -> list[str]:
         """Draw an ensemble. To validate on, unless scored, it has two to four players, and all of them can be real."""
         if self.scoring:
-            return ["voice"] * random.integers(2, 6) if random.random() < CHOIR else choose_ensemble(random)
+            return ["voice"] * random.integers(2, 6) if random.random() < self.choir_share else choose_ensemble(random)
         while True:
             names = choose_ensemble(random)
             can_be_real = all(names.count(name) <= len(self.roster.real.get(name, ())) for name in names)
@@ -199,6 +202,7 @@ class Studio:
 
     def performance(self, random: Random) -> tuple[list[str], list[Take], Floats]:
         """Return the players, their takes and the pulse."""
+        self.scoring = self.scored_share == 1 or (self.scored_share > 0 and random.random() < self.scored_share)
         names = self.line_up(random)
         pulse = pulse_of(random, SCORED_BEAT if self.scoring else BEAT)
         beats = np.searchsorted(pulse, SECONDS) + 1

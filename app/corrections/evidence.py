@@ -15,6 +15,7 @@ from hearout.buses.messages import Heard, Transcription
 from hearout.frontend.networks import fingerprint
 
 Rows = TypeVar("Rows", bound=Table)
+_NOT_STORED = ("own_timbre", "cues")  # only the network of parts reads these, and its odds are in the activity log
 _LARGEST = 2_000_000_000  # bytes, unpacked: twelve hours of forty notes a second
 
 
@@ -26,9 +27,10 @@ def evidence_of(found: Transcription, start: float) -> Heard:
 
 
 def write_evidence(path: Path, evidence: Heard) -> None:
-    """Write every column, and which network's timbre space they are in."""
+    """Write the columns, and which network's timbre space they are in."""
+    stored = {name: column for name, column in vars(evidence.candidates).items() if name not in _NOT_STORED}
     with path.open("wb") as file:
-        np.savez(file, network=fingerprint("timbre"), **vars(evidence.candidates), **vars(evidence.traits))
+        np.savez(file, network=fingerprint("timbre"), **stored, **vars(evidence.traits))
 
 
 def _is_sound(table: Table, rows: int) -> bool:
@@ -44,7 +46,8 @@ def read_evidence(path: Path) -> Heard | None:
         with np.load(path) as file:
             if str(file["network"]) != fingerprint("timbre"):
                 return None
-            candidates = Candidates(**{field.name: file[field.name] for field in fields(Candidates)})
+            stored = {field.name: file[field.name] for field in fields(Candidates) if field.name not in _NOT_STORED}
+            candidates = Candidates(**stored, **dict.fromkeys(_NOT_STORED, np.zeros((len(stored["onset"]), 0))))
             traits = Traits(**{field.name: file[field.name] for field in fields(Traits)})
         is_sound = _is_sound(candidates, len(candidates)) and _is_sound(traits, len(candidates))
     except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):

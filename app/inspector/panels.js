@@ -4,6 +4,7 @@
 const SOURCES = [
   ["activity", "Its share of the power that the mediator gave the proposals."],
   ["timbre", "How much the note sounds like this player."],
+  ["parts", "How well it reads as this instrument's, among all the notes round it."],
   ["position", "How well it comes from where this player sits; only in stereo."],
   ["hints", "Its sound and place, as judged since your corrections, which it followed."],
   ["memory", "How well the remembered partials fit the strands."],

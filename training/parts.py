@@ -1,0 +1,236 @@
+"""Train the network of parts: `python -m training.parts`.
+
+Half of each step's clips have their players named. In the others it gets a shortlist, and must count the players too.
+The instruments' centres and ranges are blurred, so that it learns to read opinions, and not who gives them.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from hearout.agents.builtin import BUILT_IN
+from hearout.agents.hooks import Knowledge
+from hearout.agents.timbre_model import log_likelihood
+from hearout.basics.notes import Candidates
+from hearout.basics.units import Floats, Indices, Mask
+from hearout.frontend.context import in_context
+from hearout.integrator.parts import BLOCK, MOST_ALIKE, NEIGHBOURS, Contenders, parts_features, shortlist
+from training.fit import Schedule, fit, quick_arithmetic, training_options
+from training.hearing import UNISON, heard_in, is_known, matches
+from training.mixtures import Clip
+from training.parts_network import Described, Judgement, Network, described
+from training.paths import WORK
+from training.weights import export, load_weights
+
+Random = np.random.Generator
+
+SETS = ["scored", "scored_heard", "scored_unheard", "unheard", "heard"]
+NAMES = list(BUILT_IN)
+FEWEST_NOTES = 5  # of a clip
+CLIPS = 4  # of a batch; a step has one batch with the players named, and one without
+MOST_NOTES = BLOCK + 2 * NEIGHBOURS
+ROUNDED = 16  # a batch's length is a multiple of this, since PyTorch prepares anew for each shape
+NEAR = 60  # places in the order of size, within which a batch's clips are drawn
+SOLO_WEIGHT = 0.4  # of a clip with one instrument, which teaches only presence
+EARLIER_ROUNDS = 0.1  # the weight of their losses
+USUAL_NOTES = 200  # added to a batch's, so that a sparse one does not count for too much
+CHECKED = 300  # clips of each set that is left out
+
+CENTRE_SPREAD = 0.12  # on each axis of the timbre space
+RANGE_SPREAD = 1.5  # semitones by which the middle of a range is moved
+PITCH_SPREAD = 2.0  # and the whole clip
+TEMPO_SPREAD = 0.15  # of its logarithm
+
+
+@cache
+def agents() -> list[Knowledge]:
+    """Return the built-in agents, in the order of NAMES."""
+    return [Knowledge(kind()) for kind in BUILT_IN.values()]
+
+
+@dataclass(frozen=True)
+class Example:
+    """A clip's suspected notes, and the truth about each."""
+
+    notes: Candidates
+    counts: Indices  # of the players of each built-in instrument
+    players: Indices  # (notes, built-in instruments): how many of those start the note
+    known: Mask  # true where that is certain
+
+
+def example(clip: Clip, notes: Candidates) -> Example:
+    """Compare the suspects with the truth."""
+    instruments = np.array([NAMES.index(name) for name in clip.instruments])
+    onset, _, pitch, player = clip.notes.T
+    row = matches(notes, clip.notes)
+    together = (np.abs(onset[row, None] - onset) < UNISON) & (pitch[row, None] == pitch) & (row >= 0)[:, None]
+    players = together @ np.eye(len(NAMES), dtype=np.int8)[instruments[player.astype(int)]]
+    counts = np.bincount(instruments, minlength=len(NAMES))
+    return Example(in_context(notes, notes[:0]), counts, players, is_known(notes, clip))
+
+
+def examples_of(use: str) -> list[Example]:
+    """Return the clips of a set in which built-in instruments play."""
+    usable = (pair for pair in heard_in(use) if set(pair[0].instruments) <= set(NAMES))
+    return [example(clip, notes) for clip, notes in usable if len(clip.notes) >= FEWEST_NOTES]
+
+
+def built_in_contenders(notes: Candidates, blur: Floats | float = 0.0) -> Contenders:
+    """Return every built-in instrument's opinions, with its centre in the timbre space moved by its row of `blur`."""
+    centres = np.array([agent.bank.timbre for agent in agents()]) + blur
+    silent = np.where([agent.plausibility[notes.pitch] > 0 for agent in agents()], 0, -np.inf).T
+    fit, own_fit = (
+        np.column_stack([log_likelihood(points, centre) for centre in centres]) + silent
+        for points in (notes.timbre, notes.own_timbre)
+    )
+    return Contenders(tuple(agent.player for agent in agents()), np.zeros(len(NAMES), int), fit, own_fit)
+
+
+def varied(random: Random, notes: Candidates, contenders: Contenders) -> tuple[Candidates, Contenders]:
+    """Return the music higher or lower and quicker or slower, for instruments of other ranges."""
+    shift = random.normal(0, PITCH_SPREAD)
+    slowing = np.exp(random.normal(0, TEMPO_SPREAD))
+    players = tuple(
+        replace(each, centre=random.normal(each.centre + shift, RANGE_SPREAD)) for each in contenders.players
+    )
+    moved = notes.but(onset=notes.onset * slowing, offset=notes.offset * slowing, pitch=notes.pitch + shift)
+    return moved, replace(contenders, players=players)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some clips with equally many instruments, padded to one length."""
+
+    clips: Described
+    there: Tensor  # (clips, notes): 0 for the padding
+    wanted: Tensor  # (clips, notes, instruments): 1 for each that starts the note
+    players: Tensor  # (clips, notes): how many do
+    known: Tensor
+    counts: Tensor  # (clips, instruments)
+
+
+def shown(random: Random | None, item: Example, length: int, *, named: bool) -> tuple[Floats, ...]:
+    """Return so many of a clip's notes: the features, then the other fields of `Batch`. With `random`, vary them."""
+    first = random.integers(max(1, len(item.notes) - length + 1)) if random else 0
+    rows = slice(first, first + length)
+    notes = item.notes[rows]
+    shape = len(NAMES), len(agents()[0].bank.timbre)
+    contenders = built_in_contenders(
+        notes, random.normal(0, CENTRE_SPREAD * random.uniform(0, 2), shape) if random else 0.0
+    )
+    instruments = np.flatnonzero(item.counts) if named else shortlist(notes, contenders.fit)
+    contenders = replace(contenders, counts=item.counts * named).part(slice(None), instruments)
+    wanted = (item.players[rows, instruments] > 0) & np.isfinite(contenders.fit)
+    features = parts_features(*varied(random, notes, contenders)) if random else parts_features(notes, contenders)
+    by_note = features, np.ones(len(notes)), wanted, item.players[rows].sum(axis=1), item.known[rows]
+    return *by_note, np.minimum(item.counts[instruments], MOST_ALIKE)
+
+
+def padded(values: Tensor, length: int, axes: int = 1) -> Tensor:
+    """Lengthen the first axes with zeros."""
+    return functional.pad(values, (0, 0) * (values.ndim - axes) + (0, length - len(values)) * axes)
+
+
+def batch_of(random: Random | None, items: list[Example], *, named: bool) -> Batch:
+    """Join some clips. If their players are named, they must have equally many instruments."""
+    length = min(MOST_NOTES, -(-max(len(item.notes) for item in items) // ROUNDED) * ROUNDED)
+    clips, truths = [], []
+    for item in items:
+        features, *by_note, counts = (torch.tensor(field).float() for field in shown(random, item, length, named=named))
+        pairs, *others = described(features)
+        clips.append([padded(pairs, length, axes=2), *(padded(field, length) for field in others)])
+        truths.append([*(padded(field, length) for field in by_note), counts.long()])
+    return Batch(Described(*map(torch.stack, zip(*clips, strict=True))), *map(torch.stack, zip(*truths, strict=True)))
+
+
+def losses(judged: Judgement, batch: Batch) -> dict[str, Tensor]:
+    """Return the sums of the losses over a batch's notes."""
+    shares = batch.wanted / batch.wanted.sum(dim=2, keepdim=True).clamp(min=1)
+    is_note, is_unison = (batch.players > 0).float(), (batch.players > 1).float()
+    surprise = functional.binary_cross_entropy_with_logits
+    return {
+        "instrument": -(judged.instrument.log_softmax(dim=2) * shares).sum(),
+        "presence": surprise(judged.presence, is_note, batch.known, reduction="sum"),
+        "unison": surprise(judged.unison, is_unison, is_note, reduction="sum"),
+    }
+
+
+def figures(model: Network, examples: list[Example], *, named: bool) -> str:
+    """Say the losses and errors for each note, and for each clip how well the players are counted."""
+    by_note: Counter[str] = Counter()
+    by_clip: Counter[str] = Counter()
+    for item in examples:
+        batch = batch_of(None, [item], named=named)
+        with quick_arithmetic():
+            (*_, judged), counts = model.judgements(batch.clips, batch.there)
+        is_note = batch.players > 0
+        is_right = batch.wanted.gather(2, judged.instrument.argmax(dim=2, keepdim=True))[..., 0] > 0
+        errors = {"misnamed": is_note & ~is_right, "misjudged": ((judged.presence > 0) != is_note) * batch.known}
+        by_note.update({name: float(values.sum()) for name, values in (losses(judged, batch) | errors).items()})
+        by_clip["counts"] += float(functional.cross_entropy(counts[0], batch.counts[0], reduction="sum"))
+        by_clip["line-ups"] += bool((counts.argmax(dim=2) == batch.counts).all())
+    notes = sum((item.players[:MOST_NOTES] > 0).any(axis=1).sum() for item in examples)
+    totals, count = (by_note, notes) if named else (by_clip, len(examples))
+    return " ".join(f"{name} {total / count:.3f}" for name, total in totals.items())
+
+
+class Dealer:
+    """Draws clips of like size, so that little work is done on padding."""
+
+    def __init__(self, examples: list[Example], *, named: bool) -> None:
+        self.named = named
+        self.examples = sorted(examples, key=lambda item: (named * np.count_nonzero(item.counts), len(item.notes)))
+        instruments = np.array([np.count_nonzero(item.counts) for item in self.examples])
+        self.kinds = instruments * named
+        weights = np.where(instruments == 1, SOLO_WEIGHT, 1.0)
+        self.chances = weights / weights.sum()
+
+    def batch(self, random: Random) -> Batch:
+        """Return a batch."""
+        middle = random.choice(len(self.examples), p=self.chances)
+        near = np.arange(max(middle - NEAR, 0), min(middle + NEAR, len(self.examples)))
+        chosen = random.choice(near[self.kinds[near] == self.kinds[middle]], CLIPS)
+        return batch_of(random, [self.examples[i] for i in chosen], named=self.named)
+
+
+def loss_of(model: Network, batch: Batch, *, named: bool) -> Tensor:
+    """Return the loss of every round, and of the counts unless they were given."""
+    with quick_arithmetic():
+        rounds, counts = model.judgements(batch.clips, batch.there)
+    *earlier, last = (sum(losses(judged, batch).values()) for judged in rounds)
+    of_notes = (last + EARLIER_ROUNDS * sum(earlier)) / ((batch.players > 0).sum() + USUAL_NOTES)
+    return of_notes if named else of_notes + functional.cross_entropy(counts.flatten(0, 1), batch.counts.flatten())
+
+
+def main() -> None:
+    """Train, and write the weights to the work folder at each report."""
+    parser = training_options(__doc__, "parts", 10000, SETS)
+    parser.add_argument("--rate", type=float, default=0.008)
+    options = parser.parse_args()
+    torch.manual_seed(0)
+    examples = [item for use in options.sets for item in examples_of(use)]
+    dealers = [Dealer(examples, named=named) for named in (True, False)]
+    checks = {use: examples_of(use)[:CHECKED] for use in ("validate", "scored_validate")}
+    model = Network()
+    if options.start:
+        load_weights(model, options.start)
+
+    def loss_of_step(random: Random) -> Tensor:
+        return torch.stack([loss_of(model, dealer.batch(random), named=dealer.named) for dealer in dealers]).sum()
+
+    def report(average: Network) -> str:
+        features, *_ = shown(None, examples[0], MOST_NOTES, named=False)
+        export(average, torch.tensor(features), {0: "notes", 1: "instruments"}, WORK / f"{options.name}.onnx")
+        said = {use: [figures(average, some, named=named) for named in (True, False)] for use, some in checks.items()}
+        return " | ".join(f"{use}: {' '.join(each)}" for use, each in said.items())
+
+    fit(model, loss_of_step, report, Schedule(options.name, options.steps, options.rate, decay=0.04, reports=5))
+
+
+if __name__ == "__main__":
+    main()
