@@ -24,7 +24,7 @@ VELOCITY_LIMITS = (12, 127)
 
 # The cues of confidence are bounded, so that none outweighs the rest. training/calibration.py fits their weights.
 CUE_CHANCE_LIMITS = (0.003, 0.997)
-LEAST_TIMBRE_CUE = -9  # nats
+LEAST_PARTS_CUE = -9  # nats
 
 _LEAST_SHOWN = -99  # nats: JSON has no minus infinity
 
@@ -57,11 +57,11 @@ def confidence_cues(lines: Lines, beliefs: Floats) -> dict[str, Floats]:
     instruments = np.array([player.instrument for player in lines.players])
     of_its_instrument = instruments == instruments[likeliest, None]  # (notes, players)
     instrument_chance = (by_player * of_its_instrument).sum(axis=1) / (by_player.sum(axis=1) + 1e-12)
-    timbre = lines.evidence["timbre"].max(axis=1, where=of_its_instrument, initial=LEAST_TIMBRE_CUE)
+    parts = lines.evidence["parts"].max(axis=1, where=of_its_instrument, initial=LEAST_PARTS_CUE)
     is_chordal = np.array([player.chordal for player in lines.players])[likeliest]
     constant = np.ones(len(notes))
     of_note = [bounded_log_odds(1 - beliefs[:, NO_NOTE]), bounded_log_odds(notes.presence), is_chordal, constant]
-    of_instrument = [bounded_log_odds(instrument_chance), timbre, constant]
+    of_instrument = [bounded_log_odds(instrument_chance), parts, constant]
     return {"note": np.column_stack(of_note), "instrument": np.column_stack(of_instrument)}
 
 

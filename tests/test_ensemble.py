@@ -8,64 +8,38 @@ import pytest
 import hearout
 from hearout.agents import timbre_model
 from hearout.agents.builtin import BUILT_IN
-from hearout.agents.hooks import Knowledge
-from hearout.basics.notes import Candidates, Player
+from hearout.basics.notes import Player
 from hearout.frontend.context import BLOCK, in_context
 from hearout.integrator import repertoire
 from hearout.integrator.ensemble import rank_ensembles
 from scenarios.rendering import RATE, f1, note, render
 from tests.conftest import NO_STEMS
-
-SCALE = [0, 2, 4, 5, 7, 5, 4, 2]
-
-
-@pytest.fixture(scope="module")
-def agents():
-    return [Knowledge(kind()) for kind in BUILT_IN.values()]
+from tests.made_up import candidates, contenders, line
 
 
-def line(instrument, lowest, *, player, count=24, step=0.5, ringing=0.0, late=0.0):
-    rows = [(late + i * step, late + (i + 1) * step + ringing, lowest + SCALE[i % 8]) for i in range(count)]
-    timbre = np.r_[BUILT_IN[instrument]().bank.timbre, np.eye(16)[player]]
-    return [(*row, timbre) for row in rows]
-
-
-def candidates(*lines):
-    onset, offset, pitch, timbre = map(np.array, zip(*sorted(sum(lines, []), key=lambda row: row[:3]), strict=True))
-    ones, nothing = np.ones(len(onset)), np.zeros((len(onset), 0))
-    return Candidates(
-        np.arange(len(onset)), onset, offset, pitch, 0.97 * ones, 0 * ones, ones / 2, timbre, *[nothing] * 3
-    )
-
-
-def ranked(agents, notes):
-    with np.errstate(divide="ignore"):
-        fits = [
-            timbre_model.log_likelihood(notes.timbre, a.bank.timbre) + np.log(a.plausibility[notes.pitch])
-            for a in agents
-        ]
-    found = rank_ensembles(notes, np.transpose(fits), [agent.player for agent in agents])
+def ranked(notes):
+    found = rank_ensembles(notes, contenders(notes))
     return [(chance, sorted(player.instrument for player in players)) for chance, players in found]
 
 
-def test_tails_call_in_no_further_player(agents):
+def test_tails_call_in_no_further_player():
     parts = [("violin", 76, 0.0), ("violin", 67, 0.1), ("viola", 57, 0.25), ("cello", 43, 0.4)]
     lines = [line(name, low, player=i, ringing=0.2, late=late) for i, (name, low, late) in enumerate(parts)]
-    assert ranked(agents, candidates(*lines))[0][1] == ["cello", "viola", "violin", "violin"]
+    assert ranked(candidates(*lines))[0][1] == ["cello", "viola", "violin", "violin"]
 
 
-def test_double_stops_are_one_player_and_two_rhythms_are_two(agents):
+def test_double_stops_are_one_player_and_two_rhythms_are_two():
     tune = line("violin", 72, player=0)
-    assert ranked(agents, candidates(tune, line("violin", 64, player=0)[::3]))[0][1] == ["violin"]
-    assert ranked(agents, candidates(tune, line("violin", 64, player=1, late=0.25)))[0][1] == ["violin", "violin"]
+    assert ranked(candidates(tune, line("violin", 64, player=0)[::3]))[0][1] == ["violin"]
+    assert ranked(candidates(tune, line("violin", 64, player=1, late=0.25)))[0][1] == ["violin", "violin"]
 
 
-def test_a_sound_between_two_instruments_is_a_close_call(agents):
+def test_a_sound_between_two_instruments_is_a_close_call():
     clear = candidates(line("oboe", 69, player=0), line("cello", 48, player=1))
     between = (BUILT_IN["oboe"]().bank.timbre + BUILT_IN["trumpet"]().bank.timbre) / 2
     timbre = clear.timbre.copy()
     timbre[clear.pitch > 60, : len(between)] = between
-    sure, unsure = (ranked(agents, notes)[0] for notes in (clear, clear.but(timbre=timbre)))
+    sure, unsure = (ranked(notes)[0] for notes in (clear, clear.but(timbre=timbre, own_timbre=timbre)))
     assert sure[1] == ["cello", "oboe"] and unsure[0] < sure[0] - 0.1
 
 

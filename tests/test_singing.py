@@ -5,8 +5,9 @@ import pytest
 from scipy import signal
 
 import hearout
-from hearout.basics.notes import Candidates
-from hearout.integrator.singing import is_one_note, with_drift
+from hearout.basics.notes import Candidates, Player
+from hearout.buses.messages import Heard, Lines
+from hearout.integrator.singing import is_one_note, slides_of, with_drift
 from scenarios.rendering import RATE, note, render
 
 
@@ -59,3 +60,14 @@ def test_a_consonant_goes_to_the_singer_and_not_to_the_piano(tmp_path):
     score.write_text("onset,offset,pitch,instrument\n0.2,2.4,48,piano\n0.2,2.4,64,piano\n1.2,2.2,62,voice\n")
     stem = hearout.analyse(sound, rate=RATE, score=score).stem("voice")
     assert stem[RATE:][: len(consonant)] @ consonant > 0.9 * consonant @ consonant
+
+
+def test_only_a_singers_rejected_suspects_go_to_a_stem():
+    blank = np.zeros(5)
+    notes = Candidates(np.array([0, 0, 1, 2, 3]), blank, blank + 0.2, np.full(5, 60), *[blank] * 9)
+    players = Player("piano", 0, polyphony=10), Player("voice", 53)
+    lines = Lines(Heard(notes, None), players, {}, blank, np.zeros(5, int), np.zeros((5, 2)))
+    # A sung note, a second player on it, a scoop, the piano's ghost, and a piece that was joined to its note.
+    beliefs = np.array([(0, 0, 1), (0.8, 0, 0.2), (0.9, 0.02, 0.08), (0.9, 0.08, 0.02), (0, 0, 1)])
+    slides = slides_of(lines, beliefs, kept=np.arange(5) == 0, order=[1, 0])
+    assert slides.source.tolist() == [2, 4] and slides.part.tolist() == [0, 0]

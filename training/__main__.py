@@ -20,7 +20,10 @@ SHIPPED = (
     "scenarios/left_out/*",
     "integrator/*.json",
 )
-CLIPS = {"validate": 200, "heard": 3000, "unheard": 800, "all": 2000, "drills": 1200, "songs": 800}
+CLIPS = {
+    **{"validate": 200, "heard": 3000, "unheard": 1200, "all": 2000, "drills": 1200, "repeats": 500, "songs": 600},
+    **{"scored_validate": 300, "scored_heard": 2500, "scored_unheard": 1500, "scored": 3000, "trials": 600},
+}
 
 
 def run(script: str, *arguments: str, ships: str | None = None) -> None:
@@ -70,6 +73,7 @@ def train(*, from_shipped: bool) -> None:
     run("timbre", *start("timbre"), ships="timbre")
     run("banks")
     run("context", *start("context"), ships="context")
+    run("parts", *start("parts"), ships="parts")
     for script in ("ensemble", "decision", "hints"):
         run(script)
     run("stems", *start("stems"), ships="stems")

@@ -6,7 +6,8 @@
 | unheard  | the other third                     | tonejs, where it has the instrument    | training |
 | all      | all of those to train on            | all                                    | training |
 | drills   | the same                            | the same                               | training |
-| songs    | the same                            | the same                               | training |
+| repeats  | none                                | the same                               | training |
+| songs    | as in all                           | the same                               | training |
 | validate | the `validate` rows of solos/ alone | as in unheard, for scored parts        | left out |
 
 Each set of SCORED has the players of one of those, in orderly parts (scoring.py). The set trials has the players
@@ -27,7 +28,7 @@ from training.samples import Voice, load_voices
 Random = np.random.Generator
 
 SCORED = {"scored": "all", **{f"scored_{use}": use for use in ("heard", "unheard", "validate")}}  # and their players
-SETS = ("heard", "unheard", "all", "drills", "songs", "validate", "trials", *SCORED)
+SETS = ("heard", "unheard", "all", "drills", "repeats", "songs", "validate", "trials", *SCORED)
 LEFT_OUT = "tonejs"
 SHARED_RECORDINGS = ("saxophone", "xylophone")  # other sources hold tonejs's recordings of these
 SYNTHETIC = ("fluid", "musescore", "generaluser")

@@ -101,6 +101,14 @@ def chords_drill(random: Random, beats: float) -> tuple[list[str], list[Part]]:
     return [*names, "piano"], [*parts, sorted(notes.values())]
 
 
+def repeats_drill(random: Random, beats: float) -> tuple[list[str], list[Part]]:
+    """Return a line of repeated notes, perhaps among others."""
+    name = str(random.choice(REPEATERS))
+    others = random.choice(MELODIC, random.integers(1, 3) * (random.random() < ACCOMPANIED)).tolist()
+    parts = compose.compose(random, others, beats) if others else []
+    return [name, *others], [compose.playable(random, repeated_notes(random, beats, name), name), *parts]
+
+
 def held_tune(random: Random, beats: float, name: str, harmony: tuple[list[int], list[list[int]]]) -> Part:
     """Return a slow line, some of whose notes are played twice."""
     scale, chords = harmony
@@ -136,10 +144,7 @@ def drill(random: Random, beats: float) -> tuple[list[str], list[Part]]:
     if kind == "repeated chords":
         return chords_drill(random, beats)
     if kind == "repeated notes":
-        name = str(random.choice(REPEATERS))
-        others = random.choice(MELODIC, random.integers(1, 3) * (random.random() < ACCOMPANIED)).tolist()
-        parts = compose.compose(random, others, beats) if others else []
-        return [name, *others], [compose.playable(random, repeated_notes(random, beats, name), name), *parts]
+        return repeats_drill(random, beats)
     part = dance(random, beats) if kind == "dance" else keyboards_ends(random, beats)
     distinct = {(start, pitch): (start, length, pitch) for start, length, pitch in part}
     return ["piano"], [sorted(distinct.values())]

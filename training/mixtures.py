@@ -110,7 +110,8 @@ class Studio:
         self.scoring = False  # the present clip's parts are orderly
         use = "unheard" if use == "trials" else SCORED.get(use, use)
         self.validating = use == "validate"
-        self.drilling = use == "drills"
+        self.drill = {"drills": drills.drill, "repeats": drills.repeats_drill}.get(use)
+        self.plain = use == "repeats"  # each stroke has a sample's own waver, which at speed is much like a vibrato
         self.singers = songs.singers() if use == "songs" else []
         self.roster = Roster.of(use)
         self.rooms = room.load_rooms(left_out=self.validating)
@@ -149,12 +150,16 @@ class Studio:
     def written_take(self, random: Random, name: str, notes: perform.Played, taken: list[str]) -> Take:
         """Return given notes, played with a real player's re-cut notes or with samples."""
         plucked = not self.validating and random.random() < PLUCKED.get(name, 0)
-        recut = self.validating or (not plucked and random.random() < RECUT * self.roster.real_share(name))
+        recut = self.validating or (
+            not (plucked or self.plain) and random.random() < RECUT * self.roster.real_share(name)
+        )
         voice = self.recut_voice(random, name, notes, taken) if recut else None
         if not voice and self.validating and not self.scoring and (take := self.phrase_take(random, name, taken)):
             return take
         voice = voice or self.roster.choose_sampled(random, name, plucked=plucked)
-        sound, played = perform.perform(random, voice, within_reach(notes, voice), SIZE, plucked=plucked)
+        sound, played = perform.perform(
+            random, voice, within_reach(notes, voice), SIZE, plucked=plucked, plain=self.plain
+        )
         if not voice.natural and not self.validating and random.random() < OWN_ROOM[voice.samples[0].struck]:
             sound = room.in_own_room(random, sound)
         return Take(sound, np.reshape(played, (-1, 3)), voice.source, voice.natural)
@@ -206,8 +211,8 @@ class Studio:
         names = self.line_up(random)
         pulse = pulse_of(random, SCORED_BEAT if self.scoring else BEAT)
         beats = np.searchsorted(pulse, SECONDS) + 1
-        if self.drilling:
-            names, parts = drills.drill(random, beats)
+        if self.drill:
+            names, parts = self.drill(random, beats)
             return names, self.written_takes(random, names, parts, pulse), pulse
         if self.singers:
             return *self.song_takes(random, pulse, beats), pulse

@@ -29,7 +29,7 @@ from training.weights import export, load_weights
 
 Random = np.random.Generator
 
-SETS = ["scored", "scored_heard", "scored_unheard", "unheard", "heard"]
+SETS = ["scored", "scored_heard", "scored_unheard", "unheard", "songs"]
 NAMES = list(BUILT_IN)
 FEWEST_NOTES = 5  # of a clip
 CLIPS = 4  # of a batch; a step has one batch with the players named, and one without

@@ -93,12 +93,12 @@ class Manner:
     softness: float  # dB an octave
 
 
-def choose_manner(random: Random, voice: Voice) -> Manner:
-    """Draw a player. Notes cut from real phrases need no vibrato, and little shaping."""
+def choose_manner(random: Random, voice: Voice, *, plain: bool) -> Manner:
+    """Draw a player, who is `plain` if asked to be. Notes cut from real phrases need no vibrato, and little shaping."""
     kind = KINDS[voice.instrument]
     bowed = kind.family == "bowed"
-    pure = not voice.natural and random.random() < PURE
-    plain = not voice.natural and not pure and random.random() < PLAIN
+    pure = not voice.natural and not plain and random.random() < PURE
+    plain = not voice.natural and not pure and (plain or random.random() < PLAIN)
     vibrates = not voice.natural and random.random() < kind.vibrato * (0.9 if pure else 0.35) and not plain
     sung = voice.instrument == "voice"
     wide = random.random() < WIDE_VIBRATO and (bowed or voice.instrument == "saxophone")
@@ -337,7 +337,9 @@ def unevenly(random: Random, notes: Played, spread: float) -> Played:
     return sorted(moved)
 
 
-def perform(random: Random, voice: Voice, notes: Played, size: int, *, plucked: bool = False) -> tuple[Floats, Played]:
+def perform(
+    random: Random, voice: Voice, notes: Played, size: int, *, plucked: bool = False, plain: bool = False
+) -> tuple[Floats, Played]:
     """Return the dry sound of one player, and the notes as they were really played."""
     out = np.zeros(size, np.float32)
     if not notes:
@@ -345,4 +347,4 @@ def perform(random: Random, voice: Voice, notes: Played, size: int, *, plucked: 
     struck = voice.samples[0].struck
     play = play_struck if struck else play_plucked if plucked else play_sustained
     notes = unevenly(random, notes, random.uniform(0.004, 0.012 if struck else 0.028))
-    return out, play(random, voice, choose_manner(random, voice), notes, out)
+    return out, play(random, voice, choose_manner(random, voice, plain=plain), notes, out)
