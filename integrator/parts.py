@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from hearout.basics.notes import Candidates, Player
@@ -64,7 +65,7 @@ def note_features(notes: Candidates) -> Floats:
 
 def parts_features(notes: Candidates, contenders: Contenders) -> Floats:
     """Return the network's input, (notes, instruments, features)."""
-    facts = {
+    facts: dict[str, ArrayLike] = {
         "fit": np.maximum(contenders.fit, WORST_FIT),
         "own_fit": np.maximum(contenders.own_fit, WORST_FIT),
         "playable": np.isfinite(contenders.fit),

@@ -15,6 +15,7 @@ from training.weights import export, load_weights
 
 Example = tuple[np.ndarray, Floats, Floats]  # features (columns, features) as bytes, notes, doubts
 
+SETS = ["heard", "all", "scored_heard", "scored_unheard", "drills", "repeats", "songs"]
 CROP = 128  # columns
 BATCH = 4  # crops
 STORED = 80  # features are kept as bytes: this many steps to the unit
@@ -94,7 +95,7 @@ def pitches_for(random: np.random.Generator, wanted: Tensor) -> slice:
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    parser = training_options(__doc__, "promoter", 18000, ["heard", "all", "drills", "songs"])
+    parser = training_options(__doc__, "promoter", 18000, SETS)
     parser.add_argument("--rate", type=float, default=0.005)
     options = parser.parse_args()
     torch.manual_seed(0)
