@@ -2,7 +2,8 @@
 
 At moments spread over the recording, a line-up must share out the notes that sound. A note may be left to nobody,
 cheaply if it is doubtful or only ringing on; a string player may take a second that starts with the first; and every
-player must also be heard in the timbres themselves. training/ensemble.py fits the costs of all this.
+player must also be heard in the timbres themselves. training/ensemble.py fits the costs of all this. The network
+of parts counts each instrument's players in its own way, and the repertoire says which line-ups are usual.
 
 Arrays over moments are (AT_ONCE, moments), a moment's surest note first. Scores are in nats.
 """
@@ -47,6 +48,7 @@ LARGEST = len(MELODY_PLAYERS) - 1  # players
 KEPT = 8  # line-ups of each size that are grown further
 HOPELESS = 3.0  # under the best so far, at which growing stops
 PRIOR_WEIGHT = 0.7  # under 1, since users bring more kinds of line-up than any corpus holds
+COUNTS_WEIGHT = 0.5  # under 1, since the network of parts has heard the same timbres; chosen on the validation mixtures
 EXPECTED = 2.5  # for an instrument that the user says is there
 _IMPOSSIBLE = -1e4
 
@@ -71,7 +73,6 @@ class Weights:
     player: float  # the cost of each melody player
     chordal_player: float
     like_player: float  # and more, for a further player of one instrument
-    counted: float  # the weight of the log odds that the network of parts gives each instrument's number of players
 
 
 @cache
@@ -88,7 +89,6 @@ class Moments:
     presence: Floats  # 0 where there is no note
     ending: Floats  # 1 for an earlier note at its very end, falling to 0 for one that goes on
     stroke: Floats  # 1 for a note that starts with another and sounds just like it
-    counts: Floats  # (instruments, numbers of players from none): log odds, for the whole recording
 
 
 def sounding_at_moments(notes: Candidates) -> tuple[Floats, Indices]:
@@ -116,9 +116,8 @@ def one_stroke(sounding: Candidates, there: Mask) -> Floats:
     return np.asarray((likeness * together * there * (interval > 0) * (interval <= WIDEST_STOP)).max(axis=1))
 
 
-def moments_of(notes: Candidates, contenders: Contenders) -> Moments:
-    """Describe the moments of a recording that has a firm note."""
-    timbre = contenders.fit + [REAL_LEANINGS.get(player.instrument, 0.0) for player in contenders.players]
+def moments_of(notes: Candidates, timbre: Floats) -> Moments:
+    """Describe the moments of a recording that has a firm note. `timbre` is (notes, instruments)."""
     times, rows = sounding_at_moments(notes)
     there = rows >= 0
     sounding = notes[rows]
@@ -128,7 +127,6 @@ def moments_of(notes: Candidates, contenders: Contenders) -> Moments:
         presence=sounding.presence * there,
         ending=earlier * there * np.exp(-((np.maximum(sounding.offset - times, 0) / RINGING) ** 4)),
         stroke=one_stroke(sounding, there),
-        counts=count_odds(notes, contenders),
     )
 
 
@@ -138,7 +136,6 @@ class Judge:
     def __init__(self, moments: Moments, players: Sequence[Player], weights: Weights) -> None:
         """`players` holds one of each instrument that may play."""
         self.weights = weights
-        self.counts = moments.counts
         self.chordal = np.array([player.chordal for player in players])
         possible = np.isfinite(moments.timbre)
         chances = special.softmax(np.where(possible, weights.sharpness * moments.timbre, _IMPOSSIBLE), axis=0)
@@ -184,12 +181,14 @@ class Judge:
         heard = np.log(self.heard[line_ups] / alike + np.exp(weights.log_unheard))
         evidence = np.where(chordal, weights.chordal_heard, weights.heard) * heard
         cost = np.where(chordal, weights.chordal_player, weights.player) + weights.like_player * (1 - 1 / alike)
-        counted = weights.counted * self.counts[line_ups, np.minimum(alike, MOST_ALIKE)] / alike
-        return np.asarray(self.independent * sharing + (evidence + counted - cost).sum(axis=1))
+        return np.asarray(self.independent * sharing + (evidence - cost).sum(axis=1))
 
 
-def search(judge: Judge, players: Sequence[Player], expected: str | None = None) -> dict[LineUp, float]:
-    """Grow line-ups a player at a time, and return the log odds of all that were tried."""
+def search(judge: Judge, players: Sequence[Player], counts: Floats, expected: str | None = None) -> dict[LineUp, float]:
+    """Grow line-ups a player at a time, and return the log odds of all that were tried.
+
+    `counts` is (instruments, numbers of players from none): log odds by the network of parts.
+    """
     scores: dict[LineUp, float] = {}
     frontier: list[LineUp] = [()]
     for _ in range(LARGEST):
@@ -201,7 +200,9 @@ def search(judge: Judge, players: Sequence[Player], expected: str | None = None)
         for line_up, likelihood in zip(grown, judge.scores(np.array(grown)).tolist(), strict=True):
             members = [players[i] for i in line_up]
             as_expected = any(member.instrument == expected for member in members)
-            scores[line_up] = likelihood + PRIOR_WEIGHT * log_prior(members) + EXPECTED * as_expected
+            counted = sum(counts[i, min(line_up.count(i), MOST_ALIKE)] for i in set(line_up))
+            before_listening = PRIOR_WEIGHT * log_prior(members) + EXPECTED * as_expected
+            scores[line_up] = likelihood + COUNTS_WEIGHT * counted + before_listening
         frontier = sorted(grown, key=lambda line_up: -scores[line_up])[:KEPT]
         if scores[frontier[0]] < max(scores.values()) - HOPELESS:
             break
@@ -211,13 +212,15 @@ def search(judge: Judge, players: Sequence[Player], expected: str | None = None)
 def rank_ensembles(
     notes: Candidates, contenders: Contenders, expected: str | None = None
 ) -> list[tuple[float, tuple[Player, ...]]]:
-    """Return the line-ups with their chances, best first. The `contenders` is of all who may play."""
+    """Return the line-ups with their chances, best first. The `contenders` are all who may play."""
     if not (notes.presence > LEAST_PRESENCE).any():
         return []
     players = contenders.players
     fitted = fitted_weights()
     weights = replace(fitted, independent=REAL_EVIDENCE * fitted.independent, tail=REAL_TAIL)
-    scores = search(Judge(moments_of(notes, contenders), players, weights), players, expected)
+    leanings = np.array([REAL_LEANINGS.get(player.instrument, 0.0) for player in players])
+    judge = Judge(moments_of(notes, contenders.fit + leanings), players, weights)
+    scores = search(judge, players, count_odds(notes, contenders), expected)
     ranked = sorted(scores, key=lambda line_up: -scores[line_up])
     chances = special.softmax([scores[line_up] for line_up in ranked]).tolist()
     seated = [sorted((players[i] for i in line_up), key=lambda p: (p.chordal, -p.centre)) for line_up in ranked]

@@ -19,6 +19,7 @@ from hearout.basics.units import Floats
 from hearout.frontend.context import in_context
 from hearout.integrator import ensemble
 from hearout.integrator.ensemble import Judge, LineUp, Moments, Weights
+from hearout.integrator.parts import MOST_ALIKE
 from training.ensembles import chance_of
 from training.hearing import heard_in
 from training.parts import agents, built_in_contenders
@@ -50,7 +51,7 @@ def trials_of(use: str) -> list[Trial]:
         audible = counts.min() >= FEWEST_NOTES and notes.presence.max() > ensemble.LEAST_PRESENCE
         if audible and set(clip.instruments) <= set(names):
             truth = tuple(sorted(names.index(name) for name in clip.instruments))
-            trials.append(Trial(ensemble.moments_of(notes, built_in_contenders(notes)), truth))
+            trials.append(Trial(ensemble.moments_of(notes, built_in_contenders(notes).fit), truth))
     return trials
 
 
@@ -62,7 +63,8 @@ def likelihoods(trial: Trial, line_ups: list[LineUp], players: list[Player], wei
 
 def linearised(trial: Trial, players: list[Player], weights: Floats, scales: Floats) -> tuple[Floats, Floats, bool]:
     """Return the rivals' log odds against the truth, their slopes (rivals, weights), and whether it is found."""
-    scores = ensemble.search(Judge(trial.moments, players, Weights(*weights)), players)
+    uncounted = np.zeros((len(players), 1 + MOST_ALIKE))  # the network of parts has learned the generator's chances
+    scores = ensemble.search(Judge(trial.moments, players, Weights(*weights)), players, uncounted)
     ranked = sorted(scores, key=lambda line_up: -scores[line_up])
     line_ups = sorted({trial.truth, *ranked[:RIVALS]}, key=lambda line_up: (len(line_up), line_up))
     true = line_ups.index(trial.truth)
@@ -92,7 +94,7 @@ def improved(trials: list[Trial], players: list[Player], weights: Floats) -> Flo
 def main() -> None:
     """Go on from the weights that ship, and write the new ones."""
     players = [agent.player for agent in agents()]
-    trials = trials_of("trials")
+    trials = trials_of("unheard")
     weights = np.array(astuple(ensemble.fitted_weights()), float)
     for _ in range(SIZES.of(ROUNDS, least=1)):
         weights = improved(trials, players, weights)
