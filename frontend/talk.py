@@ -18,7 +18,9 @@ SURE = 0.85  # the mean chance in a core
 # In seconds.
 SMOOTHING = 0.25
 CORE = 1.2
+MUSIC_CORE = 0.5
 LONGEST_PAUSE = 1.0  # inside one stretch
+LONGEST_DOUBT = 3.0  # of what may be music, between two spells of talk alone
 FADE = 0.1  # at its ends
 
 NO_MUSIC = 0.2  # the chance of music under which all of a stretch's sound is taken for talk
@@ -43,11 +45,16 @@ def smoothed(values: Floats, seconds: float) -> Floats:
     return np.asarray(ndimage.uniform_filter1d(values, columns_in(seconds), output=np.float32))
 
 
+def bridged(columns: Mask, seconds: float) -> Mask:
+    """Fill the gaps that are shorter than so many seconds."""
+    gap = columns_in(seconds)
+    return np.asarray(ndimage.binary_closing(np.pad(columns, gap), np.ones(gap))[gap:-gap])
+
+
 def columns_of(chance: Floats) -> Mask:
     """Return which columns belong to a stretch, given the `chance` of its kind in each."""
     likely = smoothed(chance, SMOOTHING) > LIKELY
-    pause = columns_in(LONGEST_PAUSE)
-    joined = ndimage.binary_closing(np.pad(likely, pause), np.ones(pause))[pause:-pause]
+    joined = bridged(likely, LONGEST_PAUSE)
     runs, _ = ndimage.label(joined)
     with_core = runs[joined & (smoothed(chance, CORE) > SURE)]
     return np.asarray(ndimage.maximum_filter1d(np.isin(runs, with_core), columns_in(SMOOTHING)))
@@ -74,10 +81,19 @@ def accompanied(sounds: Floats) -> Floats:
     return smoothed(both, LONGEST_PAUSE) / (smoothed(talking, LONGEST_PAUSE) + 1e-6)
 
 
+def without_music(sounds: Floats, talking: Mask) -> Mask:
+    """Return where talk is alone. A brief doubt amid that is a drawn-out vowel, unless it has a core of sure music."""
+    music = sounds[:, SOUNDS.index("music")]
+    clearly_alone = talking & (accompanied(sounds) < NO_MUSIC) & (music < SURE)
+    doubts, _ = ndimage.label(~clearly_alone)
+    with_core = doubts[smoothed(music, MUSIC_CORE) > SURE]
+    return np.asarray(clearly_alone | (bridged(clearly_alone, LONGEST_DOUBT) & ~np.isin(doubts, with_core)))
+
+
 def talk_gains(sounds: Floats, stretches: tuple[Stretch, ...]) -> tuple[Floats, Floats]:
     """Return two (columns,) from 0 to 1: whether there is talk, and whether it is alone."""
     inside = np.zeros(len(sounds), bool)
     for stretch in stretches:
         inside[round(stretch.start / COLUMN) : round(stretch.end / COLUMN) + 1] = True
-    alone = inside & (accompanied(sounds) < NO_MUSIC) & (sounds[:, SOUNDS.index("music")] < SURE)
+    alone = inside & without_music(sounds, inside)
     return smoothed(inside.astype(np.float32), FADE), smoothed(alone.astype(np.float32), FADE)

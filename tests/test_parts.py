@@ -37,6 +37,12 @@ def test_a_clear_timbre_overrules_the_usual_order():
     assert (named(notes, {"violin": 1, "clarinet": 1}) == np.where(notes.pitch >= 76, "clarinet", "violin")).all()
 
 
+def test_a_named_player_who_rests_is_given_no_line_of_the_pianos():
+    sounds = {63: "piano", 56: "piano|piano|saxophone", 39: "piano"}
+    notes = candidates(*(line(sound, low, player=0, ringing=-0.3) for low, sound in sounds.items()))
+    assert set(named(notes, {"piano": 1, "saxophone": 1})) == {"piano"}
+
+
 def test_the_order_in_which_players_are_named_changes_nothing():
     notes = candidates(line("oboe|flute", 72, player=0), line("oboe", 62, player=1), line("bassoon", 45, player=2))
     counts = {"flute": 1, "oboe": 1, "bassoon": 1}

@@ -259,3 +259,17 @@ def test_the_real_cases(data):
     assert scene.notes[0].onset > 6.05
     song = data / "voice" / "vocadito" / "vocadito_1" / "vocadito_1.flac"
     assert not hearout.analyse(song, "voice", settings=hearout.Settings(stems=False, end=12)).summary["speech"]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "music", "is_taken"),
+    [(2, 0.6, True), (2, 0.95, False), (5, 0.6, False)],
+    ids=["a drawn-out vowel", "a phrase that is played as an example", "soft music"],
+)
+def test_a_brief_doubt_amid_talk_is_no_music(seconds, music, is_taken):
+    times = np.arange(round(12 / COLUMN)) * COLUMN
+    sounds = np.zeros((len(times), len(SOUNDS)))
+    sounds[:, SOUNDS.index("speech")] = 0.95
+    sounds[np.abs(times - 6) < seconds / 2, SOUNDS.index("music")] = music
+    _, alone = talk.talk_gains(sounds, talk.stretches_in(sounds, 12))
+    assert alone[round(1 / COLUMN)] == 1 and alone[round(6 / COLUMN)] == is_taken

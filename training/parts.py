@@ -41,6 +41,8 @@ EARLIER_ROUNDS = 0.1  # the weight of their losses
 USUAL_NOTES = 200  # added to a batch's, so that a sparse one does not count for too much
 CHECKED = 300  # clips of each set that is left out
 
+RESTING = (0.6, 0.3, 0.1)  # the chances that no named instrument rests throughout a clip, or one, or two
+RESTING_TWIN = 0.1  # and that a further player of a melody instrument does
 CENTRE_SPREAD = 0.12  # on each axis of the timbre space
 RANGE_SPREAD = 1.5  # semitones by which the middle of a range is moved
 PITCH_SPREAD = 2.0  # and the whole clip
@@ -179,6 +181,16 @@ def figures(model: Network, examples: list[Example], *, named: bool) -> str:
     return " ".join(f"{name} {total / count:.3f}" for name, total in totals.items())
 
 
+def with_resting(random: Random, item: Example, instruments: int, usual: Floats) -> Example:
+    """Name more players than play, as in a stretch of a longer piece. `usual` is how often each instrument plays."""
+    counts = item.counts.copy()
+    twin = random.choice(np.flatnonzero(counts))
+    counts[twin] += random.random() < RESTING_TWIN and not agents()[twin].player.chordal
+    chances = (usual + 1) * (counts == 0)
+    counts[random.choice(len(counts), instruments, replace=False, p=chances / chances.sum())] = 1
+    return replace(item, counts=counts)
+
+
 class Dealer:
     """Draws clips of like size, so that little work is done on padding."""
 
@@ -189,13 +201,18 @@ class Dealer:
         self.kinds = instruments * named
         weights = np.where(instruments == 1, SOLO_WEIGHT, 1.0)
         self.chances = weights / weights.sum()
+        self.usual = np.sum([item.counts > 0 for item in examples], axis=0)
 
     def batch(self, random: Random) -> Batch:
         """Return a batch."""
         middle = random.choice(len(self.examples), p=self.chances)
         near = np.arange(max(middle - NEAR, 0), min(middle + NEAR, len(self.examples)))
         chosen = random.choice(near[self.kinds[near] == self.kinds[middle]], CLIPS)
-        return batch_of(random, [self.examples[i] for i in chosen], named=self.named)
+        items = [self.examples[i] for i in chosen]
+        if self.named:
+            resting = random.choice(len(RESTING), p=RESTING)
+            items = [with_resting(random, item, resting, self.usual) for item in items]
+        return batch_of(random, items, named=self.named)
 
 
 def loss_of(model: Network, batch: Batch, *, named: bool) -> Tensor:
