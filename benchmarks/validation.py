@@ -1,6 +1,6 @@
 """Run the validation mixtures: real players and measured rooms that no network has trained on.
 
-Make them first, with the steps of `make train` up to `python -m training.mixtures validate 200`.
+Make them first, with the steps of `make train` up to `python -m training.mixtures validate 200`, or `scored_validate 300`.
 """
 
 import argparse
@@ -8,6 +8,7 @@ from collections import Counter
 from itertools import islice
 
 import hearout
+from hearout.agents.builtin import BUILT_IN
 from hearout.basics.units import RATE
 from scenarios.rendering import matched
 from training.calibration import true_notes
@@ -32,10 +33,12 @@ def counts_in(clip: Clip, *, named: bool) -> Counter[str]:
 def main() -> None:
     """Print F1, and the share of the matched notes that have the wrong instrument."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--clips", type=int, default=100)
+    parser.add_argument("--clips", type=int, default=200)
+    parser.add_argument("--scored", action="store_true", help="the set whose parts are orderly, as real ones are")
     parser.add_argument("--unnamed", action="store_true")
     options = parser.parse_args()
-    clips = list(islice(read_clips("validate"), options.clips))
+    first_clips = islice(read_clips("scored_validate" if options.scored else "validate"), options.clips)
+    clips = [clip for clip in first_clips if set(clip.instruments) <= set(BUILT_IN)]
     total = sum((counts_in(clip, named=not options.unnamed) for clip in clips), Counter())
     print(f"note {2 * total['matched'] / total['notes']:.3f}, labelled {2 * total['labelled'] / total['notes']:.3f}")
     print(f"wrong labels: {1 - total['labelled'] / total['matched']:.1%} of {total['matched']} matched notes")
