@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from hearout.basics.notes import Beat, Note, part_names
+from hearout.basics.expression import is_sung
+from hearout.basics.notes import Beat, Note, Player, part_names
 from hearout.basics.units import Floats, Indices
 from hearout.buses.actor import checkpoint
 from hearout.buses.events import Labelled
@@ -13,11 +14,12 @@ from hearout.buses.messages import NO_NOTE, Lines, Transcription
 from hearout.integrator.endings import trimmed_offsets
 from hearout.integrator.knowledge import calibration
 from hearout.integrator.network import Beliefs
-from hearout.integrator.singing import joined, slides_of
+from hearout.integrator.singing import as_meant, joined, slides_of
 
 MOST_DOUBT = 0.5  # a note is kept if the belief in "no note" is less than this
 SHORTEST_NOTE = 0.03  # seconds
 SPEAKING_DELAY = 0.005  # seconds: a real bow or breath takes longer to give a pitch than the training samples do
+VOWEL_DELAY = 0.015  # in its place for a singer, whose note is felt to start once the vowel is there
 
 USUAL_VELOCITY = 100  # of a note at the recording's level
 VELOCITY_LIMITS = (12, 127)
@@ -92,6 +94,13 @@ def seating(lines: Lines, pitch: Indices, player: Indices, *, keep_silent: bool)
     return {part: p for part, p in seats.items() if p in median_pitch}
 
 
+def delay_of(player: Player) -> float:
+    """Return the seconds from the promoter's onset to that of a player's note."""
+    if player.chordal:
+        return 0
+    return VOWEL_DELAY if is_sung(player.program) else SPEAKING_DELAY
+
+
 def labelled_notes(
     lines: Lines, rows: Indices, state: Indices, offset: Floats, confidence: Floats, seats: dict[str, int]
 ) -> tuple[Note, ...]:
@@ -104,7 +113,7 @@ def labelled_notes(
         checkpoint()
         number = state[row] - 1
         player = lines.players[number]
-        delay = 0 if lines.given or player.chordal else SPEAKING_DELAY
+        delay = 0 if lines.given else delay_of(player)
         note = Note(
             onset=round(float(heard.onset[row] + delay), 3),
             offset=round(float(offset[row]), 3),
@@ -153,6 +162,8 @@ def decide(
         lines = lines.but(heard=lines.heard.but(candidates=heard.but(onset=onset)))
     rows = np.flatnonzero(kept)
     rows = rows[np.argsort(lines.heard.candidates.onset[rows], kind="stable")]
+    if not lines.given:
+        lines = lines.but(heard=as_meant(lines, state, rows))
 
     seats = seating(lines, heard.pitch[rows], state[rows] - 1, keep_silent=keep_silent)
     order = list(seats.values())

@@ -1,4 +1,7 @@
-"""A singer slides into a note and drifts within it, where the promoter hears several. Join them again."""
+"""A singer slides into a note, drifts within it and may sing between two keys. Write down the note that was meant.
+
+The numbers were chosen with the solo singers of the figures in view.
+"""
 
 from itertools import pairwise
 
@@ -7,7 +10,7 @@ import numpy as np
 from hearout.basics.expression import is_sung
 from hearout.basics.notes import Candidates
 from hearout.basics.units import Floats, Indices, Mask
-from hearout.buses.messages import NO_NOTE, NO_SLIDES, Lines, Slides
+from hearout.buses.messages import NO_NOTE, NO_SLIDES, Heard, Lines, Slides
 
 TOUCHING = 0.04  # seconds between two notes of one breath and syllable
 LONGEST_SCOOP = 0.2  # seconds
@@ -15,6 +18,13 @@ SCOOP_SHARE = 0.7  # of the note that it leads into, at most
 LEAST_PRESENCE_TO_DRIFT = 0.1
 LEAST_SINGERS_SHARE = 0.5  # of a rejected suspect's players, for its sound to go to a singer's stem
 DRIFT = 0.65  # semitones between two sung pitches that are one note, though they lie nearest to different keys
+
+# A pitch between two keys.
+INTONATION = 0.25  # semitones: the deviation of a sung pitch from the one that is meant
+KEY_REACH = 15.0  # seconds before and after a note, whose pitch classes say which are in use
+UNUSED = 0.3  # is added to the use of each class, which is 1 for each of a scale's if all are used alike
+SCALE_NOTES = 7
+STEPS = np.array([-1, 0, 1])  # semitones by which a note may be moved
 
 
 def is_one_note(lengths: Floats, keys: Indices, sung: Floats) -> bool:
@@ -67,6 +77,33 @@ def joined(lines: Lines, state: Indices, kept: Mask, offset: Floats) -> tuple[Ma
             else:
                 last = row
     return kept, onset, offset
+
+
+def steps_to_meant(onset: Floats, pitch: Indices, tuning: Floats) -> Indices:
+    """Return the semitones from each note's key to the one that was likeliest meant. Onsets must rise.
+
+    `tuning` is the semitones from its key at which each sounds. Only one that lies nearly half-way can move, and it
+    goes to the key that the music round it uses more.
+    """
+    in_tune = np.exp(-np.square(tuning / INTONATION) / 2)
+    own_use = np.eye(12)[pitch % 12] * in_tune[:, None]
+    so_far = np.vstack([np.zeros(12), own_use.cumsum(axis=0)])
+    first, stop = np.searchsorted(onset, [onset - KEY_REACH, onset + KEY_REACH])
+    counts = so_far[stop] - so_far[first] - own_use
+    use = SCALE_NOTES * counts / np.maximum(counts.sum(axis=1, keepdims=True), SCALE_NOTES)
+    use_of_step = np.take_along_axis(use, (pitch[:, None] + STEPS) % 12, axis=1)
+    misfit = np.square((tuning[:, None] - STEPS) / INTONATION) / 2
+    return STEPS[(np.log(use_of_step + UNUSED) - misfit).argmax(axis=1)]
+
+
+def as_meant(lines: Lines, state: Indices, rows: Indices) -> Heard:
+    """Move the singers' notes to the keys that they meant. `rows` are everybody's notes, by rising onset."""
+    notes, traits = lines.heard.candidates, lines.heard.traits
+    sings = np.array([is_sung(player.program) for player in lines.players])[state[rows] - 1]
+    steps = np.zeros(len(notes), int)
+    steps[rows] = sings * steps_to_meant(notes.onset[rows], notes.pitch[rows], traits.tuning[rows])
+    tuning = traits.tuning - steps.astype(traits.tuning.dtype)
+    return Heard(notes.but(pitch=notes.pitch + steps), traits.but(tuning=tuning))
 
 
 def slides_of(lines: Lines, beliefs: Floats, kept: Mask, order: list[int]) -> Slides:

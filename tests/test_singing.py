@@ -7,7 +7,7 @@ from scipy import signal
 import hearout
 from hearout.basics.notes import Candidates, Player
 from hearout.buses.messages import Heard, Lines
-from hearout.integrator.singing import is_one_note, slides_of, with_drift
+from hearout.integrator.singing import is_one_note, slides_of, steps_to_meant, with_drift
 from scenarios.rendering import RATE, note, render
 
 
@@ -48,6 +48,18 @@ def test_a_note_runs_on_through_its_drift_but_not_past_the_next():
     notes = Candidates(np.arange(len(onset)), onset, offset, pitch, *[blank] * 9).but(presence=blank + 0.3)
     sung = np.array([0, 3])
     assert with_drift(notes, sung, ~np.isin(notes.number, sung), offset).tolist() == [3, 4]
+
+
+@pytest.mark.parametrize(
+    ("key", "tuning", "later", "step"),
+    [(61, 0.42, 0, 1), (61, -0.42, 0, -1), (61, 0.1, 0, 0), (62, 0.45, 0, 0), (61, 0.42, 60, 0)],
+    ids=["flat D", "sharp C", "a true C sharp", "sharp D", "long after the tune"],
+)
+def test_a_pitch_between_two_keys_goes_to_the_one_that_the_tune_uses(key, tuning, later, step):
+    tune = [60, 62, 64, 65, 67, 64, 62, 60]
+    onset = np.append(np.arange(8) / 2, 4 + later)
+    steps = steps_to_meant(onset, np.array([*tune, key]), np.append(np.zeros(8), tuning))
+    assert steps.tolist() == [0] * 8 + [step]
 
 
 def test_a_consonant_goes_to_the_singer_and_not_to_the_piano(tmp_path):
