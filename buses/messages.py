@@ -138,6 +138,7 @@ class Lines(Frozen):
     state: Indices  # (notes,): NO_NOTE, or 1 + its player
     support: Floats  # (notes, players): what the experts gave each player, in the winning hypothesis
     needed: Floats | None = None  # (notes,): as in `Filters`; None before mediation
+    strokes: tuple[float, ...] = ()  # the unpitched player's onsets, rising; the integrator adds them
     final: bool = False  # the agents have adapted and been mediated
     given: bool = False  # the user's score settled every state, so no evidence was weighed
 

@@ -156,6 +156,7 @@ class Integrator(Actor):
         """Find the beats, weigh all the evidence, and hand the labelled notes to the conductor."""
         played = Played(**vars(sounded(lines)), level=lines.heard.candidates.level[lines.kept])
         beats, meter = find_beats(with_drums(played, self.strokes), self.settings)
+        lines = lines.but(strokes=tuple(sorted(note.onset for note in self.strokes)))
         beliefs = integrate(lines, np.array([beat.time for beat in beats]), self.settings)
         keep_silent = bool(self.named) and not lines.given
         self.conclude(*decide(lines, beliefs, beats, meter, keep_silent=keep_silent))

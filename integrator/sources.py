@@ -20,6 +20,7 @@ from hearout.integrator.tone_memory import component_evidence, hidden_note_evide
 LEAST_ODDS = -10.0  # nats that one source can hold against a player
 MOST_SUPPORT = 2.0  # and that the rules of a line can give one
 RESTART_GAP = 0.06  # seconds after a note's end in which its pitch still counts as sounding
+STROKE_REACH = 0.06  # seconds from a drum's stroke, within which an onset may be its doing
 NEUTRAL_BEAT_FIT = 0.3  # the fit, which is 1 on a beat, of an onset at random among those that are played
 USUAL_COMPONENT_ODDS = 0.2  # a note should show some of its own partials
 MEMORY_LIMIT = 4.0  # nats: now and then a note's components are quite another's
@@ -165,6 +166,13 @@ def restart(now: Situation) -> Floats:
     return -now.restarts[:, None].astype(float)
 
 
+def under_stroke(now: Situation) -> Floats:
+    """Be against a melody's starting its pitch again with a drum, whose stroke is much like a new attack of the bow."""
+    first, stop = np.searchsorted(now.lines.strokes, [now.notes.onset - STROKE_REACH, now.notes.onset + STROKE_REACH])
+    is_held = now.holders.any(axis=1)
+    return -(is_held & (stop > first))[:, None].astype(float)
+
+
 def held_on(now: Situation) -> Floats:
     """Be against a melody player's starting its pitch again, if the old note is still heard beside the new.
 
@@ -216,7 +224,7 @@ def harmonic_series(now: Situation) -> Floats:
 SOURCES: dict[str, tuple[Source, ...]] = {
     "network": (
         *(any_note, chordal, presence, lasting, second_player, parts, timbre, chosen, kept, line, softness),
-        *(restart, held_on, joining_in, on_beat),
+        *(restart, under_stroke, held_on, joining_in, on_beat),
     ),
     "position": (position,),
     "mediator": (activity, need),

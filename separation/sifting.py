@@ -1,4 +1,4 @@
-"""Take percussion, speech and applause out of a recording, before anybody listens for pitches.
+"""Take speech and applause out of a recording before anybody listens for pitches, and percussion out of its stems.
 
 Whether they are there is decided for the whole recording first. One that has none goes on untouched.
 """
@@ -27,8 +27,6 @@ from hearout.separation.transform import OVERLAP, SPILL, analysed, synthesised
 
 BLOCK = 1024  # columns that are judged at a time
 LEAST_LEVEL = 0.25  # of the whole recording's: what the masks leave behind must not be made as loud as music
-# Of the percussion's amplitude, that the promoter still hears. It knows drums, but not the holes that masks leave.
-STILL_HEARD = 0.7
 _PERCUSSION = "percussion.raw"
 
 
@@ -108,7 +106,10 @@ class Remover:
         return sounds
 
     def music_blocks(self, folder: Path) -> Iterator[Floats]:
-        """Yield what is left to listen to, and meanwhile write the percussion into `folder`."""
+        """Yield what the promoter is to hear, and meanwhile write the percussion into `folder`.
+
+        That still holds the percussion: the promoter knows drums, but not the holes that masks leave.
+        """
         step = round(BLOCK * COLUMN * self.recording.rate)
         with (folder / _PERCUSSION).open("wb") as file:
             for first in range(0, self.recording.length, step):
@@ -116,7 +117,7 @@ class Remover:
                 percussion, spoken = self.taken(first, stop)
                 if self.percussion:
                     file.write(percussion.data)
-                yield self.recording.samples(first, stop) - (1 - STILL_HEARD) * percussion - spoken
+                yield self.recording.samples(first, stop) - spoken
 
 
 def between_rows(values: Floats, rows: Floats) -> Floats:
@@ -145,12 +146,12 @@ def survey(recording: Recording) -> tuple[Floats, tuple[Stroke, ...]]:
     return np.concatenate(sounds), tuple(stroke for stroke in found if stroke.time < recording.duration - COLUMN)
 
 
-def take_out_all_percussion(sifted: Sifted) -> None:
-    """Take what is `STILL_HEARD` out of the samples that the stems are made from."""
+def take_out_percussion(sifted: Sifted) -> None:
+    """Take the percussion out of the samples that the stems are made from."""
     music = sifted.music
     step = round(BLOCK * COLUMN * music.rate)
     for first in range(0, music.length, step):
-        music.take_out(first, STILL_HEARD * sifted.percussion(first, min(first + step, music.length)))
+        music.take_out(first, sifted.percussion(first, min(first + step, music.length)))
 
 
 def sift(recording: Recording, settings: Settings, *, percussion_named: bool) -> Sifted:
@@ -173,7 +174,7 @@ def sift(recording: Recording, settings: Settings, *, percussion_named: bool) ->
     music = replace(music, level=max(music.level, LEAST_LEVEL * recording.level))
     sifted = Sifted(recording, music, kit, found, stretches)
     if found:
-        take_out_all_percussion(sifted)
+        take_out_percussion(sifted)
     return sifted
 
 

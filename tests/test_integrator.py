@@ -16,6 +16,7 @@ from hearout.integrator.network import note_hypotheses
 from hearout.integrator.propagation import Links, propagate
 from hearout.integrator.scopes import Sounded, scopes_of
 from hearout.integrator.sources import Situation
+from tests.made_up import candidates
 
 
 def enumerated(evidence, edges):
@@ -109,3 +110,18 @@ def test_sources_that_disagree_on_the_player_do_not_count_against_the_note():
         return note_hypotheses(Situation(lines, np.zeros(0)), decision_weights(), settings)[0, 1:].max()
 
     assert best_odds([-5.0, 0.0]) == pytest.approx(best_odds([0.0, -5.0]))
+
+
+def test_a_melody_is_less_likely_to_start_its_pitch_again_with_a_drum():
+    notes = candidates([(0.0, 1.0, 60, np.zeros(1)), (1.0, 2.0, 60, np.zeros(1)), (2.0, 3.0, 62, np.zeros(1))])
+    evidence = {"timbre": np.zeros((3, 1))}
+    lines = Lines(Heard(notes, None), (Player("violin"),), evidence, np.zeros(3), np.ones(3, int), np.zeros((3, 1)))
+    settings = Settings(without=("tone_memory", "harmonic_grouping"))
+
+    def odds(strokes):
+        now = Situation(lines.but(strokes=strokes), np.zeros(0))
+        return note_hypotheses(now, decision_weights(), settings)[:, 1]
+
+    lost = odds(()) - odds((0.0, 1.02, 2.0))
+    assert lost[1] > 0.5 and lost[0] == lost[2] == 0
+    assert odds((0.5, 1.5)) == pytest.approx(odds(()))

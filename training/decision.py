@@ -31,7 +31,7 @@ FEWEST_NOTES = 10
 ROUNDS = 3
 NUDGE = 0.1  # of a link's weight, for its slope
 STIFFNESS = 20.0  # nats of all the notes, that a step of 1 in a weight costs
-NOT_FITTED = ("position",)  # the clips are mono, so these keep their weights
+NOT_FITTED = ("position", "under_stroke")  # the clips are mono and unsifted, so these keep their weights
 LEAST_BELIEF = 1e-5  # since some true notes are mislabelled, or cannot be their player's
 # The fit hardly minds a chord for a wind player, or a melody that starts again under a piano's stroke, since they are
 # rare. A musician does. So it has only a share, and the rest is of these weights, set by hand; any other starts at 0.
@@ -39,7 +39,7 @@ FITTED_SHARE = 0.5
 HAND_SET = {
     **{"presence": 1.0, "parts": 0.6, "timbre": 1.0, "position": 1.0, "activity": 0.6, "chosen": 0.5, "line": 0.15},
     **{"kept": -0.5, "softness": 0.4, "restart": 0.1, "on_beat": 0.5, "memory": 0.2, "own_partials": 0.5},
-    **{"hidden": 0.3, "lasting": 2.0, "second_player": 0.8, "held_on": 5.0, "joining_in": 2.0},
+    **{"hidden": 0.3, "lasting": 2.0, "second_player": 0.8, "held_on": 5.0, "joining_in": 2.0, "under_stroke": 1.0},
     **{"bond": 0.4, "one_note": 3.0, "double_stop": 1.2, "repeat": 0.5, "chord": 0.2},
 }
 SETTINGS = hearout.Settings(stems=False, without=("sifting",))
