@@ -1,6 +1,7 @@
 """Run the validation mixtures: real players and measured rooms that no network has trained on.
 
-Make them first, with the steps of `make train` up to `python -m training.mixtures validate 200`, or `scored_validate 300`.
+Make them first, with the steps of `make train` up to `python -m training.mixtures validate 200`.
+`--scored` needs `scored_validate 300`.
 """
 
 import argparse
