@@ -18,13 +18,13 @@ def test_named_players(data, tmp_path):
     assert table["all"]["labelled"] >= max(0.91, table["all"]["note"] - 0.03)
     assert table["all"]["gain"] >= 14 and min(row["gain"] for row in table.values()) >= 8
     written = [piece for piece in pieces if (piece.folder / "score.mid").exists()]
-    assert np.mean([np.mean(chorales.values_right(piece, scenes[piece])) for piece in written]) >= 0.85
+    assert np.mean([np.mean(chorales.values_right(piece, scenes[piece])) for piece in written]) >= 0.92
     assert np.mean([np.mean(chorales.chords_right(piece, scenes[piece])) for piece in written]) >= 0.85
 
 
 def test_unnamed_players(data, tmp_path):
     scenes = accuracy.run(pieces_in(data / "recordings"), tmp_path, NO_STEMS, named=False)
-    assert scorer().score(tmp_path, [data / "recordings"])["all"]["labelled"] >= 0.84
+    assert scorer().score(tmp_path, [data / "recordings"])["all"]["labelled"] >= 0.87
     assert (
         np.mean(
             [
@@ -40,7 +40,7 @@ def test_ensembles_in_rooms(data, tmp_path):
     pieces = pieces_in(data / "together")
     scenes = accuracy.run(pieces, tmp_path, NO_STEMS, named=False)
     row = scorer().score(tmp_path, [data / "together"])["all"]
-    assert row["note"] >= 0.90 and row["labelled"] >= 0.85
+    assert row["note"] >= 0.90 and row["labelled"] >= 0.88
     heard = {piece: sorted(p["instrument"] for p in scene.summary["players"]) for piece, scene in scenes.items()}
     assert sum(heard[piece] == sorted(piece.players) for piece in pieces) >= 9
     assert not any({"piano", "guitar"} & (set(heard[piece]) - set(piece.players)) for piece in pieces)
