@@ -27,12 +27,12 @@ PHASE_PARTIALS = 8  # that the fundamental's phase is followed by
 
 DRIFT = 0.25  # the variance that u gains in a second
 FIRST_DOUBT = 4.0  # its variance at a note's start
-STIFFNESS = 60.0  # of the spline, in columns to the fourth
+STIFFNESS = 7.5e-4  # of the spline, in seconds cubed
 SPLINE_RIDGE = 0.01  # draws u to 0 where nothing is known of it
 RIVAL_NOISE = 0.3  # the share of the rivals' power that no smooth model explains
 OWN_NOISE = 0.15  # and of the partial's own
 
-ROUNDS = 5
+ROUNDS = 4
 RETRACKING_ROUND = 2  # by then the rivals are subtracted well enough to follow the phase again
 FIRST_CLEARNESS_POWER = 3  # of a partial's share; before any rival is subtracted, only the clearest lead the phase
 COVERED_PACE = 0.6  # of the way to its new estimate that a wholly covered partial moves in a round
@@ -123,4 +123,5 @@ def separate_in_channel(layout: Layout, amplitude: Floats) -> Estimates:
         estimate[low] += (smoothed - estimate[low]) * pace
         without_rivals = (layout.values - layout.rival_waves(estimate))[low]
         pace = COVERED_PACE + (1 - COVERED_PACE) * share
-    return Estimates(estimate[low], spline(without_rivals / carrier, precision, place, STIFFNESS) * carrier)
+    stiffness = STIFFNESS / layout.step**3
+    return Estimates(estimate[low], spline(without_rivals / carrier, precision, place, stiffness) * carrier)

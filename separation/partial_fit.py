@@ -11,7 +11,7 @@ from hearout.basics.units import Floats
 from hearout.separation.layout import NOISE, Layout
 from hearout.separation.tones import Tones
 
-ROUNDS = 4
+ROUNDS = 3
 
 # The gate: how fully a note may be sounding, from 0 to 1.
 OPEN_AT_ONSET = 0.6

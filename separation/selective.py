@@ -17,7 +17,7 @@ from hearout.separation.melody import follow_melody
 from hearout.separation.narrow_bands import candidate_notes, narrow_bands
 from hearout.separation.stems import split
 from hearout.separation.tones import STEM_PARTIALS, Tones, piano_stretch
-from hearout.separation.transform import analysed, synthesised, window_size
+from hearout.separation.transform import FINE_OVERLAP, transform_at
 
 # A candidate's merit as the target, in nats.
 ENERGY_WEIGHT = 2.0  # of the log of its energy over the strongest candidate's
@@ -55,11 +55,12 @@ def tones_for(notes: Found, is_target: Mask, bank: Bank | None) -> Tones:
 
 def first_part(sound: Floats, tones: Tones, settings: Settings) -> Floats:
     """Separate the tones, and resynthesise the first of their parts."""
-    size = window_size(RATE)
-    spectra = analysed(np.pad(sound, size)[:, None], size)
+    transform = transform_at(RATE, FINE_OVERLAP)
+    size = transform.size
+    spectra = transform.analysed(np.pad(sound, size)[:, None])
     tones = tones.later_by(size / 2 / RATE)  # column 0 is centred half-way through the padding
-    part = next(split(spectra, RATE, tones, slice(0, None), settings))
-    return synthesised(part, size)[0, size : size + len(sound)]
+    part = next(split(spectra, RATE, transform, tones, slice(0, None), settings))
+    return transform.synthesised(part)[0, size : size + len(sound)]
 
 
 def segregate(

@@ -23,7 +23,7 @@ from hearout.frontend import bands, strokes, talk
 from hearout.frontend.recording import Recording, prepare
 from hearout.frontend.stream import Stream
 from hearout.frontend.unpitched import SOUNDS, judge
-from hearout.separation.transform import OVERLAP, SPILL, analysed, synthesised
+from hearout.separation.transform import FINE_OVERLAP, Transform
 
 BLOCK = 1024  # columns that are judged at a time
 LEAST_LEVEL = 0.25  # of the whole recording's: what the masks leave behind must not be made as loud as music
@@ -89,20 +89,22 @@ class Remover:
     def taken(self, first: int, stop: int) -> list[Floats]:
         """Return (samples, channels) of percussion and of talk, from one sample at the input's rate to another."""
         rate = self.recording.rate
-        hop = int(fft.next_fast_len(round(bands.WINDOW / OVERLAP * rate / RATE), real=True))
-        size = OVERLAP * hop
-        spill = SPILL * hop
-        count = math.ceil((stop - first) / hop) + SPILL
+        hop = int(fft.next_fast_len(round(bands.WINDOW / FINE_OVERLAP * rate / RATE), real=True))
+        size = FINE_OVERLAP * hop
+        transform = Transform(size, FINE_OVERLAP)
+        spill = transform.spill * hop
+        count = math.ceil((stop - first) / hop) + transform.spill
         centres = first - spill + size / 2 + hop * np.arange(count)
         masks = self.masks(centres / rate / COLUMN)
         sounds = [np.zeros((stop - first, self.recording.channels), np.float32) for _ in masks]
         if all(mask is None for mask in masks):
             return sounds
-        spectra = analysed(self.recording.samples(first - spill, first + count * hop), size)
+        spectra = transform.analysed(self.recording.samples(first - spill, first + count * hop))
         to_bins = bands.triangles(fft.rfftfreq(size, 1 / rate) * bands.WINDOW / RATE)  # the top band goes on upwards
         for sound, mask in zip(sounds, masks, strict=True):
             if mask is not None:
-                sound[:] = synthesised(spectra * (mask.astype(np.float32) @ to_bins), size).T[spill:][: len(sound)]
+                masked = spectra * (mask.astype(np.float32) @ to_bins)
+                sound[:] = transform.synthesised(masked).T[spill:][: len(sound)]
         return sounds
 
     def music_blocks(self, folder: Path) -> Iterator[Floats]:

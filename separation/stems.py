@@ -23,9 +23,9 @@ from hearout.separation.masks import draw_part, unexplained
 from hearout.separation.partial_fit import fit_amplitudes
 from hearout.separation.refinement import Contribution, by_rule, features_of, refined
 from hearout.separation.tones import Tones, sounding
-from hearout.separation.transform import OVERLAP, SPILL, analysed, synthesised, window_size
+from hearout.separation.transform import Transform, transform_at
 
-CONTEXT = 20  # columns on each side of a span, that are fitted with it
+CONTEXT = 10  # columns on each side of a span, that are fitted with it
 SPATIAL_TOP = 5500  # Hz under which waves and the channels' difference are used; above, masks alone
 LEAST_STEERING_MASK = 1e-3  # is added to a mask, so that a part that is silent in a span still has a place
 
@@ -96,14 +96,16 @@ def split_low_bins(
         yield np.add(place * own, share, out=share)
 
 
-def split(spectra: Complexes, rate: int, tones: Tones, inner: slice, settings: Settings) -> Iterator[Complexes]:
+def split(
+    spectra: Complexes, rate: int, transform: Transform, tones: Tones, inner: slice, settings: Settings
+) -> Iterator[Complexes]:
     """Yield each part's (channels, inner columns, bins) of `spectra` at level 1. All share one buffer."""
-    size = 2 * (spectra.shape[2] - 1)
+    size = transform.size
     analysis_width = round(RATE / 2 * size / rate) + 1  # the notes are modelled up to the analysis rate's Nyquist
     modelled = min(analysis_width, spectra.shape[2])
     low = min(modelled, round(SPATIAL_TOP * size / rate))
     mono = mixed_down(spectra, analysis_width, low)
-    masks, waves = masks_and_waves(mono, size / OVERLAP / rate, tones, inner, settings)
+    masks, waves = masks_and_waves(mono, transform.hop / rate, tones, inner, settings)
 
     spectra = spectra[:, inner]
     waves = [own[:, :low].copy() for own in waves]  # the copies let the rest be freed
@@ -120,21 +122,22 @@ def split(spectra: Complexes, rate: int, tones: Tones, inner: slice, settings: S
 
 def span_of(recording: Recording, tones: Tones, first: int, stop: int, settings: Settings) -> Floats:
     """Return (parts, channels, samples) made of columns `first` to `stop`. Column c's window ends with hop c."""
-    size = window_size(recording.rate)
-    hop = size // OVERLAP
-    first_sample = (first - CONTEXT - SPILL) * hop
+    transform = transform_at(recording.rate)
+    size = transform.size
+    hop = transform.hop
+    first_sample = (first - CONTEXT - transform.spill) * hop
     stop_sample = (stop + CONTEXT) * hop
     first_centre = (first_sample + size / 2) / recording.rate
     last_centre = (stop_sample - size / 2) / recording.rate
     near = sounding(tones, first_centre, last_centre)
 
-    parts = np.zeros((tones.shares.shape[1], recording.channels, (stop - first + SPILL) * hop), np.float32)
+    parts = np.zeros((tones.shares.shape[1], recording.channels, (stop - first + transform.spill) * hop), np.float32)
     if len(near) and recording.level > SILENCE:
         level = np.float32(recording.level)
-        spectra = analysed(recording.samples(first_sample, stop_sample) / level, size)
+        spectra = transform.analysed(recording.samples(first_sample, stop_sample) / level)
         inner = slice(CONTEXT, CONTEXT + stop - first)
-        for samples, part in zip(parts, split(spectra, recording.rate, near, inner, settings), strict=True):
-            np.multiply(synthesised(part, size), level, out=samples)
+        for samples, part in zip(parts, split(spectra, recording.rate, transform, near, inner, settings), strict=True):
+            np.multiply(transform.synthesised(part), level, out=samples)
     return parts
 
 
@@ -142,9 +145,10 @@ def stem_blocks(
     recording: Recording, tones: Tones, settings: Settings, spans: int
 ) -> Generator[list[Floats], None, None]:
     """Yield `spans` blocks that follow each other: (samples, channels) for each part, and last for the residual."""
-    hop = window_size(recording.rate) // OVERLAP
-    spill = SPILL * hop  # samples that two spans share
-    columns = math.ceil(recording.length / hop) + SPILL
+    transform = transform_at(recording.rate)
+    hop = transform.hop
+    spill = transform.spill * hop  # samples that two spans share
+    columns = math.ceil(recording.length / hop) + transform.spill
     edges = np.linspace(0, columns, spans + 1).astype(int).tolist()
     jobs = (partial(span_of, recording, tones, first, stop, settings) for first, stop in pairwise(edges))
     carried: Floats | float = 0.0

@@ -22,21 +22,21 @@ from hearout.separation.layout import lay_out
 from hearout.separation.partial_fit import fit_amplitudes
 from hearout.separation.refinement import FEATURES, LEAST_POWER, SPREAD, by_rule, features_of
 from hearout.separation.tones import STEM_PARTIALS, Tones, piano_stretch, sounding
-from hearout.separation.transform import window_size
+from hearout.separation.transform import transform_at
 from training.fit import Schedule, fit, training_options
 from training.mixtures import SECONDS, Clip, read_clips
 from training.paths import SIZES, WORK
 from training.stems_network import Network
 from training.weights import export, load_weights
 
-SIZE = window_size(RATE)
-HOP = SIZE // 4
+SIZE = transform_at(RATE).size
+HOP = transform_at(RATE).hop
 BINS = SIZE // 2 + 1
 TOP = SIZE // 4  # bins that the loss counts: up to 5.5 kHz
-CROP = 64  # columns
-EDGE = 2  # columns at each end of a stretch of sound that a window does not fill
+CROP = 40  # columns
+EDGE = 1  # columns at each end of a stretch of sound that a window does not fill
 BATCH = 3  # crops
-CLIPS, CHECKS = 220, 20  # to train and to validate on
+CLIPS, CHECKS = 650, 30  # to train and to validate on
 FEWEST_NOTES, FEWEST_ROWS = 15, 8  # of a clip, and of a crop
 STORED = 32  # features are kept as signed bytes: this many steps to the unit
 TILT = 1 + torch.arange(TOP) / 400  # high bins are weak, and would otherwise count for nothing
@@ -174,7 +174,7 @@ def error(model: nn.Module, item: Example, first: int) -> Tensor:
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    options = training_options(__doc__, "stems", 500, ["all"]).parse_args()
+    options = training_options(__doc__, "stems", 3000, ["all"]).parse_args()
     torch.manual_seed(0)
     examples = [item for use in options.sets for item in examples_of(use, SIZES.of(CLIPS))]
     left_out = examples_of("validate", SIZES.of(CHECKS))
