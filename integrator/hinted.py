@@ -4,7 +4,7 @@ A hint tells two things. Its agent has one more example. And since errors come i
 other notes between the same two players, which spreading.py weighs. `redecide` adds these to what the run knew, and
 `lines_and_beliefs` finds the lines again.
 
-Scores are in nats. The numbers were chosen on validation mixtures 0 to 169, with benchmarks/hints.py.
+Scores are in nats. The numbers were chosen on the validation mixtures and the trials, with benchmarks/hints.py.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,7 +25,8 @@ from hearout.integrator.network import integrate
 from hearout.integrator.spreading import Move, move_cues, moving_odds
 
 NOBODY = -1
-STAYING_ODDS = 1.4  # for the player that the run chose, so that a note moves only for a reason
+STAYING_ODDS = 4.0  # for the player that the run chose, so that a note moves only for a reason
+UNWEIGHED_STAYING_ODDS = 1.4  # in its place, if the user has brought in a player whom the run did not weigh
 TIMBRE_WEIGHT = 0.8  # of the agents' judgement: under 1, since a player's notes repeat each other's errors
 HINT_NOTES = 2.0  # of the run's own notes, that a fixed one counts as when its agent adapts
 MOVING_WEIGHT = 2.0  # of a note's fitted odds of going with a hint, against the rules of the lines
@@ -57,6 +58,11 @@ class Labels(Table):
     def hinted(self) -> Mask:
         """The fixed notes that others can be compared with."""
         return (self.fixed != NOBODY) & self.measured
+
+    @property
+    def weighed(self) -> Mask:
+        """The notes for which the run weighed every player, and chose one who is still there."""
+        return np.asarray(np.isfinite(self.odds).all(axis=1) & (self.earlier != NOBODY))
 
 
 @dataclass(frozen=True)
@@ -107,8 +113,7 @@ def own_odds(notes: Candidates, labels: Labels, instruments: Sequence[Instrument
     hinted_claims = np.where(labels.hinted[:, None], HINT_NOTES * (labels.fixed[:, None] == players), claims)
     before = TIMBRE_WEIGHT * timbre_fits(notes, claims, instruments)
     after = TIMBRE_WEIGHT * timbre_fits(notes, hinted_claims, instruments)
-    weighed = np.isfinite(labels.odds).all(axis=1) & (labels.earlier != NOBODY)
-    odds = np.where(weighed[:, None], labels.odds + after - before, after)
+    odds = np.where(labels.weighed[:, None], labels.odds + after - before, after)
     playable = np.array([each.plausibility[notes.pitch] for each in instruments]).T > 0
     return odds + np.log(playable + _IMPLAUSIBLE)
 
@@ -140,7 +145,8 @@ def redecide(heard: Heard, labels: Labels, instruments: Sequence[Instrument], se
     notes = heard.candidates
     players = np.arange(len(instruments))
     own = own_odds(notes, labels, instruments)
-    odds = own + STAYING_ODDS * (labels.earlier[:, None] == players)
+    staying = np.where(labels.weighed, STAYING_ODDS, UNWEIGHED_STAYING_ODDS)
+    odds = own + staying[:, None] * (labels.earlier[:, None] == players)
     for move in moves_of(labels):
         cues = move_cues(notes, own, [each.player for each in instruments], move)
         odds[move.rows, move.new] = odds[move.rows, move.old] + MOVING_WEIGHT * moving_odds(cues)
