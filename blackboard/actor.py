@@ -146,7 +146,9 @@ class Blackboard(Actor):
             support = np.zeros(timbre.shape)
             return messages.Lines(self.heard, players, {}, memory, self.given, support, given=True)
         parts = self.ensemble.parts or messages.Parts(timbre, *np.zeros((2, len(timbre))))  # there are no notes
-        lines = organise(
-            self.heard, players, Opinions(parts, timbre, activity), memory, self.experts(), self.first_lines
-        )
+        said = Opinions(parts, timbre, activity)
+
+        # The first lines only teach the agents. For that the parts are enough, unless they hold like players.
+        searching = self.first_lines is not None or len(set(names)) < len(names)
+        lines = organise(self.heard, players, said, memory, self.experts(), self.first_lines, searching=searching)
         return exchanged(lines) if self.settings.uses("exchanges") else lines

@@ -20,7 +20,7 @@ from hearout.blackboard.emergent import Hypotheses, find_lines
 from hearout.blackboard.experts import Expert, having
 from hearout.blackboard.features import NoteEvents
 from hearout.blackboard.position import position_log_likelihood, seated_apart
-from hearout.buses.messages import Heard, Lines, Parts
+from hearout.buses.messages import NO_NOTE, Heard, Lines, Parts
 
 # A note's own evidence.
 PARTS_WEIGHT = 1.0
@@ -296,18 +296,25 @@ def organise(
     memory: Floats,
     experts: Sequence[Expert],
     first_lines: Lines | None = None,
+    *,
+    searching: bool = True,
 ) -> Lines:
     """Group the notes into the players' lines.
 
     memory: the players' tone memories, which are only passed on to the integrator.
     first_lines: those found before mediation, from which the players' positions are learned.
+    searching: if not, each note simply goes where its own evidence points.
     """
     heard = with_unisons(heard, said.parts)
     notes = heard.candidates
     chosen = first_choices(first_lines) if first_lines else None
     evidence = weighed_evidence(notes, said, chosen)
+    own = own_evidence(notes, evidence)
+    if not searching:
+        state = np.where(own.max(axis=1) > 0, 1 + own.argmax(axis=1), NO_NOTE)
+        return Lines(heard, players, evidence, memory, state, support=np.zeros(own.shape))
     events = NoteEvents(notes.onset, notes.offset, notes.pitch, heard.traits.track)
     player_vectors = notes.timbre[:, INSTRUMENT_AXES:]
-    rules = PlayerRules(events, player_vectors, own_evidence(notes, evidence), players, experts)
+    rules = PlayerRules(events, player_vectors, own, players, experts)
     state, support = find_lines(events, rules, experts)
     return Lines(heard, players, evidence, memory, state, support)

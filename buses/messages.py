@@ -162,7 +162,7 @@ class Lines(Frozen):
 class Parts(Table):
     """How the notes read as the parts of an ensemble."""
 
-    odds: Floats  # (notes, players): log odds of each one's instrument; minus infinity where its agent stays silent
+    odds: Floats  # (notes, players): log odds of each one; minus infinity where its agent stays silent
     presence: Floats  # the chance that it is a note at all
     unison: Floats  # and, if so, that two players start it together
 

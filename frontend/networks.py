@@ -33,7 +33,7 @@ def _session(name: str) -> Any:
     options.intra_op_num_threads = max(workers() // 2, 1) if name == "promoter" else 1  # the others are too small
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the other actors want the cores
     options.enable_cpu_mem_arena = False  # what a network has finished with serves the next stage
-    if name == "parts":  # its many small steps take longer to optimise than that saves
+    if name in ("parts", "seats"):  # their many small steps take longer to optimise than that saves
         options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_DISABLE_ALL
     return runtime.InferenceSession(MODELS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])
 

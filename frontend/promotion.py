@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from hearout.basics.notes import Candidates
+from hearout.basics.parallel import side_by_side
 from hearout.basics.units import COLUMN, Complexes, Floats, Indices, Mask, hertz
 from hearout.buses.messages import MARGIN, PASSAGE, Fundamentals, Passage
 from hearout.frontend import partials
@@ -132,7 +134,8 @@ def timbres_of(spectra: tuple[Floats, ...], notes: Found, wanted: Mask, tuning: 
     columns = 2 * np.maximum(np.ceil(padded[:, :, -1].sum(axis=1) / 2), 1).astype(int)
     by_length = np.argsort(columns, kind="stable")  # so that little work is done on the padding of short notes
     batches = np.array_split(by_length, math.ceil(len(padded) / BATCH))
-    points = np.concatenate([run_network("timbre", padded[rows, : columns[rows[-1]]]) for rows in batches])
+    jobs = (partial(run_network, "timbre", padded[rows, : columns[rows[-1]]]) for rows in batches)
+    points = np.concatenate(list(side_by_side(jobs)))
     return points[np.argsort(by_length)[:-1]]
 
 

@@ -17,6 +17,7 @@ from hearout.integrator.network import integrate, sounded
 from hearout.integrator.parts import Contenders, judge_parts
 from hearout.integrator.rhythm import USUAL_METER, find_beats
 from hearout.integrator.scopes import Played
+from hearout.integrator.seats import seat_odds
 
 UNISON_BELIEF = 1.3  # a note's beliefs add up to more than 1 only if two players have it
 UNISON_TRUST = 0.2  # the share of them that is left: a unison teaches neither player's timbre
@@ -43,8 +44,10 @@ def parts_for(
     if not (players and notes.cues.size):
         return None
     counts = Counter(player.instrument for player in players)
-    parts = judge_parts(notes, Contenders.of([opinions[name] for name in counts], list(counts.values())))
-    return parts.but(odds=parts.odds[:, [list(counts).index(player.instrument) for player in players]])
+    contenders = Contenders.of([opinions[name] for name in counts], list(counts.values()))
+    parts = judge_parts(notes, contenders)
+    columns = np.array([list(counts).index(player.instrument) for player in players])
+    return parts.but(odds=parts.odds[:, columns] + seat_odds(notes, contenders.part(slice(None), columns)))
 
 
 def first_verdict(heard: messages.Heard, lines: messages.Lines, settings: Settings) -> messages.Verdict:

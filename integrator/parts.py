@@ -7,6 +7,7 @@ knows an instrument only by its agent's opinions, its range and its polyphony, s
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from hearout.basics.notes import Candidates, Player
+from hearout.basics.parallel import side_by_side
 from hearout.basics.units import Floats, Indices
 from hearout.buses.actor import checkpoint
 from hearout.buses.messages import Opinion, Parts
@@ -89,13 +91,24 @@ def blocks_of(notes: int) -> Iterator[tuple[slice, slice]]:
         yield slice(first - lead, stop + NEIGHBOURS), slice(lead, lead + stop - first)
 
 
-def judge_parts(notes: Candidates, contenders: Contenders) -> Parts:
+def judge_blocks(
+    notes: Candidates, contenders: Contenders, blocks: list[tuple[slice, Indices]], network: str = "parts"
+) -> list[Floats]:
+    """Return the network's outputs for each block, which is some rows of the notes and some of the instruments."""
+    inputs = (parts_features(notes[heard], contenders.part(heard, instruments)) for heard, instruments in blocks)
+    answers = []
+    for answer in side_by_side(partial(run_network, network, features) for features in inputs):
+        checkpoint()
+        answers.append(answer)
+    return answers
+
+
+def judge_parts(notes: Candidates, contenders: Contenders, network: str = "parts") -> Parts:
     """Judge one or more notes, given who plays. The odds have a column for each of the contenders's instruments."""
     everyone = np.arange(len(contenders.players))
-    judged = []
-    for heard, own in blocks_of(len(notes)):
-        checkpoint()
-        judged.append(run_network("parts", parts_features(notes[heard], contenders.part(heard, everyone)))[own])
+    blocks = list(blocks_of(len(notes)))
+    answers = judge_blocks(notes, contenders, [(heard, everyone) for heard, _ in blocks], network)
+    judged = [answer[own] for answer, (_, own) in zip(answers, blocks, strict=True)]
     outputs = dict(zip(OUTPUTS, np.concatenate(judged).astype(float).transpose(2, 0, 1), strict=False))
     return Parts(
         odds=np.where(np.isfinite(contenders.fit), outputs["instrument"], -np.inf),
@@ -117,13 +130,10 @@ def count_odds(notes: Candidates, contenders: Contenders) -> Floats:
     """
     blocks = [heard for heard, _ in blocks_of(len(notes))]
     chosen = np.unique(np.linspace(0, len(blocks) - 1, COUNTED_BLOCKS).round().astype(int))
+    asked = [(blocks[row], shortlist(notes[blocks[row]], contenders.fit[blocks[row]])) for row in chosen]
     chances = np.zeros((len(chosen), len(contenders.players), 1 + MOST_ALIKE))
     chances[:, :, 0] = 1
-    for of_block, block in zip(chances, chosen, strict=True):
-        checkpoint()
-        heard = blocks[block]
-        likely = shortlist(notes[heard], contenders.fit[heard])
-        outputs = run_network("parts", parts_features(notes[heard], contenders.part(heard, likely)))
+    for of_block, (_, likely), outputs in zip(chances, asked, judge_blocks(notes, contenders, asked), strict=True):
         of_block[likely] = special.softmax(outputs[0, :, len(OUTPUTS) :], axis=1)
     log_chances = np.log(chances.mean(axis=0) + LEAST_COUNT_CHANCE)
     return log_chances - log_chances[:, :1]

@@ -5,6 +5,7 @@ import pytest
 
 from hearout.agents.builtin import BUILT_IN
 from hearout.integrator.parts import BLOCK, NEIGHBOURS, blocks_of, count_odds, judge_parts
+from hearout.integrator.seats import seat_odds
 from tests.made_up import candidates, contenders, line
 
 QUARTET = {"violin": 2, "viola": 1, "cello": 1}
@@ -59,3 +60,13 @@ def test_a_player_who_rests_for_most_of_a_long_recording_is_not_ruled_out():
     odds = dict(zip(BUILT_IN, count_odds(notes, contenders(notes)), strict=True))
     assert odds["cello"].argmax() == 1
     assert odds["oboe"][1] > -2 > odds["trumpet"][1]
+
+
+def test_of_two_violins_the_first_has_the_upper_line_and_other_players_are_left_alone():
+    notes = candidates(line("violin", 76, player=0), line("violin", 64, player=0), line("cello", 43, player=1))
+    by_player = contenders(notes, {"violin": 2, "cello": 1}).part(slice(None), np.array([0, 1, 0]))
+    odds = seat_odds(notes, by_player)
+    first_leads = odds[:, 0] - odds[:, 2]
+    assert (first_leads[notes.pitch >= 76] > 1).all()
+    assert (first_leads[(notes.pitch >= 64) & (notes.pitch < 76)] < -1).all()
+    assert not odds[:, 1].any()

@@ -74,6 +74,7 @@ def train(*, from_shipped: bool) -> None:
     run("banks")
     run("context", *start("context"), ships="context")
     run("parts", *start("parts"), ships="parts")
+    run("seats", ships="seats")
     for script in ("ensemble", "decision", "hints"):
         run(script)
     run("stems", *start("stems"), ships="stems")

@@ -65,13 +65,18 @@ class Example:
     known: Mask  # true where that is certain
 
 
+def started_with(notes: Candidates, clip: Clip) -> Mask:
+    """Return (suspects, true notes): the one that each suspect is, and those in unison with that."""
+    onset, _, pitch, _ = clip.notes.T
+    row = matches(notes, clip.notes)
+    return (np.abs(onset[row, None] - onset) < UNISON) & (pitch[row, None] == pitch) & (row >= 0)[:, None]
+
+
 def example(clip: Clip, notes: Candidates) -> Example:
     """Compare the suspects with the truth."""
     instruments = np.array([NAMES.index(name) for name in clip.instruments])
-    onset, _, pitch, player = clip.notes.T
-    row = matches(notes, clip.notes)
-    together = (np.abs(onset[row, None] - onset) < UNISON) & (pitch[row, None] == pitch) & (row >= 0)[:, None]
-    players = together @ np.eye(len(NAMES), dtype=np.int8)[instruments[player.astype(int)]]
+    player = clip.notes[:, 3]
+    players = started_with(notes, clip) @ np.eye(len(NAMES), dtype=np.int8)[instruments[player.astype(int)]]
     counts = np.bincount(instruments, minlength=len(NAMES))
     return Example(in_context(notes, notes[:0]), counts, players, is_known(notes, clip))
 
@@ -82,9 +87,9 @@ def examples_of(use: str) -> list[Example]:
     return [example(clip, notes) for clip, notes in usable if len(clip.notes) >= FEWEST_NOTES]
 
 
-def built_in_contenders(notes: Candidates, blur: Floats | float = 0.0) -> Contenders:
-    """Return every built-in instrument's opinions, with its centre in the timbre space moved by its row of `blur`."""
-    centres = np.array([agent.bank.timbre for agent in agents()]) + blur
+def built_in_contenders(notes: Candidates, moves: Floats | float = 0.0) -> Contenders:
+    """Return every built-in instrument's opinions, with its centre in the timbre space moved by its row of `moves`."""
+    centres = np.array([agent.bank.timbre for agent in agents()]) + moves
     silent = np.where([agent.plausibility[notes.pitch] > 0 for agent in agents()], 0, -np.inf).T
     fit, own_fit = (
         np.column_stack([log_likelihood(points, centre) for centre in centres]) + silent
@@ -93,13 +98,18 @@ def built_in_contenders(notes: Candidates, blur: Floats | float = 0.0) -> Conten
     return Contenders(tuple(agent.player for agent in agents()), np.zeros(len(NAMES), int), fit, own_fit)
 
 
+def blur(random: Random | None) -> Floats | float:
+    """Return how far to move each built-in instrument's centre in the timbre space; without `random`, not at all."""
+    shape = len(NAMES), len(agents()[0].bank.timbre)
+    return random.normal(0, CENTRE_SPREAD * random.uniform(0, 2), shape) if random else 0.0
+
+
 def varied(random: Random, notes: Candidates, contenders: Contenders) -> tuple[Candidates, Contenders]:
     """Return the music higher or lower and quicker or slower, for instruments of other ranges."""
     shift = random.normal(0, PITCH_SPREAD)
     slowing = np.exp(random.normal(0, TEMPO_SPREAD))
-    players = tuple(
-        replace(each, centre=random.normal(each.centre + shift, RANGE_SPREAD)) for each in contenders.players
-    )
+    centres = {each.instrument: random.normal(each.centre + shift, RANGE_SPREAD) for each in contenders.players}
+    players = tuple(replace(each, centre=centres[each.instrument]) for each in contenders.players)
     moved = notes.but(onset=notes.onset * slowing, offset=notes.offset * slowing, pitch=notes.pitch + shift)
     return moved, replace(contenders, players=players)
 
@@ -116,15 +126,12 @@ class Batch:
     counts: Tensor  # (clips, instruments)
 
 
-def shown(random: Random | None, item: Example, length: int, *, named: bool) -> tuple[Floats, ...]:
-    """Return so many of a clip's notes: the features, then the other fields of `Batch`. With `random`, vary them."""
-    first = random.integers(max(1, len(item.notes) - length + 1)) if random else 0
-    rows = slice(first, first + length)
+def shown(random: Random | None, item: Example, *, named: bool) -> tuple[Floats, ...]:
+    """Return some of a clip's notes: the features, then the other fields of `Batch`. With `random`, vary them."""
+    first = random.integers(max(1, len(item.notes) - MOST_NOTES + 1)) if random else 0
+    rows = slice(first, first + MOST_NOTES)
     notes = item.notes[rows]
-    shape = len(NAMES), len(agents()[0].bank.timbre)
-    contenders = built_in_contenders(
-        notes, random.normal(0, CENTRE_SPREAD * random.uniform(0, 2), shape) if random else 0.0
-    )
+    contenders = built_in_contenders(notes, blur(random))
     instruments = np.flatnonzero(item.counts) if named else shortlist(notes, contenders.fit)
     contenders = replace(contenders, counts=item.counts * named).part(slice(None), instruments)
     wanted = (item.players[rows, instruments] > 0) & np.isfinite(contenders.fit)
@@ -138,16 +145,21 @@ def padded(values: Tensor, length: int, axes: int = 1) -> Tensor:
     return functional.pad(values, (0, 0) * (values.ndim - axes) + (0, length - len(values)) * axes)
 
 
-def batch_of(random: Random | None, items: list[Example], *, named: bool) -> Batch:
-    """Join some clips. If their players are named, they must have equally many instruments."""
-    length = min(MOST_NOTES, -(-max(len(item.notes) for item in items) // ROUNDED) * ROUNDED)
+def joined(shown_clips: list[tuple[Floats, ...]]) -> Batch:
+    """Make a batch of what `shown` returns, for clips with equally many columns."""
+    length = -(-max(len(features) for features, *_ in shown_clips) // ROUNDED) * ROUNDED
     clips, truths = [], []
-    for item in items:
-        features, *by_note, counts = (torch.tensor(field).float() for field in shown(random, item, length, named=named))
+    for fields in shown_clips:
+        features, *by_note, counts = (torch.tensor(field).float() for field in fields)
         pairs, *others = described(features)
         clips.append([padded(pairs, length, axes=2), *(padded(field, length) for field in others)])
         truths.append([*(padded(field, length) for field in by_note), counts.long()])
     return Batch(Described(*map(torch.stack, zip(*clips, strict=True))), *map(torch.stack, zip(*truths, strict=True)))
+
+
+def batch_of(random: Random | None, items: list[Example], *, named: bool) -> Batch:
+    """Join some clips. If their players are named, they must have equally many instruments."""
+    return joined([shown(random, item, named=named) for item in items])
 
 
 def losses(judged: Judgement, batch: Batch) -> dict[str, Tensor]:
@@ -241,7 +253,7 @@ def main() -> None:
         return torch.stack([loss_of(model, dealer.batch(random), named=dealer.named) for dealer in dealers]).sum()
 
     def report(average: Network) -> str:
-        features, *_ = shown(None, examples[0], MOST_NOTES, named=False)
+        features, *_ = shown(None, examples[0], named=False)
         export(average, torch.tensor(features), {0: "notes", 1: "instruments"}, WORK / f"{options.name}.onnx")
         said = {use: [figures(average, some, named=named) for named in (True, False)] for use, some in checks.items()}
         return " | ".join(f"{use}: {' '.join(each)}" for use, each in said.items())
