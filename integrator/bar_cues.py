@@ -11,16 +11,14 @@ from hearout.basics.notes import ranges
 from hearout.basics.units import Floats, Indices
 from hearout.integrator.accents import FOURTH, QUIETEST, above_neighbours, lagged
 from hearout.integrator.scopes import Played
+from hearout.integrator.voice_cues import EARLY, NO_BASS, TRIADS, greatest, voice_cues
 
 SLOTS = 12  # of a beat, in which onsets are counted
-EARLY = 0.13  # beats ahead of one, or behind it, within which a note starts on it
 HARMONY_REACHES = (1, 2, 3, 4)  # beats
 RETURN_LAGS = (1, 2, 3, 4, 6, 8, 9)  # beats after which a pattern may come again
 RETURN_WINDOW = 25  # beats over which that is averaged
 FOLDS = (2, 3, 4)  # beats in the bars that stresses are averaged over
 FOLDED_BARS = 3  # on each side
-NO_BASS = 127
-_TRIADS = np.array([np.isin((np.arange(12) - root) % 12, (0, third, 7)) for third in (3, 4) for root in range(12)])
 
 
 def unit_rows(rows: Floats) -> Floats:
@@ -31,13 +29,6 @@ def unit_rows(rows: Floats) -> Floats:
 def likeness(first: Floats, second: Floats) -> Floats:
     """Return the cosine between each pair of rows."""
     return (unit_rows(first) * unit_rows(second)).sum(axis=1)
-
-
-def greatest(values: Floats, beat: Indices, beats: int, least: float = 0) -> Floats:
-    """Return the greatest value in each beat."""
-    found = np.full(beats, float(least))
-    np.maximum.at(found, beat, values)
-    return found
 
 
 def sounding(notes: Played, beats: int) -> tuple[Floats, Indices]:
@@ -58,7 +49,7 @@ def harmony_cues(chroma: Floats) -> Floats:
     for reach in HARMONY_REACHES:
         past = (sums - lagged(sums, reach))[:-1]
         future = (lagged(sums, -reach) - sums)[:-1]
-        triad_share = (future @ _TRIADS.T).max(axis=1) / (future.sum(axis=1) + 1e-6)
+        triad_share = (future @ TRIADS.T).max(axis=1) / (future.sum(axis=1) + 1e-6)
         cues += [1 - 2 * likeness(past, future), 5 * above_neighbours(triad_share)]
     return np.column_stack(cues)
 
@@ -108,7 +99,7 @@ def in_beats(notes: Played, times: Floats) -> Played:
 
 
 def bar_cues(notes: Played, times: Floats, *, compound: bool) -> Floats:
-    """Return (beats, cues) for two or more beats at `times`. The last column is 1, where padding has 0."""
+    """Return (beats, cues) for two or more beats at `times`. One column is 1, where padding has 0."""
     beats = len(times)
     notes = in_beats(notes, times)
     beat = (notes.onset + EARLY).astype(int)
@@ -136,4 +127,4 @@ def bar_cues(notes: Played, times: Floats, *, compound: bool) -> Floats:
     patterns = returns([np.hstack([rhythm, on[:, 1:2]]), register, chroma])
     whole = [np.full(beats, compound), np.ones(beats)]
     cues = [rhythm, on, off, harmony, *bass_line, *timing, patterns, folded(stresses), *whole]
-    return np.column_stack(cues).astype(np.float32)
+    return np.column_stack([*cues, voice_cues(notes, beat, on_beat, beats)]).astype(np.float32)

@@ -5,13 +5,13 @@ import numpy as np
 from hearout.basics.notes import Beat
 from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, Indices
-from hearout.integrator.bar_cues import EARLY
 from hearout.integrator.bars import count_beats, judge_beats, without_held
 from hearout.integrator.beating import Scopes, beat_times, judged_scopes, pulse_near
 from hearout.integrator.meter import QUADRUPLE, TRIPLE, Meter
 from hearout.integrator.pulse import Pulse
 from hearout.integrator.readings import FEWEST_BEATS, likeliest_pulse
 from hearout.integrator.scopes import Played, scopes_of
+from hearout.integrator.voice_cues import EARLY
 
 USUAL_METER = "4/4"
 

@@ -32,9 +32,11 @@ SCOPES, BEATS = 96, 48  # of an example
 PADDING = -100  # the label that PyTorch's cross entropy ignores
 STRAY = 0.1  # seconds from every written onset, beyond which a scope has no place in the beat
 
-EXAMPLES, LEFT_OUT_EXAMPLES = 17000, 400
+EXAMPLES, LEFT_OUT_EXAMPLES = 50000, 800
 BATCH = 24
 CUE_NOISE = 0.08
+LOST_CUES = {"bars": 0.08, "accents": 0.0}  # the share that an example goes without, lest pieces be learned by heart
+STEPS = 12000
 
 
 class Head(NamedTuple):
@@ -59,7 +61,7 @@ Example = tuple[Floats, Floats]  # cues (rows, cues) and labels (rows, heads)
 class Network(nn.Module):
     """A convolution over neighbouring rows, then an LSTM in both directions."""
 
-    def __init__(self, cues: int, outputs: int, width: int = 64) -> None:
+    def __init__(self, cues: int, outputs: int, width: int) -> None:
         super().__init__()
         self.stem = nn.Conv1d(cues, width, 3, padding=1)
         self.recurrent = nn.LSTM(width, width, 2, batch_first=True, bidirectional=True, dropout=0.1)
@@ -144,17 +146,18 @@ def examples(count: int, *, left_out: bool) -> tuple[list[Example], list[Example
     return of_accents, of_bars
 
 
-def train(name: str, heads: dict[str, Head], known: list[Example], left_out: list[Example], steps: int) -> None:
+def train(name: str, heads: dict[str, Head], known: list[Example], left_out: list[Example], width: int) -> None:
     """Train one network, and write it at each report."""
     cues, labels = (torch.tensor(np.array(column)) for column in zip(*known, strict=True))
     test_cues, test_labels = (torch.tensor(np.array(column)) for column in zip(*left_out, strict=True))
     torch.manual_seed(0)
     sizes, weights = zip(*heads.values(), strict=True)
-    model = Network(cues.shape[2], sum(sizes))
+    model = Network(cues.shape[2], sum(sizes), width)
 
     def loss_of_batch(random: np.random.Generator) -> Tensor:
         rows = random.integers(len(cues), size=BATCH)
         noisy = cues[rows].float() + CUE_NOISE * torch.randn(BATCH, *cues.shape[1:])
+        noisy *= functional.dropout(torch.ones(BATCH, 1, cues.shape[2]), LOST_CUES[name])
         judged = model(noisy).flatten(0, 1).split(sizes, dim=1)
         each_head = zip(weights, judged, labels[rows].flatten(0, 1).T, strict=True)
         return torch.stack([weight * functional.cross_entropy(*pair) for weight, *pair in each_head]).sum()
@@ -167,15 +170,15 @@ def train(name: str, heads: dict[str, Head], known: list[Example], left_out: lis
         by_head = [f"{head} {share:.3f}" for head, share in zip(heads, shares.tolist(), strict=True)]
         return "right, of those left out: " + ", ".join(by_head)
 
-    fit(model, loss_of_batch, report, Schedule(name, SIZES.of(steps), rate=0.012, decay=0.05, reports=4))
+    fit(model, loss_of_batch, report, Schedule(name, SIZES.of(STEPS), rate=0.012, decay=0.05, reports=4))
 
 
 def main() -> None:
     """Write accents.onnx and bars.onnx, and fit the weights that depend on them."""
     of_accents, of_bars = examples(SIZES.of(EXAMPLES, 40), left_out=False)
     test_accents, test_bars = examples(SIZES.of(LEFT_OUT_EXAMPLES, 20), left_out=True)
-    train("bars", BAR_HEADS, of_bars, test_bars, steps=3600)
-    train("accents", ACCENT_HEADS, of_accents, test_accents, steps=3000)
+    train("bars", BAR_HEADS, of_bars, test_bars, width=80)
+    train("accents", ACCENT_HEADS, of_accents, test_accents, width=96)
     readings.main()
 
 
