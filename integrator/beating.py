@@ -18,6 +18,7 @@ from hearout.integrator.pulse import JUDGED_PERIODS, PERIODS, Evidence, Pulse, b
 from hearout.integrator.scopes import Played
 
 # The network's judgements. Those of neighbouring scopes are not independent, so the weights are small.
+TRUST = 0.6  # of its logits, since it is surer than it should be of music unlike the corpus
 ACCENT_WEIGHT = 0.8
 KIND_FLOOR = 0.01  # is added to its chances, so that it rules nothing out
 KIND_PRIOR_SHARE = 0.6  # of the corpus's log frequency of each kind, that is taken out of them
@@ -60,7 +61,7 @@ class Scopes(Table):
 def judged_scopes(notes: Played, scope: Indices, times: Floats, downbeat: float | None) -> Scopes:
     """Ask the network."""
     cues = accent_cues(notes, scope, times)
-    judged = run_network("accents", cues.matrix()[None])[0]
+    judged = TRUST * run_network("accents", cues.matrix()[None])[0]
     kinds, division, periods = (
         special.softmax(each, axis=1) for each in np.split(judged, [len(Kind), len(Kind) + 2], 1)
     )
@@ -95,11 +96,17 @@ def pulse_with(scopes: Scopes, places: Floats, tempo: Floats, periods: Floats, *
     return best_pulse(evidence, periods, compound=compound)
 
 
-def judged_pulse(scopes: Scopes, *, compound: bool) -> Pulse:
-    """Follow the network's judgements."""
+def nearness_to(sought: Floats, periods: Floats) -> Floats:
+    """Return (scopes, periods) log likelihoods, given the period that is `sought` at each scope."""
+    return -np.square(np.log(periods / sought[:, None]) / SOUGHT_SPREAD)
+
+
+def judged_pulse(scopes: Scopes, sought: Floats | None = None, *, compound: bool) -> Pulse:
+    """Follow the network's judgements: of the places, and of the tempo unless each scope's period is `sought`."""
     kinds = np.log(scopes.kinds + KIND_FLOOR) - KIND_PRIOR_SHARE * np.log(statistics()["kinds"])
     places = ACCENT_WEIGHT * kinds[:, kinds_in_beat(places_in_beat(compound=compound), compound=compound)]
-    return pulse_with(scopes, places, TEMPO_WEIGHT * tempo_log_chances(scopes, PERIODS), PERIODS, compound=compound)
+    tempo = TEMPO_WEIGHT * tempo_log_chances(scopes, PERIODS) if sought is None else nearness_to(sought, PERIODS)
+    return pulse_with(scopes, places, tempo, PERIODS, compound=compound)
 
 
 def pulse_near(scopes: Scopes, sought: Floats, periods: Floats = PERIODS, *, compound: bool) -> Pulse:
@@ -108,8 +115,7 @@ def pulse_near(scopes: Scopes, sought: Floats, periods: Floats = PERIODS, *, com
     periods = periods[(periods > shortest / SOUGHT_REACH) & (periods < longest * SOUGHT_REACH)]
     places = np.zeros((len(scopes), len(places_in_beat(compound=compound))))
     places[:, 0] = STRESS_WEIGHT * scopes.stress
-    tempo = -np.square(np.log(periods / sought[:, None]) / SOUGHT_SPREAD)
-    return pulse_with(scopes, places, tempo, periods, compound=compound)
+    return pulse_with(scopes, places, nearness_to(sought, periods), periods, compound=compound)
 
 
 def steadied(times: Floats) -> Floats:

@@ -24,13 +24,14 @@ from hearout.integrator.knowledge import reading_weights
 from hearout.integrator.meter import TICKS, Kind, Meter, kinds_in_beat
 from hearout.integrator.pulse import EASY_PERIOD, PERIODS, Pulse
 from hearout.integrator.scopes import Played
-from hearout.integrator.tempo_steps import with_even_values
+from hearout.integrator.tempo_steps import at_one_level, with_even_values
 
 # Other readings: (the length of their beat in the first reading's, whether it divides in three).
 RIVALS_OF_SIMPLE = ((0.5, False), (2, False), (1.5, True), (1, True), (3, True), (2 / 3, False), (1.5, False))
 RIVALS_OF_COMPOUND = ((1 / 3, False), (2 / 3, False), (1, False), (2, True), (0.5, True), (2, False))
 SLOWEST_RIVAL = 1.4  # seconds in a beat: a player would count a slower one in halves
 MOSTLY = 0.8  # the share of the scopes at which it must be quicker than that
+SLOWEST_BEAT = 1.65  # and nobody would count this, whatever the network hears
 COMPARED_SCOPES = 200
 FEWEST_BEATS = 2  # that have a tempo
 EVEN_CHANCE = 0.5
@@ -103,7 +104,8 @@ def steady_periods(pulse: Pulse) -> Floats:
 def first_pulse(scopes: Scopes, meter: Meter | None) -> Pulse:
     """Follow the network of accents, at one level of the beat throughout."""
     seems_compound = bool(scopes.compound.mean() > EVEN_CHANCE)
-    return with_even_values(scopes, judged_pulse(scopes, compound=meter.compound if meter else seems_compound))
+    pulse = judged_pulse(scopes, compound=meter.compound if meter else seems_compound)
+    return with_even_values(scopes, at_one_level(scopes, pulse))
 
 
 def readings_of(notes: Played, scope: Indices, scopes: Scopes, own: Pulse, meter: Meter | None) -> list[Reading]:
@@ -132,7 +134,9 @@ def readings_of(notes: Played, scope: Indices, scopes: Scopes, own: Pulse, meter
 def likeliest_pulse(notes: Played, scope: Indices, scopes: Scopes, meter: Meter | None) -> Pulse:
     """Return the reading of most merit, over all the scopes."""
     own = first_pulse(scopes, meter)
-    best = max(readings_of(notes, scope, scopes, own, meter), key=lambda reading: reading.merit, default=None)
+    readings = readings_of(notes, scope, scopes, own, meter)
+    countable = [reading for reading in readings if np.median(reading.pulse.period) < SLOWEST_BEAT]
+    best = max(countable or readings, key=lambda reading: reading.merit, default=None)
     if best is None or best.length is None:
         return own
     return pulse_near(scopes, best.length * steady_periods(own), compound=best.pulse.compound)

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from hearout.basics.units import Floats, Indices
-from hearout.integrator.beating import Scopes, pulse_near
+from hearout.integrator.beating import Scopes, judged_pulse, pulse_near
 from hearout.integrator.meter import TICKS
 from hearout.integrator.pulse import EASY_PERIOD, PERIODS, Pulse
 
@@ -20,6 +20,8 @@ FACTORS = np.array([1, 1 / 2, 2])  # by which a section's period may be multipli
 DOUBT = np.array([0, 0.05, 0.05])  # the cost of each
 STEP_WEIGHT = 0.3  # of the size of the step, against that of the change in notes a beat
 UNEASE_WEIGHT = 0.25  # of a section's squared distance from the easiest tempo
+LEVELS = np.array([1, 1 / 3, 1 / 2, 2, 3])  # of one beat: the periods that a pulse may slip to, over the usual one
+LEVEL_MISS = 0.15  # by which it may miss one
 
 
 def steps_in(period: Floats) -> Indices:
@@ -51,6 +53,15 @@ def best_factors(periods: Floats, values: Floats) -> Floats:
         paths = [[*paths[old], factor] for old, factor in zip(through.argmin(axis=1), FACTORS, strict=True)]
         costs = through.min(axis=1) + own[new]
     return np.array(paths[costs.argmin()])
+
+
+def at_one_level(scopes: Scopes, pulse: Pulse) -> Pulse:
+    """Beat at the usual tempo wherever a pulse has slipped to a multiple or a fraction of that."""
+    misses = np.abs(np.log(pulse.period[:, None] / np.median(pulse.period) / LEVELS))
+    level = np.where(misses.min(axis=1) < LEVEL_MISS, LEVELS[misses.argmin(axis=1)], 1)
+    if (level == 1).all():
+        return pulse
+    return judged_pulse(scopes, pulse.period / level, compound=pulse.compound)
 
 
 def with_even_values(scopes: Scopes, pulse: Pulse) -> Pulse:

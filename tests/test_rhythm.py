@@ -128,6 +128,12 @@ def test_a_plain_tune_keeps_its_values_in_a_new_tempo(before, after):
     assert [beat.time for beat in beats] == pytest.approx(times[:31], abs=0.02)
 
 
+@pytest.mark.parametrize("bars", [[4] * 8, [4] * 6 + [3] * 8], ids=["in its first bars", "throughout"])
+def test_a_whole_figure_is_not_taken_for_one_slow_beat(bars):
+    notes, times = piece(bars, 0.6)
+    assert [beat.time for beat in find_beats(notes, hearout.Settings())[0]] == pytest.approx(times, abs=0.02)
+
+
 def test_a_ragged_chord_is_felt_nearer_its_place():
     notes, times = piece([4] * 8, 0.62)
     late = (notes.onset == times[9]) & (notes.pitch == notes.pitch[notes.onset == times[9]].max())
