@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from xml.etree.ElementTree import Element, tostring
 
@@ -235,13 +235,12 @@ def join_rests(measures: list[Element]) -> None:
             measure[:] = [child for child in measure if child.tag != "harmony"]
 
 
-def as_text(score: Element) -> str:
-    """Return the file's text, with a line for each note, bar and part."""
-    for parent in (score, *score.iterfind("part-list"), *score.iterfind("part"), *score.iterfind("part/measure")):
-        parent.text = "\n"
-        for child in parent:
-            child.tail = "\n"
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(score, "unicode")}\n'
+def in_lines(element: Element) -> str:
+    """Return an element's text, with a line for each of its children."""
+    element.text = "\n"
+    for child in element:
+        child.tail = "\n"
+    return tostring(element, "unicode")
 
 
 def musicxml(score: Score) -> str:
@@ -253,15 +252,19 @@ def musicxml(score: Score) -> str:
     under_symbols = max(
         reversed(parts), key=lambda part: (part.player.pitched, part.shift % 12 == 0, part.player.chordal)
     )
-    root = Element("score-partwise", version="4.0")
+    root = Element("score-partwise")
     add(add(root, "work"), "work-title", printable(score.title))
     add(add(add(root, "identification"), "encoding"), "software", "hearout")
     add_part_list(root, parts)
+    *about, part_list = root
+    lines = ['<?xml version="1.0" encoding="UTF-8"?>', '<score-partwise version="4.0">']
+    lines += [*(tostring(each, "unicode") for each in about), in_lines(part_list)]
     for number, part in enumerate(parts, 1):
         marks = score.tempo * (number == 1) + score.chords * (part is under_symbols) + part.marks
         writer = PartWriter(score, part, marks)
-        measures = [writer.measure(row) for row in range(len(score.bars))]
+        measures: Iterable[Element] = map(writer.measure, range(len(score.bars)))  # as elements they take much memory
         if len(parts) == 1:
+            measures = list(measures)
             join_rests(measures)
-        add(root, "part", id=f"P{number}").extend(measures)
-    return as_text(root)
+        lines += [f'<part id="P{number}">', *map(in_lines, measures), "</part>"]
+    return "\n".join([*lines, "</score-partwise>", ""])
