@@ -93,7 +93,7 @@ def wrong_seats(model: Network, examples: list[Example]) -> float:
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    options = training_options(__doc__, "seats", 3000, SETS).parse_args()
+    options = training_options(__doc__, "seats", 2500, SETS).parse_args()
     torch.manual_seed(0)
     examples = [item for use in options.sets for item in examples_of(use)]
     examples.sort(key=lambda item: (len(item.instruments), len(item.notes)))
