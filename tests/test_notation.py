@@ -117,6 +117,19 @@ def test_dynamics_and_hairpins():
     assert len(found("//dynamics | //wedge", tune("flute", [72] * 48))) == 1
 
 
+def test_no_hairpin_goes_through_a_rest():
+    velocities = [110] * 15 + [*np.geomspace(110, 35, 10)] + [35] * 19
+    notes = tune("flute", [72] * 48)
+
+    def spans_bar_six(notes):
+        fading = [replace(n, velocity=int(v)) for n, v in zip(notes, velocities, strict=True)]
+        bars = [int(wedge.xpath("ancestor::measure/@number")[0]) for wedge in found("//wedge", fading)]
+        return any(first < 6 <= last for first, last in zip(bars[::2], bars[1::2], strict=True))
+
+    assert spans_bar_six(notes[:44])
+    assert not spans_bar_six(notes[:20] + notes[24:])
+
+
 def marks_at(periods):
     times = np.cumsum([0.3, *periods])
     notes = [note("flute", time, 0.9 * period, 72) for time, period in zip(times, periods, strict=False)]

@@ -7,6 +7,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ DYNAMICS = {"pp": -15.0, "p": -9.0, "mp": -4.5, "mf": 0.0, "f": 4.5, "ff": 10.0}
 LEAST_CHANGE = 4.0  # from the level at the last mark
 LEAST_HAIRPIN = 6.0
 LONGEST_HAIRPIN = 16 * BEAT
+HAIRPIN_REST = 3 * BEAT  # that no hairpin goes through
 SHORTEST_DYNAMIC = 2 * BEAT  # from one mark to the next, and of a hairpin
 LEAST_LEVEL_NOISE = 1.5  # from note to note
 LEVEL_TREND_COST = 14  # variances of that noise
@@ -92,7 +94,9 @@ def dynamics_of(written: Sequence[Written]) -> list[Mark]:
             marks.append(Mark(tick, "dynamic", name))
             said = Dynamic(tick, name, level)
 
-    for trend in trends_of(np.array(ticks, float), levels, cost, LEAST_HAIRPIN, LONGEST_HAIRPIN):
+    rests = np.array([0, *(tick - ends[before] for before, tick in pairwise(ticks))])
+    places = ticks + LONGEST_HAIRPIN * np.cumsum(rests >= HAIRPIN_REST, dtype=float)  # such a rest is too wide for one
+    for trend in trends_of(places, levels, cost, LEAST_HAIRPIN, LONGEST_HAIRPIN):
         first = ticks[trend.first]
         last = ticks[trend.stop - 1]
         if trend.rise and last - first >= SHORTEST_DYNAMIC:
@@ -107,7 +111,7 @@ def dynamics_of(written: Sequence[Written]) -> list[Mark]:
         if ends[last] - first >= SHORTEST_DYNAMIC or not marks:
             say(first, level)
         for row in range(max(trend.first, 1), trend.stop):
-            if ticks[row] - ends[ticks[row - 1]] >= LONG_REST:
+            if rests[row] >= LONG_REST:
                 say(ticks[row], level, anyway=True)
     return marks
 
