@@ -64,7 +64,7 @@ def write_input(pieces: list[Piece], seconds: int, path: Path) -> list[hearout.N
 
 def measured(arguments: list[str]) -> Cost:
     """Run a process. A small launcher stands between, since a child inherits its parent's peak memory."""
-    tuning = ("_NUM_THREADS", "_THRESHOLD_")
+    tuning = ("_NUM_THREADS", "_THRESHOLD_", "DONTWRITEBYTECODE")  # an installed package has its bytecode
     environment = {name: value for name, value in os.environ.items() if not name.endswith(tuning)}
     launcher = [sys.executable, "-S", "-c", LAUNCHER]
     began = time.perf_counter()

@@ -29,7 +29,7 @@ STAYING_ODDS = 4.0  # for the player that the run chose, so that a note moves on
 UNWEIGHED_STAYING_ODDS = 1.4  # in its place, if the user has brought in a player whom the run did not weigh
 TIMBRE_WEIGHT = 0.8  # of the agents' judgement: under 1, since a player's notes repeat each other's errors
 HINT_NOTES = 2.0  # of the run's own notes, that a fixed one counts as when its agent adapts
-MOVING_WEIGHT = 2.0  # of a note's fitted odds of going with a hint, against the rules of the lines
+MOVING_WEIGHT = 1.4  # of a note's fitted odds of going with a hint, against the rules of the lines
 LONG_RUN = 4  # notes in a row on one line
 
 _IMPLAUSIBLE = 1e-9  # odds for a pitch that a player lacks; not 0, since every note must stay with somebody

@@ -22,6 +22,8 @@ PLAYER_REACH = 0.1  # the cosine between two player vectors, under 1
 PITCH_REACH = 6.0  # semitones
 PHRASE_REACH = 1.5  # seconds between two notes
 PASSAGE_REACH = 10.0
+STEP_REACH = 2.0  # notes along a line
+CLEAR_ODDS = 3.0  # nats, at which the evidence of a note is fairly clear
 
 
 @dataclass(frozen=True)
@@ -68,16 +70,43 @@ def nearness_cues(notes: Candidates, hints: Candidates) -> dict[str, Floats]:
     }
 
 
+def line_cues(evidence: Floats, move: Move) -> dict[str, Floats]:
+    """Return (the move's rows,) by name: how each note stands to the hint that is nearest along its line.
+
+    `evidence` is each note's log odds for the new player. Where the run was sure of the hinted note, it has probably
+    mistaken a whole stretch; where it doubted, perhaps that note alone.
+    """
+    nearness = surety = likelier = np.zeros(len(move.rows))
+    if len(move.there):
+        places = np.searchsorted(move.rows, move.there) - 0.5  # of the hints, between the rows
+        after = np.minimum(np.searchsorted(places, np.arange(len(move.rows))), len(places) - 1)
+        sides = np.array([np.maximum(after - 1, 0), after])
+        steps = np.abs(places[sides] - np.arange(len(move.rows)))
+        of_hint = evidence[move.there[np.where(steps[0] < steps[1], *sides)]]
+        nearness = np.exp(-steps.min(axis=0) / STEP_REACH)
+        surety = np.tanh(-of_hint / CLEAR_ODDS)
+        likelier = np.tanh((evidence[move.rows] - of_hint) / CLEAR_ODDS)
+    return {
+        "along the line": nearness,
+        "sure of the hint": surety,
+        "near a sure hint": nearness * surety,
+        "likelier than the hint": likelier,
+        "near and likelier": nearness * likelier,
+    }
+
+
 def move_cues(notes: Candidates, odds: Floats, players: list[Player], move: Move) -> dict[str, Floats]:
     """Return (the move's rows,) by name. `odds` is the evidence of each note by itself, (notes, players)."""
     own = notes[move.rows]
     old, new = players[move.old], players[move.new]
     constant = np.ones(len(own))
+    evidence = odds[:, move.new] - odds[:, move.old]
     cues = {
         "any note": constant,
-        "evidence": odds[move.rows, move.new] - odds[move.rows, move.old],
+        "evidence": evidence[move.rows],
         "like players": constant * (old.instrument == new.instrument),
         "from a chordal player": constant * old.chordal,
+        **line_cues(evidence, move),
     }
     for way, hints in (("there", move.there), ("back", move.back)):
         cues |= {f"{way}: {name}": cue for name, cue in nearness_cues(own, notes[hints]).items()}

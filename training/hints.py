@@ -25,7 +25,7 @@ from training.calibration import regression
 from training.mixtures import Clip, read_clips
 from training.paths import SIZES
 
-CLIPS = 160
+CLIPS = 420
 USERS = 4  # for each clip
 HINTS = (1, 2, 2, 3)  # that a user may give for each player
 PLAYERS = (2, 3, 4, 5)
