@@ -73,27 +73,36 @@ def measured(arguments: list[str]) -> Cost:
     return Cost(time.perf_counter() - began, int(done.stdout) / in_a_megabyte)
 
 
-def our_cost(recording: Path, flags: list[str], repeats: int) -> Cost:
-    """Return the quickest of so many runs. The last result stays beside the recording."""
+def our_cost(recording: Path, flags: list[str]) -> Cost:
+    """Return the cost of one run. Its result stays beside the recording."""
     results = recording.with_name("results")
-    costs = []
-    for _ in range(repeats):
-        shutil.rmtree(results, ignore_errors=True)
-        costs.append(measured([sys.executable, "-m", "hearout", "run", str(recording), "-o", str(results), *flags]))
-    return min(costs)
+    shutil.rmtree(results, ignore_errors=True)
+    return measured([sys.executable, "-m", "hearout", "run", str(recording), "-o", str(results), *flags])
 
 
-def peer_cost(recording: Path, repeats: int) -> Cost:
-    """Return Basic Pitch's quickest run, or NaN if it is not installed."""
-    commands = (basic_pitch.command([recording], recording.with_name("peer")) for _ in range(repeats))
-    return min(measured(command) if command else Cost(np.nan, np.nan) for command in commands)
+def peer_cost(recording: Path) -> Cost:
+    """Return the cost of one run of Basic Pitch, or NaN if it is not installed."""
+    command = basic_pitch.command([recording], recording.with_name("peer"))
+    return measured(command) if command else Cost(np.nan, np.nan)
 
 
-def show(label: str, cost: Cost, against: str, base: Cost) -> Cost:
-    """Print a cost with its ratios, and return it."""
+def one_round(short: Path, usual: Path, named: list[str]) -> dict[str, Cost]:
+    """Make each kind of run once. They take turns, since a machine's speed drifts from minute to minute."""
+    return {
+        "peer, short": peer_cost(short),
+        "short": our_cost(short, named),
+        "whole": our_cost(usual, named),
+        "peer": peer_cost(usual),
+        "plain": our_cost(usual, [*named, "--no-stems"]),
+        "unnamed": our_cost(usual, ["--no-stems"]),
+        "watched": our_cost(usual, [*named, "--no-stems", "--live"]),
+    }
+
+
+def show(label: str, cost: Cost, against: str, base: Cost) -> None:
+    """Print a cost with its ratios."""
     ratios = f"time {cost.seconds / base.seconds:5.2f}, memory {cost.megabytes / base.megabytes:4.2f}"
     print(f"{label:30}{cost.seconds:7.1f} s{cost.megabytes:6.0f} MB   {ratios} of {against}", flush=True)
-    return cost
 
 
 def print_stage_times(recording: Path, players: list[str]) -> None:
@@ -117,26 +126,27 @@ def main() -> None:
     pieces = [piece for piece in pieces_in(options.folder) if (piece.folder / "score.mid").exists()]
     output = options.output / "speed"
     output.mkdir(parents=True, exist_ok=True)
-    named, repeats = ["--instruments", ",".join(pieces[0].players)], options.repeats
+    named = ["--instruments", ",".join(pieces[0].players)]
     short, usual, long = (output / f"{name}.wav" for name in ("short", "usual", "long"))
     write_input(pieces, SHORT, short)
     truth = write_input(pieces, USUAL, usual)
 
-    peer_short, peer = peer_cost(short, repeats), peer_cost(usual, repeats)
+    rounds = [one_round(short, usual, named) for _ in range(options.repeats)]
+    best = {kind: min(costs[kind] for costs in rounds) for kind in rounds[0]}
+    peer_short, peer, plain, whole = (best[kind] for kind in ("peer, short", "peer", "plain", "whole"))
     print(f"Basic Pitch: 10 s in {peer_short.seconds:.1f} s; 5 min in {peer.seconds:.1f} s and {peer.megabytes:.0f} MB")
-    show("10 s, everything", our_cost(short, named, repeats), "Basic Pitch", peer_short)
-    plain = show("5 min, no stems", our_cost(usual, [*named, "--no-stems"], repeats), "Basic Pitch", peer)
-    whole = show("5 min, everything", our_cost(usual, named, repeats), "Basic Pitch", peer)
-    show("5 min, no stems, not named", our_cost(usual, ["--no-stems"], repeats), "the named run", plain)
-    watched = our_cost(usual, [*named, "--no-stems", "--live"], repeats)
-    show("5 min, no stems, watched", watched, "the unwatched run", plain)
+    show("10 s, everything", best["short"], "Basic Pitch", peer_short)
+    show("5 min, no stems", plain, "Basic Pitch", peer)
+    show("5 min, everything", whole, "Basic Pitch", peer)
+    show("5 min, no stems, not named", best["unnamed"], "the named run", plain)
+    show("5 min, no stems, watched", best["watched"], "the unwatched run", plain)
     log_megabytes = (output / "results" / "usual" / "activity.jsonl").stat().st_size / 1e6
     print(f"activity.jsonl: {log_megabytes * 60 / USUAL:.2f} MB a minute")
     print(f"core-hours for a thousand hours, with everything: {os.cpu_count() * whole.seconds / USUAL * 1000:.0f}")
     print_stage_times(usual, pieces[0].players)
     if options.long:
         write_input(pieces, LONG, long)
-        show("50 min, everything", our_cost(long, named, repeats=1), "five minutes", whole)
+        show("50 min, everything", our_cost(long, named), "five minutes", whole)
         notes = hearout.load(output / "results" / "long").notes
         first, last = (labelled_from(start, truth, notes) for start in (0, LONG - USUAL))
         print(f"labelled F1, first 5 min {first:.3f}, last {last:.3f}")
