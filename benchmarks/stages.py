@@ -76,11 +76,11 @@ def main() -> None:
     wrong_labels = 1 - labelled.sum(axis=1) / note.sum(axis=1)
     draws = np.random.default_rng(0).integers(len(figures), size=(RESAMPLINGS, len(figures)))
     print(f"{len(figures)} pieces: note {note[0].mean():.3f}, labelled {labelled[0].mean():.3f},", end=" ")
-    print(f"wrong labels {wrong_labels[0]:.1%}")
+    print(f"wrong labels {wrong_labels[0]:.2%}")
     for stage, without, wrong in zip(options.without, labelled[1:], wrong_labels[1:], strict=True):
         costs = labelled[0] - without
         low, high = np.percentile(costs[draws].mean(axis=1), [5, 95])
-        print(f"without {stage}: costs {costs.mean():.3f} ({low:.3f} to {high:.3f}), wrong labels {wrong:.1%}")
+        print(f"without {stage}: costs {costs.mean():.3f} ({low:.3f} to {high:.3f}), wrong labels {wrong:.2%}")
 
 
 if __name__ == "__main__":
