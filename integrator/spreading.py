@@ -70,6 +70,17 @@ def nearness_cues(notes: Candidates, hints: Candidates) -> dict[str, Floats]:
     }
 
 
+def nearest_along_line(rows: Indices, hints: Indices) -> tuple[Indices, Floats]:
+    """Return for each of a line's free `rows` the nearest of its `hints`, and how many notes away that lies."""
+    place = np.arange(len(rows))
+    hint_place = np.searchsorted(rows, hints) - 0.5  # a hint lies between two free rows
+    later = np.minimum(np.searchsorted(hint_place, place), len(hints) - 1)
+    earlier = np.maximum(later - 1, 0)
+    earlier_is_nearer = np.abs(hint_place[earlier] - place) < np.abs(hint_place[later] - place)
+    nearest = np.where(earlier_is_nearer, earlier, later)
+    return hints[nearest], np.abs(hint_place[nearest] - place)
+
+
 def line_cues(evidence: Floats, move: Move) -> dict[str, Floats]:
     """Return (the move's rows,) by name: how each note stands to the hint that is nearest along its line.
 
@@ -78,12 +89,9 @@ def line_cues(evidence: Floats, move: Move) -> dict[str, Floats]:
     """
     nearness = surety = likelier = np.zeros(len(move.rows))
     if len(move.there):
-        places = np.searchsorted(move.rows, move.there) - 0.5  # of the hints, between the rows
-        after = np.minimum(np.searchsorted(places, np.arange(len(move.rows))), len(places) - 1)
-        sides = np.array([np.maximum(after - 1, 0), after])
-        steps = np.abs(places[sides] - np.arange(len(move.rows)))
-        of_hint = evidence[move.there[np.where(steps[0] < steps[1], *sides)]]
-        nearness = np.exp(-steps.min(axis=0) / STEP_REACH)
+        hint, notes_away = nearest_along_line(move.rows, move.there)
+        of_hint = evidence[hint]
+        nearness = np.exp(-notes_away / STEP_REACH)
         surety = np.tanh(-of_hint / CLEAR_ODDS)
         likelier = np.tanh((evidence[move.rows] - of_hint) / CLEAR_ODDS)
     return {
