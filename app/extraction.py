@@ -1,5 +1,6 @@
 """`hearout.extract`: one named player's sound, or everything else."""
 
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,8 +18,8 @@ from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, parse_pitch
 from hearout.buses.journal import Journal, Subscriber
 from hearout.frontend.recording import Recording
-from hearout.melody_search import with_melody
 from hearout.request import Request, Source, make_request
+from hearout.selection import chord_notes, is_lone_chord, melody_notes, with_own_part
 from hearout.session import Cast, transcribe
 
 _BLOCK = 1 << 20  # samples that are read from the stems at a time
@@ -53,9 +54,15 @@ def separate(
     sifted = read_recording(replace(request, cast=cast), folder)
     recording = sifted.whole
     found = transcribe(sifted, cast, replace(settings, stems=melody is None), journal, stems)
+    kind = cast.agents[name]
+    own = []
     if melody is not None:
-        given = with_melody(sifted.music, found, cast.agents[name], melody)
-        transcribe(sifted, Cast(cast.agents, given=given), settings, journal, stems)
+        own = melody_notes(sifted.music, found, kind, melody, settings)
+    elif kind.pitched and target == name and is_lone_chord(found.notes) and not found.struck:
+        own = chord_notes(sifted.music, found, kind, settings)
+    if own:
+        shutil.rmtree(stems, ignore_errors=True)
+        transcribe(sifted, Cast(cast.agents, given=with_own_part(own, found.notes)), settings, journal, stems)
         return recording, [stems / stem_file(name)]
     parts = [part for part in found.all_players if target in (instrument_of(part), part, f"{part}_1")]
     if not any(note.part in parts for note in found.all_notes):

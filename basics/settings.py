@@ -14,7 +14,7 @@ STAGES = (
     *("onset_synchrony", "offset_synchrony", "proximity", "harmonicity", "common_movement"),
     *("pitch_proximity", "timbre_tracks", "duration_similarity", "metre", "motifs", "position", "harmonic_grouping"),
     *("exchanges", "network", "tone_memory", "chord_links", "note_links"),
-    *("adapted_waveforms", "in_channel", "soft_masks", "refinement", "stereo"),
+    *("event_detection", "adapted_waveforms", "in_channel", "soft_masks", "refinement", "stereo"),
 )
 LOWEST_TUNING, HIGHEST_TUNING = 370, 500  # Hz
 SLOWEST_BPM, FASTEST_BPM = 20, 320

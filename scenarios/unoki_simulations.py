@@ -1,11 +1,11 @@
-"""Unoki's two simulations, by `hearout.extract`, and by his method alone, in which no trained network has a say.
+"""Unoki's two simulations, by `hearout.extract`.
 
 1. One of four simultaneous notes is asked for by its instrument's name.
 2. A piano melody is asked for, with its notes, from among two others and white noise. The paper gives
    the three tunes without octaves; here the flute and the violin play an octave above the piano.
 
 Top-down only takes the channels of the target's partials as they are. Bottom-up only separates in each channel,
-but knows no template: it takes the most salient note, with a spectrum that simply falls.
+but detects no events: of the notes that may be the target's, it takes the most salient.
 """
 
 from pathlib import Path
@@ -15,9 +15,7 @@ import numpy as np
 from rendering import LEAD_IN, RATE, new_plot, note, options_for, render, save_plot
 
 import hearout
-from hearout.agents.builtin import BUILT_IN
 from hearout.frontend.spectra import level_of
-from hearout.separation import selective
 from hearout.separation.narrow_bands import narrow_bands
 
 CHORD = {"piano": 55, "flute": 69, "violin": 60, "horn": 39}
@@ -27,7 +25,7 @@ MELODIES = {
     "violin": (79, 76, 76, 77, 76, 76),
 }
 LEVELS = (-10, 0, 10, 20)  # dB of the target over the rest
-WAYS = ("top-down", "bottom-up", "both", "extract")
+WAYS = {"top-down": ("in_channel", "soft_masks", "refinement"), "bottom-up": ("event_detection",), "both": ()}
 NOISE_LEVEL = 0.5  # against 1 for each other instrument
 SOUNDING = 1e-3  # of its greatest power, above which the target sounds
 
@@ -62,12 +60,9 @@ def precision(true: np.ndarray, estimate: np.ndarray) -> float:
 
 def segregated(mixture: np.ndarray, target: str, melody: tuple[int, ...] | None, way: str) -> np.ndarray:
     """Return the target's sound, by one of the WAYS. It is silence if `extract` does not hear the target."""
-    if way == "bottom-up":
-        return selective.segregate(mixture, bank=None)
-    if way != "extract":
-        return selective.segregate(mixture, BUILT_IN[target]().bank, melody, in_channel=way == "both")
+    settings = hearout.Settings(without=WAYS[way])
     try:
-        sound, _ = hearout.extract(mixture, target, notes=melody, rate=RATE)
+        sound, _ = hearout.extract(mixture, target, notes=melody, rate=RATE, settings=settings)
     except hearout.InputError:
         return np.zeros_like(mixture)
     return sound

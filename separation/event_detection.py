@@ -11,11 +11,11 @@ from scipy import special
 
 from hearout.agents.bank import KNOTS, Bank
 from hearout.agents.builtin import BUILT_IN
-from hearout.basics.units import Floats, Mask, hertz
+from hearout.basics.units import Floats, hertz
 from hearout.frontend import partials
 from hearout.frontend.note_finding import Found
 from hearout.separation.layout import NUMBERS
-from hearout.separation.narrow_bands import STEP, channel_of
+from hearout.separation.narrow_bands import STEP
 
 COMPARED_PARTIALS = 12
 AVERAGED_NOTES = 6  # of the bank, nearest in pitch, that make a template
@@ -28,14 +28,6 @@ ENVELOPE_POWER = 0.75  # of the total power
 SHARPNESS = 40.0  # for a correlation of 1
 FREE_RANGE = 2  # semitones beyond a bank's notes that cost nothing
 RANGE_COST = 0.5  # for each semitone further
-
-# Candidates that are only a partial of the target.
-PARTIAL_INTERVALS = (12, 19, 24, 28, 31, 34, 36)  # semitones up to partials 2 to 8
-TIME_SLACK = 0.07  # seconds that such a candidate may reach beyond the target's note
-COMMON_OFFSET = 0.15  # seconds ahead of the target's offset, within which it ends with the target
-WEAKER = 0.6  # of the target's presence, under which it is a partial wherever it ends
-HOLDING_UP = 0.7  # of its first half's level, that a note which does not decay keeps in its second
-_FUNDAMENTAL_REACH = 2  # channels on each side
 
 
 @lru_cache(maxsize=1024)
@@ -111,40 +103,10 @@ def distinctness(bands: Floats, notes: Found, bank: Bank, tuning: float = 440.0)
     return log_chance - RANGE_COST * np.maximum(beyond_bank - FREE_RANGE, 0)
 
 
-def energies(bands: Floats, notes: Found) -> Floats:
+def energies(bands: Floats, notes: Found, tuning: float) -> Floats:
     """Return each note's energy, a shared partial's being divided."""
     rows = partials.rows_of(notes.onset, notes.offset, len(bands), before=0, after=0, step=STEP)
-    levels, rivals = read_partials(bands, rows, notes, NUMBERS, tuning=440.0)
+    levels, rivals = read_partials(bands, rows, notes, NUMBERS, tuning)
     rivals_over_own = rivals**2 * NUMBERS  # in power, since `crowding` takes a partial's own to be 1 / n
     own_power = levels**2 / (1 + rivals_over_own)
     return np.bincount(rows.note, own_power.sum(axis=1), len(notes))
-
-
-def holds_up(bands: Floats, notes: Found) -> Mask:
-    """Say of each note whether its fundamental is still nearly as strong in its second half."""
-    channels = np.round(channel_of(hertz(notes.pitch))).astype(int)
-    answers = []
-    for onset, offset, channel in zip(notes.onset, notes.offset, channels, strict=True):
-        columns = slice(int(onset / STEP), int(offset / STEP + 1))
-        level = bands[columns, channel - _FUNDAMENTAL_REACH : channel + _FUNDAMENTAL_REACH + 1].max(axis=1)
-        first_half, second_half = np.split(level, [len(level) // 2])
-        answers.append(second_half.mean() > HOLDING_UP * first_half.mean())
-    return np.array(answers)
-
-
-def mere_partials(bands: Floats, notes: Found, is_target: Mask, *, decays: bool) -> Mask:
-    """Mark the candidates that lie on a partial of a target note, within its time.
-
-    One that enters late and holds up while the target `decays` is a note of its own.
-    """
-    targets = notes[is_target]
-    onset = notes.onset[:, None]  # from here on, (notes, targets)
-    offset = notes.offset[:, None]
-    on_a_partial = np.isin(notes.pitch[:, None] - targets.pitch, PARTIAL_INTERVALS)
-    within = (onset > targets.onset - TIME_SLACK) & (offset < targets.offset + TIME_SLACK)
-    ends_with_it = offset > targets.offset - COMMON_OFFSET
-    weaker = notes.presence[:, None] < WEAKER * targets.presence
-    enters_late = onset > targets.onset + STEP / 2
-    on_its_own = enters_late & holds_up(bands, notes)[:, None] & decays
-    is_its_partial = on_a_partial & within & (ends_with_it | weaker) & ~on_its_own
-    return np.asarray(is_its_partial.any(axis=1))

@@ -163,6 +163,15 @@ def test_extract_refuses_at_once_a_format_that_cannot_hold_the_sound(tmp_path):
     assert "MP3 cannot hold" in refusal(cli("extract", tmp_path / "a.wav", "flute", "-o", tmp_path / "x.mp3"))
 
 
+def test_a_lone_chord_gives_each_player_its_own_notes_and_a_stranger_none():
+    chord = [note("piano", 0.3, 1.2, pitch) for pitch in (43, 59, 62)] + [note("flute", 0.3, 1.2, 81)]
+    stems = render(chord)
+    for name, stem in stems.items():
+        assert snr(stem, hearout.extract(sum(stems.values()), name, rate=RATE)[0]) > 15
+    with pytest.raises(hearout.InputError, match="no trumpet is heard"):
+        hearout.extract(sum(stems.values()), "trumpet", rate=RATE)
+
+
 def test_the_notes_choose_between_two_players_of_one_instrument():
     stems = render(tune("clarinet", [72, 74, 76, 77, 79]) + tune("clarinet_2", [64, 65, 67, 69, 64]))
     lower, _ = hearout.extract(sum(stems.values()), "clarinet", notes="E4,F4,G4,A4,E4", rate=RATE)
