@@ -16,7 +16,7 @@ from hearout.frontend.decoding import open_file
 from hearout.frontend.note_finding import OCTAVE, Found
 from hearout.frontend.partials import peaks_near
 from hearout.frontend.recording import SILENCE, channel_weights
-from hearout.frontend.spectra import level_of, stft
+from hearout.frontend.spectra import level_of, spectrogram
 from hearout.frontend.survey import notes_in_sound
 
 _NOT_SOUND = {".txt", ".md", ".py", ".json", ".sfz", ".csv", ".png", ".jpg", ".pdf", ".pyc", ".asd", ".npz"}
@@ -85,7 +85,7 @@ def notes_in(sound: Floats, least_presence: float) -> Found:
 
 def harmonic_share(sound: Floats, pitch: int) -> Floats:
     """Return the share of a sound's power on each of a pitch's partials, at the tuning that fits each column best."""
-    spectrum = np.abs(stft(sound[: RATE * 2], 4096, 1024))
+    spectrum = spectrogram(sound[: RATE * 2], 4096, 1024)
     tunings = np.linspace(-0.5, 0.5, 21)
     frequencies = np.outer(hertz(pitch + tunings), np.arange(1, PARTIALS_COUNTED + 1))
     columns = np.arange(len(spectrum))

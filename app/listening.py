@@ -14,7 +14,7 @@ from hearout.blackboard.features import NoteEvents
 from hearout.blackboard.streams import notes_among, streams_of
 from hearout.frontend.cochlear_strands import cochlear_strands
 from hearout.frontend.recording import Recording, prepare
-from hearout.frontend.spectra import stft
+from hearout.frontend.spectra import spectrogram
 from hearout.frontend.spectral_strands import spectral_strands
 from hearout.request import Source, checked_experts, open_source
 
@@ -36,7 +36,7 @@ def notes_of(recording: Recording, start: int, experts: list[Expert], settings: 
     if settings.strands == "cochlear":
         strands = cochlear_strands(sound)
     else:
-        strands = spectral_strands(np.abs(stft(sound, _WINDOW, _HOP)), step=_HOP / RATE)
+        strands = spectral_strands(spectrogram(sound, _WINDOW, _HOP), step=_HOP / RATE)
     notes = notes_among(strands.but(start=start - BEFORE), experts, recording.tuning)
     earliest = start if start else -BEFORE  # the window smears a note at the very start to before it
     return notes[(notes.onset >= earliest) & (notes.onset < start + STRETCH)]

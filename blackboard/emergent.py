@@ -21,6 +21,7 @@ from hearout.buses.actor import checkpoint
 
 WINDOW = 5.0  # seconds
 HYPOTHESES = 40  # that compete; fewer than 256, since a trail holds bytes
+HOPELESS = 10.0  # nats behind the best, at which one is dropped
 REACH = 48  # notes back that the experts compare a note with
 HISTORY = 3  # of a line's latest notes, that the schema experts see
 REGISTER_PACE = 0.2  # the share of a new note's pitch in its line's running mean
@@ -126,6 +127,7 @@ class LineSearch:
         """Return the best (parents, choices). Of those that leave all lines with the same last notes, one is kept."""
         ranks = np.rint(totals.ravel() * -_RANKS_IN_A_NAT)
         best = ranks.argsort(kind="stable")[: 2 * HYPOTHESES]  # with spares for those that merge
+        best = best[ranks[best] < ranks[best[0]] + HOPELESS * _RANKS_IN_A_NAT]
         parents, choices = np.divmod(best, totals.shape[1])
 
         # Hash the lines' last notes: the parent's hash, and the change on the line that takes the note.

@@ -37,11 +37,13 @@ def cues_of(place: Floats, shares: Floats) -> Floats:
 
 def trust_in(cues: Floats, chosen: Floats) -> Floats:
     """Return the weight of each cue that best predicts the `chosen` players, (notes, players) of 0 and 1."""
-    usual = np.log(chosen.sum(axis=0) + 1)
+    usual = np.log(chosen.sum(axis=0) + 1)[:, None]
+    by_cue = np.ascontiguousarray(cues[chosen.any(axis=1)].T)  # (cues, players, notes), the quickest to sum
+    is_chosen = np.ascontiguousarray(chosen[chosen.any(axis=1)].T)
 
     def surprise(trust: Floats) -> float:
-        log_chances = special.log_softmax(cues @ trust + usual, axis=1)
-        return float(DISTRUST * trust.sum() - (chosen * log_chances).sum())
+        log_chances = special.log_softmax(np.tensordot(trust, by_cue, 1) + usual, axis=0)
+        return float(DISTRUST * trust.sum() - (is_chosen * log_chances).sum())
 
     trust = np.zeros(cues.shape[2])
     for cue in np.tile(np.arange(len(trust)), SWEEPS):

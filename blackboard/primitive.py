@@ -51,6 +51,11 @@ class Organisation:
         self._scores = np.concatenate([scores, scores])[by_strand]
         self._starts = [0, *np.cumsum(np.bincount(strand, minlength=count)).tolist()]
 
+        # How much the scores of each strand's groups can change, at least, before it would move.
+        together = np.tile(group[a] == group[b], 2)
+        both = np.tile(scores, 2)
+        self._slack = np.bincount(strand, np.where(together, both, -np.maximum(both, 0)), count)
+
     def _pairs_of(self, strand: int) -> slice:
         return slice(self._starts[strand], self._starts[strand + 1])
 
@@ -63,15 +68,23 @@ class Organisation:
         pairs = self._pairs_of(strand)
         return np.bincount(self.group[self._others[pairs]], self._scores[pairs], self.group[strand] + 1)
 
+    def _move(self, strand: int, group: int) -> None:
+        pairs = self._pairs_of(strand)
+        self.group[strand] = group
+        self._slack[strand] = 0
+        self._slack[self._others[pairs]] -= 2 * np.abs(self._scores[pairs])
+
     def improve(self, strand: int) -> bool:
         """Move a strand to its best group, or out on its own, where it scores 0. Say whether it moved."""
+        if self._slack[strand] > 0:
+            return False
         local = self.local_scores(strand)
         best = int(local.argmax())
         gain = max(local[best], 0) - local[self.group[strand]]
         if gain <= _LEAST_GAIN:
             return False
         self.global_score += gain
-        self.group[strand] = best if local[best] > 0 else self._next_group
+        self._move(strand, best if local[best] > 0 else self._next_group)
         self._next_group += 1
         return True
 
@@ -87,7 +100,8 @@ class Organisation:
             gains[group] = 0
             if gains.max() > _LEAST_GAIN:
                 self.global_score += gains.max()
-                self.group[members] = gains.argmax()
+                for member in members:
+                    self._move(member, int(gains.argmax()))
                 return True
         return False
 

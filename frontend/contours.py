@@ -13,7 +13,7 @@ from hearout.basics.parallel import side_by_side
 from hearout.basics.units import COLUMN, HOP, RATE, Floats, Indices, hertz
 from hearout.frontend.pedal import LONGEST_RING, pedalled, ring_of, witnesses
 from hearout.frontend.recording import Recording
-from hearout.frontend.spectra import stft
+from hearout.frontend.spectra import spectrogram
 
 WINDOW = 2048  # samples: short enough to follow a vibrato
 PIANO_WINDOW = 4096  # long enough to part its low notes
@@ -70,7 +70,7 @@ def followed(recording: Recording, spans: Floats, wanted: Indices, window: int, 
     def peaks_from(start: int) -> tuple[Indices, Peaks]:
         """Return the note and the peaks of each row of the block that begins at this column."""
         sound = recording.mono((start - margin) * HOP, (start + BLOCK + margin) * HOP)
-        spectrum = np.abs(stft(sound, window))[margin : margin + BLOCK]
+        spectrum = spectrogram(sound, window)[margin : margin + BLOCK]
         note, column = ranges(np.maximum(first - start, 0), np.minimum(stop - start, BLOCK))
         weight = partial_weights(column, fundamental[note], partials, spectrum.shape)
         own = np.isin(note, wanted)

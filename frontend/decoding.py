@@ -133,6 +133,13 @@ def _with_stale_warning(name: str, header: Any, blocks: Iterator[Floats]) -> Ite
         yield block
 
 
+def _next_block(sound: soundfile.SoundFile) -> Floats:
+    """Read (samples, channels). NumPy scales the commonest samples in half the time that libsndfile takes."""
+    if sound.subtype == "PCM_16":
+        return np.asarray(sound.read(BLOCK, dtype="int16", always_2d=True) * np.float32(2**-15))
+    return np.asarray(sound.read(BLOCK, dtype="float32", always_2d=True))
+
+
 def _sound_blocks(extent: Extent, claimed: int, **form: Any) -> Iterator[Floats]:
     """Decode with libsndfile, and warn if fewer than the `claimed` samples come."""
     name = str(extent.path)
@@ -140,7 +147,7 @@ def _sound_blocks(extent: Extent, claimed: int, **form: Any) -> Iterator[Floats]
     with extent.open() as file, soundfile.SoundFile(file, **form) as sound:
         damaged = "lacks an end-of-stream" in sound.extra_info
         try:
-            while len(block := sound.read(BLOCK, dtype="float32", always_2d=True)):
+            while len(block := _next_block(sound)):
                 count += len(block)
                 yield block
         except soundfile.LibsndfileError as error:

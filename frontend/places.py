@@ -29,9 +29,8 @@ def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, 
     margin = SIZE + STEPS[-1]
     first = round((notes.onset[0] - margin / RATE) * recording.rate)
     stop = round((notes.onset[-1] + margin / RATE) * recording.rate)
-    sound = soxr.resample(
-        recording.samples(first, stop)[:, :2] / np.float32(max(recording.level, SILENCE)), recording.rate, RATE
-    )
+    at_level_1 = recording.samples(first, stop)[:, :2] / np.float32(max(recording.level, SILENCE))
+    sound = soxr.resample(at_level_1, recording.rate, RATE, "LQ")  # which is good to well past HIGHEST
     middles = np.round((notes.onset - first / recording.rate) * RATE).astype(int)[:, None] + STEPS
     windows = np.lib.stride_tricks.sliding_window_view(sound.T.copy(), SIZE, axis=1)
     frequency = hertz(notes.pitch, recording.tuning)[:, None] * NUMBERS

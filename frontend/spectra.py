@@ -53,11 +53,30 @@ def transformed(frames: Floats) -> Complexes:
     return spectra
 
 
+def _frames_of(sound: Floats, size: int, hop: int) -> Floats:
+    padded = np.pad(sound.astype(np.float32, copy=False), size // 2)
+    return np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]
+
+
 def stft(sound: Floats, size: int, hop: int = HOP) -> Complexes:
     """Return (1 + len(sound) // hop, size // 2 + 1) values; a sinusoid of amplitude 1 peaks at 1."""
-    padded = np.pad(sound.astype(np.float32, copy=False), size // 2)
-    frames = np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]
-    return transformed(frames)
+    return transformed(_frames_of(sound, size, hop))
+
+
+def magnitudes_of(spectrum: Complexes, out: Floats | None = None) -> Floats:
+    """Return the absolute values of a contiguous array, in half the time of `np.abs`."""
+    squares = np.square(spectrum.view(np.float32))
+    return np.sqrt(squares[..., ::2] + squares[..., 1::2], out=out)
+
+
+def spectrogram(sound: Floats, size: int, hop: int = HOP) -> Floats:
+    """Return the magnitudes of the `stft`, without ever holding all its phases."""
+    frames = _frames_of(sound, size, hop)
+    magnitudes = np.empty((len(frames), size // 2 + 1), np.float32)
+    for first in range(0, len(frames), _BATCH):
+        batch = slice(first, first + _BATCH)
+        magnitudes_of(fft.rfft(frames[batch] * analysis_window(size), overwrite_x=True), out=magnitudes[batch])
+    return magnitudes
 
 
 class _Filters(NamedTuple):
@@ -91,9 +110,16 @@ def surprises(spectrum: Complexes, magnitude: Floats) -> Floats:
     at a new phase, though it may be no louder.
     """
     reach = _STEADY_REACH
-    phase = spectrum[reach:-reach] * (1 / (magnitude[reach:-reach] + np.float32(1e-9)))
-    expected_later = np.square(phase) * spectrum[: -2 * reach].conj()
-    return np.pad(np.abs(spectrum[2 * reach :] - expected_later), ((reach, reach), (0, 0)), "edge")
+    departures = np.empty(magnitude.shape, np.float32)
+    for first in range(reach, len(spectrum) - reach, 2 * _BATCH):
+        stop = min(first + 2 * _BATCH, len(spectrum) - reach)
+        earlier, now, later = (slice(first + step, stop + step) for step in (-reach, 0, reach))
+        phase = spectrum[now] * (1 / (magnitude[now] + np.float32(1e-9)))
+        expected_later = np.square(phase) * spectrum[earlier].conj()
+        magnitudes_of(spectrum[later] - expected_later, out=departures[now])
+    departures[:reach] = departures[reach]
+    departures[-reach:] = departures[-reach - 1]
+    return departures
 
 
 def _compressed(magnitude: Floats, tuning: float, gain: float) -> Floats:
@@ -113,8 +139,9 @@ class Spectra(NamedTuple):
 
 def spectra_of(sound: Floats) -> Spectra:
     """Analyse a sound with each of `WINDOWS`."""
-    long, middle, short = (stft(sound, size) for size in WINDOWS)
-    return Spectra((np.abs(long), np.abs(middle), np.abs(short)), middle)
+    long, middle, short = WINDOWS
+    with_phases = stft(sound, middle)
+    return Spectra((spectrogram(sound, long), magnitudes_of(with_phases), spectrogram(sound, short)), with_phases)
 
 
 def pitch_features(spectra: Spectra, tuning: float = 440.0, gain: float = 1.0) -> Floats:

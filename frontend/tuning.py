@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hearout.basics.units import RATE, Floats, pitch_of
-from hearout.frontend.spectra import stft
+from hearout.frontend.spectra import spectrogram
 from hearout.frontend.spectral_strands import spectral_strands
 
 STANDARD = 440.0  # Hz
@@ -25,7 +25,7 @@ def partials_in(glimpse: Floats) -> tuple[Floats, Floats]:
 
     The mean counts, since vibrato dwells at its extremes. A partial that is too brief or too low has no weight.
     """
-    strands = spectral_strands(np.abs(stft(glimpse, _WINDOW))[_EDGE:-_EDGE])
+    strands = spectral_strands(spectrogram(glimpse, _WINDOW)[_EDGE:-_EDGE])
     pitch = np.bincount(strands.strand, pitch_of(strands.peaks.frequency)) / strands.lengths
     weight = np.sqrt(strands.mean(strands.peaks.amplitude)) * strands.lengths
     return pitch, weight * (strands.lengths >= _LASTING) * (pitch > _LOWEST_PARTIAL)

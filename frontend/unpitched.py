@@ -13,7 +13,7 @@ from hearout.basics.units import HOP, Floats
 from hearout.frontend.bands import BANDS, WINDOW, band_features, levels_in
 from hearout.frontend.networks import run_network
 from hearout.frontend.recording import Recording
-from hearout.frontend.spectra import stft
+from hearout.frontend.spectra import spectrogram
 
 PIECES = ("kick", "snare", "hihat", "tom", "ride", "crash", "other")
 SOUNDS = ("kit", "speech", "applause", "music")
@@ -35,7 +35,7 @@ class Judged(Table):
 def judge(recording: Recording, first: int, stop: int) -> Judged:
     """Return a row for each column from `first` to `stop`. They may lie outside the recording."""
     sound = recording.mono((first - CONTEXT) * HOP, (stop + CONTEXT - 1) * HOP)
-    features = band_features(np.abs(stft(sound, WINDOW)))
+    features = band_features(spectrogram(sound, WINDOW))
     chances = special.expit(run_network("unpitched", features[None])[0, CONTEXT:-CONTEXT])
     pieces, opened, sounds, percussion, talk = np.split(chances, np.cumsum([len(PIECES), 1, len(SOUNDS), BANDS]), 1)
     return Judged(pieces, opened[:, 0], sounds, percussion, talk, levels_in(features[CONTEXT:-CONTEXT]))

@@ -4,72 +4,15 @@ from collections import defaultdict
 from collections.abc import Generator
 from pathlib import Path
 
-import numpy as np
-
-from hearout.basics.settings import Settings
 from hearout.basics.units import Floats
 from hearout.buses import messages
-from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
-from hearout.buses.events import Mediated
+from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe
 from hearout.frontend.initiator import passage_count
-from hearout.mediator.least_squares import ADAPTED_RIDGES, BANK_RIDGES, TAPS, Ridges, mediate, needs
+from hearout.mediator.passages import mediate_frames
 from hearout.separation.sifting import Sifted, with_sifted
 from hearout.separation.stem_files import StemFiles
 from hearout.separation.stems import stem_blocks
 from hearout.separation.tones import tones_of
-
-MOST_PROPOSALS = 64  # in one system, whose cost grows with their cube; a frame with more is solved in turns
-
-
-def mediate_in_turns(frame: Floats, waves: Floats, taps: int, ridges: Ridges) -> tuple[Floats, float]:
-    """Return the filters (proposals, taps) for one frame's `waves`, and the share of its power that is left."""
-    filters = []
-    left = 1.0
-    for first in range(0, len(waves), MOST_PROPOSALS):
-        some, residual = mediate(frame, waves[first : first + MOST_PROPOSALS], taps, ridges)
-        filters.append(some)
-        left -= 1 - residual
-    return np.concatenate(filters), max(left, 0)
-
-
-def notes_needed(frames: messages.Frames, proposals: list[messages.Proposals]) -> Floats:
-    """Return `needs` for each row of the fundamentals. It is 1 in a frame with too many proposals to tell."""
-    rows = np.concatenate([each.rows for each in proposals])
-    waves = np.concatenate([each.waves for each in proposals])
-    frame_of = frames.fundamentals.frame[rows]
-    needed = np.ones(len(frames.fundamentals))
-    for frame in np.unique(frame_of):
-        checkpoint()
-        own = frame_of == frame
-        if own.sum() <= MOST_PROPOSALS:
-            proposed, note = np.unique(rows[own], return_inverse=True)
-            needed[proposed] = needs(frames.waves[frame], waves[own], note)
-    return needed
-
-
-def mediate_frames(
-    frames: messages.Frames, proposals: list[messages.Proposals], settings: Settings
-) -> tuple[dict[str, Floats], list[Mediated]]:
-    """Return each agent's filters, row for row with its proposals, and an event for each frame."""
-    taps = TAPS if settings.uses("template_filtering") else 1
-    ridges = ADAPTED_RIDGES if settings.uses("adaptation") else BANK_RIDGES
-    rows = np.concatenate([each.rows for each in proposals])
-    waves = np.concatenate([each.waves for each in proposals])
-    frame_of = frames.fundamentals.frame[rows]
-    pitch = frames.fundamentals.pitch[rows]
-
-    filters = np.zeros((len(rows), taps), np.float32)
-    events = []
-    for frame in np.unique(frame_of):
-        checkpoint()
-        own = np.flatnonzero(frame_of == frame)
-        own = own[np.argsort(pitch[own], kind="stable")]  # so that the rivals for a pitch share a turn
-        filters[own], left = mediate_in_turns(frames.waves[frame], waves[own], taps, ridges)
-        events.append(Mediated(float(frames.times[frame]), "mediator", len(own), round(left, 3)))
-
-    ends = np.cumsum([len(each.rows) for each in proposals])
-    by_agent = np.split(filters, ends[:-1])
-    return {each.agent: answer for each, answer in zip(proposals, by_agent, strict=True)}, events
 
 
 class Mediator(Actor):
@@ -117,13 +60,10 @@ class Mediator(Actor):
             return
         by_agent = self.proposals.pop(index)
         proposals = [by_agent[name] for name in sorted(by_agent)]  # in an order that thread timing cannot change
-        frames = self.frames.pop(index)
-        filters, events = mediate_frames(frames, proposals, self.settings)
-        due = frames.fundamentals.due
-        needed = notes_needed(frames, proposals)[due]
+        filters, events = mediate_frames(self.frames.pop(index), proposals, self.settings)
         self.report(*events)
         self.send("initiator", messages.Done(index))
-        self.send(M_BUS, messages.Filters(index, filters, frames.fundamentals.number[due], needed))
+        self.send(M_BUS, filters)
 
     def on_transcription(self, message: messages.Transcription) -> None:
         """Open the stems' files, and ask the initiator to pace their making."""

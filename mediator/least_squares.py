@@ -1,6 +1,7 @@
 """Kashino and Murase's mediation: all the agents' filters, chosen together, so that their outputs sum to the frame.
 
-In the paper's letters, z is the frame, r_n is agent n's proposal and h_n its filter.
+In the paper's letters, z is the frame, r_n is agent n's proposal and h_n its filter. Frames are worked on in batches,
+which are every array's first axis. A proposal that is silent changes nothing, and so can fill a batch.
 """
 
 import math
@@ -8,11 +9,12 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hearout.basics.units import Floats, Indices
 
 TAPS = 20  # at 22,050 Hz: the paper's 40 at 48 kHz
+ADAPTED_TAPS = 9  # for a template that was adapted to the recording
 QUIET = 0.002  # of a frame's power, under which a note's proposals explain nothing
 
 
@@ -21,6 +23,14 @@ class Ridges(NamedTuple):
 
     middle: float  # on the tap of no delay, which only scales the proposal
     others: float  # on the taps that reshape it
+
+
+class Equations(NamedTuple):
+    """G h = b, where h is ordered by tap and then by proposal."""
+
+    gram: Floats  # G, for each frame
+    target: Floats  # b, as (frames, taps, proposals)
+    power: Floats  # of each frame
 
 
 # These were tuned by hand.
@@ -36,70 +46,76 @@ def _taper(size: int) -> Floats:
 
 
 def correlations(signals: Floats, lags: int) -> Floats:
-    """Return c[lags - 1 + m, i, j] = E[x_i(k) x_j(k + m)] for |m| < lags, given signals x as (signals, samples).
+    """Return c[frame, lags - 1 + m, i, j] = E[x_i(k) x_j(k + m)] for |m| < lags, given (frames, signals, samples).
 
     The taper makes the blocks exactly Toeplitz.
     """
-    count, size = signals.shape
+    frames, count, size = signals.shape
 
     # One large product is quicker than many small ones. So each lag is a stride back of x_i, and a step ahead of x_j.
     steps = math.ceil(math.sqrt(lags))
     strides = math.ceil(lags / steps)
     lead = (strides - 1) * steps
-    padded = np.zeros((count, 2 * lead + size + steps - 1), np.float32)
-    np.multiply(signals, _taper(size), out=padded[:, lead : lead + size])
-    length = lead + size
-    delayed = np.concatenate([padded[:, first : first + length] for first in range(lead, -1, -steps)])
-    advanced = np.concatenate([padded[:, first : first + length] for first in range(lead, lead + steps)])
-    products = (delayed @ advanced.T).reshape(strides, count, steps, count)
+    padded = np.zeros((frames, count, 2 * lead + size + steps - 1), np.float32)
+    np.multiply(signals, _taper(size), out=padded[:, :, lead : lead + size])
+    from_each_sample = sliding_window_view(padded, lead + size, axis=2).swapaxes(1, 2)
+    delayed = from_each_sample[:, lead::-steps].reshape(frames, strides * count, -1)
+    advanced = from_each_sample[:, lead:].reshape(frames, steps * count, -1)
+    products = (delayed @ advanced.swapaxes(1, 2)).reshape(frames, strides, count, steps, count)
 
-    ahead = products.swapaxes(1, 2).reshape(-1, count, count)[:lags]
-    behind = ahead[:0:-1].transpose(0, 2, 1)
-    return np.concatenate([behind, ahead])
+    ahead = products.swapaxes(2, 3).reshape(frames, -1, count, count)[:, :lags]
+    behind = ahead[:, :0:-1].swapaxes(2, 3)
+    return np.concatenate([behind, ahead], axis=1)
 
 
-def normal_equations(frame: Floats, proposals: Floats, taps: int) -> tuple[Floats, Floats, float]:
-    """Return G and b of G h = b, and the frame's power. h is ordered by tap, then by proposal."""
-    by_lag = correlations(np.vstack([proposals, frame]), taps)
-    among_proposals = by_lag[:, :-1, :-1]
-    with_frame = by_lag[:, :-1, -1]
+def normal_equations(signals: Floats, taps: int = TAPS) -> Equations:
+    """Return those for the filters that minimise E[(z - sum of h_n * r_n)^2].
+
+    `signals` is (frames, 1 + proposals, samples): z, and then each r_n.
+    """
+    by_lag = correlations(signals, taps)
+    among_proposals = by_lag[:, :, 1:, 1:]
+    with_frame = by_lag[:, :, 1:, 0]
     no_lag = taps - 1
     tap = np.arange(taps)
 
-    falling = among_proposals[::-1].swapaxes(0, 1).copy()  # (proposal, lag, proposal): a row of G is a stretch of it
-    gram = np.concatenate([falling[:, first : first + taps] for first in range(no_lag, -1, -1)])
-    gram = gram.reshape(len(gram), -1)
+    blocks = among_proposals[:, no_lag + tap[:, None] - tap]  # (frames, tap, tap, proposal, proposal)
+    unknowns = taps * with_frame.shape[2]
+    gram = blocks.swapaxes(2, 3).reshape(len(signals), unknowns, unknowns)
     delay = tap - taps // 2
-    target = with_frame[no_lag + delay].ravel()
-    return gram, target, by_lag[no_lag, -1, -1] + 1e-12
+    return Equations(gram, with_frame[:, no_lag + delay], by_lag[:, no_lag, 0, 0] + 1e-12)
 
 
-def mediate(frame: Floats, proposals: Floats, taps: int = TAPS, ridges: Ridges = BANK_RIDGES) -> tuple[Floats, float]:
-    """Find the filters that minimise E[(z - sum of h_n * r_n)^2], given `proposals` (proposals, samples).
+def mediate(equations: Equations, ridges: Ridges = BANK_RIDGES) -> tuple[Floats, Floats]:
+    """Return the filters (frames, proposals, taps), and the share of each frame's power that is left.
 
-    Return the filters (proposals, taps), whose middle tap is no delay, and the share of the frame's power that is left.
+    A filter's middle tap is no delay.
     """
-    gram, target, power = normal_equations(frame, proposals, taps)
+    frames, taps, proposals = equations.target.shape
+    target = equations.target.reshape(frames, -1)
     is_middle = np.arange(taps) == taps // 2
-    ridge = np.repeat(np.where(is_middle, *ridges), len(proposals))
-    gram.flat[:: len(gram) + 1] += ridge  # on the diagonal
-    _, filters, _ = lapack.sposv(gram.T, target, overwrite_a=True)  # symmetric; the transpose spares LAPACK a copy
-    left = power - filters @ target - ridge @ filters**2
-    return filters.reshape(taps, -1).T, float(max(0, left) / power)
+    ridge = np.repeat(np.where(is_middle, *ridges), proposals)
+    filters = np.linalg.solve(equations.gram + np.diag(ridge), target[:, :, None])[:, :, 0]
+    left = equations.power - (filters * (target + ridge * filters)).sum(axis=1)
+    return filters.reshape(frames, taps, proposals).swapaxes(1, 2), np.maximum(left, 0) / equations.power
 
 
-def needs(frame: Floats, proposals: Floats, note: Indices) -> Floats:
-    """Return for each note how far the residual would grow without its proposals, over what they explain alone.
+def needs(equations: Equations, note: Indices) -> Floats:
+    """Return for each proposal how far the residual would grow without its note's, over what those explain alone.
 
-    `note` numbers each proposal's note from 0. The answer is near 1 for a note that has its partials to itself, and
-    near 0 for one whose partials the others explain. Only gains are fitted, since filters can make any spectrum.
+    `note` is (frames, proposals). The answer is near 1 for a note that has its partials to itself, and near 0 for one
+    whose partials the others explain. Only gains are fitted, since filters can make any spectrum.
     """
-    gram, target, power = normal_equations(frame, proposals, taps=1)
-    gram = gram + ADAPTED_RIDGES.middle * np.eye(len(gram))
-    own = note == np.arange(note.max() + 1)[:, None]  # (notes, proposals)
+    _, taps, count = equations.target.shape
+    gram = equations.gram[:, :count, :count] + ADAPTED_RIDGES.middle * np.eye(count)
+    target = equations.target[:, taps // 2, :, None]
+    same_note = note[:, :, None] == note[:, None]
 
-    used = np.vstack([np.ones(len(note), bool), ~own, own])  # by all; without each note; by each note alone
-    systems = np.where(used[:, :, None] & used[:, None], gram, np.eye(len(gram)))
-    gains = np.linalg.solve(systems, (used * target)[:, :, None])[:, :, 0]
-    by_all, by_others, by_itself = np.split(gains @ target, [1, 1 + len(own)])
-    return np.clip((by_all - by_others) / (by_itself + QUIET * power), 0, 1)
+    def explained(matrix: Floats, vector: Floats) -> Floats:
+        """Return v' M^-1 v for each proposal, over the rows and columns of its note."""
+        return (same_note @ (vector * np.linalg.solve(matrix * same_note, vector)))[:, :, 0]
+
+    inverse = np.linalg.inv(gram)
+    lost_without_it = explained(inverse, inverse @ target)
+    by_itself = explained(gram, target)
+    return np.clip(lost_without_it / (by_itself + QUIET * equations.power[:, None]), 0, 1)

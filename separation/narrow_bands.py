@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 
 from hearout.basics.units import LOWEST_PITCH, PITCHES, RATE, Floats, Indices, hertz
 from hearout.frontend.note_finding import Found
-from hearout.frontend.spectra import stft
+from hearout.frontend.spectra import spectrogram
 
 WINDOW = 4096  # samples, for channels 5.4 Hz apart and about 10 Hz wide
 HOP = 1024
@@ -44,7 +44,7 @@ SHORTEST_NOTE = 3  # columns
 
 def narrow_bands(sound: Floats) -> Floats:
     """Return the instantaneous amplitude of every channel, (columns, channels)."""
-    return np.abs(stft(sound, WINDOW, HOP))
+    return spectrogram(sound, WINDOW, HOP)
 
 
 def channel_of(frequency: Floats) -> Floats:

@@ -35,7 +35,7 @@ def contents(folder):
         ("initiator", "hearout.frontend.initiator.frame_starts"),
         ("promoter", "hearout.frontend.promoter.describe"),
         ("blackboard", "hearout.blackboard.actor.organise"),
-        ("mediator", "hearout.mediator.actor.mediate"),
+        ("mediator", "hearout.mediator.least_squares.mediate"),
         ("mediator", "hearout.separation.stems.split"),
         ("integrator", "hearout.integrator.actor.decide"),
     ],

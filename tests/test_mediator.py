@@ -25,6 +25,10 @@ def filtered(waves, taps):
     )
 
 
+def equations_of(frame, proposals):
+    return least_squares.normal_equations(np.vstack([frame, *proposals])[None])
+
+
 def test_activity_is_the_power_of_the_filtered_proposal():
     random = np.random.default_rng(0)
     periods = random.normal(size=(4, 20)) / np.arange(1, 21) * np.exp(6j * random.random((4, 20)))
@@ -37,22 +41,28 @@ def test_activity_is_the_power_of_the_filtered_proposal():
 def test_the_mediator_recovers_known_filters():
     random = np.random.default_rng(0)
     proposals, taps = random.standard_normal((3, FRAME)).astype(np.float32), random.normal(0, 0.3, (3, 20))
-    found, residual = least_squares.mediate(
-        filtered(proposals, taps).sum(axis=0), proposals, ridges=least_squares.Ridges(1e-6, 1e-6)
-    )
+    equations = equations_of(filtered(proposals, taps).sum(axis=0), proposals)
+    (found,), (residual,) = least_squares.mediate(equations, least_squares.Ridges(1e-6, 1e-6))
     assert found == pytest.approx(taps, abs=0.01) and residual < 0.001
+
+
+def test_a_note_is_needed_unless_another_explains_it():
+    own, shared = np.random.default_rng(0).standard_normal((2, FRAME)).astype(np.float32)
+    equations = equations_of(own + shared, [own, shared, shared, 0 * own])
+    assert least_squares.needs(equations, np.array([[0, 1, 2, 0]]))[0, :3] == pytest.approx([1, 0, 0], abs=0.1)
+    assert least_squares.needs(equations, np.array([[0, 1, 1, 2]]))[0, :3] == pytest.approx([1, 1, 1], abs=0.1)
 
 
 def test_phase_tracking_lets_a_template_follow_a_bend():
     bent = 2 * np.pi * 440 * (np.arange(FRAME) - FRAME // 2) / RATE + 3 * np.linspace(-1, 1, FRAME) ** 2
     frame = sum(np.cos(n * bent) / n for n in range(1, 6)).astype(np.float32)
     period, steady = 1 / np.arange(1, 6)[None].astype(complex), phase_tracking.steady_phase(np.array([440.0]))
-    tracked, untracked = (
-        least_squares.mediate(frame, phase_tracking.waveforms(period, phase), ridges=least_squares.Ridges(0.01, 0.01))[
-            1
-        ]
-        for phase in (steady + 3 * np.linspace(-1, 1, 5) ** 2, steady)
-    )
+
+    def left(phase):
+        equations = equations_of(frame, phase_tracking.waveforms(period, phase))
+        return least_squares.mediate(equations, least_squares.Ridges(0.01, 0.01))[1][0]
+
+    tracked, untracked = left(steady + 3 * np.linspace(-1, 1, 5) ** 2), left(steady)
     assert tracked < 0.05 and untracked > 0.2
 
 

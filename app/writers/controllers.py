@@ -37,7 +37,8 @@ def swell_of(level: Floats) -> Floats:
     if len(level) <= 2 * EDGE + SMOOTHING:
         return np.array([FULL])
     inner = ndimage.uniform_filter1d(level[EDGE:-EDGE], SMOOTHING, mode="nearest")
-    return FULL * 10 ** (np.pad(inner - inner.max(), (EDGE, 0), "edge") / 40)
+    with_attack = np.append([inner[0]] * EDGE, inner)
+    return FULL * 10 ** ((with_attack - inner.max()) / 40)
 
 
 def curve_changes(

@@ -4,8 +4,10 @@ Costs are in nats, and were chosen on corpus pieces, played by training/playing.
 """
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -47,7 +49,13 @@ class Division:
     steps: tuple[int, ...]
     tuplets: tuple[Tuplet, ...] = ()
 
+    @cached_property
+    def borders(self) -> list[float]:
+        """Half-way between each two steps."""
+        return [(step + following) / 2 for step, following in pairwise(self.steps)]
 
+
+@cache
 def _division(cost: float, *pieces: int, beats: int = 1) -> Division:
     """Cut a beat into equal pieces, and each of those into so many notes; threes and sixes are tuplets."""
     length = beats * BEAT // len(pieces)
@@ -89,7 +97,7 @@ class Group:
 
     def nearest(self, division: Division) -> list[int]:
         """Return each note's step."""
-        return [min(division.steps, key=lambda step: abs(step - played)) for played in self.within]
+        return [division.steps[bisect_left(division.borders, played)] for played in self.within]
 
     def cost(self, division: Division) -> float:
         """Add the division's own cost, its timing errors and the notes that it would merge."""
@@ -143,9 +151,10 @@ def long_triplet(chosen: list[tuple[Group, Division]], grid: Grid) -> tuple[int,
         joined = Group(start, within, [far for group, _ in own for far in group.apart], False, first.period)
         triplet = _division(cost, 3, beats=beats)
         steps = joined.nearest(triplet)
-        fits = np.abs(np.subtract(within, steps)).max() < LONG_TRIPLET_ERROR * BEAT
-        cheaper = joined.cost(triplet) < sum(group.cost(division) for group, division in own)
-        if fits and cheaper and set(triplet.steps[1:3]) <= set(steps):
+        fits = all(abs(played - step) < LONG_TRIPLET_ERROR * BEAT for played, step in zip(within, steps, strict=True))
+        if not (fits and set(triplet.steps[1:3]) <= set(steps)):
+            continue
+        if joined.cost(triplet) < sum(group.cost(division) for group, division in own):
             return len(own), joined, triplet
     return None
 

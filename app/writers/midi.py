@@ -1,8 +1,10 @@
 """notes.mid: a track for each part, under a tempo map that puts the beats on the grid and keeps the seconds played."""
 
+import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import itemgetter
 from pathlib import Path
 
 import mido
@@ -26,7 +28,13 @@ _AT_THE_START = 0.002  # seconds: a first beat this early needs none before it
 _LAST_PERIODS = 4  # whose median goes on after the last beat
 _FOR_EVER = 1e7  # beats
 
-Timed = tuple[int, mido.Message]  # with its tick
+# A long piece has so many notes and controllers that they are written as bytes, without mido's objects.
+_NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM, _PITCH_WHEEL = 0x80, 0x90, 0xB0, 0xC0, 0xE0  # plus the channel
+_RELEASE_VELOCITY = 64
+_WHEEL_AT_REST = 8192
+_DIGIT = 128  # a data byte holds seven bits
+
+Timed = tuple[int, bytes]  # a message with its tick
 
 
 @dataclass(frozen=True)
@@ -76,30 +84,43 @@ def tempo_map(beats: Sequence[Beat], meter: Meter) -> TempoMap:
     return TempoMap(meter, tempi, meter_changes([line + len(lead_in) for line in bar_lines(beats, meter)]))
 
 
-def track_of(events: list[Timed]) -> mido.MidiTrack:
+def meta(kind: str, **fields: int | str) -> bytes:
+    """Return a meta message."""
+    return bytes(mido.MetaMessage(kind, **fields).bytes())
+
+
+def variable_length(number: int) -> bytes:
+    """Return a number seven bits at a time, the highest first. Every byte but the last has its top bit set."""
+    digits = [number % _DIGIT]
+    while number := number // _DIGIT:
+        digits.append(_DIGIT + number % _DIGIT)
+    return bytes(reversed(digits))
+
+
+def chunk(name: bytes, content: bytes) -> bytes:
+    """Return one chunk of the file."""
+    return name + struct.pack(">I", len(content)) + content
+
+
+def track_of(events: list[Timed]) -> bytes:
     """Put messages in order of their ticks; those at one tick keep their order."""
-    track = mido.MidiTrack()
+    content = bytearray()
     now = 0
-    for tick, message in sorted(events, key=lambda event: event[0]):
-        vars(message)["time"] = tick - now  # setting the attribute would check the whole message again
-        track.append(message)
+    for tick, message in sorted(events, key=itemgetter(0)):
+        content += variable_length(tick - now) + message
         now = tick
-    return track
+    return chunk(b"MTrk", bytes(content) + variable_length(0) + meta("end_of_track"))
 
 
 def conductor_events(tempo: TempoMap) -> list[Timed]:
     """Return the tempi and the time signatures."""
     meter = tempo.meter
 
-    def signature(beats: int) -> mido.MetaMessage:
-        return mido.MetaMessage(
-            "time_signature", numerator=min(meter.with_beats(beats).top, 255), denominator=meter.bottom
-        )
+    def signature(beats: int) -> bytes:
+        return meta("time_signature", numerator=min(meter.with_beats(beats).top, 255), denominator=meter.bottom)
 
-    events = [
-        (beat * tempo.beat_ticks, mido.MetaMessage("set_tempo", tempo=microseconds))
-        for beat, microseconds in enumerate(tempo.tempi.tolist())
-    ]
+    tempi = enumerate(tempo.tempi.tolist())
+    events = [(beat * tempo.beat_ticks, meta("set_tempo", tempo=microseconds)) for beat, microseconds in tempi]
     return events + [(beat * tempo.beat_ticks, signature(beats)) for beat, beats in tempo.bars]
 
 
@@ -118,9 +139,8 @@ def note_events(notes: Sequence[Note], channel: int, tempo: TempoMap) -> list[Ti
         end = min(end, next_start.get(note.pitch, end))
         next_start[note.pitch] = start
         if end > start:
-            which = {"channel": channel, "note": note.pitch, "skip_checks": True}
-            ons.append((start, mido.Message("note_on", velocity=note.velocity, **which)))
-            offs.append((end, mido.Message("note_off", **which)))
+            ons.append((start, bytes([_NOTE_ON + channel, note.pitch, note.velocity])))
+            offs.append((end, bytes([_NOTE_OFF + channel, note.pitch, _RELEASE_VELOCITY])))
     return offs[::-1] + ons[::-1]
 
 
@@ -130,10 +150,10 @@ def control_events(changes: Iterable[Change], channel: int, tempo: TempoMap) -> 
     events = []
     for tick, change in zip(tempo.ticks_at(np.array([each.time for each in changes])).tolist(), changes, strict=True):
         if change.controller is None:
-            message = mido.Message("pitchwheel", channel=channel, pitch=change.value, skip_checks=True)
+            high, low = divmod(_WHEEL_AT_REST + change.value, _DIGIT)
+            message = bytes([_PITCH_WHEEL + channel, low, high])
         else:
-            which = {"channel": channel, "control": change.controller, "skip_checks": True}
-            message = mido.Message("control_change", value=change.value, **which)
+            message = bytes([_CONTROL + channel, change.controller, change.value])
         events.append((tick, message))
     return events
 
@@ -165,13 +185,14 @@ def write_midi(
     tempo = tempo_map(beats, Meter(meter_name))
     tracks = [track_of(conductor_events(tempo))]
     for (part, player), (port, channel) in zip(players.items(), channels_for(list(players.values())), strict=True):
-        events = [(0, mido.MetaMessage("track_name", name=part))]
+        events = [(0, meta("track_name", name=part.encode().decode("latin-1")))]  # so that mido writes UTF-8
         if len(players) > len(CHANNELS):
-            events.append((0, mido.MetaMessage("midi_port", port=port)))
-        events.append((0, mido.Message("program_change", channel=channel, program=player.program)))
+            events.append((0, meta("midi_port", port=port)))
+        events.append((0, bytes([_PROGRAM + channel, player.program])))
         own = sorted(note for note in notes if note.part == part)
         if expression:
             events += control_events(changes_of(part, own, expression), channel, tempo)
         events += note_events(own, channel, tempo)
         tracks.append(track_of(events))
-    mido.MidiFile(type=1, ticks_per_beat=TICKS, charset="utf-8", tracks=tracks).save(path)
+    header = chunk(b"MThd", struct.pack(">3H", 1, len(tracks), TICKS))
+    path.write_bytes(b"".join([header, *tracks]))

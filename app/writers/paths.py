@@ -1,6 +1,7 @@
 """Two ways to explain a row of observations: by few changes of state, and by few straight lines."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from hearout.basics.units import Floats, Indices
 LONGEST_TREND = 300  # points; a longer level stretch is found in pieces
 FEWEST_IN_RAMP = 4
 RAMP_COST = 1.4  # of a level stretch's
+_BATCH = 64  # rows whose stretches are fitted at once
 
 
 def cheapest_path(costs: Floats, changes: Floats, first: Floats | float = 0) -> Indices:
@@ -40,6 +42,38 @@ class Trend:
         return self.end_value - self.start_value
 
 
+class Fits(NamedTuple):
+    """The best line through each stretch. Each is (rows that it may end with, rows that it reaches further back)."""
+
+    cost: Floats
+    start_value: Floats
+    end_value: Floats
+
+
+def fits_up_to(lasts: Indices, at: Floats, values: Floats, cost: float, least_rise: float, longest_ramp: float) -> Fits:
+    """Fit every stretch that ends with one of the `lasts`, by sums that run backwards. See `trends_of`."""
+    count = np.arange(1, min(lasts[-1] + 1, LONGEST_TREND) + 1)
+    firsts = np.maximum(lasts[:, None] + 1 - count, 0)
+    x = at[firsts] - at[lasts, None]
+    y = values[firsts]
+    mean_y = np.cumsum(y, axis=1) / count
+    level_cost = count * (np.cumsum(y * y, axis=1) / count - mean_y**2) + cost
+    fits = Fits(level_cost, mean_y, mean_y.copy())
+
+    # Only the short stretches can be ramps.
+    short = np.s_[:, : (-x <= longest_ramp).sum(axis=1).max()]
+    count, x, y, mean_y = count[None][short], x[short], y[short], mean_y[short]
+    mean_x, mean_xx, mean_xy = np.cumsum([x, x * x, x * y], axis=2) / count
+    covariance = mean_xy - mean_x * mean_y
+    slope = covariance / (mean_xx - mean_x**2 + 1e-9)
+    saving = count * slope * covariance - (RAMP_COST - 1) * cost
+    is_ramp = (count >= FEWEST_IN_RAMP) & (np.abs(slope * x) >= least_rise) & (-x <= longest_ramp) & (saving > 0)
+    fits.cost[short] -= is_ramp * saving
+    fits.end_value[short] -= is_ramp * slope * mean_x
+    fits.start_value[short] = fits.end_value[short] + is_ramp * slope * x
+    return fits
+
+
 def trends_of(at: Floats, values: Floats, cost: float, least_rise: float, longest_ramp: float) -> list[Trend]:
     """Cut `values` into level stretches and ramps, with the least squared error plus a `cost` for each.
 
@@ -47,27 +81,19 @@ def trends_of(at: Floats, values: Floats, cost: float, least_rise: float, longes
     values, and spans `longest_ramp` or less, in that of `at`.
     """
     best = np.zeros(len(values) + 1)
-    last: list[Trend] = []  # of the best cut up to each row
-    for stop in range(1, len(values) + 1):
-        # Fit every stretch that ends here, by sums that run backwards.
-        firsts = np.arange(stop - 1, max(stop - LONGEST_TREND, 0) - 1, -1)
-        x = at[firsts] - at[stop - 1]
-        y = values[firsts]
-        count = np.arange(1, len(firsts) + 1)
-        mean_x, mean_y, mean_xx, mean_xy, mean_yy = np.cumsum([x, y, x * x, x * y, y * y], axis=1) / count
-        covariance = mean_xy - mean_x * mean_y
-        slope = covariance / (mean_xx - mean_x**2 + 1e-9)
-
-        level_cost = count * (mean_yy - mean_y**2) + cost
-        ramp_cost = level_cost - count * slope * covariance + (RAMP_COST - 1) * cost
-        may_ramp = (count >= FEWEST_IN_RAMP) & (np.abs(slope * x) >= least_rise) & (-x <= longest_ramp)
-        slope = np.where(may_ramp & (ramp_cost < level_cost), slope, 0)
-        totals = best[firsts] + np.where(slope, ramp_cost, level_cost)
-        i = totals.argmin()
-        best[stop] = totals[i]
-        end_value = mean_y[i] - slope[i] * mean_x[i]
-        last.append(Trend(int(firsts[i]), stop, float(end_value + slope[i] * x[i]), float(end_value)))
-    found = [last[-1]]
+    ending: list[Trend] = []  # of the best cut up to each row
+    for last in range(len(values)):
+        row = last % _BATCH
+        if not row:
+            lasts = np.arange(last, min(last + _BATCH, len(values)))
+            fits = fits_up_to(lasts, at, values, cost, least_rise, longest_ramp)
+        before = best[last::-1][:LONGEST_TREND]
+        totals = before + fits.cost[row, : len(before)]
+        back = int(totals.argmin())
+        best[last + 1] = totals[back]
+        line = float(fits.start_value[row, back]), float(fits.end_value[row, back])
+        ending.append(Trend(last - back, last + 1, *line))
+    found = [ending[-1]]
     while found[-1].first:
-        found.append(last[found[-1].first - 1])
+        found.append(ending[found[-1].first - 1])
     return found[::-1]
