@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from hearout.basics.expression import Contour, Expression, has_pedal, is_sustained
@@ -41,9 +42,11 @@ class Peaks(Table):
 def peaks_near(spectrum: Floats, column: Indices, centre: Floats) -> tuple[Floats, Floats]:
     """Return the amplitude and the cents of the highest peak near each `centre`, which is (rows, partials) bins."""
     offsets = np.arange(-MOST_BINS, MOST_BINS + 1)
-    bins = np.clip(np.round(centre).astype(int)[..., None] + offsets, 1, spectrum.shape[1] - 2)
-    near = np.abs(offsets) <= np.maximum(REACH * centre, 1)[..., None]
-    best = np.take_along_axis(bins, (spectrum[column[:, None, None], bins] * near).argmax(axis=2)[..., None], 2)[..., 0]
+    nearest = np.minimum(np.round(centre).astype(int), spectrum.shape[1] - 2)
+    edged = np.pad(spectrum[:, 1:-1], ((0, 0), (MOST_BINS + 1, MOST_BINS)))  # no peak lies in the outermost bins
+    around = sliding_window_view(edged, len(offsets), axis=1)[column[:, None], nearest]
+    near = np.abs(offsets, dtype=np.float32) <= np.maximum(REACH * centre, 1).astype(np.float32)[..., None]
+    best = np.clip(nearest + offsets[(around * near).argmax(axis=2)], 1, spectrum.shape[1] - 2)
 
     # A parabola through the peak's logarithm places it between the bins.
     below, top, above = (np.log(spectrum[column[:, None], best + step] + _FLOOR) for step in (-1, 0, 1))
@@ -54,10 +57,10 @@ def peaks_near(spectrum: Floats, column: Indices, centre: Floats) -> tuple[Float
 def partial_weights(column: Indices, fundamental: Floats, partials: Indices, shape: tuple[int, ...]) -> Floats:
     """Return (rows, partials), for the notes that sound in each `column` with these fundamentals, in bins."""
     bins = np.minimum(np.round(fundamental[:, None] * COVERING_PARTIALS).astype(int), shape[1] - 1)
-    count = np.zeros(shape, np.int16)
-    np.add.at(count, (column[:, None], bins), 1)
+    first_cell = column[:, None] * shape[1]
+    count = np.bincount((first_cell + bins).ravel(), minlength=shape[0] * shape[1])
     around = np.clip(bins[:, partials - 1, None] + np.arange(COVER) - COVER // 2, 0, shape[1] - 1)
-    return np.where(count[column[:, None, None], around].sum(axis=2) > 1, COVERED_WEIGHT, 1)
+    return np.where(count.take(first_cell[:, :, None] + around).sum(axis=2) > 1, COVERED_WEIGHT, 1)
 
 
 def followed(recording: Recording, spans: Floats, wanted: Indices, window: int, partials: Indices) -> Iterator[Peaks]:

@@ -126,7 +126,7 @@ def _store_input(stream: Stream, folder: Path, settings: Settings) -> tuple[int,
     products = np.zeros((stream.channels, stream.channels))
     with (folder / _INPUT).open("wb") as file:
         for block in _excerpt(stream, settings):
-            file.write(block.tobytes())
+            file.write(np.ascontiguousarray(block).data)
             length += len(block)
             sums += np.ones(len(block), np.float32) @ block  # quicker than summing along the long axis
             products += block.T @ block

@@ -131,8 +131,10 @@ def reasons_for(result: Transcription, lines: Lines, beliefs: Beliefs, order: li
     """Yield each note's event: what every source said of each part. `order` holds the player of each part."""
     sources = lines.evidence | {"memory": beliefs.memory, "line": lines.support, "belief": beliefs.notes[:, 1:]}
     by_part = {name: np.maximum(values, _LEAST_SHOWN)[:, order] for name, values in sources.items()}
+    shown = {name: values.round(2) for name, values in by_part.items()}
     for row, note in zip(result.sources.tolist(), result.notes, strict=True):
-        rivals = [(beliefs.notes[row, NO_NOTE], "no note"), *zip(by_part["belief"][row], result.parts, strict=True)]
+        of_parts = zip(by_part["belief"][row].tolist(), result.parts, strict=True)
+        rivals = [(float(beliefs.notes[row, NO_NOTE]), "no note"), *of_parts]
         _, runner_up = max((belief, name) for belief, name in rivals if name != note.part)
         yield Labelled(
             time=note.onset,
@@ -143,7 +145,7 @@ def reasons_for(result: Transcription, lines: Lines, beliefs: Beliefs, order: li
             part=note.part,
             confidence=note.confidence,
             runner_up=runner_up,
-            evidence={name: values[row].round(2).tolist() for name, values in by_part.items()},
+            evidence={name: values[row].tolist() for name, values in shown.items()},
         )
 
 

@@ -109,6 +109,14 @@ class Group:
         merged = sum(step == after and far for (step, after), far in zip(pairwise(steps), self.apart, strict=False))
         return division.cost + sum(error**2 / 2 for error in errors.values()) + MERGING_COST * merged
 
+    def costs(self, choices: tuple[Division, ...]) -> list[float]:
+        """Return the `cost` of each choice, or infinity for one that not even its neighbours could make the best."""
+        found: list[float] = []
+        for division in choices:
+            hopeless = division.cost > min(found, default=math.inf) + 2 * SWITCH_COST
+            found.append(math.inf if hopeless else self.cost(division))
+        return found
+
 
 def groups_of(position: Floats, pitch: Indices, grid: Grid) -> list[Group]:
     """Share the notes out among the beats. `position` rises."""
@@ -130,7 +138,7 @@ def groups_of(position: Floats, pitch: Indices, grid: Grid) -> list[Group]:
 
 def divisions_of(groups: list[Group], choices: tuple[Division, ...]) -> list[Division]:
     """Choose each group's division. Tuplets come in runs, which an undivided beat does not break."""
-    costs = np.array([[group.cost(division) for division in choices] for group in groups])
+    costs = np.array([group.costs(choices) for group in groups])
     has_tuplets = np.array([bool(division.tuplets) for division in choices])
     allowed = np.array([~has_tuplets, has_tuplets | (np.arange(len(choices)) == 0)])  # (plain or not, divisions)
     by_family = np.where(allowed, costs[:, None, :], np.inf)
