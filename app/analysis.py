@@ -178,6 +178,7 @@ def hearing(
         else:
             with _listening(request, identity, sifted, folder, journal) as (scene, evidence):
                 write_evidence(folder / result_folder.EVIDENCE, evidence)
+                del evidence  # the stems need the memory
                 yield scene
     finally:
         sifted.discard()

@@ -134,6 +134,7 @@ class Blackboard(Actor):
         lines = self.lines(activity if self.settings.uses("mediator") else None)
         needed = np.array([self.needed[number] for number in lines.heard.candidates.number.tolist()])
         self.send("integrator", lines.but(needed=needed, final=True))
+        self.heard = self.first_lines = None  # the stems need the memory
 
     def lines(self, activity: Floats | None) -> messages.Lines:
         """Return the lines of the user's score, or else search for them. `activity` is (notes, players)."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Generator
+from itertools import islice
 from pathlib import Path
 
 from hearout.basics.units import Floats
@@ -13,6 +14,8 @@ from hearout.separation.sifting import Sifted, with_sifted
 from hearout.separation.stem_files import StemFiles
 from hearout.separation.stems import stem_blocks
 from hearout.separation.tones import tones_of
+
+SPANS_IN_PASSAGE = 2  # of the stems: a whole passage at once takes twice the memory, and is no quicker
 
 
 class Mediator(Actor):
@@ -69,15 +72,16 @@ class Mediator(Actor):
         """Open the stems' files, and ask the initiator to pace their making."""
         adapted = self.settings.uses("adapted_waveforms")
         tones = tones_of(message, self.memory, self.activities, self.recording.tuning, adapted=adapted)
-        blocks = stem_blocks(self.recording, tones, self.settings, passage_count(self.recording))
+        blocks = stem_blocks(self.recording, tones, self.settings, SPANS_IN_PASSAGE * passage_count(self.recording))
         self.blocks = with_sifted(blocks, self.sifted, as_stem=message.struck is not None)
         self.files = StemFiles(self.folder, [*message.all_players, "residual"], self.recording)
         self.send("initiator", messages.Read("separate"))
 
     def on_span(self, message: messages.Span) -> None:
-        """Write the stems' next block."""
+        """Write the stems for the next passage."""
         assert self.files and self.blocks
-        self.files.write(next(self.blocks))
+        for block in islice(self.blocks, SPANS_IN_PASSAGE):
+            self.files.write(block)
         self.send("initiator", messages.Done(message.index))
         if message.last:
             self.files.close()
