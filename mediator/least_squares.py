@@ -35,7 +35,7 @@ class Equations(NamedTuple):
 
 # These were tuned by hand.
 BANK_RIDGES = Ridges(middle=0.3, others=0.3)  # for a bank's template, which needs much filtering
-ADAPTED_RIDGES = Ridges(middle=0.03, others=6.0)  # for one adapted to the recording, which needs little
+ADAPTED_RIDGES = Ridges(middle=0.03, others=2.5)  # for one adapted to the recording, which needs little
 
 
 @cache
