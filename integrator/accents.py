@@ -11,15 +11,18 @@ from scipy import ndimage
 
 from hearout.basics.notes import run_starts
 from hearout.basics.units import Floats, Indices, Mask
+from hearout.integrator.lags import NEIGHBOURS, above_neighbours, lagged
 from hearout.integrator.scopes import Played, sounding_at
+from hearout.integrator.voice_cues import approach_cues, sonority_cues
 
 SILENCE_AROUND = 2  # seconds that are imagined before the first scope and after the last
 TIME_LIMITS = (0.04, 4)  # seconds: gaps and lengths are kept within these
 LEGATO = 0.05  # seconds that a note may ring into a scope without sounding there
 FOURTH = 5  # semitones
-NEIGHBOURS = 9  # scopes or beats, against which one is loud or soft
 QUIETEST = 1e-3  # amplitude
-GAP_LAGS = (1, 2, 3, 4, 6)  # scopes back and ahead, over which the time is measured and the figure compared
+GAP_LAGS = (2, 3, 4, 6)  # scopes back and ahead, over which the time is measured
+FIGURE_LAGS = (1, 2, 3, 4, 6, 8, 9, 12)  # scopes after which a figure may come again
+USUAL_BEAT = 0.6  # seconds
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,10 @@ class AccentCues:
     loudness: Floats  # against the neighbours'
     pace: Floats  # the neighbours' usual gap
     spans: Floats  # the mean gap over each of GAP_LAGS, back and ahead, against the pace
-    figure_returns: Floats  # how like the scope is to the one each of GAP_LAGS back
+    figure_returns: Floats  # how like the scope is to the one each of FIGURE_LAGS back
+    in_key: Floats  # how common the pitch classes of the bass and of the melody are in the piece
+    sonority: Floats  # the chord that sounds, as in voice_cues.py
+    approach: Floats  # how the players come to their notes, likewise
 
     def matrix(self) -> Floats:
         """Return (scopes, cues) for the network. The last column is 1, where padding has 0."""
@@ -78,25 +84,15 @@ def harmony_change(chroma: Floats, times: Floats, reach: float) -> Floats:
     return 2 - 3 * cosine
 
 
-def above_neighbours(values: Floats) -> Floats:
-    """Take the local mean out of each column."""
-    return values - ndimage.uniform_filter1d(values.astype(float), NEIGHBOURS, axis=0)
-
-
-def lagged(values: Floats, lag: int) -> Floats:
-    """Return the row `lag` before each; the first and the last row stand for those beyond them."""
-    return values[np.clip(np.arange(len(values)) - lag, 0, len(values) - 1)]
-
-
 def _spans(times: Floats, pace: Floats) -> Floats:
-    lags = [sign * lag for lag in GAP_LAGS[1:] for sign in (1, -1)]
+    lags = [sign * lag for lag in GAP_LAGS for sign in (1, -1)]
     gaps = np.column_stack([(times - lagged(times, lag)) / lag for lag in lags])
     return np.tanh(2 * (_log_seconds(gaps) - pace[:, None]))
 
 
 def _figure_returns(lowest: Indices, highest: Indices) -> Floats:
     shape = np.column_stack([np.sign(_motion(lowest)), np.sign(_motion(highest)), lowest, highest])
-    return np.column_stack([2 * (shape == lagged(shape, lag)).mean(axis=1) - 1 for lag in GAP_LAGS])
+    return np.column_stack([2 * (shape == lagged(shape, lag)).mean(axis=1) - 1 for lag in FIGURE_LAGS])
 
 
 def accent_cues(notes: Played, scope: Indices, times: Floats) -> AccentCues:
@@ -125,6 +121,11 @@ def accent_cues(notes: Played, scope: Indices, times: Floats) -> AccentCues:
     np.maximum.at(melody, sounds_in, pitch)
     chroma = np.zeros((len(times), 12))  # seconds of each pitch class, up to the next scope
     np.add.at(chroma, (sounds_in, pitch % 12), np.exp(after[sounds_in]))
+    key_weight = chroma.sum(axis=0) / chroma.sum()
+
+    each = np.ones(len(notes), bool)
+    in_scopes = notes.but(offset=np.interp(notes.offset, times, np.arange(len(times)), right=len(times)))
+    sonority, _ = sonority_cues(in_scopes, scope, each, len(times))
 
     return AccentCues(
         gap_before=before + 1,
@@ -149,4 +150,7 @@ def accent_cues(notes: Played, scope: Indices, times: Floats) -> AccentCues:
         pace=pace + 1,
         spans=_spans(times, pace),
         figure_returns=_figure_returns(lowest_starting, highest_starting),
+        in_key=6 * key_weight[np.column_stack([bass, melody]) % 12] - 1,
+        sonority=sonority,
+        approach=approach_cues(notes.but(onset=notes.onset / USUAL_BEAT), scope, each, len(times)),
     )

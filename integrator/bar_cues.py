@@ -9,7 +9,8 @@ from scipy import ndimage
 
 from hearout.basics.notes import ranges
 from hearout.basics.units import Floats, Indices
-from hearout.integrator.accents import FOURTH, QUIETEST, above_neighbours, lagged
+from hearout.integrator.accents import FOURTH, QUIETEST
+from hearout.integrator.lags import above_neighbours, lagged
 from hearout.integrator.scopes import Played
 from hearout.integrator.voice_cues import EARLY, NO_BASS, TRIADS, greatest, voice_cues
 

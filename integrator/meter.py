@@ -26,6 +26,14 @@ class Kind(IntEnum):
     FINER = 4
 
 
+class Gait(IntEnum):
+    """The kinds of metre."""
+
+    DUPLE = 0  # two or four simple beats
+    TRIPLE = 1
+    COMPOUND = 2
+
+
 @dataclass(frozen=True)
 class Meter:
     """A time signature, such as "3/4". A beat is what a conductor beats: 6/8 has two."""

@@ -18,8 +18,8 @@ from hearout.buses.actor import checkpoint
 from hearout.integrator.knowledge import statistics
 from hearout.integrator.meter import TICKS, places_in_beat
 
-JUDGED_PERIODS = np.geomspace(0.25, 2.0, 13)  # seconds in a beat, that the network chooses among
-PERIODS = np.geomspace(0.25, 2.0, 37)  # that a path may take
+JUDGED_PERIODS = np.geomspace(0.21, 2.0, 14)  # seconds in a beat, that the network chooses among
+PERIODS = np.geomspace(0.21, 2.0, 40)  # that a path may take
 EASY_PERIOD = 0.65  # that a listener taps most readily
 
 DRIFT_COST = 30.0  # for a change of tempo by a factor of e within a second; it falls with the root of the time

@@ -1,14 +1,14 @@
 """What the voices do on each beat: the chord that they make there, and how each comes to its note.
 
 A suspension, a six-four chord and a leading note that rises all mark a strong beat. These are the last of the cues in
-bar_cues.py, and times are in beats.
+bar_cues.py, and times are in beats. accents.py asks the same of each scope.
 """
 
 import numpy as np
 
 from hearout.basics.notes import ranges
 from hearout.basics.units import Floats, Indices, Mask
-from hearout.integrator.accents import lagged
+from hearout.integrator.lags import lagged
 from hearout.integrator.scopes import Played
 
 EARLY = 0.13  # beats ahead of one, or behind it, within which a note starts on it

@@ -63,8 +63,9 @@ def train(*, from_shipped: bool) -> None:
     def start(network: str) -> list[str]:
         return ["--start", str(WORK / "shipped" / f"{network}.onnx")] if from_shipped else []
 
-    for script in ("soundfonts", "corpus", "sections", "statistics", "accents", "speech", "phrases"):
+    for script in ("soundfonts", "corpus", "sections", "tunes", "statistics", "speech", "phrases"):
         run(script)
+    run("accents", *(["--start", str(WORK / "shipped")] if from_shipped else []))
     for use, clips in CLIPS.items():
         run("mixtures", use, str(SIZES.of(clips)))
     run("unpitched", *start("unpitched"), ships="unpitched")

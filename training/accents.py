@@ -1,10 +1,12 @@
 """Train the rhythm's two networks on scores that are played here with rubato, fermatas and slips.
 
-`accents` judges each scope: its kind of place in the beat, whether beats divide in three, and their length.
+`accents` judges each scope: its kind of place in the beat, whether it starts a bar, the kind of metre, and the tempo.
 `bars` judges a row of beats: whether they are the music's own, and the place of each in a bar of two, three or four.
 """
 
+import argparse
 from itertools import pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,25 +20,27 @@ from hearout.frontend.networks import MODELS
 from hearout.integrator.accents import accent_cues
 from hearout.integrator.bar_cues import bar_cues
 from hearout.integrator.bars import BAR_STATES, HELD
-from hearout.integrator.meter import TICKS, Kind, kinds_in_beat
+from hearout.integrator.meter import TICKS, TRIPLE, Gait, Kind, kinds_in_beat
 from hearout.integrator.pulse import JUDGED_PERIODS
 from hearout.integrator.scopes import Played, scopes_of
 from training import readings
-from training.arranging import Music, drawn_music
+from training.arranging import drawn_music
+from training.excerpts import Music
 from training.fit import Schedule, fit
 from training.paths import SIZES
 from training.playing import misheard, performed
-from training.weights import export
+from training.weights import export, load_weights
 
 SCOPES, BEATS = 96, 48  # of an example
 PADDING = -100  # the label that PyTorch's cross entropy ignores
 STRAY = 0.1  # seconds from every written onset, beyond which a scope has no place in the beat
 
-EXAMPLES, LEFT_OUT_EXAMPLES = 50000, 800
+EXAMPLES, LEFT_OUT_EXAMPLES = 60000, 1000
 BATCH = 24
 CUE_NOISE = 0.08
-LOST_CUES = {"bars": 0.08, "accents": 0.0}  # the share that an example goes without, lest pieces be learned by heart
-STEPS = 12000
+LOST_CUES = {"bars": 0.08, "accents": 0.03}  # the share that an example goes without, lest pieces be learned by heart
+STEPS = {"bars": 16000, "accents": 13000}
+WIDTHS = {"bars": 80, "accents": 96}
 
 
 class Head(NamedTuple):
@@ -46,7 +50,12 @@ class Head(NamedTuple):
     weight: float  # of its loss
 
 
-ACCENT_HEADS = {"place": Head(len(Kind), 1.0), "compound": Head(2, 0.3), "period": Head(len(JUDGED_PERIODS), 0.4)}
+ACCENT_HEADS = {
+    "place": Head(len(Kind), 1.0),
+    "downbeat": Head(2, 1.5),
+    "gait": Head(len(Gait), 0.4),
+    "period": Head(len(JUDGED_PERIODS), 0.4),
+}
 BAR_HEADS = {"place": Head(len(BAR_STATES) + 1, 1.0), "true beats": Head(2, 0.6)}
 
 # Beats that are not the music's: (their length in its beats, whether they are taken to divide in three).
@@ -91,7 +100,10 @@ def accent_example(music: Music, heard: Played, beats: Floats, written_times: Fl
     around = np.clip(position.astype(int)[:, None] + np.arange(-2, 3), 0, len(beats) - 2)
     period = np.median(np.diff(beats)[around], axis=1)
     nearest_period = np.abs(np.log(period[:, None] / JUDGED_PERIODS)).argmin(axis=1)
-    labels = np.column_stack([kinds, np.full(len(times), music.compound), nearest_period])
+    beat = position.astype(int)
+    is_downbeat = (kinds == Kind.BEAT) & (music.beat_in_bar[beat] == 0)
+    simple_gait = np.where(np.repeat(music.bars, music.bars)[beat] == TRIPLE, Gait.TRIPLE, Gait.DUPLE)
+    labels = np.column_stack([kinds, is_downbeat, np.where(music.compound, Gait.COMPOUND, simple_gait), nearest_period])
     return padded(accent_cues(heard, scope, times).matrix(), labels, SCOPES)
 
 
@@ -146,13 +158,15 @@ def examples(count: int, *, left_out: bool) -> tuple[list[Example], list[Example
     return of_accents, of_bars
 
 
-def train(name: str, heads: dict[str, Head], known: list[Example], left_out: list[Example], width: int) -> None:
-    """Train one network, and write it at each report."""
+def train(name: str, heads: dict[str, Head], known: list[Example], left_out: list[Example], start: Path | None) -> None:
+    """Train one network, from the weights in the folder `start` if there is one, and write it at each report."""
     cues, labels = (torch.tensor(np.array(column)) for column in zip(*known, strict=True))
     test_cues, test_labels = (torch.tensor(np.array(column)) for column in zip(*left_out, strict=True))
     torch.manual_seed(0)
     sizes, weights = zip(*heads.values(), strict=True)
-    model = Network(cues.shape[2], sum(sizes), width)
+    model = Network(cues.shape[2], sum(sizes), WIDTHS[name])
+    if start:
+        load_weights(model, start / f"{name}.onnx")
 
     def loss_of_batch(random: np.random.Generator) -> Tensor:
         rows = random.integers(len(cues), size=BATCH)
@@ -170,15 +184,20 @@ def train(name: str, heads: dict[str, Head], known: list[Example], left_out: lis
         by_head = [f"{head} {share:.3f}" for head, share in zip(heads, shares.tolist(), strict=True)]
         return "right, of those left out: " + ", ".join(by_head)
 
-    fit(model, loss_of_batch, report, Schedule(name, SIZES.of(STEPS), rate=0.012, decay=0.05, reports=4))
+    fit(model, loss_of_batch, report, Schedule(name, SIZES.of(STEPS[name]), rate=0.012, decay=0.05, reports=4))
 
 
 def main() -> None:
     """Write accents.onnx and bars.onnx, and fit the weights that depend on them."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--start", type=Path, metavar="FOLDER", help="of weights to start from, in place of random ones"
+    )
+    start = parser.parse_args().start
     of_accents, of_bars = examples(SIZES.of(EXAMPLES, 40), left_out=False)
     test_accents, test_bars = examples(SIZES.of(LEFT_OUT_EXAMPLES, 20), left_out=True)
-    train("bars", BAR_HEADS, of_bars, test_bars, width=80)
-    train("accents", ACCENT_HEADS, of_accents, test_accents, width=96)
+    train("bars", BAR_HEADS, of_bars, test_bars, start)
+    train("accents", ACCENT_HEADS, of_accents, test_accents, start)
     readings.main()
 
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hearout.basics.units import Floats, Mask
+from hearout.integrator.meter import TRIPLE
 from hearout.integrator.scopes import Played
-from training.arranging import Music
+from training.excerpts import Music
 
 # The tempo. Density is distinct onsets in a beat; deviations are of the log period.
 SIMPLE_PERIOD, COMPOUND_PERIOD = 0.47, 0.56  # seconds in a beat, at no density
@@ -18,12 +19,16 @@ MOST_DENSITY = 5
 PACE_FACTORS = {"slow": 1.75, "walking": 1.3, "": 1.05, "quick": 0.82, "very quick": 0.68}
 TAKEN_SLOWLY = 0.1  # the chance that music is played slowly whatever it says
 PERIOD_DEVIATION = 0.19  # between performances
-PERIOD_LIMITS = (0.27, 1.9)
+PERIOD_LIMITS = (0.22, 1.9)
+ONE_IN_A_BAR = 0.3  # the chance that plain music in three goes as a scherzo or a waltz does
+WHIRLING_PERIODS = (0.23, 0.38)
 MOST_DRIFT = 0.025  # that a beat adds for good
 MOST_RUBATO = 0.07  # of one beat alone
 MOST_SWELL = 0.14  # over a phrase
 STEPPING, RAMPING, BROADENING = 0.12, 0.1, 0.3  # the chances of a new tempo, an accelerando, a last ritardando
 STEP_SIZES = (0.15, 0.5)
+MOST_LILT = 0.07  # of each beat of the bar, the same in every bar, as in a mazurka
+DOTTING = (-0.015, 0.035)  # the mean and deviation of the beats by which a dotted rhythm's short note is late
 
 # Slow music, such as chorales, has more fermatas and more ragged onsets.
 SLOW_DENSITY = 2.1
@@ -50,6 +55,10 @@ LOUDNESS_DEVIATION = (0.1, 0.45)
 CLEAN = 0.3  # the chance of none
 MOST_MISSED = 0.22  # the share of notes
 FEWEST_HEARD = 9  # notes; if fewer would be left, none is missed
+LEAST_SILENCE = 0.06  # seconds before a repeated note, after which it is always heard
+MOST_UNREPEATED = 0.4  # the share of the repeated notes that are heard as one with the last
+MOST_MISNAMED = 0.12  # notes that go to another player
+ONE_PLAYER = 0.15  # the chance that all the parts are played on one keyboard
 MOST_STRAY = 0.12  # swells and ornaments that are heard as notes
 
 
@@ -67,6 +76,9 @@ def beat_lengths(random: np.random.Generator, music: Music, density: float) -> F
     pace = "slow" if random.random() < TAKEN_SLOWLY else music.pace
     usual = (COMPOUND_PERIOD if music.compound else SIMPLE_PERIOD) * PACE_FACTORS[pace]
     period = random.normal(np.log(usual) + SLOWING * min(density, MOST_DENSITY), PERIOD_DEVIATION)
+    plain_triple = not music.compound and (music.bars == TRIPLE).all() and density < SLOW_DENSITY
+    if plain_triple and music.pace not in ("slow", "walking") and random.random() < ONE_IN_A_BAR:
+        period = random.uniform(*np.log(WHIRLING_PERIODS))
     freedom = random.random()
     change = np.cumsum(random.normal(0, MOST_DRIFT * freedom, len(beats)))
     change += MOST_SWELL * freedom * np.sin(2 * np.pi * (beats / (4 * music.bars[0]) + random.random()))
@@ -76,7 +88,15 @@ def beat_lengths(random: np.random.Generator, music: Music, density: float) -> F
     change += size * np.clip((beats - turn) / 16, 0, 1) * (random.random() < RAMPING)
     change += abs(size) * np.clip((beats - music.notes.onset[-1]) / 4 + 1, 0, 1) * (random.random() < BROADENING)
     lengths = np.clip(np.exp(period + change - change.mean()), *PERIOD_LIMITS)
-    return lengths * np.exp(random.normal(0, MOST_RUBATO * freedom, len(beats)))
+    lilt = random.normal(0, MOST_LILT * freedom**2, music.bars.max())[music.beat_in_bar]
+    return lengths * np.exp(lilt + random.normal(0, MOST_RUBATO * freedom, len(beats)))
+
+
+def dotted_freely(random: np.random.Generator, music: Music) -> Floats:
+    """Return the onsets in beats, with every dotted rhythm a little sharper or lazier than it is written."""
+    onset = music.notes.onset
+    is_short_note = (onset % 1 == 3 / 4) & ~np.isin(onset - 1 / 4, onset) & (not music.compound)
+    return onset + is_short_note * random.normal(*DOTTING)
 
 
 def fermatas(random: np.random.Generator, music: Music, *, slow: bool) -> Mask:
@@ -103,7 +123,8 @@ def performed(random: np.random.Generator, music: Music) -> Performance:
     beat_of_note = notes.onset.astype(int)
 
     jitter = random.uniform(LEAST_JITTER, MOST_JITTER_IF_SLOW if slow else MOST_JITTER_IF_QUICK)
-    onset = np.interp(notes.onset, beats, times) + np.clip(jitter * random.standard_t(3, len(notes)), *SLIP_LIMITS)
+    slips = np.clip(jitter * random.standard_t(3, len(notes)), *SLIP_LIMITS)
+    onset = np.interp(dotted_freely(random, music), beats, times) + slips
 
     share = random.uniform(*ARTICULATION) * np.exp(random.normal(0, ARTICULATION_DEVIATION, len(notes)))
     share = np.where(held[beat_of_note], random.uniform(*BEFORE_A_BREATH), np.minimum(share, MOST_LEGATO))
@@ -117,13 +138,29 @@ def performed(random: np.random.Generator, music: Music) -> Performance:
     return Performance(notes.but(onset=onset, offset=onset + length, level=level), times)
 
 
+def unrepeated(random: np.random.Generator, notes: Played, share: float) -> Played:
+    """Join this share of the notes that follow one of their pitch to that one."""
+    notes = notes[np.lexsort((notes.onset, notes.pitch))]
+    repeats = (np.diff(notes.pitch) == 0) & (notes.onset[1:] - notes.offset[:-1] < LEAST_SILENCE)
+    starts = np.flatnonzero(np.append(True, ~repeats | (random.random(len(repeats)) > share)))
+    return notes[starts].but(offset=np.maximum.reduceat(notes.offset, starts))
+
+
+def misnamed(random: np.random.Generator, notes: Played, share: float) -> Played:
+    """Give this share of the notes to any player; or all to one."""
+    if random.random() < ONE_PLAYER:
+        return notes.but(player=np.zeros(len(notes), int))
+    return notes.but(player=np.where(random.random(len(notes)) < share, random.permutation(notes.player), notes.player))
+
+
 def misheard(random: np.random.Generator, notes: Played) -> Played:
-    """Maybe lose some players, miss some notes and add stray ones. Return them by rising onset."""
+    """Maybe lose some players, miss, join and misname some notes, and add stray ones. Return them by rising onset."""
     fault = 0 if random.random() < CLEAN else random.random()
     players = random.permutation(np.unique(notes.player))
     playing = players[: random.choice([len(players), len(players), len(players), 3, 2])]
     heard = np.isin(notes.player, playing) & (random.random(len(notes)) > MOST_MISSED * fault)
     notes = notes[heard] if heard.sum() >= FEWEST_HEARD else notes
+    notes = misnamed(random, unrepeated(random, notes, MOST_UNREPEATED * fault), MOST_MISNAMED * fault)
     stray = notes[random.random(len(notes)) < MOST_STRAY * fault]
     stray = stray.but(
         onset=stray.onset + (stray.offset - stray.onset) * random.uniform(0.1, 0.9, len(stray)),
