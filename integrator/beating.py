@@ -13,7 +13,7 @@ from hearout.basics.units import Floats, Indices
 from hearout.frontend.networks import run_network
 from hearout.integrator.accents import accent_cues
 from hearout.integrator.knowledge import statistics
-from hearout.integrator.meter import Kind, kinds_in_beat, places_in_beat
+from hearout.integrator.meter import Gait, Kind, kinds_in_beat, places_in_beat
 from hearout.integrator.pulse import JUDGED_PERIODS, PERIODS, Evidence, Pulse, best_pulse
 from hearout.integrator.scopes import Played
 
@@ -48,7 +48,8 @@ class Scopes(Table):
     held: Floats  # seconds of the longest note that starts there
     stress: Floats  # about 0 on average
     kinds: Floats  # (scopes, kinds of place): chances
-    compound: Floats  # the chance that beats divide in three
+    downbeat: Floats  # the chance that a bar starts there
+    gaits: Floats  # (scopes, kinds of metre): chances
     periods: Floats  # (scopes, JUDGED_PERIODS): chances
     pinned: Floats  # 1 if the user put a bar line on it
 
@@ -62,9 +63,8 @@ def judged_scopes(notes: Played, scope: Indices, times: Floats, downbeat: float 
     """Ask the network."""
     cues = accent_cues(notes, scope, times)
     judged = TRUST * run_network("accents", cues.matrix()[None])[0]
-    kinds, division, periods = (
-        special.softmax(each, axis=1) for each in np.split(judged, [len(Kind), len(Kind) + 2], 1)
-    )
+    heads = np.split(judged, np.cumsum([len(Kind), 2, len(Gait)]), axis=1)
+    kinds, in_bar, gaits, periods = (special.softmax(head, axis=1) for head in heads)
     plain = np.array([cues.longest_note, cues.weight, cues.new_bass, cues.harmony_change], float).T
     stress = ((plain - plain.mean(axis=0)) / (plain.std(axis=0) + 0.3)).mean(axis=1)
     pinned = np.zeros(len(times))
@@ -76,7 +76,8 @@ def judged_scopes(notes: Played, scope: Indices, times: Floats, downbeat: float 
         held=np.maximum.reduceat(notes.offset - notes.onset, run_starts(scope)),
         stress=stress + kinds[:, Kind.BEAT] - kinds[:, Kind.BEAT].mean(),
         kinds=kinds,
-        compound=division[:, 1],
+        downbeat=in_bar[:, 1],
+        gaits=gaits,
         periods=ndimage.uniform_filter1d(periods, TEMPO_SMOOTHING, axis=0),
         pinned=pinned,
     )

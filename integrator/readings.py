@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from hearout.basics.units import Floats, Indices
-from hearout.integrator.bars import judge_beats
+from hearout.integrator.bars import Judgement, judge_beats
 from hearout.integrator.beating import (
     KIND_FLOOR,
     TEMPO_SMOOTHING,
@@ -21,7 +21,7 @@ from hearout.integrator.beating import (
     tempo_log_chances,
 )
 from hearout.integrator.knowledge import reading_weights
-from hearout.integrator.meter import TICKS, Kind, Meter, kinds_in_beat
+from hearout.integrator.meter import TICKS, Gait, Kind, Meter, kinds_in_beat
 from hearout.integrator.pulse import EASY_PERIOD, PERIODS, Pulse
 from hearout.integrator.scopes import Played
 from hearout.integrator.tempo_steps import at_one_level, with_even_values
@@ -45,6 +45,8 @@ class Traits:
     clear_bars: float  # its log chance of each beat's likeliest place in a bar
     tempo: float  # the log chance of the tempo, by the network of accents
     division: float  # likewise, of beats that divide in two or in three
+    gait: float  # likewise, of the kind of metre that the network of bars hears
+    bar_lines: float  # likewise, of its bar lines
     places: float  # likewise, of each scope's kind of place
     timing: float  # the log likelihood of the steps, their times and the changes of tempo
     onset_share: float  # the share of the beats on which a note starts
@@ -69,12 +71,22 @@ class Reading:
         return sum(reading_weights()[name] * value for name, value in vars(self.traits).items())
 
 
+def bar_line_agreement(scopes: Scopes, pulse: Pulse, judged: Judgement) -> Floats:
+    """Return for each scope the chance that the two networks agree on whether a bar starts there."""
+    beat, beyond = np.divmod(pulse.position - np.ceil(pulse.position[0]), 1)
+    is_first = judged.first[beat.astype(int)] * (beyond == 0)
+    return is_first * scopes.downbeat + (1 - is_first) * (1 - scopes.downbeat)
+
+
 def traits_of(notes: Played, times: Floats, scopes: Scopes, pulse: Pulse) -> Traits:
     """Describe a pulse, whose two or more beats are at `times`."""
     judged = judge_beats(notes, times, compound=pulse.compound)
     each_scope = np.arange(len(scopes))
     tempo = tempo_log_chances(scopes, PERIODS)[each_scope, np.searchsorted(PERIODS, pulse.period)]
-    division = scopes.compound if pulse.compound else 1 - scopes.compound
+    duple, triple, compound = scopes.gaits.T
+    division = compound if pulse.compound else 1 - compound
+    in_three = judged.triple.mean()
+    gait = compound if pulse.compound else in_three * triple + (1 - in_three) * duple
     ticks = np.round(pulse.position * TICKS).astype(int)
     kinds = kinds_in_beat(ticks, compound=pulse.compound)
     log_periods = np.log(np.maximum(np.diff(times), PERIODS[0] / 2))
@@ -85,6 +97,8 @@ def traits_of(notes: Played, times: Floats, scopes: Scopes, pulse: Pulse) -> Tra
         clear_bars=np.log(judged.states.max(axis=1)).mean(),
         tempo=tempo.mean(),
         division=np.log(division + KIND_FLOOR).mean(),
+        gait=np.log(gait + KIND_FLOOR).mean(),
+        bar_lines=np.log(bar_line_agreement(scopes, pulse, judged) + KIND_FLOOR).mean(),
         places=np.log(scopes.kinds[each_scope, kinds] + KIND_FLOOR).mean(),
         timing=pulse.timing,
         onset_share=len(np.unique(ticks[kinds == Kind.BEAT])) / len(times),
@@ -103,7 +117,7 @@ def steady_periods(pulse: Pulse) -> Floats:
 
 def first_pulse(scopes: Scopes, meter: Meter | None) -> Pulse:
     """Follow the network of accents, at one level of the beat throughout."""
-    seems_compound = bool(scopes.compound.mean() > EVEN_CHANCE)
+    seems_compound = bool(scopes.gaits[:, Gait.COMPOUND].mean() > EVEN_CHANCE)
     pulse = judged_pulse(scopes, compound=meter.compound if meter else seems_compound)
     return with_even_values(scopes, at_one_level(scopes, pulse))
 

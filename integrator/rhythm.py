@@ -5,7 +5,7 @@ import numpy as np
 from hearout.basics.notes import Beat
 from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, Indices
-from hearout.integrator.bars import count_beats, judge_beats, without_held
+from hearout.integrator.bars import count_beats, judge_beats, leanings_of, without_held
 from hearout.integrator.beating import Scopes, beat_times, judged_scopes, pulse_near
 from hearout.integrator.meter import QUADRUPLE, TRIPLE, Meter
 from hearout.integrator.pulse import Pulse
@@ -62,20 +62,23 @@ def row_of(downbeat: float, times: Floats, beats_in_bar: int) -> int:
     return int(np.abs(times - downbeat).argmin())
 
 
-def counted(notes: Played, scope: Indices, pulse: Pulse, settings: Settings) -> tuple[tuple[Beat, ...], str]:
+def counted(
+    notes: Played, scope: Indices, scopes: Scopes, pulse: Pulse, settings: Settings
+) -> tuple[tuple[Beat, ...], str]:
     """Number a pulse's beats in their bars, and name the metre."""
     meter = Meter(settings.meter) if settings.meter else None
     times = beat_times(notes, scope, pulse)
     if len(times) < FEWEST_BEATS:
         return (Beat(round(float(times[0]), 3), 1),), settings.meter or USUAL_METER
 
-    chances = judge_beats(notes, times, compound=pulse.compound).states
+    judged = judge_beats(notes, times, compound=pulse.compound)
+    leanings = leanings_of(scopes, pulse, len(times))
     has_onset = np.isin(np.ceil(pulse.position[0]) + np.arange(len(times)), (pulse.position + EARLY) // 1)
-    numbers = count_beats(chances, has_onset, meter.beats if meter else None, downbeat=None)
+    numbers = count_beats(judged, leanings, has_onset, meter.beats if meter else None, downbeat=None)
     if settings.downbeat is not None:
         downbeat = settings.downbeat - settings.start
         beats_in_bar = meter.beats if meter else commonest_bar(numbers[numbers > 0])
-        numbers = count_beats(chances, has_onset, beats_in_bar, row_of(downbeat, times, beats_in_bar))
+        numbers = count_beats(judged, leanings, has_onset, beats_in_bar, row_of(downbeat, times, beats_in_bar))
     times, numbers = without_held(times, numbers, has_onset)
     name = settings.meter
     if not name:
@@ -92,4 +95,4 @@ def find_beats(notes: Played, settings: Settings) -> tuple[tuple[Beat, ...], str
     scope, scope_times = scopes_of(notes)
     scopes = judged_scopes(notes, scope, scope_times, downbeat)
     pulse = pulse_at(scopes, settings.bpm, meter) if settings.bpm else likeliest_pulse(notes, scope, scopes, meter)
-    return counted(notes, scope, pulse, settings)
+    return counted(notes, scope, scopes, pulse, settings)

@@ -79,7 +79,7 @@ def contest(clip: Clip) -> tuple[Floats, Floats]:
     scopes = judged_scopes(clip.notes, scope, times, downbeat=None)
     readings = readings_of(clip.notes, scope, scopes, first_pulse(scopes, None), None)
     traits = [list(vars(reading.traits).values()) for reading in readings]
-    rows = [marks(clip, *counted(clip.notes, scope, reading.pulse, Settings())) for reading in readings]
+    rows = [marks(clip, *counted(clip.notes, scope, scopes, reading.pulse, Settings())) for reading in readings]
     return np.array(traits, float), np.array(rows, float)
 
 
