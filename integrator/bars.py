@@ -42,7 +42,6 @@ class Judgement:
     """What the network makes of a row of beats."""
 
     states: Floats  # (beats, BAR_STATES and HELD): chances
-    fitness: float  # the mean log odds that these are the music's own beats
 
     @property
     def first(self) -> Floats:
@@ -76,8 +75,7 @@ def leanings_of(scopes: Scopes, pulse: Pulse, beats: int) -> Leanings:
 def judge_beats(notes: Played, times: Floats, *, compound: bool) -> Judgement:
     """Ask the network about two or more beats."""
     judged = run_network("bars", bar_cues(notes, times, compound=compound)[None])[0]
-    of_states, false_logit, true_logit = np.split(judged, [HELD + 1, HELD + 2], axis=1)
-    return Judgement(special.softmax(of_states, axis=1), float(np.mean(true_logit - false_logit)))
+    return Judgement(special.softmax(judged[:, : HELD + 1], axis=1))
 
 
 def state_scores(judged: Judgement, leanings: Leanings, states: list[tuple[int, int]]) -> Floats:

@@ -41,8 +41,7 @@ EVEN_CHANCE = 0.5
 class Traits:
     """What speaks for a reading or against it. Each is a mean over scopes or beats, so length does not count."""
 
-    fitness: float  # the log odds, by the network of bars, that these are the music's own beats
-    clear_bars: float  # its log chance of each beat's likeliest place in a bar
+    clear_bars: float  # the log chance of each beat's likeliest place in a bar, by the network of bars
     tempo: float  # the log chance of the tempo, by the network of accents
     division: float  # likewise, of beats that divide in two or in three
     gait: float  # likewise, of the kind of metre that the network of bars hears
@@ -93,7 +92,6 @@ def traits_of(notes: Played, times: Floats, scopes: Scopes, pulse: Pulse) -> Tra
     slowness = np.median(log_periods) - np.log(EASY_PERIOD)
     on_second_third = np.unique(ticks) % TICKS == TICKS // 3
     return Traits(
-        fitness=judged.fitness,
         clear_bars=np.log(judged.states.max(axis=1)).mean(),
         tempo=tempo.mean(),
         division=np.log(division + KIND_FLOOR).mean(),

@@ -1,7 +1,7 @@
 """Train the rhythm's two networks on scores that are played here with rubato, fermatas and slips.
 
 `accents` judges each scope: its kind of place in the beat, whether it starts a bar, the kind of metre, and the tempo.
-`bars` judges a row of beats: whether they are the music's own, and the place of each in a bar of two, three or four.
+`bars` judges a row of beats: the place of each in a bar of two, three or four.
 """
 
 import argparse
@@ -56,13 +56,9 @@ ACCENT_HEADS = {
     "gait": Head(len(Gait), 0.4),
     "period": Head(len(JUDGED_PERIODS), 0.4),
 }
-BAR_HEADS = {"place": Head(len(BAR_STATES) + 1, 1.0), "true beats": Head(2, 0.6)}
+BAR_HEADS = {"place": Head(len(BAR_STATES) + 1, 1.0)}
 
-# Beats that are not the music's: (their length in its beats, whether they are taken to divide in three).
-FALSE_IF_SIMPLE = ((0.5, False), (0.5, False), (2, False), (2, False), (1.5, True), (3, True), (1, True), (1, False))
-FALSE_IF_COMPOUND = ((1 / 3, False), (2 / 3, False), (1, False), (2, True), (0.5, True), (1, True))
 BEATEN_THROUGH = 0.8  # the chance that a fermata is filled with beats
-FALSE_SHARE = 0.5  # of the performances, that give such an example too
 
 Example = tuple[Floats, Floats]  # cues (rows, cues) and labels (rows, heads)
 
@@ -122,25 +118,16 @@ def beaten_through(random: np.random.Generator, times: Floats, states: Indices, 
     return np.array([*new_times, times[-1]]), np.array([*new_states, states[-1]])
 
 
-def bar_example(random: np.random.Generator, music: Music, heard: Played, beats: Floats, *, true: bool) -> Example:
-    """Describe the music's own beats, or false ones."""
-    false = FALSE_IF_COMPOUND if music.compound else FALSE_IF_SIMPLE
-    length, compound = (1, music.compound) if true else false[random.integers(len(false))]
-    first = np.ceil(music.notes.onset[0])
-    if not true and (length, compound) == (1, music.compound):
-        first += 1 / 3 if compound else 1 / 2
-    elif length > 1:
-        first += random.integers(3)
-    positions = np.arange(first, max(music.notes.onset[-1] + 0.01, first + 2 * length), length)
-    times = np.interp(positions, np.arange(len(beats)), beats) + random.normal(0, 0.008, len(positions))
-    states = np.full(len(times), PADDING)
-    if true:
-        own = zip(np.repeat(music.bars, music.bars), music.beat_in_bar, strict=True)
-        states = np.array([BAR_STATES.index(state) for state in own])[positions.astype(int)]
-        times, states = beaten_through(random, times, states, np.isin(positions, music.notes.onset // 1))
-    labels = np.column_stack([states, np.full(len(times), true)])
+def bar_example(random: np.random.Generator, music: Music, heard: Played, beats: Floats) -> Example:
+    """Describe the music's beats, from its first note to its last."""
+    first = int(np.ceil(music.notes.onset[0]))
+    rows = np.arange(first, max(int(music.notes.onset[-1] + 0.01) + 1, first + 2))
+    times = beats[rows] + random.normal(0, 0.008, len(rows))
+    own = zip(np.repeat(music.bars, music.bars), music.beat_in_bar, strict=True)
+    states = np.array([BAR_STATES.index(state) for state in own])[rows]
+    times, states = beaten_through(random, times, states, np.isin(rows, music.notes.onset // 1))
     times = np.maximum.accumulate(times) + 0.001 * np.arange(len(times))
-    return padded(bar_cues(heard, times, compound=compound), labels, BEATS)
+    return padded(bar_cues(heard, times, compound=music.compound), states[:, None], BEATS)
 
 
 def examples(count: int, *, left_out: bool) -> tuple[list[Example], list[Example]]:
@@ -152,9 +139,7 @@ def examples(count: int, *, left_out: bool) -> tuple[list[Example], list[Example
         performance = performed(random, music)
         heard = misheard(random, performance.notes)
         of_accents.append(accent_example(music, heard, performance.beats, performance.notes.onset))
-        of_bars.append(bar_example(random, music, heard, performance.beats, true=True))
-        if random.random() < FALSE_SHARE:
-            of_bars.append(bar_example(random, music, heard, performance.beats, true=False))
+        of_bars.append(bar_example(random, music, heard, performance.beats))
     return of_accents, of_bars
 
 

@@ -27,10 +27,10 @@ from training.playing import misheard, performed
 CLIPS = 700
 SECONDS = (10, 30)  # of a clip
 TOLERANCE = 0.07  # seconds, within which a beat is right
-DECAY = 0.001  # of the squared weights, the traits having deviation 1
+DECAY = 0.003  # of the squared weights, the traits having deviation 1
 # These are added to the fitted weights. The networks are surer of the pieces that they have learned than of others, so
 # the fit leans too little on a listener's liking for an easy beat.
-PRIORS = {"slowness": -2.0, "slowness_squared": -3.0}
+PRIORS = {"slowness": -0.7, "slowness_squared": -1.0}
 
 
 @dataclass(frozen=True)
