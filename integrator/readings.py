@@ -31,7 +31,7 @@ RIVALS_OF_SIMPLE = ((0.5, False), (2, False), (1.5, True), (1, True), (3, True),
 RIVALS_OF_COMPOUND = ((1 / 3, False), (2 / 3, False), (1, False), (2, True), (0.5, True), (2, False))
 SLOWEST_RIVAL = 1.4  # seconds in a beat: a player would count a slower one in halves
 MOSTLY = 0.8  # the share of the scopes at which it must be quicker than that
-SLOWEST_BEAT = 1.65  # and nobody would count this, whatever the network hears
+SLOWEST_BEAT = 1.8  # and nobody would count this, whatever the network hears
 COMPARED_SCOPES = 200
 FEWEST_BEATS = 2  # that have a tempo
 EVEN_CHANCE = 0.5
@@ -54,6 +54,7 @@ class Traits:
     slowness_squared: float
     compound: float  # 1 if the beats divide in three
     thirds: float  # if so, the root of the share with a note on their second third, which a dotted rhythm lacks
+    triplets: float  # if not, the share of the scopes between beats that lie on their thirds
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ def traits_of(notes: Played, times: Floats, scopes: Scopes, pulse: Pulse) -> Tra
         slowness_squared=slowness**2,
         compound=pulse.compound,
         thirds=pulse.compound * np.sqrt(on_second_third.sum() / len(times)),
+        triplets=(not pulse.compound) * (kinds == Kind.THIRD).sum() / ((kinds != Kind.BEAT).sum() + 1),
     )
 
 

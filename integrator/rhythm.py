@@ -7,7 +7,7 @@ from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, Indices
 from hearout.integrator.bars import count_beats, judge_beats, leanings_of, without_held
 from hearout.integrator.beating import Scopes, beat_times, judged_scopes, pulse_near
-from hearout.integrator.meter import QUADRUPLE, TRIPLE, Meter
+from hearout.integrator.meter import DUPLE, QUADRUPLE, TRIPLE, Meter
 from hearout.integrator.pulse import Pulse
 from hearout.integrator.readings import FEWEST_BEATS, likeliest_pulse
 from hearout.integrator.scopes import Played, scopes_of
@@ -19,9 +19,10 @@ USUAL_METER = "4/4"
 GIVEN_TEMPO_FACTORS = np.geomspace(1 / 1.3, 1.3, 9)  # by which the period may differ from theirs
 COMPOUND_COST = 0.15  # nats for each scope, if the beats divide in three
 
-# How quick beats are written.
+# How quick and slow beats are written.
 ALLA_BREVE_PERIOD = 0.34  # seconds: four beats that are shorter are beaten as two
 THREE_EIGHT_PERIOD = 0.3  # three are eighths
+DIVIDED_PERIODS = {DUPLE: 0.95, QUADRUPLE: 1.2}  # by the beats in a bar: longer ones are beaten in halves, as 4/4
 
 
 def pulse_at(scopes: Scopes, bpm: float, meter: Meter | None) -> Pulse:
@@ -41,12 +42,16 @@ def commonest_bar(numbers: Indices) -> int:
 
 
 def as_written(times: Floats, numbers: Indices, *, compound: bool, any_unit: bool) -> tuple[Floats, Indices, str]:
-    """Name the metre. If `any_unit` may be the beat, quick ones are written as 2/2 or 3/8."""
+    """Name the metre. If `any_unit` may be the beat, quick ones are in 2/2 or 3/8, and slow ones are halved."""
     beats = commonest_bar(numbers)
     period = np.median(np.diff(times))
     if compound:
         return times, numbers, f"{3 * beats}/8"
     all_even = not (numbers[:-1][numbers[1:] == 1] % 2).any()
+    if any_unit and all_even and np.diff(times).mean() > DIVIDED_PERIODS.get(beats, np.inf):
+        halves = np.arange(2 * len(times) - 1)
+        halves_into_bar = 2 * (numbers[halves // 2] - 1) + halves % 2
+        return np.interp(halves / 2, np.arange(len(times)), times), 1 + halves_into_bar % QUADRUPLE, "4/4"
     if any_unit and beats == QUADRUPLE and period < ALLA_BREVE_PERIOD and all_even:
         return times[numbers % 2 == 1], numbers[numbers % 2 == 1] // 2 + 1, "2/2"
     return times, numbers, "3/8" if any_unit and beats == TRIPLE and period < THREE_EIGHT_PERIOD else f"{beats}/4"

@@ -28,9 +28,6 @@ CLIPS = 700
 SECONDS = (10, 30)  # of a clip
 TOLERANCE = 0.07  # seconds, within which a beat is right
 DECAY = 0.003  # of the squared weights, the traits having deviation 1
-# These are added to the fitted weights. The networks are surer of the pieces that they have learned than of others, so
-# the fit leans too little on a listener's liking for an easy beat.
-PRIORS = {"slowness": -0.7, "slowness_squared": -1.0}
 
 
 @dataclass(frozen=True)
@@ -105,8 +102,6 @@ def main() -> None:
     contests = [each for each in map(contest, clips(SIZES.of(CLIPS, 6), left_out=False)) if len(each[0])]
     names = [trait.name for trait in fields(Traits)]
     weights = dict(zip(names, fitted(contests).tolist(), strict=True))
-    for name, prior in PRIORS.items():
-        weights[name] += prior
     READING_WEIGHTS.write_text(json.dumps({name: round(weights[name], 3) for name in names}, indent=1) + "\n")
 
 
