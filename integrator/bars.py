@@ -75,7 +75,7 @@ def leanings_of(scopes: Scopes, pulse: Pulse, beats: int) -> Leanings:
 def judge_beats(notes: Played, times: Floats, *, compound: bool) -> Judgement:
     """Ask the network about two or more beats."""
     judged = run_network("bars", bar_cues(notes, times, compound=compound)[None])[0]
-    return Judgement(special.softmax(judged[:, : HELD + 1], axis=1))
+    return Judgement(special.softmax(judged, axis=1))
 
 
 def state_scores(judged: Judgement, leanings: Leanings, states: list[tuple[int, int]]) -> Floats:

@@ -105,6 +105,21 @@ def test_very_quick_beats_get_another_unit(meter, numbers):
     assert (name, written.max()) == (meter, int(meter[0]))
 
 
+@pytest.mark.parametrize(("beats", "period", "bars"), [(2, 1.0, 4), (4, 1.3, 8)])
+def test_slow_duple_beats_are_written_as_their_halves(beats, period, bars):
+    times = period * np.arange(4 * beats)
+    halves, numbers, name = as_written(times, np.tile(np.arange(beats) + 1, 4), compound=False, any_unit=True)
+    assert name == "4/4" and np.diff(halves) == pytest.approx(period / 2)
+    assert halves[numbers == 1] == pytest.approx(2 * period * np.arange(bars))
+
+
+def test_a_waltz_too_quick_to_count_is_still_in_three():
+    notes, times = piece([3] * 24, 0.26)
+    found, name = find_beats(notes, hearout.Settings())
+    assert name in ("3/4", "3/8")
+    assert downbeats(found) == pytest.approx(times[::3], abs=0.01)
+
+
 @pytest.mark.parametrize(
     "periods",
     [np.repeat([0.75, 0.5], 16), np.repeat([0.5, 0.7], 16), np.geomspace(0.8, 0.45, 32)],

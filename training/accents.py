@@ -37,8 +37,8 @@ STRAY = 0.1  # seconds from every written onset, beyond which a scope has no pla
 
 EXAMPLES, LEFT_OUT_EXAMPLES = 60000, 1000
 BATCH = 24
-CUE_NOISE = 0.08
-LOST_CUES = {"bars": 0.08, "accents": 0.03}  # the share that an example goes without, lest pieces be learned by heart
+CUE_NOISE = {"bars": 0.15, "accents": 0.08}
+LOST_CUES = {"bars": 0.25, "accents": 0.03}  # the share that an example goes without, lest pieces be learned by heart
 STEPS = {"bars": 16000, "accents": 13000}
 WIDTHS = {"bars": 80, "accents": 96}
 
@@ -155,7 +155,7 @@ def train(name: str, heads: dict[str, Head], known: list[Example], left_out: lis
 
     def loss_of_batch(random: np.random.Generator) -> Tensor:
         rows = random.integers(len(cues), size=BATCH)
-        noisy = cues[rows].float() + CUE_NOISE * torch.randn(BATCH, *cues.shape[1:])
+        noisy = cues[rows].float() + CUE_NOISE[name] * torch.randn(BATCH, *cues.shape[1:])
         noisy *= functional.dropout(torch.ones(BATCH, 1, cues.shape[2]), LOST_CUES[name])
         judged = model(noisy).flatten(0, 1).split(sizes, dim=1)
         each_head = zip(weights, judged, labels[rows].flatten(0, 1).T, strict=True)
