@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from hearout.basics.units import Floats, Indices
-from hearout.integrator.bars import judge_beats
+from hearout.integrator.bars import Judgement, judge_beats
 from hearout.integrator.beating import (
     KIND_FLOOR,
     TEMPO_SMOOTHING,
@@ -21,7 +21,7 @@ from hearout.integrator.beating import (
     tempo_log_chances,
 )
 from hearout.integrator.knowledge import reading_weights
-from hearout.integrator.meter import TICKS, Kind, Meter, kinds_in_beat
+from hearout.integrator.meter import TICKS, Gait, Kind, Meter, kinds_in_beat
 from hearout.integrator.pulse import EASY_PERIOD, PERIODS, Pulse
 from hearout.integrator.scopes import Played
 from hearout.integrator.tempo_steps import at_one_level, with_even_values
@@ -31,7 +31,7 @@ RIVALS_OF_SIMPLE = ((0.5, False), (2, False), (1.5, True), (1, True), (3, True),
 RIVALS_OF_COMPOUND = ((1 / 3, False), (2 / 3, False), (1, False), (2, True), (0.5, True), (2, False))
 SLOWEST_RIVAL = 1.4  # seconds in a beat: a player would count a slower one in halves
 MOSTLY = 0.8  # the share of the scopes at which it must be quicker than that
-SLOWEST_BEAT = 1.65  # and nobody would count this, whatever the network hears
+SLOWEST_BEAT = 1.8  # and nobody would count this, whatever the network hears
 COMPARED_SCOPES = 200
 FEWEST_BEATS = 2  # that have a tempo
 EVEN_CHANCE = 0.5
@@ -41,10 +41,11 @@ EVEN_CHANCE = 0.5
 class Traits:
     """What speaks for a reading or against it. Each is a mean over scopes or beats, so length does not count."""
 
-    fitness: float  # the log odds, by the network of bars, that these are the music's own beats
-    clear_bars: float  # its log chance of each beat's likeliest place in a bar
+    clear_bars: float  # the log chance of each beat's likeliest place in a bar, by the network of bars
     tempo: float  # the log chance of the tempo, by the network of accents
     division: float  # likewise, of beats that divide in two or in three
+    gait: float  # likewise, of the kind of metre that the network of bars hears
+    bar_lines: float  # likewise, of its bar lines
     places: float  # likewise, of each scope's kind of place
     timing: float  # the log likelihood of the steps, their times and the changes of tempo
     onset_share: float  # the share of the beats on which a note starts
@@ -53,6 +54,7 @@ class Traits:
     slowness_squared: float
     compound: float  # 1 if the beats divide in three
     thirds: float  # if so, the root of the share with a note on their second third, which a dotted rhythm lacks
+    triplets: float  # if not, the share of the scopes between beats that lie on their thirds
 
 
 @dataclass(frozen=True)
@@ -69,22 +71,33 @@ class Reading:
         return sum(reading_weights()[name] * value for name, value in vars(self.traits).items())
 
 
+def bar_line_agreement(scopes: Scopes, pulse: Pulse, judged: Judgement) -> Floats:
+    """Return for each scope the chance that the two networks agree on whether a bar starts there."""
+    beat, beyond = np.divmod(pulse.position - np.ceil(pulse.position[0]), 1)
+    is_first = judged.first[beat.astype(int)] * (beyond == 0)
+    return is_first * scopes.downbeat + (1 - is_first) * (1 - scopes.downbeat)
+
+
 def traits_of(notes: Played, times: Floats, scopes: Scopes, pulse: Pulse) -> Traits:
     """Describe a pulse, whose two or more beats are at `times`."""
     judged = judge_beats(notes, times, compound=pulse.compound)
     each_scope = np.arange(len(scopes))
     tempo = tempo_log_chances(scopes, PERIODS)[each_scope, np.searchsorted(PERIODS, pulse.period)]
-    division = scopes.compound if pulse.compound else 1 - scopes.compound
+    duple, triple, compound = scopes.gaits.T
+    division = compound if pulse.compound else 1 - compound
+    in_three = judged.triple.mean()
+    gait = compound if pulse.compound else in_three * triple + (1 - in_three) * duple
     ticks = np.round(pulse.position * TICKS).astype(int)
     kinds = kinds_in_beat(ticks, compound=pulse.compound)
     log_periods = np.log(np.maximum(np.diff(times), PERIODS[0] / 2))
     slowness = np.median(log_periods) - np.log(EASY_PERIOD)
     on_second_third = np.unique(ticks) % TICKS == TICKS // 3
     return Traits(
-        fitness=judged.fitness,
         clear_bars=np.log(judged.states.max(axis=1)).mean(),
         tempo=tempo.mean(),
         division=np.log(division + KIND_FLOOR).mean(),
+        gait=np.log(gait + KIND_FLOOR).mean(),
+        bar_lines=np.log(bar_line_agreement(scopes, pulse, judged) + KIND_FLOOR).mean(),
         places=np.log(scopes.kinds[each_scope, kinds] + KIND_FLOOR).mean(),
         timing=pulse.timing,
         onset_share=len(np.unique(ticks[kinds == Kind.BEAT])) / len(times),
@@ -93,6 +106,7 @@ def traits_of(notes: Played, times: Floats, scopes: Scopes, pulse: Pulse) -> Tra
         slowness_squared=slowness**2,
         compound=pulse.compound,
         thirds=pulse.compound * np.sqrt(on_second_third.sum() / len(times)),
+        triplets=(not pulse.compound) * (kinds == Kind.THIRD).sum() / ((kinds != Kind.BEAT).sum() + 1),
     )
 
 
@@ -103,7 +117,7 @@ def steady_periods(pulse: Pulse) -> Floats:
 
 def first_pulse(scopes: Scopes, meter: Meter | None) -> Pulse:
     """Follow the network of accents, at one level of the beat throughout."""
-    seems_compound = bool(scopes.compound.mean() > EVEN_CHANCE)
+    seems_compound = bool(scopes.gaits[:, Gait.COMPOUND].mean() > EVEN_CHANCE)
     pulse = judged_pulse(scopes, compound=meter.compound if meter else seems_compound)
     return with_even_values(scopes, at_one_level(scopes, pulse))
 

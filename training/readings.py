@@ -27,10 +27,7 @@ from training.playing import misheard, performed
 CLIPS = 700
 SECONDS = (10, 30)  # of a clip
 TOLERANCE = 0.07  # seconds, within which a beat is right
-DECAY = 0.001  # of the squared weights, the traits having deviation 1
-# These are added to the fitted weights. The networks are surer of the pieces that they have learned than of others, so
-# the fit leans too little on a listener's liking for an easy beat.
-PRIORS = {"slowness": -2.0, "slowness_squared": -3.0}
+DECAY = 0.003  # of the squared weights, the traits having deviation 1
 
 
 @dataclass(frozen=True)
@@ -79,7 +76,7 @@ def contest(clip: Clip) -> tuple[Floats, Floats]:
     scopes = judged_scopes(clip.notes, scope, times, downbeat=None)
     readings = readings_of(clip.notes, scope, scopes, first_pulse(scopes, None), None)
     traits = [list(vars(reading.traits).values()) for reading in readings]
-    rows = [marks(clip, *counted(clip.notes, scope, reading.pulse, Settings())) for reading in readings]
+    rows = [marks(clip, *counted(clip.notes, scope, scopes, reading.pulse, Settings())) for reading in readings]
     return np.array(traits, float), np.array(rows, float)
 
 
@@ -105,8 +102,6 @@ def main() -> None:
     contests = [each for each in map(contest, clips(SIZES.of(CLIPS, 6), left_out=False)) if len(each[0])]
     names = [trait.name for trait in fields(Traits)]
     weights = dict(zip(names, fitted(contests).tolist(), strict=True))
-    for name, prior in PRIORS.items():
-        weights[name] += prior
     READING_WEIGHTS.write_text(json.dumps({name: round(weights[name], 3) for name in names}, indent=1) + "\n")
 
 
