@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from hearout.basics.units import Floats, Indices
-from hearout.integrator.meter import QUADRUPLE
+from hearout.integrator.meter import QUADRUPLE, TRIPLE
 from hearout.integrator.scopes import Played
 from training.excerpts import EVEN, EXCERPT, Music
 
 # The chances within an invented accompaniment.
 TWO_CHORDS_IN_FOUR, TWO_CHORDS_IN_TWO = 0.45, 0.2  # that a bar of so many beats has two chords
+WALTZ = 0.45  # that three beats get a waltz's figure
 NEW_FIGURE = 0.06  # at each chord
 WIDE_ARPEGGIO = 0.7  # that a broken chord leaves out its lowest third
 RINGING = 0.3  # that its notes last as long as the chord
@@ -43,7 +44,8 @@ Row = tuple[float, float, int, int]  # onset, offset, degree of the scale, playe
 
 def figure_of(random: np.random.Generator, beats: int, *, compound: bool) -> list[Row]:
     """Return an accompaniment for one chord of so many beats, in degrees above its root."""
-    name = random.choice(FIGURES)
+    is_waltz = beats == TRIPLE and not compound and random.random() < WALTZ
+    name = "oom-pah" if is_waltz else random.choice(FIGURES)
     chord = (7 + TRIAD)[random.integers(2) :].tolist()
     step = 1 / random.choice([3, 3, 3, 6] if compound else [1, 2, 2, 2, 2, 2, 3, 4, 4])
     bass = [(0.0, random.choice([beats, 1]) if name != "bass" else beats, 0)]
