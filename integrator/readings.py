@@ -32,6 +32,7 @@ RIVALS_OF_COMPOUND = ((1 / 3, False), (2 / 3, False), (1, False), (2, True), (0.
 SLOWEST_RIVAL = 1.4  # seconds in a beat: a player would count a slower one in halves
 MOSTLY = 0.8  # the share of the scopes at which it must be quicker than that
 SLOWEST_BEAT = 1.8  # and nobody would count this, whatever the network hears
+ONLY_TRIPLETS = 0.9  # of the scopes between beats: with more, a compound metre reads better
 COMPARED_SCOPES = 200
 FEWEST_BEATS = 2  # that have a tempo
 EVEN_CHANCE = 0.5
@@ -151,6 +152,9 @@ def likeliest_pulse(notes: Played, scope: Indices, scopes: Scopes, meter: Meter 
     readings = readings_of(notes, scope, scopes, own, meter)
     countable = [reading for reading in readings if np.median(reading.pulse.period) < SLOWEST_BEAT]
     best = max(countable or readings, key=lambda reading: reading.merit, default=None)
-    if best is None or best.length is None:
+    if best is None:
         return own
-    return pulse_near(scopes, best.length * steady_periods(own), compound=best.pulse.compound)
+    only_triplets = not meter and best.traits.triplets > ONLY_TRIPLETS
+    if best.length is None and not only_triplets:
+        return own
+    return pulse_near(scopes, (best.length or 1) * steady_periods(own), compound=best.pulse.compound or only_triplets)

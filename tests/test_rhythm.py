@@ -113,11 +113,18 @@ def test_slow_duple_beats_are_written_as_their_halves(beats, period, bars):
     assert halves[numbers == 1] == pytest.approx(2 * period * np.arange(bars))
 
 
-def test_a_waltz_too_quick_to_count_is_still_in_three():
-    notes, times = piece([3] * 24, 0.26)
-    found, name = find_beats(notes, hearout.Settings())
-    assert name in ("3/4", "3/8")
-    assert downbeats(found) == pytest.approx(times[::3], abs=0.01)
+@pytest.mark.parametrize(("bars", "period"), [(6, 0.42), (30, 0.55)])
+def test_a_waltz_is_in_three_though_its_chords_last_two_bars(bars, period):
+    rows = []
+    for bar in range(bars):
+        bass, *upper = CHORDS[bar // 2 % len(CHORDS)]
+        first, second, third, end = 0.5 + period * (3 * bar + np.arange(4))
+        rows += [(first, second - 0.1, bass - 5 * (bar % 2), 1)]
+        rows += [(beat, beat + 0.2, pitch - 12, 1) for beat in (second, third) for pitch in upper]
+        rows += [(first, third, upper[bar % 2] + 12, 0), (third, end, upper[0] + 14, 0)]
+    found, name = find_beats(sounded(rows), hearout.Settings())
+    assert name == "3/4"
+    assert downbeats(found) == pytest.approx(0.5 + 3 * period * np.arange(bars), abs=0.01)
 
 
 @pytest.mark.parametrize(
