@@ -37,6 +37,8 @@ STRAY = 0.1  # seconds from every written onset, beyond which a scope has no pla
 
 EXAMPLES, LEFT_OUT_EXAMPLES = 60000, 1000
 BATCH = 24
+LENGTHS = (12, 24, 36, 48, 48, 60, 60, 72, 84)  # scopes, that a batch for `accents` is cut to
+FEWEST_OF_A_KIND = 8  # examples that stand for all of their metre and tempo
 CUE_NOISE = {"bars": 0.15, "accents": 0.08}
 LOST_CUES = {"bars": 0.25, "accents": 0.03}  # the share that an example goes without, lest pieces be learned by heart
 STEPS = {"bars": 16000, "accents": 13000}
@@ -143,6 +145,18 @@ def examples(count: int, *, left_out: bool) -> tuple[list[Example], list[Example
     return of_accents, of_bars
 
 
+def fair_chances(labels: Indices, rows: int) -> Floats:
+    """Return each example's chance of being drawn for a batch of so many rows, which it must fill.
+
+    Padding, or the length, would tell the tempo: a waltz has fewer scopes than a jig. So each kind of metre and tempo
+    keeps its share, however few of its examples are long enough.
+    """
+    _, kind = np.unique(labels[:, 0, -2:], axis=0, return_inverse=True)
+    fills = labels[:, rows - 1, 0] != PADDING
+    weights = fills * (np.bincount(kind) / np.maximum(np.bincount(kind, fills), FEWEST_OF_A_KIND))[kind]
+    return weights / weights.sum()
+
+
 def train(name: str, heads: dict[str, Head], known: list[Example], left_out: list[Example], start: Path | None) -> None:
     """Train one network, from the weights in the folder `start` if there is one, and write it at each report."""
     cues, labels = (torch.tensor(np.array(column)) for column in zip(*known, strict=True))
@@ -153,9 +167,12 @@ def train(name: str, heads: dict[str, Head], known: list[Example], left_out: lis
     if start:
         load_weights(model, start / f"{name}.onnx")
 
+    chances = {length: fair_chances(labels.numpy(), length) for length in LENGTHS} if name == "accents" else {}
+
     def loss_of_batch(random: np.random.Generator) -> Tensor:
-        rows = random.integers(len(cues), size=BATCH)
-        noisy = cues[rows].float() + CUE_NOISE[name] * torch.randn(BATCH, *cues.shape[1:])
+        length = random.choice(LENGTHS) if chances else BEATS
+        rows = random.choice(len(cues), BATCH, p=chances.get(length)), slice(length)
+        noisy = cues[rows].float() + CUE_NOISE[name] * torch.randn(BATCH, length, cues.shape[2])
         noisy *= functional.dropout(torch.ones(BATCH, 1, cues.shape[2]), LOST_CUES[name])
         judged = model(noisy).flatten(0, 1).split(sizes, dim=1)
         each_head = zip(weights, judged, labels[rows].flatten(0, 1).T, strict=True)

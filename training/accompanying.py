@@ -15,6 +15,8 @@ from training.excerpts import EVEN, EXCERPT, Music
 # The chances within an invented accompaniment.
 TWO_CHORDS_IN_FOUR, TWO_CHORDS_IN_TWO = 0.45, 0.2  # that a bar of so many beats has two chords
 WALTZ = 0.45  # that three beats get a waltz's figure
+OOM_PAH_IN_THIRDS = 0.2  # that a compound metre keeps that figure, which a listener takes for a waltz's
+CHORD_STAYS = {2: 0.2, 3: 0.55, 4: 0.15}  # that each chord lasts twice as long, by the beats in a bar
 NEW_FIGURE = 0.06  # at each chord
 WIDE_ARPEGGIO = 0.7  # that a broken chord leaves out its lowest third
 RINGING = 0.3  # that its notes last as long as the chord
@@ -36,6 +38,7 @@ WHIM = 0.5  # the scale of the noise that is added
 SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 11))
 ROOT_CHANCES = (0.3, 0.1, 0.04, 0.18, 0.27, 0.1, 0.01)  # of each degree
 TRIAD = np.array([0, 2, 4])  # degrees above the root
+FIFTH_BELOW = -3  # the chord's fifth, in degrees from its root
 FIGURES = ("held", "oom-pah", "repeated", "broken", "broken", "bass", "bass", "walking", "off-beat")
 MELODY, ACCOMPANIMENT = 0, 1  # players
 
@@ -46,6 +49,8 @@ def figure_of(random: np.random.Generator, beats: int, *, compound: bool) -> lis
     """Return an accompaniment for one chord of so many beats, in degrees above its root."""
     is_waltz = beats == TRIPLE and not compound and random.random() < WALTZ
     name = "oom-pah" if is_waltz else random.choice(FIGURES)
+    if name == "oom-pah" and compound and random.random() > OOM_PAH_IN_THIRDS:
+        name = "broken"
     chord = (7 + TRIAD)[random.integers(2) :].tolist()
     step = 1 / random.choice([3, 3, 3, 6] if compound else [1, 2, 2, 2, 2, 2, 3, 4, 4])
     bass = [(0.0, random.choice([beats, 1]) if name != "bass" else beats, 0)]
@@ -123,11 +128,14 @@ def chord_span(random: np.random.Generator, beats: int) -> int:
 def figured(random: np.random.Generator, roots: Indices, span: int, *, compound: bool) -> list[Row]:
     """Play a chord on each of the `roots`, each for `span` beats."""
     figure = figure_of(random, span, compound=compound)
+    swinging_bass = FIFTH_BELOW * (random.random() < EVEN)
     rows = []
     for number, root in enumerate(roots):
         if random.random() < NEW_FIGURE:
             figure = figure_of(random, span, compound=compound)
-        rows += [(on + number * span, off + number * span, root + up, player) for on, off, up, player in figure]
+        bass = swinging_bass * (number % 2 and root == roots[number - 1])
+        start = number * span
+        rows += [(start + on, start + off, root + (up or bass), player) for on, off, up, player in figure]
     return rows
 
 
@@ -146,6 +154,8 @@ def invented(random: np.random.Generator, music: Music) -> Music:
     rhythms = bar_rhythms(random, music)[: random.choice([4, 8, 16, 30])]
     roots = random.choice(7, len(rhythms) * beats // span, p=ROOT_CHANCES)
     roots[[0, -1]] = 0
+    if random.random() < CHORD_STAYS[beats]:
+        roots = roots[np.arange(len(roots)) // 2 * 2]
     rows = figured(random, roots, span, compound=music.compound)
     if len(rows) < FULL_FIGURE * len(roots) or random.random() < WITH_MELODY:
         pickup = [-1.0] if random.random() < PICKUP else []
