@@ -1,5 +1,7 @@
 """Beats, bars and metre, from notes that are made up here."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -115,13 +117,15 @@ def test_slow_duple_beats_are_written_as_their_halves(beats, period, bars):
 
 @pytest.mark.parametrize(("bars", "period"), [(6, 0.42), (30, 0.55)])
 def test_a_waltz_is_in_three_though_its_chords_last_two_bars(bars, period):
+    random = np.random.default_rng(0)
     rows = []
     for bar in range(bars):
         bass, *upper = CHORDS[bar // 2 % len(CHORDS)]
-        first, second, third, end = 0.5 + period * (3 * bar + np.arange(4))
+        first, second, third = 0.5 + period * (3 * bar + np.arange(3))
         rows += [(first, second - 0.1, bass - 5 * (bar % 2), 1)]
         rows += [(beat, beat + 0.2, pitch - 12, 1) for beat in (second, third) for pitch in upper]
-        rows += [(first, third, upper[bar % 2] + 12, 0), (third, end, upper[0] + 14, 0)]
+        edges = first + period * np.array([[0, 3], [0, 2, 3], [0, 1, 2, 3], [0, 1.5, 2, 3]][random.integers(4)])
+        rows += [(on, off, random.choice(upper) + 12 + 2 * (on > first), 0) for on, off in pairwise(edges)]
     found, name = find_beats(sounded(rows), hearout.Settings())
     assert name == "3/4"
     assert downbeats(found) == pytest.approx(0.5 + 3 * period * np.arange(bars), abs=0.01)
