@@ -1,1 +1,1 @@
-"""The separation of a recording into stems, and Unoki's selective segregation."""
+"""The separation of a recording into stems, and the steps of Unoki's selective segregation."""
