@@ -21,7 +21,7 @@ DOUBT = np.array([0, 0.05, 0.05])  # the cost of each
 STEP_WEIGHT = 0.3  # of the size of the step, against that of the change in notes a beat
 UNEASE_WEIGHT = 0.25  # of a section's squared distance from the easiest tempo
 LEVELS = np.array([1, 1 / 3, 1 / 2, 2, 3])  # of one beat: the periods that a pulse may slip to, over the usual one
-LEVEL_MISS = 0.15  # by which it may miss one
+LEVEL_MISS = 0.21  # by which it may miss one
 
 
 def steps_in(period: Floats) -> Indices:
