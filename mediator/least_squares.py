@@ -115,7 +115,9 @@ def needs(equations: Equations, note: Indices) -> Floats:
         """Return v' M^-1 v for each proposal, over the rows and columns of its note."""
         return (same_note @ (vector * np.linalg.solve(matrix * same_note, vector)))[:, :, 0]
 
+    # Forcing some of the best gains h to 0 adds h' C^-1 h to the residual, C being their block of G's inverse.
     inverse = np.linalg.inv(gram)
-    lost_without_it = explained(inverse, inverse @ target)
+    gains = inverse @ target
+    lost_without_it = explained(inverse, gains)
     by_itself = explained(gram, target)
     return np.clip(lost_without_it / (by_itself + QUIET * equations.power[:, None]), 0, 1)

@@ -1,5 +1,6 @@
 """Mediate all the frames of a passage, in batches of like size."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,12 +23,12 @@ def batches_of(frame: Indices) -> Iterator[Indices]:
     """Yield (systems, proposals) of places in `frame`, which holds each proposal's, rising."""
     starts = np.flatnonzero(places_in_runs(frame) % MOST_PROPOSALS == 0)
     counts = np.diff(starts, append=len(frame))
-    sizes = -(-counts // ROUNDED) * ROUNDED
+    sizes = ROUNDED * np.ceil(counts / ROUNDED).astype(int)
     for size in np.unique(sizes).tolist():
         alike = sizes == size
         within = np.arange(size)
         places = np.where(within < counts[alike, None], starts[alike, None] + within, SILENT)
-        yield from np.array_split(places, -(-places.size // BATCH))
+        yield from np.array_split(places, math.ceil(places.size / BATCH))
 
 
 def mediate_frames(frames: Frames, proposals: list[Proposals], settings: Settings) -> tuple[Filters, list[Mediated]]:

@@ -47,13 +47,6 @@ def sounding(tones: Tones, start: float, end: float) -> Tones:
     return tones[reaches_in].later_by(-start)
 
 
-def piano_stretch(pitch: Floats) -> Floats:
-    """Return a piano's usual inharmonicity, for notes whose own has not been measured."""
-    at_middle_c = 3e-4
-    doubling_semitones = 10
-    return np.clip(at_middle_c * 2 ** ((pitch - 60) / doubling_semitones), 1e-4, 4e-3)
-
-
 def firm_shares(beliefs: Floats) -> Floats:
     """Drop the unlikely parts from `beliefs` (notes, parts), and make each note's shares add up to 1."""
     likeliest = beliefs.max(axis=1, keepdims=True, initial=0)

@@ -58,7 +58,7 @@ class Transform:
         return hops.reshape(channels, -1)
 
 
-def transform_at(rate: int, overlap: int = STEM_OVERLAP) -> Transform:
+def transform_at(rate: int) -> Transform:
     """Return a transform whose window is about WINDOW long, and quick to work out."""
     quarter = round(WINDOW * rate / FINE_OVERLAP) - 1  # one less, so that 22,050 Hz gets 512 and not the next length
-    return Transform(FINE_OVERLAP * int(fft.next_fast_len(quarter, real=True)), overlap)
+    return Transform(FINE_OVERLAP * int(fft.next_fast_len(quarter, real=True)), STEM_OVERLAP)

@@ -151,7 +151,8 @@ def fair_chances(labels: Indices, rows: int) -> Floats:
     Padding, or the length, would tell the tempo: a waltz has fewer scopes than a jig. So each kind of metre and tempo
     keeps its share, however few of its examples are long enough.
     """
-    _, kind = np.unique(labels[:, 0, -2:], axis=0, return_inverse=True)
+    first_scope = dict(zip(ACCENT_HEADS, labels[:, 0].T, strict=True))
+    _, kind = np.unique(first_scope["gait"] * len(JUDGED_PERIODS) + first_scope["period"], return_inverse=True)
     fills = labels[:, rows - 1, 0] != PADDING
     weights = fills * (np.bincount(kind) / np.maximum(np.bincount(kind, fills), FEWEST_OF_A_KIND))[kind]
     return weights / weights.sum()

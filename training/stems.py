@@ -21,7 +21,7 @@ from hearout.separation.in_channel import LOW_PARTIALS, separate_in_channel
 from hearout.separation.layout import lay_out
 from hearout.separation.partial_fit import fit_amplitudes
 from hearout.separation.refinement import FEATURES, LEAST_POWER, SPREAD, by_rule, features_of
-from hearout.separation.tones import STEM_PARTIALS, Tones, piano_stretch, sounding
+from hearout.separation.tones import STEM_PARTIALS, Tones, sounding
 from hearout.separation.transform import transform_at
 from training.fit import Schedule, fit, training_options
 from training.mixtures import SECONDS, Clip, read_clips
@@ -66,6 +66,13 @@ class Example:
 def bank_of(name: str) -> Bank:
     """Return a built-in agent's bank."""
     return BUILT_IN[name]().bank
+
+
+def piano_stretch(pitch: Floats) -> Floats:
+    """Return a piano's usual inharmonicity, for notes whose own has not been measured."""
+    at_middle_c = 3e-4
+    doubling_semitones = 10
+    return np.clip(at_middle_c * 2 ** ((pitch - 60) / doubling_semitones), 1e-4, 4e-3)
 
 
 def tones_in(random: np.random.Generator, clip: Clip) -> Tones:

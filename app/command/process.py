@@ -13,7 +13,7 @@ from collections.abc import Callable
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
 _LARGEST_IN_HEAP = 32 << 20  # bytes; arrays under this cost no page faults
 _MOST_KEPT_FREE = 128 << 20  # bytes at the top of the heap, between trims
-_TRIM_EVERY = 5.0  # seconds; what is given back must soon be faulted in again
+_TRIM_EVERY = 5.0  # seconds: seldom, since each trim costs page faults afterwards
 _SWITCH_INTERVAL = 0.0003  # seconds that a thread back from array work waits for one that runs Python
 _COLLECT_EVERY = 50_000  # new objects; a run makes few cycles
 
