@@ -1,5 +1,6 @@
 """The mediator actor: answers each passage's proposals with filters, and at the end has the stems made."""
 
+import math
 from collections import defaultdict
 from collections.abc import Generator
 from itertools import islice
@@ -8,7 +9,6 @@ from pathlib import Path
 from hearout.basics.units import Floats
 from hearout.buses import messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe
-from hearout.frontend.initiator import passage_count
 from hearout.mediator.passages import mediate_frames
 from hearout.separation.sifting import Sifted, with_sifted
 from hearout.separation.stem_files import StemFiles
@@ -72,7 +72,8 @@ class Mediator(Actor):
         """Open the stems' files, and ask the initiator to pace their making."""
         adapted = self.settings.uses("adapted_waveforms")
         tones = tones_of(message, self.memory, self.activities, self.recording.tuning, adapted=adapted)
-        blocks = stem_blocks(self.recording, tones, self.settings, SPANS_IN_PASSAGE * passage_count(self.recording))
+        spans = math.ceil(SPANS_IN_PASSAGE * self.recording.columns / messages.PASSAGE)  # a short recording is not cut
+        blocks = stem_blocks(self.recording, tones, self.settings, spans)
         self.blocks = with_sifted(blocks, self.sifted, as_stem=message.struck is not None)
         self.files = StemFiles(self.folder, [*message.all_players, "residual"], self.recording)
         self.send("initiator", messages.Read("separate"))
