@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TypeVar
@@ -24,6 +25,7 @@ from hearout.corrections.evidence import evidence_of, write_evidence
 from hearout.corrections.in_run import CorrectedRun, inherited
 from hearout.corrections.record import Corrections
 from hearout.frontend.contours import measure_expression
+from hearout.frontend.networks import USUAL_NETWORKS, load_networks
 from hearout.frontend.recording import Recording, prepare
 from hearout.frontend.talk import KINDS
 from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
@@ -69,7 +71,9 @@ def _lowest_pitches(cast: Cast) -> dict[str, int]:
 
 def read_recording(request: Request, folder: Path) -> Sifted:
     """Decode the request's recording into `folder` and sift it. Its music has the tuning as given or as found."""
-    recording = prepare(open_source(request.source, request.rate), folder, request.settings)
+    with ThreadPoolExecutor(1) as meanwhile:
+        meanwhile.submit(load_networks, USUAL_NETWORKS)  # a failure comes again when the network is run
+        recording = prepare(open_source(request.source, request.rate), folder, request.settings)
     cast = replace(request.cast, given=request.score.readings[0]) if request.score else request.cast
     sifted = sift(recording, request.settings, percussion_named=bool(cast.unpitched(kit_heard=False)))
     if request.settings.tuning:

@@ -15,6 +15,8 @@ from hearout.frontend.file_layout import Extent, SampleChunk, joined_files, samp
 from hearout.frontend.stream import BLOCK, Stream, check_limits, warn_truncated, without_first
 
 _UNKNOWN_LENGTH = 1 << 62  # libsndfile gives a count of samples from here up when the header has none
+_BARE_FORMATS = ("WAV", "WAVEX", "RF64", "AIFF", "RAW")  # damage cannot cost these a whole block
+_BARE_BLOCK = 4 * BLOCK
 _SAMPLE_BYTES = {
     "PCM_S8": 1, "PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8,
 }  # fmt: skip
@@ -135,9 +137,10 @@ def _with_stale_warning(name: str, header: Any, blocks: Iterator[Floats]) -> Ite
 
 def _next_block(sound: soundfile.SoundFile) -> Floats:
     """Read (samples, channels). NumPy scales the commonest samples in half the time that libsndfile takes."""
+    count = BLOCK if sound.format not in _BARE_FORMATS or sound.subtype not in _SAMPLE_BYTES else _BARE_BLOCK
     if sound.subtype == "PCM_16":
-        return np.asarray(sound.read(BLOCK, dtype="int16", always_2d=True) * np.float32(2**-15))
-    return np.asarray(sound.read(BLOCK, dtype="float32", always_2d=True))
+        return np.asarray(sound.read(count, dtype="int16", always_2d=True) * np.float32(2**-15))
+    return np.asarray(sound.read(count, dtype="float32", always_2d=True))
 
 
 def _sound_blocks(extent: Extent, claimed: int, **form: Any) -> Iterator[Floats]:

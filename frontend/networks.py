@@ -3,6 +3,7 @@
 import hashlib
 import os
 import threading
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from hearout.basics.parallel import workers
 from hearout.basics.units import Floats
 
 MODELS = Path(__file__).with_name("models")
+USUAL_NETWORKS = ("unpitched", "promoter", "timbre", "context", "parts", "accents", "bars")  # that most runs need
 _loading = threading.Lock()
 
 
@@ -36,6 +38,13 @@ def _session(name: str) -> Any:
     if name in ("parts", "seats"):  # their many small steps take longer to optimise than that saves
         options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_DISABLE_ALL
     return runtime.InferenceSession(MODELS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])
+
+
+def load_networks(names: Iterable[str]) -> None:
+    """Get networks ready for their first use. That leaves Python's lock free, so another thread loses no time."""
+    for name in names:
+        with _loading:
+            _session(name)
 
 
 def run_network(name: str, features: Floats) -> Floats:

@@ -4,12 +4,13 @@ The attack is the direct sound, before the room has answered. Only what is new a
 out the partials that other players were holding already.
 """
 
+from functools import lru_cache
+
 import numpy as np
 import soxr
-from scipy import fft
 
 from hearout.basics.notes import Candidates
-from hearout.basics.units import RATE, Complexes, Floats, hertz
+from hearout.basics.units import PITCHES, RATE, Complexes, Floats, hertz
 from hearout.frontend.recording import SILENCE, Recording
 from hearout.frontend.spectra import analysis_window
 
@@ -22,6 +23,14 @@ HIGHEST = 6000  # Hz
 SHARED_TRUST = 0.05  # of a partial that another note also has
 FAINT = 1e-2  # the power, over the note's strongest partial's, under which a partial is mostly noise
 INVERTED = -0.6  # the channels' correlation under which one of them is wired the wrong way round
+_TURN = np.exp(-2j * np.pi * np.arange(SIZE) / SIZE).astype(np.complex64)
+
+
+@lru_cache(maxsize=PITCHES)
+def _partial_filters(fundamental: float) -> Floats:
+    """Return (SIZE, 2 * NUMBERS): the real and imaginary rows of a windowed transform, for the partials' bins alone."""
+    bins = np.minimum(np.round(fundamental * NUMBERS * SIZE / RATE), SIZE // 2).astype(int)
+    return (analysis_window(SIZE)[:, None] * _TURN[np.arange(SIZE)[:, None] * bins % SIZE]).view(np.float32)
 
 
 def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, Floats]:
@@ -33,13 +42,13 @@ def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, 
     sound = soxr.resample(at_level_1, recording.rate, RATE, "LQ")  # which is good to well past HIGHEST
     middles = np.round((notes.onset - first / recording.rate) * RATE).astype(int)[:, None] + STEPS
     windows = np.lib.stride_tricks.sliding_window_view(sound.T.copy(), SIZE, axis=1)
-    frequency = hertz(notes.pitch, recording.tuning)[:, None] * NUMBERS
-    bins = np.minimum(np.round(frequency * SIZE / RATE), SIZE // 2).astype(int)
-    values = [
-        fft.rfft(windows[:, starts] * analysis_window(SIZE))[:, :, own]
-        for starts, own in zip(middles - SIZE // 2, bins, strict=True)
-    ]
-    return np.stack(values, axis=1), frequency
+    fundamental = hertz(notes.pitch, recording.tuning)
+    values = np.empty((2, len(notes), len(STEPS), len(NUMBERS)), np.complex64)
+    for each in np.unique(fundamental).tolist():
+        alike = fundamental == each
+        frames = windows[:, middles[alike] - SIZE // 2].reshape(-1, SIZE)
+        values[:, alike] = (frames @ _partial_filters(each)).view(np.complex64).reshape(2, -1, *values.shape[2:])
+    return values, fundamental[:, None] * NUMBERS
 
 
 def places_of(recording: Recording, notes: Candidates) -> Floats:

@@ -14,8 +14,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
-from scipy.linalg import lapack
+import scipy  # which imports its linalg on first use, so that a run without stems is spared it
 
 from hearout.basics.notes import places_in_runs
 from hearout.basics.units import RATE, Complexes, Floats, Indices
@@ -68,10 +67,10 @@ def kalman_smoother(precision: Floats, place: Indices, drift: float) -> Callable
     tie_to_last = np.roll(tie_to_next, 1)
     prior = np.tile(place == 0, partials) / FIRST_DOUBT
     information = precision.T.ravel() + prior + tie_to_next + tie_to_last
-    diagonal, gains, _ = lapack.dpttrf(information, -tie_to_next[:-1])
+    diagonal, gains, _ = scipy.linalg.lapack.dpttrf(information, -tie_to_next[:-1])
 
     def smooth(observed: Complexes) -> Complexes:
-        solved, _ = lapack.dpttrs(diagonal, gains, _as_one_series(observed * precision))
+        solved, _ = scipy.linalg.lapack.dpttrs(diagonal, gains, _as_one_series(observed * precision))
         return _from_one_series(solved, partials)
 
     return smooth
@@ -89,7 +88,7 @@ def spline(observed: Complexes, precision: Floats, place: Indices, stiffness: fl
     as_last = np.roll(as_first, 2)
     diagonal = precision.T.ravel() + SPLINE_RIDGE + as_first + 4 * as_middle + as_last
     bands = np.array([diagonal, -2 * (as_first + as_middle), as_first])
-    solved = linalg.solveh_banded(bands, _as_one_series(observed * precision), lower=True, check_finite=False)
+    solved = scipy.linalg.solveh_banded(bands, _as_one_series(observed * precision), lower=True, check_finite=False)
     return _from_one_series(solved, partials)
 
 

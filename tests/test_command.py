@@ -80,7 +80,7 @@ def test_an_unwritable_folder(recording, tmp_path):
 def test_help_imports_nothing_heavy():
     done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True, text=True)
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "extract" in done.stdout and "typer" in imported
+    assert "extract" in done.stdout and "click" in imported
     assert not imported & {"numpy", "scipy", "onnxruntime", "av", "pykka", "soundfile"}
 
 

@@ -13,9 +13,10 @@ from pathlib import Path
 import numpy as np
 import onnx
 import onnxruntime
+from onnx import helper, numpy_helper
 from onnxruntime import quantization
 
-from hearout.basics.units import Floats
+from hearout.basics.units import PITCHES, Floats
 from hearout.frontend.networks import MODELS
 from training import promoter, stems
 from training.mixtures import read_clips
@@ -65,6 +66,44 @@ def fold_constants(source: Path, target: Path) -> None:
     onnxruntime.InferenceSession(source, options)
 
 
+def drop_unused(graph: onnx.GraphProto) -> None:
+    """Remove the nodes and constants that no output depends on, of which ONNX Runtime would warn."""
+    needed = {output.name for output in graph.output}
+    for node in list(graph.node)[::-1]:
+        if needed.isdisjoint(node.output):
+            graph.node.remove(node)
+        else:
+            needed.update(node.input)
+    for constant in [each for each in graph.initializer if each.name not in needed]:
+        graph.initializer.remove(constant)
+
+
+def repeat_by_copying(model: onnx.ModelProto) -> None:
+    """Put a copy of whole columns in place of each Resize, which ONNX Runtime does byte by byte. No result changes."""
+    graph = model.graph
+    maker = {output: node for node in graph.node for output in node.output}
+    twice = numpy_helper.from_array(np.array([1, 1, 2, 1]), "twice")
+    folded = numpy_helper.from_array(np.array([1, -1, PITCHES, 0]), "folded")  # 0 keeps the channels
+    graph.initializer.extend([twice, folded])
+    nodes = []
+    for node in graph.node:
+        resize = maker.get(node.input[0]) if node.op_type == "QuantizeLinear" else None
+        if resize and resize.op_type == "Resize":
+            in_bytes = maker[resize.input[0]].input[0]
+            channels_last, doubled, columns = (f"{resize.name}/{step}" for step in ("last", "doubled", "columns"))
+            nodes += [
+                helper.make_node("Transpose", [in_bytes], [channels_last], perm=(0, 2, 3, 1)),
+                helper.make_node("Tile", [channels_last, twice.name], [doubled]),
+                helper.make_node("Reshape", [doubled, folded.name], [columns]),
+                helper.make_node("Transpose", [columns], node.output, perm=(0, 3, 1, 2)),
+            ]
+        elif node.op_type != "Resize":
+            nodes.append(node)
+    graph.ClearField("node")
+    graph.node.extend(nodes)
+    drop_unused(graph)
+
+
 def rounded(name: str) -> bytes:
     """Return the ONNX of a network in 8 bits."""
     inputs = [features[None].astype(np.float32) for features in INPUTS[name]()]
@@ -84,7 +123,10 @@ def rounded(name: str) -> bytes:
             calibrate_method=quantization.CalibrationMethod.Percentile,
             extra_options={"CalibPercentile": COVERED, "CalibTensorRangeSymmetric": False},
         )
-        return result.read_bytes()
+        model = onnx.load(result)
+    if name == "promoter":
+        repeat_by_copying(model)
+    return bytes(model.SerializeToString())
 
 
 def main() -> None:

@@ -3,9 +3,9 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 import hearout
 from hearout.basics.errors import HearoutError, InputError
@@ -13,20 +13,27 @@ from hearout.basics.times import parse_time
 from hearout.command import console, process
 
 _IN_RANGE = 0.5  # plausibility of the pitches that are listed as an instrument's range
+_INTERRUPTED = 130  # the exit code
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+PATH = click.Path(path_type=Path, readable=False)  # unchecked: hearout's own errors say more
 
-Agents = Annotated[
-    list[Path] | None,
-    typer.Option("--agents", metavar="FILE.py", help="Load the agents that a Python file defines. May be repeated."),
-]
-Tuning = Annotated[
-    float | None, typer.Option(metavar="HZ", help="The frequency of A4. Found by itself from 425 to 455.")
-]
-Start = Annotated[str, typer.Option(metavar="TIME", help="Analyse from this time on, such as 83.5 or 1:23.5.")]
-End = Annotated[str | None, typer.Option(metavar="TIME", help="Analyse up to this time.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is in the way, once the new is complete.")]
-Result = Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder, finished or still being made.")]
+agents_option = click.option(
+    "--agents",
+    type=PATH,
+    multiple=True,
+    metavar="FILE.py",
+    help="Load the agents that a Python file defines. May be repeated.",
+)
+tuning_option = click.option(
+    "--tuning", type=float, metavar="HZ", help="The frequency of A4. Found by itself from 425 to 455."
+)
+start_option = click.option(
+    "--start", default="0", metavar="TIME", help="Analyse from this time on, such as 83.5 or 1:23.5."
+)
+end_option = click.option("--end", metavar="TIME", help="Analyse up to this time.")
+overwrite_option = click.option(
+    "--overwrite", is_flag=True, help="Replace what is in the way, once the new is complete."
+)
 
 
 def seconds(option: str, text: str) -> float:
@@ -41,101 +48,100 @@ def excerpt(start: str, end: str | None) -> tuple[float, float | None]:
     return seconds("--start", start), None if end is None else seconds("--end", end)
 
 
-def show_version(wanted: bool) -> None:
-    """Print the version and exit, if --version is given."""
-    if wanted:
-        print(hearout.__version__)
-        raise typer.Exit
-
-
-@app.callback()
-def root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=show_version, is_eager=True, help="Show the version and exit.")
-    ] = False,
-) -> None:
+@click.group(context_settings={"show_default": True, "max_content_width": 120})
+@click.version_option(hearout.__version__, message="%(version)s")
+def app() -> None:
     """Hear out who plays what in a recording of a small ensemble: notes, a score and stems."""
 
 
 @app.command()
+@click.argument("recordings", type=PATH, nargs=-1, required=True, metavar="RECORDING...")
+@click.option("-o", "--output", type=PATH, default="out", metavar="DIR", help="Each result goes into DIR/NAME.")
+@click.option(
+    "--instruments", metavar="NAMES", help="The players, such as violin,violin,viola,cello. Found if not given."
+)
+@click.option("--no-stems", is_flag=True, help="Make no stems, which is quicker.")
+@agents_option
+@click.option("--score", type=PATH, metavar="FILE", help="A notes.csv to take as it is, or MIDI or MusicXML to align.")
+@click.option("--hints", type=PATH, metavar="FILE", help="A CSV of time,pitch,part: whose these notes are.")
+@tuning_option
+@start_option
+@end_option
+@click.option("--bpm", type=float, metavar="N", help="Beats a minute, roughly.")
+@click.option("--meter", metavar="3/4", help="The time signature.")
+@click.option("--downbeat", metavar="TIME", help="A time at which a bar begins.")
+@click.option("--bends", is_flag=True, help="Write vibrato and glides into the MIDI.")
+@click.option("--strands", default="spectral", metavar="spectral|cochlear", help="The source of partial tracks.")
+@overwrite_option
+@click.option("--live", is_flag=True, help="Show each agent at work.")
+@click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    default=1,
+    metavar="N",
+    help="Recordings to analyse at once, on a local Dask cluster.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
 def run(
-    recordings: Annotated[
-        list[Path], typer.Argument(metavar="RECORDING...", help="Audio or video files, or folders of them.")
-    ],
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="DIR", help="Each result goes into DIR/NAME.")
-    ] = Path("out"),
-    instruments: Annotated[
-        str | None,
-        typer.Option(metavar="NAMES", help="The players, such as violin,violin,viola,cello. Found if not given."),
-    ] = None,
-    no_stems: Annotated[bool, typer.Option("--no-stems", help="Make no stems, which is quicker.")] = False,
-    agents: Agents = None,
-    score: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A notes.csv to take as it is, or MIDI or MusicXML to align.")
-    ] = None,
-    hints: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A CSV of time,pitch,part: whose these notes are.")
-    ] = None,
-    tuning: Tuning = None,
-    start: Start = "0",
-    end: End = None,
-    bpm: Annotated[float | None, typer.Option(metavar="N", help="Beats a minute, roughly.")] = None,
-    meter: Annotated[str | None, typer.Option(metavar="3/4", help="The time signature.")] = None,
-    downbeat: Annotated[str | None, typer.Option(metavar="TIME", help="A time at which a bar begins.")] = None,
-    bends: Annotated[bool, typer.Option("--bends", help="Write vibrato and glides into the MIDI.")] = False,
-    strands: Annotated[
-        str, typer.Option(metavar="spectral|cochlear", help="The source of partial tracks.")
-    ] = "spectral",
-    overwrite: Overwrite = False,
-    live: Annotated[bool, typer.Option("--live", help="Show each agent at work.")] = False,
-    jobs: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Recordings to analyse at once, on a local Dask cluster.")
-    ] = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
-    ] = None,
+    recordings: tuple[Path, ...],
+    output: Path,
+    instruments: str | None,
+    no_stems: bool,
+    agents: tuple[Path, ...],
+    score: Path | None,
+    hints: Path | None,
+    start: str,
+    end: str | None,
+    downbeat: str | None,
+    overwrite: bool,
+    live: bool,
+    jobs: int,
+    scheduler: str | None,
+    **as_settings: Any,
 ) -> None:
-    """Find the players, their notes and their stems."""
+    """Find the players, their notes and their stems.
+
+    Each RECORDING is an audio or video file, or a folder of them.
+    """
     from hearout.command.batch import run_all
     from hearout.command.job import Order
 
     first, last = excerpt(start, end)
-    settings = hearout.Settings(
-        stems=not no_stems,
-        tuning=tuning,
-        start=first,
-        end=last,
-        bpm=bpm,
-        meter=meter,
-        downbeat=None if downbeat is None else seconds("--downbeat", downbeat),
-        bends=bends,
-        strands=strands,
-    )
-    order = Order(instruments, tuple(agents or ()), score, settings, overwrite, hints)
-    raise typer.Exit(run_all(recordings, output, order, live=live, jobs=jobs, scheduler=scheduler))
+    bar_line = None if downbeat is None else seconds("--downbeat", downbeat)
+    settings = hearout.Settings(stems=not no_stems, start=first, end=last, downbeat=bar_line, **as_settings)
+    order = Order(instruments, agents, score, settings, overwrite, hints)
+    sys.exit(run_all(recordings, output, order, live=live, jobs=jobs, scheduler=scheduler))
 
 
 @app.command()
+@click.argument("recording", type=PATH)
+@click.argument("instrument")
+@click.option(
+    "-o", "--output", type=PATH, required=True, metavar="FILE", help="A .wav, .flac, .aiff, .ogg or .mp3 file."
+)
+@click.option("--notes", metavar="C4,D4,E4", help="The player's notes in order, without times.")
+@click.option("--minus", is_flag=True, help="Write everything but this player.")
+@agents_option
+@tuning_option
+@start_option
+@end_option
+@overwrite_option
 def extract(
-    recording: Annotated[Path, typer.Argument(metavar="RECORDING")],
-    instrument: Annotated[
-        str, typer.Argument(metavar="INSTRUMENT", help="violin is all the violins; violin_1 or violin_2 is one.")
-    ],
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="FILE", help="A .wav, .flac, .aiff, .ogg or .mp3 file.")
-    ],
-    notes: Annotated[
-        str | None, typer.Option(metavar="C4,D4,E4", help="The player's notes in order, without times.")
-    ] = None,
-    minus: Annotated[bool, typer.Option("--minus", help="Write everything but this player.")] = False,
-    agents: Agents = None,
-    tuning: Tuning = None,
-    start: Start = "0",
-    end: End = None,
-    overwrite: Overwrite = False,
+    recording: Path,
+    instrument: str,
+    output: Path,
+    notes: str | None,
+    minus: bool,
+    agents: tuple[Path, ...],
+    tuning: float | None,
+    start: str,
+    end: str | None,
+    overwrite: bool,
 ) -> None:
-    """Write one instrument's sound alone, or everything else."""
+    """Write one instrument's sound alone, or everything else.
+
+    As the INSTRUMENT, violin is all the violins, and violin_1 or violin_2 is one.
+    """
     from hearout.command.progress import watcher
     from hearout.extraction import extracted
     from hearout.request import make_request
@@ -143,7 +149,7 @@ def extract(
 
     first, last = excerpt(start, end)
     settings = hearout.Settings(tuning=tuning, start=first, end=last)
-    request = make_request(recording, None, None, agents or (), None, settings)
+    request = make_request(recording, None, None, agents, None, settings)
     check_target(output, recording, overwrite=overwrite)
     with (
         watcher(request.name, live=False) as watch,
@@ -154,11 +160,13 @@ def extract(
 
 
 @app.command()
-def engrave(
-    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder.")],
-    paper: Annotated[str, typer.Option(metavar="a4|letter", help="The size of the pages.")] = "a4",
-) -> None:
-    """Write score.pdf, and each player's part as PDF and MusicXML."""
+@click.argument("result", type=PATH)
+@click.option("--paper", default="a4", metavar="a4|letter", help="The size of the pages.")
+def engrave(result: Path, paper: str) -> None:
+    """Write score.pdf, and each player's part as PDF and MusicXML.
+
+    RESULT is a result folder.
+    """
     from hearout import engraving
 
     for path in engraving.engrave(result, paper):
@@ -166,15 +174,15 @@ def engrave(
 
 
 @app.command()
-def learn(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The new instrument's name.")],
-    source: Annotated[
-        Path, typer.Argument(metavar="SOURCE", help="A folder of single notes, or one recording of the player alone.")
-    ],
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="FOLDER", help="Where the bank and agent.py go.")],
-    overwrite: Overwrite = False,
-) -> None:
-    """Make an agent for a new instrument from its sounds."""
+@click.argument("name")
+@click.argument("source", type=PATH)
+@click.option("-o", "--output", type=PATH, required=True, metavar="FOLDER", help="Where the bank and agent.py go.")
+@overwrite_option
+def learn(name: str, source: Path, output: Path, overwrite: bool) -> None:
+    """Make an agent for a new instrument from its sounds.
+
+    NAME is the instrument's. SOURCE is a folder of single notes, or one recording of the player alone.
+    """
     from hearout.agents.learning import BANK_FILE, bank_at
     from hearout.basics.units import note_name
 
@@ -188,7 +196,8 @@ def learn(
 
 
 @app.command()
-def instruments(agents: Agents = None) -> None:
+@agents_option
+def instruments(agents: tuple[Path, ...]) -> None:
     """List the instruments that have an agent."""
     from hearout.agents.hooks import Knowledge
     from hearout.agents.registry import known_agents
@@ -196,7 +205,7 @@ def instruments(agents: Agents = None) -> None:
     from hearout.basics.units import note_name
 
     rows = [["instrument", "range", "program", "templates"]]
-    for name, kind in known_agents(agents or ()).items():
+    for name, kind in known_agents(agents).items():
         if not kind.pitched:
             rows.append([name, "unpitched", str(kind.program), "-"])
             continue
@@ -213,30 +222,31 @@ def instruments(agents: Agents = None) -> None:
 
 
 @app.command()
-def log(
-    result: Result,
-    agent: Annotated[str | None, typer.Option(metavar="NAME", help="Show only this actor's events.")] = None,
-    follow: Annotated[bool, typer.Option("--follow", help="Go on until the run ends.")] = False,
-) -> None:
-    """Print a run's activity."""
+@click.argument("result", type=PATH)
+@click.option("--agent", metavar="NAME", help="Show only this actor's events.")
+@click.option("--follow", is_flag=True, help="Go on until the run ends.")
+def log(result: Path, agent: str | None, follow: bool) -> None:
+    """Print a run's activity.
+
+    RESULT is a result folder, finished or still being made.
+    """
     from hearout.command.log import print_log
 
     print_log(result, agent, follow=follow)
 
 
 @app.command()
-def inspect(
-    result: Annotated[
-        Path | None,
-        typer.Argument(metavar="[RESULT]", help="A result folder, finished or not. Without one, drop a recording."),
-    ] = None,
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="DIR", help="Where a dropped recording's result goes.")
-    ] = Path("out"),
-    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="A free one if not given.")] = 0,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
-) -> None:
-    """Watch a run in the browser, and correct its result."""
+@click.argument("result", type=PATH, required=False)
+@click.option(
+    "-o", "--output", type=PATH, default="out", metavar="DIR", help="Where a dropped recording's result goes."
+)
+@click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="A free one if not given.")
+@click.option("--no-browser", is_flag=True, help="Only print the address.")
+def inspect(result: Path | None, output: Path, port: int, no_browser: bool) -> None:
+    """Watch a run in the browser, and correct its result.
+
+    RESULT is a result folder, finished or not. Without one, drop a recording on the page.
+    """
     import contextlib
     import threading
     import webbrowser
@@ -265,7 +275,12 @@ def main() -> None:
     console.prepare_streams()
     warnings.showwarning = console.show_warning
     try:
-        app(prog_name="hearout")
+        sys.exit(app(prog_name="hearout", standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.Abort:
+        sys.exit(_INTERRUPTED)
     except (HearoutError, OSError) as error:
         console.say(f"hearout: {console.cause(error)}")
         sys.exit(2 if isinstance(error, InputError) else 1)
