@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from hearout.basics.units import LOWEST_PITCH, PITCHES, Floats, Indices, hertz, pitch_of
+from hearout.frontend.nonnegative import nonnegative_fit
 from hearout.frontend.outlines import Outlines
 
 # Attacks.
@@ -72,13 +73,11 @@ def series() -> Floats:
 
 def notes_of_attack(onset: float, members: Outlines, tuning: float) -> list[tuple[float, float, float]]:
     """Return the onset, offset and fundamental of each note among strands that start together."""
-    from scipy import optimize  # slow to import, and most runs never come here
-
     semitone = np.round(pitch_of(members.frequency, tuning)).astype(int)
     strength = members.amplitude * np.minimum((members.offset - members.onset) / FULL_LENGTH, 1)
     heard = np.zeros(len(SEMITONES))
     np.maximum.at(heard, np.maximum(semitone, 0), strength / strength.max())
-    shares, _ = optimize.nnls(series(), np.sqrt(heard) * EMPHASIS - SPARSENESS)
+    shares = nonnegative_fit(series(), np.sqrt(heard) * EMPHASIS - SPARSENESS)
     pitches = LOWEST_PITCH + np.arange(PITCHES)
     favoured = shares * (hertz(pitches) / hertz(MIDDLE_C)) ** -LOW_NOTE_FAVOUR
     notes = []

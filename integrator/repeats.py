@@ -9,20 +9,25 @@ from hearout.basics.units import MIDI_PITCHES, Floats, Indices
 AROUND = 1.2  # seconds on each side of a note that are its surroundings
 SLOT = 0.2  # seconds; a neighbour is shared between the two nearest slots, which allows for rubato
 SLOTS = 2 * round(AROUND / SLOT) + 2
-EARLIER_NOTES = 60  # of its pitch, among which a note's echo is sought
+EARLIER_NOTES = 100  # of its pitch, among which a note's echo is sought
 LEAST_LIKENESS = 0.6  # the cosine of two notes' surroundings from which they are the same music
+_BATCH = 200  # notes whose echoes are sought at once
 
 
 def surroundings(notes: Candidates) -> sparse.csr_array:
-    """Return a row of length 1 for each note: which other pitches start in each slot of time around it."""
+    """Return a row of length 1 for each note: which other pitches start in each slot of time around it.
+
+    Each pitch has columns of its own, so that notes of two pitches have nothing in common.
+    """
     first, stop = np.searchsorted(notes.onset, [notes.onset - AROUND, notes.onset + AROUND])
     note, other = ranges(first, stop)
     apart = notes.pitch[other] != notes.pitch[note]
     note, other = note[apart], other[apart]
     slot, beyond = np.divmod(np.maximum(notes.onset[other] - notes.onset[note] + AROUND, 0) / SLOT, 1)
-    cell = notes.pitch[other] * SLOTS + slot.astype(int)
+    cell = (notes.pitch[note] * MIDI_PITCHES + notes.pitch[other]) * SLOTS + slot.astype(int)
+    _, column = np.unique(np.r_[cell, cell + 1], return_inverse=True)
     shares = np.concatenate([1 - beyond, beyond]) * np.tile(notes.presence[other], 2)
-    table = sparse.csr_array((shares, (np.tile(note, 2), np.r_[cell, cell + 1])), (len(notes), MIDI_PITCHES * SLOTS))
+    table = sparse.csr_array((shares, (np.tile(note, 2), column)), (len(notes), column.max(initial=0) + 1))
     lengths = np.sqrt(table.power(2).sum(axis=1) + 1)  # as if with one more neighbour, so that a few prove nothing
     return sparse.csr_array(table / lengths[:, None])
 
@@ -31,15 +36,16 @@ def echoes(notes: Candidates) -> tuple[Indices, Indices, Floats]:
     """Return the notes that are repeated, the notes that repeat them, and how sure each pair is, from 0 to 1."""
     by_pitch = np.flatnonzero(np.diff(notes.number, prepend=-1))  # a unison's second row has no echo
     by_pitch = by_pitch[np.argsort(notes.pitch[by_pitch], kind="stable")]
-    table = surroundings(notes)
+    table = surroundings(notes)[by_pitch]
+    onset = notes.onset[by_pitch]
     pairs = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
-    for rows in np.split(by_pitch, np.flatnonzero(np.diff(notes.pitch[by_pitch])) + 1):
-        for first in range(0, len(rows), EARLIER_NOTES):
-            later = rows[first : first + EARLIER_NOTES]
-            earlier = rows[max(first - EARLIER_NOTES, 0) : first + EARLIER_NOTES]
-            long_before = notes.onset[later, None] - notes.onset[earlier] > AROUND
-            likeness = (table[later] @ table[earlier].T).toarray() * long_before
-            pairs.append((earlier[likeness.argmax(axis=1)], later, likeness.max(axis=1)))
+    for first in range(0, len(by_pitch), _BATCH):
+        stop = min(first + _BATCH, len(by_pitch))
+        start = max(first - EARLIER_NOTES, 0)
+        near = np.arange(first, stop)[:, None] - np.arange(start, stop) <= EARLIER_NOTES
+        long_before = onset[first:stop, None] - onset[start:stop] > AROUND
+        likeness = (table[first:stop] @ table[start:stop].T).toarray() * (near & long_before)
+        pairs.append((by_pitch[start + likeness.argmax(axis=1)], by_pitch[first:stop], likeness.max(axis=1)))
     earlier, later, likeness = (np.concatenate(column) for column in zip(*pairs, strict=True))
     same = likeness > LEAST_LIKENESS
     return earlier[same], later[same], (likeness[same] - LEAST_LIKENESS) / (1 - LEAST_LIKENESS)

@@ -1,6 +1,7 @@
 """The context network: frontend/context.py says what it is for.
 
-Pair tensors are (notes, other notes, features). Scales in seconds and semitones bring a feature to about unit size.
+Pair tensors are (notes, features, other notes): ONNX Runtime is slow over a short last axis.
+Scales in seconds and semitones bring a feature to about unit size.
 """
 
 import torch
@@ -56,7 +57,7 @@ def layout_of(facts: Tensor) -> tuple[Tensor, Tensor]:
         2 * apart(below).abs(),
     ]
     alone = [presence / 4, torch.tanh(presence), doubled, level / 2 + 0.5, length.log() / 2 + 0.5, (pitch - 62) / 18]
-    return torch.stack(pairs, dim=2), torch.stack([*alone, above, below], dim=1)
+    return torch.stack(pairs, dim=1), torch.stack([*alone, above, below], dim=1)
 
 
 def likeness_of(points: Tensor) -> Tensor:
@@ -64,7 +65,7 @@ def likeness_of(points: Tensor) -> Tensor:
     instrument, player = points[:, :INSTRUMENT_AXES], points[:, INSTRUMENT_AXES:]
     size = instrument.square().sum(dim=1)
     distance = (size[None] + size[:, None] - 2 * instrument @ instrument.T).relu()
-    return torch.stack([torch.log1p(distance / 4) - 1, 2 * player @ player.T - 1], dim=2)
+    return torch.stack([torch.log1p(distance / 4) - 1, 2 * player @ player.T - 1], dim=1)
 
 
 class Round(nn.Module):
@@ -80,10 +81,10 @@ class Round(nn.Module):
 
     def forward(self, pairs: Tensor, state: Tensor, points: Tensor) -> tuple[Tensor, Tensor]:
         """Return the notes' new state, and (notes, other notes) scores for being on one line."""
-        hidden = self.pair(torch.cat([pairs, likeness_of(points)], dim=2))
-        hidden = (hidden + self.own(state)[:, None] + self.other(state)[None]).relu_()
-        scores = 2 * self.attend(hidden).transpose(1, 2)
-        heard = (scores.softmax(dim=2) @ hidden).flatten(1)
+        hidden = self.pair.weight @ torch.cat([pairs, likeness_of(points)], dim=1)
+        hidden = (hidden + (self.own(state) + self.pair.bias)[..., None] + self.other(state).T).relu_()
+        scores = 2 * (self.attend.weight @ hidden + self.attend.bias[:, None])
+        heard = (scores.softmax(dim=2) @ hidden.transpose(1, 2)).flatten(1)
         return state + self.update(torch.cat([state, heard], dim=1)), scores[:, 0]
 
 

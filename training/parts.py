@@ -140,9 +140,9 @@ def shown(random: Random | None, item: Example, *, named: bool) -> tuple[Floats,
     return *by_note, np.minimum(item.counts[instruments], MOST_ALIKE)
 
 
-def padded(values: Tensor, length: int, axes: int = 1) -> Tensor:
-    """Lengthen the first axes with zeros."""
-    return functional.pad(values, (0, 0) * (values.ndim - axes) + (0, length - len(values)) * axes)
+def padded(values: Tensor, length: int) -> Tensor:
+    """Fill up the first axis with zeros."""
+    return functional.pad(values, (0, 0) * (values.ndim - 1) + (0, length - len(values)))
 
 
 def joined(shown_clips: list[tuple[Floats, ...]]) -> Batch:
@@ -152,7 +152,8 @@ def joined(shown_clips: list[tuple[Floats, ...]]) -> Batch:
     for fields in shown_clips:
         features, *by_note, counts = (torch.tensor(field).float() for field in fields)
         pairs, *others = described(features)
-        clips.append([padded(pairs, length, axes=2), *(padded(field, length) for field in others)])
+        with_all_others = functional.pad(pairs, (0, length - len(pairs)))
+        clips.append([padded(field, length) for field in (with_all_others, *others)])
         truths.append([*(padded(field, length) for field in by_note), counts.long()])
     return Batch(Described(*map(torch.stack, zip(*clips, strict=True))), *map(torch.stack, zip(*truths, strict=True)))
 

@@ -39,7 +39,7 @@ class Judgement(NamedTuple):
 class Described(NamedTuple):
     """A clip, as the rounds take it."""
 
-    pairs: Tensor  # (notes, other notes, PAIR_FEATURES)
+    pairs: Tensor  # (notes, PAIR_FEATURES, other notes)
     notes: Tensor  # (notes, NOTE_FEATURES)
     parts: Tensor  # (notes, instruments, PART_FEATURES)
     instrument: Tensor  # and the `Judgement` to start from
@@ -71,7 +71,7 @@ def described(features: Tensor) -> Described:
 
     layout, alone = layout_of(facts)
     further = [nearness(apart(pitch).abs() - 12, 0.1), nearness(apart(onset), 0.5), apart(level).clamp(-3, 3)]
-    pairs = torch.cat([layout, torch.stack(further, dim=2), likeness_of(timbre), likeness_of(own_timbre)], dim=2)
+    pairs = torch.cat([layout, torch.stack(further, dim=1), likeness_of(timbre), likeness_of(own_timbre)], dim=1)
 
     ruled_out = RULED_OUT * (1 - playable)
     parts = [*fit_features(fit, ruled_out), *fit_features(own_fit, ruled_out)]
@@ -176,9 +176,10 @@ class Network(nn.Module):
 
     def judgements(self, clips: Described, there: Tensor) -> tuple[list[Judgement], Tensor]:
         """Return each round's judgement, and (clips, instruments, counts) log odds. `there` is 0 for padding."""
-        count = there.shape[1]
-        pairs = self.pair(clips.pairs).flatten(1, 2)
-        leanings = (2 * self.leanings.weight @ pairs.transpose(1, 2)).view(len(there), -1, count, count)
+        pairs = clips.pairs
+        for layer in self.pair[::2]:
+            pairs = (layer.weight @ pairs + layer.bias[:, None]).relu()
+        leanings = (2 * self.leanings.weight @ pairs).transpose(1, 2)
         leanings = leanings + (RULED_OUT * (1 - there)).to(leanings.dtype)[:, None, None]
         *of_rounds, of_gates = leanings.split(HEADS, dim=1)
         gates = (of_gates - 2).sigmoid()
