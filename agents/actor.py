@@ -160,6 +160,7 @@ class AgentActor(Actor):
         self.report(*map(self.activity_event, all_due.tolist()))
         if proposed.frames.last:
             self.send(M_BUS, messages.Activities(self.name, self.activity, self.amplitudes, self.knowledge.bank.decays))
+            self.verdict = None  # the stems need the memory
 
     def activity_event(self, number: int) -> events.Event:
         """Describe what the agent did for one note."""

@@ -151,6 +151,7 @@ class Integrator(Actor):
         """Answer the first lines with a verdict, and the final ones with the transcription."""
         assert self.heard
         if lines.final:
+            self.heard = None  # the stems need the memory
             self.transcribe(lines)
         else:
             self.send(M_BUS, first_verdict(self.heard, lines, self.settings))
