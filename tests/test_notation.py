@@ -53,6 +53,19 @@ def test_a_trill_is_one_note_and_measured_sixteenths_are_not():
     assert not found("//trill-mark", line("flute", [1 / 4] * 8 + [2], [74, 72] * 4 + [71]))
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_melodys_hurried_notes_are_all_written_and_make_no_chord(seed):
+    random = np.random.default_rng(seed)
+    pitches = (72 + np.cumsum(random.choice([7, 9], 24)) % 19).tolist()
+    notes = line("flute", random.choice([0.08, 0.1, 0.4, 0.9], 24).tolist(), pitches)
+    assert not found("//chord", notes)
+    assert len(found("//note[pitch][not(tie[@type='stop'])]", notes)) == len(notes)
+
+
+def test_a_double_stop_is_a_chord():
+    assert len(found("//chord", [note("violin", 0.3, 1.1, 62), note("violin", 0.33, 1.1, 69)])) == 1
+
+
 def test_a_grace_note_takes_no_time():
     notes = line("flute", [1, 0.87, 0.13, 2], [72, 76, 81, 79])
     assert values(engraved(notes).parts[0]) == [("C5", 1), ("E5", 1), ("A5", 0), ("G5", 2)]

@@ -31,6 +31,7 @@ _OPTIONS = {
     "spacingStaff": 9,
     "spacingSystem": 9,
     "minLastJustification": 0.45,
+    "condense": "none",  # every system has every player's staff
     "multiRestStyle": "block",
     "lyricSize": 4,
     "xmlIdSeed": 1,

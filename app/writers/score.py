@@ -19,7 +19,7 @@ from hearout.writers.marks import Mark
 from hearout.writers.note_values import Written, fermatas_of, quantise
 from hearout.writers.ornaments import Principal, principals_of, together
 from hearout.writers.spelling import Key
-from hearout.writers.voices import Event, voices_of, with_slurs, with_staccato
+from hearout.writers.voices import Event, one_at_a_time, voices_of, with_slurs, with_staccato
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,8 @@ def part_of(
         if not player.pitched:
             staves.append(Staff(clef, drum_voices(written, tuplets), tuplets))
             continue
-        moving, held = voices_of(written, under(pedal), chordal=player.chordal)
+        playable = written if player.chordal else one_at_a_time(written)
+        moving, held = voices_of(playable, under(pedal), chordal=player.chordal)
         moving = with_staccato(moving, grid, under(pedal))
         if is_sustained(player.program) and not player.chordal:
             moving = with_slurs(moving, grid, expression)

@@ -18,6 +18,7 @@ from hearout.writers.note_values import Written
 
 HELD_ON = 3 * BEAT // 4  # past the next start, from which a note may be another voice's
 HELD_RATIO = 2  # and so many times as long as the way to that start
+RUN_OVERLAP = 0.02  # seconds by which a note may ring into the next, if the two are no double stop
 
 STACCATO_SHARE = 0.55  # of its written length, at most, that a note sounds for among others like it
 LONE_STACCATO_SHARE = 0.36
@@ -52,6 +53,38 @@ def event_of(notes: Sequence[Written], end: int) -> Event:
     """Make a chord of notes that start together; a pitch is written once."""
     by_pitch = {each.pitch: each for each in notes}
     return Event(notes[0].start, end, tuple(by_pitch[pitch] for pitch in sorted(by_pitch)))
+
+
+def is_run(notes: Sequence[Written]) -> bool:
+    """Say whether notes were played one after the other."""
+    played = [each.played.note for each in notes]
+    return all(old.onset < new.onset and old.offset < new.onset + RUN_OVERLAP for old, new in pairwise(played))
+
+
+def as_graces(notes: Sequence[Written]) -> tuple[Note, ...]:
+    """Return the notes as they were played, each after its own grace notes."""
+    return tuple(note for each in notes for note in (*each.played.graces, each.played.note))
+
+
+def one_at_a_time(written: Sequence[Written]) -> list[Written]:
+    """Make no chord of a melody's notes that fell on one tick: the longest stays, and the others are grace notes."""
+    kept = []
+    waiting: list[Written] = []  # for a note to lead into
+    for start, on_tick in groupby(written, key=lambda each: each.start):
+        notes = sorted(on_tick, key=lambda each: each.played.note)
+        after: list[Written] = []
+        if len(notes) > 1 and is_run(notes):
+            lengths = [each.played.offset - each.played.note.onset for each in notes]
+            main = len(notes) - 1 if start == written[-1].start else int(np.argmax(lengths))
+            waiting += notes[:main]
+            after = notes[main + 1 :]
+            notes = [replace(notes[main], end=max(each.end for each in notes))]
+        first, *others = notes
+        if waiting:
+            first = replace(first, played=replace(first.played, graces=as_graces(waiting) + first.played.graces))
+        kept += [first, *others]
+        waiting = after
+    return kept
 
 
 def voices_of(
