@@ -19,7 +19,7 @@ from hearout.integrator.scopes import Played
 
 # The network's judgements. Those of neighbouring scopes are not independent, so the weights are small.
 TRUST = 0.6  # of its logits, since it is surer than it should be of music unlike the corpus
-ACCENT_WEIGHT = 0.8
+ACCENT_WEIGHT = 1.2
 KIND_FLOOR = 0.01  # is added to its chances, so that it rules nothing out
 KIND_PRIOR_SHARE = 0.6  # of the corpus's log frequency of each kind, that is taken out of them
 TEMPO_WEIGHT = 1.5  # for each second, of which a scope counts one at most

@@ -5,6 +5,7 @@
 """
 
 import argparse
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -35,13 +36,16 @@ SCOPES, BEATS = 96, 48  # of an example
 PADDING = -100  # the label that PyTorch's cross entropy ignores
 STRAY = 0.1  # seconds from every written onset, beyond which a scope has no place in the beat
 
-EXAMPLES, LEFT_OUT_EXAMPLES = 60000, 1000
+EXAMPLES, LEFT_OUT_EXAMPLES = 85000, 1000
 BATCH = 24
 LENGTHS = (12, 24, 36, 48, 48, 60, 60, 72, 84)  # scopes, that a batch for `accents` is cut to
 FEWEST_OF_A_KIND = 8  # examples that stand for all of their metre and tempo
 CUE_NOISE = {"bars": 0.15, "accents": 0.08}
-LOST_CUES = {"bars": 0.25, "accents": 0.03}  # the share that an example goes without, lest pieces be learned by heart
-STEPS = {"bars": 16000, "accents": 13000}
+LOST_CUES = {"bars": 0.15, "accents": 0.05}  # the share that an example goes without, lest pieces be learned by heart
+BLENDING = 0.6  # both parameters of the beta distribution of an example's share in a blend
+STEPS = {"bars": 50000, "accents": 40000}
+RATE, RATE_GOING_ON = 0.012, 0.005
+MEMBERS = {"bars": 1, "accents": 2}
 WIDTHS = {"bars": 80, "accents": 96}
 
 
@@ -61,6 +65,8 @@ ACCENT_HEADS = {
 BAR_HEADS = {"place": Head(len(BAR_STATES) + 1, 1.0)}
 
 BEATEN_THROUGH = 0.8  # the chance that a fermata is filled with beats
+BEATS_TO_A_SLIP = 150
+SLIP_LENGTHS = (2, 6)  # true beats that it spoils
 
 Example = tuple[Floats, Floats]  # cues (rows, cues) and labels (rows, heads)
 
@@ -79,6 +85,14 @@ class Network(nn.Module):
         local = self.stem(features.transpose(1, 2)).relu().transpose(1, 2)
         in_context, _ = self.recurrent(local)
         return self.head(in_context)
+
+
+class Committee(nn.ModuleList):
+    """Networks that started from different weights, and so have different whims."""
+
+    def forward(self, features: Tensor) -> Tensor:
+        """Return the mean of their logits."""
+        return torch.stack([member(features) for member in self]).mean(dim=0)
 
 
 def padded(cues: Floats, labels: Floats, rows: int) -> Example:
@@ -120,6 +134,19 @@ def beaten_through(random: np.random.Generator, times: Floats, states: Indices, 
     return np.array([*new_times, times[-1]]), np.array([*new_states, states[-1]])
 
 
+def slipped(random: np.random.Generator, times: Floats, states: Indices) -> Example:
+    """Miscount a few beats by one, as the pulse may, so that the network learns to find the bars again."""
+    length = random.integers(*SLIP_LENGTHS)
+    if len(times) <= length + 1:
+        return times, states
+    first = random.integers(len(times) - length)
+    stop = first + length
+    count = length + random.choice([-1, 1, 1])
+    new_times = np.linspace(times[first], times[stop], count, endpoint=False)
+    new_states = [states[first], *[PADDING] * (count - 1)]
+    return np.r_[times[:first], new_times, times[stop:]], np.r_[states[:first], new_states, states[stop:]]
+
+
 def bar_example(random: np.random.Generator, music: Music, heard: Played, beats: Floats) -> Example:
     """Describe the music's beats, from its first note to its last."""
     first = int(np.ceil(music.notes.onset[0]))
@@ -128,6 +155,8 @@ def bar_example(random: np.random.Generator, music: Music, heard: Played, beats:
     own = zip(np.repeat(music.bars, music.bars), music.beat_in_bar, strict=True)
     states = np.array([BAR_STATES.index(state) for state in own])[rows]
     times, states = beaten_through(random, times, states, np.isin(rows, music.notes.onset // 1))
+    for _ in range(random.poisson(len(times) / BEATS_TO_A_SLIP)):
+        times, states = slipped(random, times, states)
     times = np.maximum.accumulate(times) + 0.001 * np.arange(len(times))
     return padded(bar_cues(heard, times, compound=music.compound), states[:, None], BEATS)
 
@@ -158,36 +187,65 @@ def fair_chances(labels: Indices, rows: int) -> Floats:
     return weights / weights.sum()
 
 
+def spoiled(name: str, cues: Tensor) -> Tensor:
+    """Add noise to a batch of cues, and take some away from each example."""
+    noisy = cues.float() + CUE_NOISE[name] * torch.randn(cues.shape)
+    return noisy * functional.dropout(torch.ones(len(cues), 1, cues.shape[2]), LOST_CUES[name])
+
+
+def loss_of(judged: Tensor, labels: Tensor, heads: dict[str, Head]) -> Tensor:
+    """Return each example's weighted sum of cross entropies, over its rows and the heads."""
+    by_head = judged.transpose(1, 2).split([head.logits for head in heads.values()], dim=1)
+    losses = [
+        head.weight * functional.cross_entropy(logits, own_labels, reduction="none").sum(dim=1)
+        for head, logits, own_labels in zip(heads.values(), by_head, labels.unbind(dim=2), strict=True)
+    ]
+    return torch.stack(losses).sum(dim=0)
+
+
+def blended_loss(random: np.random.Generator, model: nn.Module, cues: Tensor, labels: Tensor) -> Tensor:
+    """Return the `loss_of` bars, each example being blended with its neighbour (Zhang and others, 2018)."""
+    share = torch.tensor(random.beta(BLENDING, BLENDING, len(cues))).float()
+    judged = model(torch.lerp(cues.roll(1, 0), cues, share[:, None, None]))
+    return torch.lerp(loss_of(judged, labels.roll(1, 0), BAR_HEADS), loss_of(judged, labels, BAR_HEADS), share)
+
+
+def shares_right(judged: Tensor, labels: Tensor, heads: dict[str, Head]) -> str:
+    """Say how many rows each head has right."""
+    by_head = judged.split([head.logits for head in heads.values()], dim=2)
+    right = torch.stack([logits.argmax(dim=2) for logits in by_head], dim=2) == labels
+    shares = right.sum(dim=(0, 1)) / (labels != PADDING).sum(dim=(0, 1))
+    return ", ".join(f"{head} {share:.3f}" for head, share in zip(heads, shares.tolist(), strict=True))
+
+
 def train(name: str, heads: dict[str, Head], known: list[Example], left_out: list[Example], start: Path | None) -> None:
-    """Train one network, from the weights in the folder `start` if there is one, and write it at each report."""
+    """Train a committee's members in turn, from the weights in the folder `start` if there is one, and write it."""
     cues, labels = (torch.tensor(np.array(column)) for column in zip(*known, strict=True))
     test_cues, test_labels = (torch.tensor(np.array(column)) for column in zip(*left_out, strict=True))
     torch.manual_seed(0)
-    sizes, weights = zip(*heads.values(), strict=True)
-    model = Network(cues.shape[2], sum(sizes), WIDTHS[name])
+    outputs = sum(head.logits for head in heads.values())
+    committee = Committee(Network(cues.shape[2], outputs, WIDTHS[name]) for _ in range(MEMBERS[name]))
     if start:
-        load_weights(model, start / f"{name}.onnx")
-
+        load_weights(committee, start / f"{name}.onnx")
     chances = {length: fair_chances(labels.numpy(), length) for length in LENGTHS} if name == "accents" else {}
 
-    def loss_of_batch(random: np.random.Generator) -> Tensor:
+    def loss_of_batch(model: nn.Module, random: np.random.Generator) -> Tensor:
         length = random.choice(LENGTHS) if chances else BEATS
         rows = random.choice(len(cues), BATCH, p=chances.get(length)), slice(length)
-        noisy = cues[rows].float() + CUE_NOISE[name] * torch.randn(BATCH, length, cues.shape[2])
-        noisy *= functional.dropout(torch.ones(BATCH, 1, cues.shape[2]), LOST_CUES[name])
-        judged = model(noisy).flatten(0, 1).split(sizes, dim=1)
-        each_head = zip(weights, judged, labels[rows].flatten(0, 1).T, strict=True)
-        return torch.stack([weight * functional.cross_entropy(*pair) for weight, *pair in each_head]).sum()
+        shown = spoiled(name, cues[rows])
+        losses = (
+            loss_of(model(shown), labels[rows], heads) if chances else blended_loss(random, model, shown, labels[rows])
+        )
+        return losses.sum() / (labels[rows][:, :, 0] != PADDING).sum()
 
     def report(average: nn.Module) -> str:
-        export(average, cues[:1].float(), {1: "rows"}, MODELS / f"{name}.onnx")
-        judged = average(test_cues.float()).split(sizes, dim=2)
-        right = torch.stack([logits.argmax(dim=2) for logits in judged], dim=2) == test_labels
-        shares = right.sum(dim=(0, 1)) / (test_labels != PADDING).sum(dim=(0, 1))
-        by_head = [f"{head} {share:.3f}" for head, share in zip(heads, shares.tolist(), strict=True)]
-        return "right, of those left out: " + ", ".join(by_head)
+        return "right, of those left out: " + shares_right(average(test_cues.float()), test_labels, heads)
 
-    fit(model, loss_of_batch, report, Schedule(name, SIZES.of(STEPS[name]), rate=0.012, decay=0.05, reports=4))
+    rate = RATE_GOING_ON if start else RATE
+    for number, member in enumerate(committee):
+        schedule = Schedule(f"{name}_{number}", SIZES.of(STEPS[name]), rate, decay=0.05, reports=4)
+        committee[number] = fit(member, partial(loss_of_batch, member), report, schedule)
+    export(committee.eval(), cues[:1].float(), {1: "rows"}, MODELS / f"{name}.onnx")
 
 
 def main() -> None:

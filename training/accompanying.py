@@ -151,7 +151,7 @@ def invented(random: np.random.Generator, music: Music) -> Music:
     """Invent chords, a figure that plays them and a melody, in the music's metre and with its rhythms."""
     beats = int(music.bars[0])
     span = chord_span(random, beats)
-    rhythms = bar_rhythms(random, music)[: random.choice([4, 8, 16, 30])]
+    rhythms = bar_rhythms(random, music)[: random.choice([4, 8, 16, 32])]
     roots = random.choice(7, len(rhythms) * beats // span, p=ROOT_CHANCES)
     roots[[0, -1]] = 0
     if random.random() < CHORD_STAYS[beats]:

@@ -19,6 +19,8 @@ TUNE_SHARE = 0.3  # of the excerpts; the others are from scores
 LENGTH_POWER = 0.75  # a section is drawn in proportion to this power of its notes
 METER_POWER = 0.35  # and against this power of its metre's share of them all
 FEWEST_ONSETS, FEWEST_BEATS = 12, 8  # of an excerpt that is used
+FEWEST_ARRANGED = 15  # notes
+LAST_START = 30  # beats before the end of a section
 
 FROM_THE_START = 0.35  # the chance that an excerpt is its section's opening
 INVENTED = 0.25  # that only its rhythms are kept, as a new melody over an accompaniment
@@ -26,6 +28,9 @@ HARMONISED = 0.55  # that a tune which is kept gets an accompaniment
 SHORTENED = 0.25  # that a beat is cut from each bar of four
 CHANGING = 0.2  # that only some bars are then cut, so that the metre changes
 SWUNG = 0.07  # that its beats are divided in three instead of two
+MIRRORED = 0.15  # that its lines are turned upside down
+THINNED = 0.15  # that some players keep only their notes on the beats
+PLAIN_PLAYERS = 0.7  # the share of the players who then do
 CLIPPED = 0.5  # that it is cut short
 BEGUN_LATE = 0.6  # that it then misses the first notes too
 
@@ -53,6 +58,23 @@ def swung(music: Music) -> Music:
     return Music(notes, music.bars, True, music.pace)
 
 
+def mirrored(music: Music) -> Music:
+    """Invert every interval, and keep each player in their own register. Triads stay triads."""
+    notes = music.notes
+    middle = np.bincount(notes.player, notes.pitch)[notes.player] / np.bincount(notes.player)[notes.player]
+    axis = 12 * np.round(2 * middle / 12).astype(int)
+    return replace(music, notes=notes.but(pitch=np.clip(axis - notes.pitch, 0, 127)))
+
+
+def thinned(random: np.random.Generator, music: Music) -> Music:
+    """Make plainer music: most players leave out what lies between the beats, and hold their notes through it."""
+    notes = music.notes
+    is_plain = (random.random(notes.player.max() + 1) < PLAIN_PLAYERS)[notes.player]
+    kept = ~is_plain | (notes.onset % 1 == 0)
+    held = notes.but(offset=np.where(is_plain, np.ceil(notes.offset), notes.offset))
+    return replace(music, notes=held[kept]) if kept.sum() >= FEWEST_ARRANGED else music
+
+
 def clipped(random: np.random.Generator, music: Music) -> Music:
     """Keep only some of the music, from anywhere in a bar, as a short clip does."""
     onset = music.notes.onset
@@ -62,14 +84,18 @@ def clipped(random: np.random.Generator, music: Music) -> Music:
 
 def music_from(random: np.random.Generator, section: Section) -> Music:
     """Return an excerpt of a section, as it is or arranged."""
-    later_bars = max(int(section.notes.onset[-1] - EXCERPT / 2) // section.meter.beats, 1)
+    later_bars = max(int(section.notes.onset[-1] - LAST_START) // section.meter.beats, 1)
     music = excerpt_of(section, 0 if random.random() < FROM_THE_START else random.integers(later_bars))
-    if len(music.notes) < EXCERPT // 4:
+    if len(music.notes) < FEWEST_ARRANGED:
         return music
     if section.meter.beats == QUADRUPLE and random.random() < SHORTENED:
         music = shortened(random, music)
     if not music.compound and random.random() < SWUNG:
         music = swung(music)
+    if random.random() < MIRRORED:
+        music = mirrored(music)
+    if np.ptp(music.notes.player) and random.random() < THINNED:
+        music = thinned(random, music)
     is_regular = np.ptp(music.bars) == 0
     is_tune = len(np.unique(music.notes.onset)) == len(music.notes)
     if is_regular and random.random() < INVENTED:

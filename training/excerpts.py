@@ -8,7 +8,7 @@ from hearout.basics.units import Indices
 from hearout.integrator.scopes import Played
 from training.sections import Section
 
-EXCERPT = 60  # beats
+EXCERPT = 96  # beats: enough for a waltz to fill an example
 EVEN = 0.5  # the chance of either of two ways
 
 
