@@ -49,7 +49,7 @@ def figure_of(random: np.random.Generator, beats: int, *, compound: bool) -> lis
     """Return an accompaniment for one chord of so many beats, in degrees above its root."""
     is_waltz = beats == TRIPLE and not compound and random.random() < WALTZ
     name = "oom-pah" if is_waltz else random.choice(FIGURES)
-    if name == "oom-pah" and compound and random.random() > OOM_PAH_IN_THIRDS:
+    if name in ("oom-pah", "off-beat") and compound and random.random() > OOM_PAH_IN_THIRDS:
         name = "broken"
     chord = (7 + TRIAD)[random.integers(2) :].tolist()
     step = 1 / random.choice([3, 3, 3, 6] if compound else [1, 2, 2, 2, 2, 2, 3, 4, 4])

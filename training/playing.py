@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hearout.basics.units import Floats, Mask
-from hearout.integrator.meter import TRIPLE
+from hearout.integrator.meter import TICKS, TRIPLE
 from hearout.integrator.scopes import Played
 from training.excerpts import Music
 
@@ -22,6 +22,9 @@ PERIOD_DEVIATION = 0.19  # between performances
 PERIOD_LIMITS = (0.22, 1.9)
 ONE_IN_A_BAR = 0.45  # the chance that plain music in three goes as a scherzo or a waltz does
 WHIRLING_PERIODS = (0.23, 0.42)
+PLAIN_THIRDS = 0.9  # the share of the onsets on the thirds of compound beats, from which the music is plain
+PLAIN_COMPOUND_PERIODS = (0.45, 0.8)  # slower than that, a listener hears each of its beats as a bar of 3/4
+KEPT_SLOW = 0.15  # the chance that it is played slower all the same
 MOST_DRIFT = 0.025  # that a beat adds for good
 MOST_RUBATO = 0.07  # of one beat alone
 MOST_SWELL = 0.14  # over a phrase
@@ -70,15 +73,25 @@ class Performance:
     beats: Floats
 
 
-def beat_lengths(random: np.random.Generator, music: Music, density: float) -> Floats:
-    """Return each beat's seconds, at a tempo that drifts, swells over phrases, and may step or run away."""
-    beats = np.arange(music.bars.sum())
+def log_period_of(random: np.random.Generator, music: Music, density: float) -> float:
+    """Choose the logarithm of a performance's usual seconds in a beat."""
     pace = "slow" if random.random() < TAKEN_SLOWLY else music.pace
     usual = (COMPOUND_PERIOD if music.compound else SIMPLE_PERIOD) * PACE_FACTORS[pace]
     period = random.normal(np.log(usual) + SLOWING * min(density, MOST_DENSITY), PERIOD_DEVIATION)
     plain_triple = not music.compound and (music.bars == TRIPLE).all() and density < SLOW_DENSITY
     if plain_triple and music.pace not in ("slow", "walking") and random.random() < ONE_IN_A_BAR:
-        period = random.uniform(*np.log(WHIRLING_PERIODS))
+        return random.uniform(*np.log(WHIRLING_PERIODS))
+    on_thirds = np.round(np.unique(music.notes.onset) * TICKS) % (TICKS // 3) == 0
+    plain_compound = music.compound and on_thirds.mean() > PLAIN_THIRDS
+    if plain_compound and period > np.log(PLAIN_COMPOUND_PERIODS[1]) and random.random() > KEPT_SLOW:
+        return random.uniform(*np.log(PLAIN_COMPOUND_PERIODS))
+    return period
+
+
+def beat_lengths(random: np.random.Generator, music: Music, density: float) -> Floats:
+    """Return each beat's seconds, at a tempo that drifts, swells over phrases, and may step or run away."""
+    beats = np.arange(music.bars.sum())
+    period = log_period_of(random, music, density)
     freedom = random.random()
     change = np.cumsum(random.normal(0, MOST_DRIFT * freedom, len(beats)))
     change += MOST_SWELL * freedom * np.sin(2 * np.pi * (beats / (4 * music.bars[0]) + random.random()))
