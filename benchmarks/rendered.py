@@ -103,13 +103,14 @@ def main() -> None:
     """Print a row for each piece, and their means."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--notes", type=Path, default=WORK / "notes" / "generaluser", help="from training.soundfonts")
-    folder = parser.parse_args().notes
-    random = np.random.default_rng(0)
+    parser.add_argument("--seed", type=int, default=0, help="of the performances")
+    options = parser.parse_args()
+    random = np.random.default_rng(options.seed)
     rows = []
     print(f"{'':36}{'metre':>6}{'found':>6}" + "".join(f"{column:>10}" for column in COLUMNS))
     for section in excerpts():
         truth = performance(random, section)
-        scene = heard(truth, folder)
+        scene = heard(truth, options.notes)
         rows.append(figures(truth, scene))
         values = "".join(f"{value:10.3f}" for value in rows[-1])
         print(f"{section.name[-35:]:36}{section.meter.name:>6}{scene.meter:>6}{values}", flush=True)

@@ -115,7 +115,7 @@ def test_slow_duple_beats_are_written_as_their_halves(beats, period, bars):
     assert halves[numbers == 1] == pytest.approx(2 * period * np.arange(bars))
 
 
-@pytest.mark.parametrize(("bars", "period"), [(6, 0.42), (30, 0.55)])
+@pytest.mark.parametrize(("bars", "period"), [(6, 0.42), (30, 0.55), (30, 0.35)])
 def test_a_waltz_is_in_three_though_its_chords_last_two_bars(bars, period):
     random = np.random.default_rng(0)
     rows = []

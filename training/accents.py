@@ -43,9 +43,9 @@ FEWEST_OF_A_KIND = 8  # examples that stand for all of their metre and tempo
 CUE_NOISE = {"bars": 0.15, "accents": 0.08}
 LOST_CUES = {"bars": 0.15, "accents": 0.05}  # the share that an example goes without, lest pieces be learned by heart
 BLENDING = 0.6  # both parameters of the beta distribution of an example's share in a blend
-STEPS = {"bars": 50000, "accents": 40000}
+STEPS = {"bars": 40000, "accents": 25000}  # of each member
 RATE, RATE_GOING_ON = 0.012, 0.005
-MEMBERS = {"bars": 1, "accents": 2}
+MEMBERS = {"bars": 2, "accents": 4}
 WIDTHS = {"bars": 80, "accents": 96}
 
 
