@@ -79,7 +79,7 @@ class Frozen:
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+                value.setflags(write=False)
 
     def but(self, **changes: Any) -> Self:
         """Return a copy with these fields changed."""

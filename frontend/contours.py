@@ -88,7 +88,8 @@ def followed(recording: Recording, spans: Floats, wanted: Indices, window: int, 
         for number, row, rows in zip(*np.unique(note, return_index=True, return_counts=True), strict=True):
             pieces[number].append(peaks[row : row + rows])
         while pieces and stop[earliest := next(iter(pieces))] <= start + BLOCK:
-            yield Peaks.join(pieces.pop(earliest))
+            own_pieces = pieces.pop(earliest)
+            yield Peaks.join(own_pieces) if len(own_pieces) > 1 else own_pieces[0]
 
 
 def contour_from(peaks: Peaks, *, bends: bool) -> Contour:

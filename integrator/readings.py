@@ -33,6 +33,7 @@ SLOWEST_RIVAL = 1.4  # seconds in a beat: a player would count a slower one in h
 MOSTLY = 0.8  # the share of the scopes at which it must be quicker than that
 SLOWEST_BEAT = 1.8  # and nobody would count this, whatever the network hears
 ONLY_TRIPLETS = 0.9  # of the scopes between beats: with more, a compound metre reads better
+HOPELESS = 4.5  # nats by which the network may doubt a rival's tempo and division more than the first reading's
 COMPARED_SCOPES = 200
 FEWEST_BEATS = 2  # that have a tempo
 EVEN_CHANCE = 0.5
@@ -79,13 +80,21 @@ def bar_line_agreement(scopes: Scopes, pulse: Pulse, judged: Judgement) -> Float
     return is_first * scopes.downbeat + (1 - is_first) * (1 - scopes.downbeat)
 
 
+def tempo_and_division(scopes: Scopes, period: Floats, *, compound: bool) -> tuple[float, float]:
+    """Return the mean log chances, by the network of accents, of each scope's `period` and of its beat's division."""
+    column = np.minimum(np.searchsorted(PERIODS, period), len(PERIODS) - 1)
+    tempo = tempo_log_chances(scopes, PERIODS)[np.arange(len(scopes)), column]
+    in_thirds = scopes.gaits[:, Gait.COMPOUND]
+    division = np.log((in_thirds if compound else 1 - in_thirds) + KIND_FLOOR)
+    return tempo.mean(), division.mean()
+
+
 def traits_of(notes: Played, times: Floats, scopes: Scopes, pulse: Pulse) -> Traits:
     """Describe a pulse, whose two or more beats are at `times`."""
     judged = judge_beats(notes, times, compound=pulse.compound)
     each_scope = np.arange(len(scopes))
-    tempo = tempo_log_chances(scopes, PERIODS)[each_scope, np.searchsorted(PERIODS, pulse.period)]
+    tempo, division = tempo_and_division(scopes, pulse.period, compound=pulse.compound)
     duple, triple, compound = scopes.gaits.T
-    division = compound if pulse.compound else 1 - compound
     in_three = judged.triple.mean()
     gait = compound if pulse.compound else in_three * triple + (1 - in_three) * duple
     ticks = np.round(pulse.position * TICKS).astype(int)
@@ -95,8 +104,8 @@ def traits_of(notes: Played, times: Floats, scopes: Scopes, pulse: Pulse) -> Tra
     on_second_third = np.unique(ticks) % TICKS == TICKS // 3
     return Traits(
         clear_bars=np.log(judged.states.max(axis=1)).mean(),
-        tempo=tempo.mean(),
-        division=np.log(division + KIND_FLOOR).mean(),
+        tempo=tempo,
+        division=division,
         gait=np.log(gait + KIND_FLOOR).mean(),
         bar_lines=np.log(bar_line_agreement(scopes, pulse, judged) + KIND_FLOOR).mean(),
         places=np.log(scopes.kinds[each_scope, kinds] + KIND_FLOOR).mean(),
@@ -124,7 +133,7 @@ def first_pulse(scopes: Scopes, meter: Meter | None) -> Pulse:
 
 
 def readings_of(notes: Played, scope: Indices, scopes: Scopes, own: Pulse, meter: Meter | None) -> list[Reading]:
-    """Return the first pulse and its rivals, on some of the scopes. Those that have no tempo are left out.
+    """Return the first pulse and its rivals, on some of the scopes. Those that have no hope or no tempo are left out.
 
     `scope` is each note's row in `scopes`.
     """
@@ -133,10 +142,14 @@ def readings_of(notes: Played, scope: Indices, scopes: Scopes, own: Pulse, meter
     inside = (scope >= rows.start) & (scope < rows.stop)
     steady = steady_periods(own)
     pulses: list[tuple[float | None, Pulse]] = [(None, own.part(rows))]
+    least_chance = sum(tempo_and_division(scopes[rows], steady[rows], compound=own.compound)) - HOPELESS
     for length, compound in RIVALS_OF_COMPOUND if own.compound else RIVALS_OF_SIMPLE:
+        sought = length * steady[rows]
+        too_quick = length * np.median(steady) <= PERIODS[0]
         too_slow = length > 1 and length * np.quantile(steady, MOSTLY) > SLOWEST_RIVAL
-        if length * np.median(steady) > PERIODS[0] and not too_slow and (not meter or meter.compound == compound):
-            pulses.append((length, pulse_near(scopes[rows], length * steady[rows], compound=compound)))
+        hopeless = sum(tempo_and_division(scopes[rows], sought, compound=compound)) < least_chance
+        if not (too_quick or too_slow or hopeless) and (not meter or meter.compound == compound):
+            pulses.append((length, pulse_near(scopes[rows], sought, compound=compound)))
     readings = []
     for relative_length, pulse in pulses:
         times = beat_times(notes[inside], scope[inside] - start, pulse)

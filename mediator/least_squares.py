@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hearout.basics.units import Floats, Indices
 
 TAPS = 20  # at 22,050 Hz: the paper's 40 at 48 kHz
-ADAPTED_TAPS = 9  # for a template that was adapted to the recording
+ADAPTED_TAPS = 5  # for a template that was adapted to the recording
 QUIET = 0.002  # of a frame's power, under which a note's proposals explain nothing
 
 

@@ -14,12 +14,14 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
 _LARGEST_IN_HEAP = 32 << 20  # bytes; arrays under this cost no page faults
 _MOST_KEPT_FREE = 128 << 20  # bytes at the top of the heap, between trims
 _TRIM_EVERY = 5.0  # seconds: seldom, since each trim costs page faults afterwards
+_UNTRIMMED = 10.0  # seconds more before the first, so that a short run has none
 _SWITCH_INTERVAL = 0.0003  # seconds that a thread back from array work waits for one that runs Python
 _COLLECT_EVERY = 50_000  # new objects; a run makes few cycles
 
 
 def _keep_trimming(trim: Callable[[int], int]) -> None:
     """Over a long recording the heap fills with holes, which only this gives back."""
+    time.sleep(_UNTRIMMED)
     while True:
         time.sleep(_TRIM_EVERY)
         trim(0)
