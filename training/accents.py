@@ -233,9 +233,10 @@ def train(name: str, heads: dict[str, Head], known: list[Example], left_out: lis
         length = random.choice(LENGTHS) if chances else BEATS
         rows = random.choice(len(cues), BATCH, p=chances.get(length)), slice(length)
         shown = spoiled(name, cues[rows])
-        losses = (
-            loss_of(model(shown), labels[rows], heads) if chances else blended_loss(random, model, shown, labels[rows])
-        )
+        if name == "bars":
+            losses = blended_loss(random, model, shown, labels[rows])
+        else:
+            losses = loss_of(model(shown), labels[rows], heads)
         return losses.sum() / (labels[rows][:, :, 0] != PADDING).sum()
 
     def report(average: nn.Module) -> str:

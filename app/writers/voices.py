@@ -68,6 +68,7 @@ def as_graces(notes: Sequence[Written]) -> tuple[Note, ...]:
 
 def one_at_a_time(written: Sequence[Written]) -> list[Written]:
     """Make no chord of a melody's notes that fell on one tick: the longest stays, and the others are grace notes."""
+    next_start = dict(pairwise(sorted({each.start for each in written})))
     kept = []
     waiting: list[Written] = []  # for a note to lead into
     for start, on_tick in groupby(written, key=lambda each: each.start):
@@ -75,7 +76,8 @@ def one_at_a_time(written: Sequence[Written]) -> list[Written]:
         after: list[Written] = []
         if len(notes) > 1 and is_run(notes):
             lengths = [each.played.offset - each.played.note.onset for each in notes]
-            main = len(notes) - 1 if start == written[-1].start else int(np.argmax(lengths))
+            leads_on = next_start.get(start, sys.maxsize) - start <= BEAT  # else the last has nothing to grace
+            main = int(np.argmax(lengths)) if leads_on else len(notes) - 1
             waiting += notes[:main]
             after = notes[main + 1 :]
             notes = [replace(notes[main], end=max(each.end for each in notes))]
