@@ -25,7 +25,7 @@ from hearout.corrections.evidence import evidence_of, write_evidence
 from hearout.corrections.in_run import CorrectedRun, inherited
 from hearout.corrections.record import Corrections
 from hearout.frontend.contours import measure_expression
-from hearout.frontend.networks import USUAL_NETWORKS, load_networks
+from hearout.frontend.networks import load_usual_networks
 from hearout.frontend.recording import Recording, prepare
 from hearout.frontend.talk import KINDS
 from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
@@ -72,7 +72,7 @@ def _lowest_pitches(cast: Cast) -> dict[str, int]:
 def read_recording(request: Request, folder: Path) -> Sifted:
     """Decode the request's recording into `folder` and sift it. Its music has the tuning as given or as found."""
     with ThreadPoolExecutor(1) as meanwhile:
-        meanwhile.submit(load_networks, USUAL_NETWORKS)  # a failure comes again when the network is run
+        meanwhile.submit(load_usual_networks)  # a failure comes again when the network is run
         recording = prepare(open_source(request.source, request.rate), folder, request.settings)
     cast = replace(request.cast, given=request.score.readings[0]) if request.score else request.cast
     sifted = sift(recording, request.settings, percussion_named=bool(cast.unpitched(kit_heard=False)))

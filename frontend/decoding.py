@@ -137,7 +137,8 @@ def _with_stale_warning(name: str, header: Any, blocks: Iterator[Floats]) -> Ite
 
 def _next_block(sound: soundfile.SoundFile) -> Floats:
     """Read (samples, channels). NumPy scales the commonest samples in half the time that libsndfile takes."""
-    count = BLOCK if sound.format not in _BARE_FORMATS or sound.subtype not in _SAMPLE_BYTES else _BARE_BLOCK
+    is_bare = sound.format in _BARE_FORMATS and sound.subtype in _SAMPLE_BYTES
+    count = _BARE_BLOCK if is_bare else BLOCK
     if sound.subtype == "PCM_16":
         return np.asarray(sound.read(count, dtype="int16", always_2d=True) * np.float32(2**-15))
     return np.asarray(sound.read(count, dtype="float32", always_2d=True))

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import threading
-from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -40,9 +39,9 @@ def _session(name: str) -> Any:
     return runtime.InferenceSession(MODELS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])
 
 
-def load_networks(names: Iterable[str]) -> None:
-    """Get networks ready for their first use. That leaves Python's lock free, so another thread loses no time."""
-    for name in names:
+def load_usual_networks() -> None:
+    """Get them ready for their first use. That leaves Python's lock free, so another thread loses no time."""
+    for name in USUAL_NETWORKS:
         with _loading:
             _session(name)
 

@@ -23,14 +23,15 @@ HIGHEST = 6000  # Hz
 SHARED_TRUST = 0.05  # of a partial that another note also has
 FAINT = 1e-2  # the power, over the note's strongest partial's, under which a partial is mostly noise
 INVERTED = -0.6  # the channels' correlation under which one of them is wired the wrong way round
-_TURN = np.exp(-2j * np.pi * np.arange(SIZE) / SIZE).astype(np.complex64)
+_TURN = np.exp(-2j * np.pi * np.arange(SIZE) / SIZE).astype(np.complex64)  # one cycle, which every bin reads
 
 
 @lru_cache(maxsize=PITCHES)
 def _partial_filters(fundamental: float) -> Floats:
     """Return (SIZE, 2 * NUMBERS): the real and imaginary rows of a windowed transform, for the partials' bins alone."""
     bins = np.minimum(np.round(fundamental * NUMBERS * SIZE / RATE), SIZE // 2).astype(int)
-    return (analysis_window(SIZE)[:, None] * _TURN[np.arange(SIZE)[:, None] * bins % SIZE]).view(np.float32)
+    sinusoids = _TURN[np.outer(np.arange(SIZE), bins) % SIZE]
+    return (analysis_window(SIZE)[:, None] * sinusoids).view(np.float32)
 
 
 def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, Floats]:
@@ -47,7 +48,8 @@ def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, 
     for each in np.unique(fundamental).tolist():
         alike = fundamental == each
         frames = windows[:, middles[alike] - SIZE // 2].reshape(-1, SIZE)
-        values[:, alike] = (frames @ _partial_filters(each)).view(np.complex64).reshape(2, -1, *values.shape[2:])
+        by_frame = (frames @ _partial_filters(each)).view(np.complex64)
+        values[:, alike] = by_frame.reshape(2, -1, len(STEPS), len(NUMBERS))
     return values, fundamental[:, None] * NUMBERS
 
 

@@ -147,8 +147,9 @@ def readings_of(notes: Played, scope: Indices, scopes: Scopes, own: Pulse, meter
         sought = length * steady[rows]
         too_quick = length * np.median(steady) <= PERIODS[0]
         too_slow = length > 1 and length * np.quantile(steady, MOSTLY) > SLOWEST_RIVAL
-        hopeless = sum(tempo_and_division(scopes[rows], sought, compound=compound)) < least_chance
-        if not (too_quick or too_slow or hopeless) and (not meter or meter.compound == compound):
+        if too_quick or too_slow or (meter and meter.compound != compound):
+            continue
+        if sum(tempo_and_division(scopes[rows], sought, compound=compound)) >= least_chance:
             pulses.append((length, pulse_near(scopes[rows], sought, compound=compound)))
     readings = []
     for relative_length, pulse in pulses:
