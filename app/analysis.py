@@ -72,7 +72,7 @@ def _lowest_pitches(cast: Cast) -> dict[str, int]:
 def read_recording(request: Request, folder: Path) -> Sifted:
     """Decode the request's recording into `folder` and sift it. Its music has the tuning as given or as found."""
     with ThreadPoolExecutor(1) as meanwhile:
-        meanwhile.submit(load_usual_networks)  # a failure comes again when the network is run
+        meanwhile.submit(load_usual_networks)
         recording = prepare(open_source(request.source, request.rate), folder, request.settings)
     cast = replace(request.cast, given=request.score.readings[0]) if request.score else request.cast
     sifted = sift(recording, request.settings, percussion_named=bool(cast.unpitched(kit_heard=False)))

@@ -1,5 +1,6 @@
 """The trained networks, which ship as ONNX beside this file."""
 
+import contextlib
 import hashlib
 import os
 import threading
@@ -14,6 +15,7 @@ from hearout.basics.units import Floats
 
 MODELS = Path(__file__).with_name("models")
 USUAL_NETWORKS = ("unpitched", "promoter", "timbre", "context", "parts", "accents", "bars")  # that most runs need
+FINGERPRINT = "fingerprint"  # the key of a file's metadata, if it has inherited one
 _loading = threading.Lock()
 
 
@@ -39,22 +41,26 @@ def _session(name: str) -> Any:
     return runtime.InferenceSession(MODELS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])
 
 
+def _loaded(name: str) -> Any:
+    with _loading:
+        return _session(name)
+
+
 def load_usual_networks() -> None:
     """Get them ready for their first use. That leaves Python's lock free, so another thread loses no time."""
-    for name in USUAL_NETWORKS:
-        with _loading:
-            _session(name)
+    with contextlib.suppress(Exception):  # a failure comes again when the network is run
+        for name in USUAL_NETWORKS:
+            _loaded(name)
 
 
 def run_network(name: str, features: Floats) -> Floats:
     """Return the output of models/`name`.onnx for `features`. Any thread may call this."""
-    with _loading:
-        session = _session(name)
-    outputs = session.run(None, {"features": np.ascontiguousarray(features, np.float32)})
+    outputs = _loaded(name).run(None, {"features": np.ascontiguousarray(features, np.float32)})
     return np.asarray(outputs[0])
 
 
 @cache
 def fingerprint(name: str) -> str:
-    """Tell one set of weights from another."""
-    return hashlib.sha256((MODELS / f"{name}.onnx").read_bytes()).hexdigest()[:16]
+    """Tell one set of weights from another: by the file's hash, or by that of the file they were first exported to."""
+    inherited = _loaded(name).get_modelmeta().custom_metadata_map.get(FINGERPRINT)
+    return str(inherited or hashlib.sha256((MODELS / f"{name}.onnx").read_bytes()).hexdigest()[:16])

@@ -1,9 +1,13 @@
 """The timbre network: from a note's partials over time to its point in the timbre space.
 
 The same small layers run along every partial, so they learn how a partial behaves (its attack, tremolo and noise), and
-whether to believe it, rather than the spectra of the few players that there are to learn from. Hidden tensors are
-(notes, pairs of columns, partials, WIDTH).
+whether to believe it, rather than the spectra of the few players that there are to learn from.
+
+Hidden tensors are (pairs of columns, partials, notes, WIDTH). ONNX Runtime is slow to slice, join or broadcast over a
+late axis, so time and partials come first.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -26,18 +30,32 @@ HEADS = 2  # ways of pooling a partial over time
 BANDS = torch.linspace(-1.5, 4.5, 10)  # octaves over 300 Hz, round which partials are pooled: the body's formants
 # And the places of the partials that are pooled by number: the first four, odd ones, even ones, high and very high.
 GROUPS = ([0], [1], [2], [3], [4, 6, 8], [5, 7, 9], range(10, 16), range(16, PARTIALS_READ))
+REGISTERS = ([0], range(1, 4), range(4, 14))  # the fundamental, the low and the middle partials
+
+
+def membership(groups: Sequence[Sequence[int]]) -> Tensor:
+    """Return (partials, groups): 1 where a partial is in a group."""
+    return torch.tensor([[place in group for group in groups] for place in range(PARTIALS_READ)]).float()
+
+
+def by_rows(layer: nn.Linear, values: Tensor) -> Tensor:
+    """Apply a layer to the last axis, as one product of two matrices that adds the bias too."""
+    return layer(values.flatten(end_dim=-2)).view(*values.shape[:-1], layer.out_features)
 
 
 def step_of(values: Tensor) -> Tensor:
     """Return the change from each column's predecessor, magnified to about unit size."""
-    return 3 * (values - functional.pad(values, (0, 0, 1, 0))[:, :-1])
+    return 3 * (values - torch.cat([0 * values[:1], values[:-1]]))
 
 
 def cues_of(features: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the cues of each partial and of the whole note, two columns at a time, at about unit size."""
-    level, sharp, between, brief, hiss, crowding, mistuning = features[..., :-SCALARS].split(PARTIALS_READ, dim=2)
-    scalars = features[..., -SCALARS:]
-    bending = step_of(scalars[..., :1])
+    """Turn (columns, features, notes) into the cues of each partial and of the whole note, at about unit size.
+
+    Two columns' cues go side by side: (pairs, partials * notes, cues) and (pairs, notes, cues).
+    """
+    level, sharp, between, brief, hiss, crowding, mistuning = features[:, :-SCALARS].split(PARTIALS_READ, dim=1)
+    scalars = features[:, -SCALARS:]
+    bending = step_of(scalars[:, :1])
     swelling = step_of(level).clamp(-1.2, 1.2)
     cues = {
         "level": 2 * level - 1.4,
@@ -51,10 +69,10 @@ def cues_of(features: Tensor) -> tuple[Tensor, Tensor]:
         "attack": 2 * step_of(brief).clamp(-1.2, 1.2),
         "moving with the vibrato": (mistuning + swelling.clamp(-1, 1)) * bending,
     }
-    pairs = features.shape[1] // 2
-    of_partials = torch.stack(list(cues.values()), dim=3).reshape(-1, pairs, 2, PARTIALS_READ, CUES)
-    of_note = torch.cat([scalars, bending], dim=2).reshape(-1, pairs, 2 * (SCALARS + 1))
-    return of_partials.transpose(2, 3).flatten(3), of_note
+    pairs = features.shape[0] // 2
+    of_partials = torch.cat(list(cues.values()), dim=1).view(pairs, 2 * CUES, -1)
+    of_note = torch.cat([scalars, bending], dim=1).view(pairs, 2 * (SCALARS + 1), -1)
+    return of_partials.transpose(1, 2), of_note.transpose(1, 2)
 
 
 class Block(nn.Module):
@@ -63,17 +81,25 @@ class Block(nn.Module):
     def __init__(self, reach: int) -> None:
         super().__init__()
         self.reach = reach
+        in_register = membership(REGISTERS).T
+        self.register_buffer("means", in_register / in_register.sum(dim=1, keepdim=True))
         self.along = nn.Linear(3 * WIDTH, WIDTH)
         self.others = nn.Linear(3 * WIDTH, WIDTH)
         self.after = nn.Linear(WIDTH, WIDTH)
 
     def forward(self, hidden: Tensor, present: Tensor) -> Tensor:
         """Return `hidden` with this block's correction, which is 0 in the columns that are not `present`."""
-        padded = functional.pad(hidden, (0, 0, 0, 0, self.reach, self.reach))
-        around = torch.cat([padded[:, : -2 * self.reach], hidden, padded[:, 2 * self.reach :]], dim=3)
-        registers = [part.mean(dim=2) for part in hidden.split([1, 3, 10, PARTIALS_READ - 14], dim=2)[:3]]
-        change = self.along(around) + self.others(torch.cat(registers, dim=2))[:, :, None]
-        return hidden + self.after(change.relu_()) * (present / 2)
+        pairs, _, notes, _ = hidden.shape
+        registers = (self.means @ hidden.flatten(2)).view(pairs, len(REGISTERS), notes, WIDTH)
+        of_others = by_rows(self.others, registers.transpose(1, 2).flatten(2)) + self.along.bias
+
+        padded = functional.pad(hidden, (0, 0, 0, 0, 0, 0, self.reach, self.reach))
+        before, after = padded[: -2 * self.reach], padded[2 * self.reach :]
+        weight_before, weight_now, weight_after = self.along.weight.T.split(WIDTH)
+        change = (hidden @ weight_now + of_others[:, None]).view(-1, WIDTH)
+        change = torch.addmm(change, before.view(-1, WIDTH), weight_before)
+        change = torch.addmm(change, after.view(-1, WIDTH), weight_after)
+        return hidden + self.after(change.relu_()).view_as(hidden) * (present / 2)
 
 
 class Network(nn.Module):
@@ -82,8 +108,7 @@ class Network(nn.Module):
     def __init__(self, dropout: float = 0.15) -> None:
         super().__init__()
         self.register_buffer("octaves", torch.tensor(np.log2(NUMBERS)))
-        membership = [[place in group for group in GROUPS] for place in range(PARTIALS_READ)]
-        self.register_buffer("groups", torch.tensor(membership).float())
+        self.register_buffer("groups", membership(GROUPS))
         self.stem = nn.Linear(2 * CUES, WIDTH)
         self.whole_note = nn.Linear(2 * (SCALARS + 1), WIDTH)
         self.bias = nn.Parameter(torch.zeros(PARTIALS_READ, WIDTH))
@@ -101,17 +126,20 @@ class Network(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         """Turn (notes, an even number of columns, features) into (notes, AXES). The player's axes have length 1."""
-        of_partials, of_note = cues_of(features)
-        present = features[:, ::2, -1:, None]
+        by_column = features.permute(1, 2, 0)
+        of_partials, of_note = cues_of(by_column)
+        present = by_column[::2, -1:, :, None]
         octaves = FREQUENCY_SPREAD * features[:, 0, 1 - SCALARS, None] + self.octaves
         bands = torch.exp(-2 * (octaves[..., None] - BANDS) ** 2)  # (notes, partials, bands)
-        place = self.bias + self.in_band(bands)
-        hidden = (self.stem(of_partials) + self.whole_note(of_note)[:, :, None] + place[:, None]).relu_() * present
+        place = (self.stem.bias + self.bias + self.in_band(bands)).transpose(0, 1)
+        hidden = (of_partials @ self.stem.weight.T).view(-1, *place.shape) + place + self.whole_note(of_note)[:, None]
+        present_throughout = present.expand(-1, -1, -1, WIDTH)
+        hidden = hidden.relu_() * present_throughout
         for block in self.blocks:
-            hidden = block(hidden, present)
+            hidden = block(hidden, present_throughout)
 
-        attention = (self.attend(hidden) + 20 * (present - 1)).permute(0, 2, 3, 1).softmax(dim=3)
-        partials = self.of_partial((attention @ hidden.transpose(1, 2)).flatten(2)).relu()
+        attention = by_rows(self.attend, hidden).permute(2, 1, 3, 0) + 20 * (present.permute(2, 1, 3, 0) - 1)
+        partials = self.of_partial((attention.softmax(dim=3) @ hidden.permute(2, 1, 0, 3)).flatten(2)).relu()
         pools = torch.cat([bands, self.groups + 0 * bands[..., :1]], dim=2) * self.trust(partials).sigmoid()
         pooled = pools.transpose(1, 2) @ partials / (pools.sum(dim=1)[..., None] + 0.3)
         point = self.embed(self.summary(pooled.flatten(1)))
