@@ -7,7 +7,7 @@ tuned by hand.
 import numpy as np
 
 from hearout.basics.notes import Candidates
-from hearout.basics.units import Complexes, Floats, Indices
+from hearout.basics.units import MIDI_PITCHES, Complexes, Floats, Indices
 
 LEAST_CLAIM = 0.3  # of belief, that an agent keeps even with no rival
 NEARBY_NOTES = 300  # of its claimed notes, nearest in time to a passage, among which examples are sought
@@ -16,6 +16,8 @@ OTHER_PITCH_WEIGHT = 0.3  # of an example at another pitch, against one at the s
 PITCH_REACH = 2  # semitones in which that weight falls by a factor of e
 COVERED_TRUST = 0.15  # in an example's partial that another note covers
 BANK_WEIGHT = 0.3  # the bank's template counts as this much of a claimed note at the same pitch
+
+_NEARNESS = np.append(1, OTHER_PITCH_WEIGHT * np.exp(-np.arange(1, MIDI_PITCHES) / PITCH_REACH))  # by interval
 
 
 def after_yielding(own: Floats, rivals: list[Floats]) -> Floats:
@@ -33,8 +35,7 @@ def examples_for(notes: Candidates, wanted: Indices, claims: Floats) -> tuple[In
     nearest = np.argsort(np.abs(claimed - wanted.mean()), kind="stable")[:NEARBY_NOTES]  # numbers rise with time
     claimed = claimed[np.sort(nearest)]
     interval = np.abs(notes.pitch[wanted, None] - notes.pitch[claimed])
-    nearness = np.where(interval == 0, 1, OTHER_PITCH_WEIGHT * np.exp(-interval / PITCH_REACH))
-    weights = claims[claimed] * nearness * (wanted[:, None] != claimed)
+    weights = claims[claimed] * _NEARNESS.take(interval) * (wanted[:, None] != claimed)
     best = np.argpartition(-weights, min(EXAMPLES, len(claimed)) - 1, axis=1)[:, :EXAMPLES]
     return claimed[best], np.take_along_axis(weights, best, axis=1)
 

@@ -27,6 +27,7 @@ HISTORY = 3  # of a line's latest notes, that the schema experts see
 REGISTER_PACE = 0.2  # the share of a new note's pitch in its line's running mean
 _MOST_OPEN = 200  # notes in the window, however dense the music
 _RANKS_IN_A_NAT = 1000  # so few, that rounding errors never settle a tie between like players
+_ONE_LATER = np.arange(HISTORY) - 1  # where each place of a history gets its note from, when one is added
 _BATCH = 256  # notes that the experts are asked about at a time
 
 
@@ -40,7 +41,7 @@ class Hypotheses:
     trail: Indices  # (hypotheses, _MOST_OPEN): which hypothesis it descends from at each open note, as a ring
 
     def __getitem__(self, rows: Indices) -> "Hypotheses":
-        return Hypotheses(*(column.take(rows, axis=0) for column in vars(self).values()))
+        return Hypotheses(*[column.take(rows, 0) for column in vars(self).values()])
 
 
 class Rules(Protocol):
@@ -97,6 +98,7 @@ class LineSearch:
         self.open: deque[OpenNote] = deque()
         self.committed_history = np.full((lines, HISTORY), -1)
         self.hash_factors = np.random.default_rng(0).integers(1, 1 << 40, lines)
+        self.takers = np.eye(1 + lines, dtype=bool)[:, 1:]  # for each choice, which line takes the note
         self.state = np.zeros(len(notes), int)
         self.support = np.zeros((len(notes), lines))
 
@@ -116,28 +118,29 @@ class LineSearch:
         """Return (hypotheses, lines): what the experts say of the note's going on each line."""
         history = self.live.history
         last = history[:, :, 0]
-        notes_back = np.where(last < 0, 0, new - last)
-        opinions = follows.take(notes_back, mode="clip")
-        if self.schemas:
-            expected = sum(expert.weight * expert.expect(self.notes, history, new) for expert in self.schemas)
-            opinions += expected * has_full_history(history)
+        opinions = follows.take(new - last, mode="clip")
+        expected = [expert.weight * expert.expect(self.notes, history, new) for expert in self.schemas]
+        if self.committed_history.min() < 0:  # else every line has a full history, in all hypotheses
+            opinions *= last >= 0
+            expected = [each * has_full_history(history) for each in expected]
+        for each in expected:
+            opinions += each
         return opinions
 
     def best_distinct(self, totals: Floats, new: int) -> tuple[Indices, Indices]:
         """Return the best (parents, choices). Of those that leave all lines with the same last notes, one is kept."""
         ranks = np.rint(totals.ravel() * -_RANKS_IN_A_NAT)
         best = ranks.argsort(kind="stable")[: 2 * HYPOTHESES]  # with spares for those that merge
-        best = best[ranks[best] < ranks[best[0]] + HOPELESS * _RANKS_IN_A_NAT]
+        best = best[: ranks[best].searchsorted(ranks[best[0]] + HOPELESS * _RANKS_IN_A_NAT)]
         parents, choices = np.divmod(best, totals.shape[1])
 
-        # Hash the lines' last notes: the parent's hash, and the change on the line that takes the note.
-        last = self.live.history[:, :, 0]
-        line = choices - 1
-        change = self.hash_factors[line] * (new - last[parents, line])
-        hashes = (last @ self.hash_factors)[parents] + change * (choices > 0)
+        last = self.live.history[:, :, 0].take(parents, 0)
+        last[self.takers.take(choices, 0)] = new
         best_with_hash: dict[int, int] = {}
-        for rank, value in enumerate(hashes.tolist()):
+        for rank, value in enumerate(last.dot(self.hash_factors).tolist()):
             best_with_hash.setdefault(value, rank)
+        if len(best_with_hash) == len(best) <= HYPOTHESES:
+            return parents, choices
         kept = np.array(list(best_with_hash.values())[:HYPOTHESES])
         return parents[kept], choices[kept]
 
@@ -146,14 +149,13 @@ class LineSearch:
         children = self.live[parents]
         children.score = scores
         children.trail[:, new % _MOST_OPEN] = np.arange(len(parents))
-        takers = choices.nonzero()[0]
-        taken = takers, choices[takers] - 1  # (hypothesis, line)
-        history = np.empty((len(takers), HISTORY), int)
+        taken = self.takers.take(choices, 0).ravel().nonzero()[0]  # rows among all the hypotheses' lines
+        histories = children.history.reshape(-1, HISTORY)
+        history = histories.take(taken, 0).take(_ONE_LATER, 1)
         history[:, 0] = new
-        history[:, 1:] = children.history[taken][:, :-1]
-        children.history[taken] = history
-        old_register = children.register[taken]
-        children.register[taken] = (1 - REGISTER_PACE) * old_register + REGISTER_PACE * self.notes.pitch[new]
+        histories[taken] = history
+        registers = children.register.ravel()
+        registers[taken] = (1 - REGISTER_PACE) * registers[taken] + REGISTER_PACE * self.notes.pitch.item(new)
         return children
 
     def commit_oldest(self) -> None:
@@ -170,9 +172,9 @@ class LineSearch:
                 for expert in self.learners:
                     expert.remember(self.notes, history, note)
             history[:] = note, *history[:-1]
-        agree = choices[ancestors] == choice
-        if not agree.all():
-            self.live = self.live[agree.nonzero()[0]]
+        agreeing = (choices.take(ancestors) == choice).nonzero()[0]
+        if len(agreeing) < len(ancestors):
+            self.live = self.live[agreeing]
 
 
 def find_lines(notes: NoteEvents, rules: Rules, experts: Sequence[Expert]) -> tuple[Indices, Floats]:

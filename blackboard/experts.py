@@ -4,6 +4,7 @@ An expert's numbers stand in its class. They and the weights were tuned by hand,
 """
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -251,9 +252,9 @@ class Metre(Expert):
 
     def expect(self, notes: NoteEvents, history: Indices, new: int) -> Floats:
         """Favour a whole number of doublings from the last interval to the new one, and the fewer the more."""
-        last_onset = notes.onset[history[..., 0]]
-        new_interval = np.abs(notes.onset[new] - last_onset) + _LEAST_TIME
-        last_interval = np.abs(last_onset - notes.onset[history[..., 1]]) + _LEAST_TIME
+        onset = notes.onset.take(history)
+        new_interval = np.abs(notes.onset.item(new) - onset[..., 0]) + _LEAST_TIME
+        last_interval = np.abs(onset[..., 0] - onset[..., 1]) + _LEAST_TIME
         doublings = np.log2(new_interval / last_interval)
         return TOGETHER * np.cos(2 * np.pi * doublings) / (1 + np.square(doublings))
 
@@ -271,23 +272,20 @@ class Motifs(Expert):
         self.counts = np.zeros((self.intervals,) * 3)  # of three intervals in a row
         self.scores = np.zeros_like(self.counts)
 
-    def _motif(self, notes: NoteEvents, history: Indices, new: int) -> tuple[Indices, Indices, Indices]:
-        """Return a line's last two intervals, and the one to the new note."""
-        pitch = (notes.pitch[history] + 0.5).astype(int)
-        intervals = (pitch[..., :-1] - pitch[..., 1:]) % self.intervals  # the latest first
-        to_new = (int(notes.pitch[new] + 0.5) - pitch[..., 0]) % self.intervals
-        return intervals[..., 1], intervals[..., 0], to_new
-
     def expect(self, notes: NoteEvents, history: Indices, new: int) -> Floats:
         """Score by how often the new interval has followed the last two."""
-        return np.asarray(self.scores[self._motif(notes, history, new)])
+        pitch = (notes.pitch.take(history.T) + 0.5).astype(int)  # the latest first
+        to_new = int(notes.pitch.item(new) + 0.5) - pitch[0]
+        motif = pitch[1] - pitch[2], pitch[0] - pitch[1], to_new
+        return np.asarray(self.scores.take(np.ravel_multi_index(motif, self.scores.shape, mode="wrap")).T)
 
     def remember(self, notes: NoteEvents, history: Indices, new: int) -> None:
         """Count the motif. One more is counted for an interval that has not yet been heard."""
-        first, second, third = self._motif(notes, history, new)
+        pitches = [int(notes.pitch.item(note) + 0.5) for note in (*history[::-1].tolist(), new)]
+        first, second, third = ((later - earlier) % self.intervals for earlier, later in pairwise(pitches))
         followers = self.counts[first, second]
         followers[third] += 1
-        self.scores[first, second] = TOGETHER * followers / (followers.sum() + 1)
+        self.scores[first, second] = followers * (TOGETHER / (followers.sum() + 1))
 
 
 BUILT_IN = tuple(Expert.__subclasses__())

@@ -129,8 +129,9 @@ class PlayerRules:
         self.overlap_costs = np.array([OVERLAP_COST.get(player.polyphony, 0.0) for player in players])
 
         # Between two players: (lines, lines).
-        self.unlike: Mask = np.not_equal.outer(names, names)
-        self.alike: Mask = ~self.unlike & ~np.eye(len(names), dtype=bool)
+        unlike = np.not_equal.outer(names, names)
+        self.order_steepness = unlike / CLEARLY_APART
+        self.alike: Mask = ~unlike & ~np.eye(len(names), dtype=bool)
         lines = np.arange(len(names))
         self.seat_order = SEAT_ORDER * np.sign(lines - lines[:, None]) * self.alike
 
@@ -143,7 +144,7 @@ class PlayerRules:
         self.pitch = np.append(notes.pitch, _NO_NOTE_YET)
         self.player_vectors = np.pad(player_vectors, ((0, 1), (0, 0)))
 
-        self.lines = lines
+        self.line_starts = lines * (LOOK_BACK + 1)  # in the last axis of the `successions`
         self.any_alike = bool(self.alike.any())
         self.batch = np.zeros(0)  # the `successions` of the notes that the search has come to
 
@@ -156,7 +157,7 @@ class PlayerRules:
         if new % _BATCH == 0:
             self.batch = self.successions(np.arange(new, min(new + _BATCH, len(self.own))))
         notes_back = np.minimum(new - hypotheses.history[:, :, 0], LOOK_BACK)
-        follows = Succession(*self.batch[new % _BATCH][:, notes_back, self.lines])
+        follows = Succession(*self.batch[new % _BATCH].take(notes_back + self.line_starts, axis=1))
         if self.any_alike:
             opinions = opinions + self.among_alike(hypotheses, new, follows.step, follows.recent)
 
@@ -166,36 +167,40 @@ class PlayerRules:
         return follows.score + follows.is_step * (continuity - out_of_register - crossing)
 
     def successions(self, notes: Indices) -> Floats:
-        """Return (notes, the fields of `Succession`, how many notes back the line's last is, lines)."""
+        """Return (notes, the fields of `Succession`, for each line how many notes back its last is)."""
         new = notes[:, None, None]
-        back = np.arange(LOOK_BACK + 1)[:, None]
+        back = np.arange(LOOK_BACK + 1)
         last = np.where(back < LOOK_BACK, np.maximum(new - back, -1), -1)
         since_onset = self.onset[new] - self.onset[last]
         held = self.offset[last] - self.onset[new]
         step = self.pitch[new] - self.pitch[last]
         recent = recency(held)
 
+        # (notes, lines, back)
+        melodic = self.melodic[:, None]
         going_on = GOING_ON_WEIGHT * (recent * recent * recent - 0.5)  # it fades three times as fast, round 0
-        is_stop = self.can_stop & (since_onset < COMMON_ONSET_REACH)  # a further string is no step of the melody
-        score = self.melodic * np.where(is_stop, STOP_SCORE, going_on) - self.clash_cost(since_onset, held, step)
-        now_above = np.sign(step) * (held > STILL_HELD) * self.melodic
-        fields = Succession(step, recent, now_above, self.melodic & ~is_stop, score)
-        return np.stack(np.broadcast_arrays(*fields), axis=1)
+        is_stop = self.can_stop[:, None] & (since_onset < COMMON_ONSET_REACH)  # a further string is no step of a melody
+        score = melodic * np.where(is_stop, STOP_SCORE, going_on) - self.clash_cost(since_onset, held, step)
+        now_above = np.sign(step) * (held > STILL_HELD) * melodic
+        fields = Succession(step, recent, now_above, melodic & ~is_stop, score)
+        return np.stack(np.broadcast_arrays(*fields), axis=1).reshape(len(notes), len(fields), -1)
 
     def clash_cost(self, since_onset: Floats, held: Floats, step: Floats) -> Floats:
         """Return the cost of a player's having the new note and its last at once."""
         same_pitch = step == 0  # a pitch that is played again ends its last note, so the two never overlap
         clash = np.maximum(overlap(held) * ~same_pitch, common_onset(since_onset))
         doubles_itself = same_pitch & (since_onset < SAME_ONSET)
-        return self.overlap_costs * clash + BOTH_OF_A_UNISON_COST * doubles_itself
+        return self.overlap_costs[:, None] * clash + BOTH_OF_A_UNISON_COST * doubles_itself
 
     def crossing_cost(self, register: Floats, now_above: Floats) -> Floats:
         """Return the cost of the new note's lying on the unusual side of the notes that other melodies hold."""
         # (hypotheses, line, other line), from -1 to 1. Registers order unlike players, and seats order like ones.
         apart = register[:, :, None] - register[:, None, :]
-        usually_above = np.tanh(apart / CLEARLY_APART) * self.unlike + self.seat_order
+        usually_above = np.tanh(apart * self.order_steepness)
+        if self.any_alike:
+            usually_above += self.seat_order
         crossed = np.minimum(usually_above * now_above[:, None, :], 0)
-        return -CROSSING_COST * np.einsum("hlo->hl", crossed)  # quicker than a sum over so short an axis
+        return -CROSSING_COST * np.add.reduce(crossed, axis=2)
 
     def among_alike(self, hypotheses: Hypotheses, new: int, step: Floats, recent: Floats) -> Floats:
         """Score players of one instrument: each keeps its own sound and direction, and seldom leaps over another."""

@@ -73,6 +73,8 @@ def bins_round(logs: Floats) -> tuple[Indices, Floats]:
 def fullest_bins(votes: Floats) -> Floats:
     """Return (columns, CANDIDATES): the centres of each column's fullest bins, fullest first, padded with NaN."""
     votes = np.sort(np.where(votes >= LOWEST, votes, _NO_VOTE), axis=1)
+    most_votes = (votes < _NO_VOTE).any(axis=0).sum()
+    votes = votes[:, : max(most_votes, 1)]
     logs = np.log(votes)
     counts, centres = bins_round(logs)
     counts[votes == _NO_VOTE] = 0
@@ -116,15 +118,17 @@ def strand_numbers(strands: Strands, method: Method = ratio_histogram) -> Indice
         return np.zeros(len(strands.lengths), int)
 
     # Lay the chosen peaks out with a row for each column, the strongest first.
-    chosen = chosen[np.lexsort((-peaks.amplitude[chosen], peaks.column[chosen]))]
-    _, row = np.unique(peaks.column[chosen], return_inverse=True)
+    amplitude = peaks.amplitude[chosen].astype(float)
+    chosen = chosen[np.argsort(peaks.column[chosen] - amplitude / (2 * amplitude.max()), kind="stable")]
+    row = np.cumsum(np.diff(peaks.column[chosen], prepend=-1) > 0) - 1
     rank = places_in_runs(row)
     frequencies = np.full((row[-1] + 1, max(STRONGEST, rank.max() + 1)), np.nan)
     frequencies[row, rank] = peaks.frequency[chosen]
     numbers = harmonic_numbers(frequencies, method(frequencies[:, :STRONGEST]))[row, rank]
 
     numbers[numbers > HIGHEST_NUMBER] = 0
-    votes = np.zeros((len(strands.lengths), HIGHEST_NUMBER + 1))
-    np.add.at(votes, (strands.strand[chosen], numbers), 1)
+    choices = HIGHEST_NUMBER + 1
+    counts = np.bincount(strands.strand[chosen] * choices + numbers, minlength=len(strands.lengths) * choices)
+    votes = counts.reshape(-1, choices).astype(float)
     votes[:, 0] *= NO_NUMBER_VOTE
     return votes.argmax(axis=1)

@@ -4,11 +4,11 @@ import base64
 import math
 import struct
 import zlib
-from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
 
+from hearout.basics.notes import ranges
 from hearout.basics.units import COLUMN, HOP, PITCHES, Floats, Indices
 from hearout.buses import messages
 from hearout.buses.actor import Actor, Troupe
@@ -42,7 +42,9 @@ _BLACK = 1.5  # greys that are taken off, so that noise is not drawn
 def novelty(features: Floats) -> Floats:
     """Return (columns,): how much energy rises and pitches change, from the column before each to the one after."""
     long, _, short, _ = np.split(features, LAYERS, axis=1)
-    before = ndimage.maximum_filter1d(short[:-2], 3)  # with the bin on each side, so that vibrato is no rise
+    edged = np.pad(short[:-2], ((0, 0), (1, 1)))
+    beside = np.maximum(edged[:, :-2], edged[:, 2:])
+    before = np.maximum(short[:-2], beside)  # with the bin on each side, so that vibrato is no rise
     rise = np.maximum(short[2:] - before, 0).mean(axis=1)
     change = np.abs(long[2:] - long[:-2]).mean(axis=1)
     return np.pad(rise + CHANGE_WEIGHT * change, 1)
@@ -54,11 +56,10 @@ def frame_starts(features: Floats) -> Indices:
     is_peak = new == ndimage.maximum_filter1d(new, PEAK_SPAN)
     stands_out = new > LEAST_NOVELTY * ndimage.uniform_filter1d(new, USUAL_SPAN)
     cuts = np.union1d([0, len(features)], np.flatnonzero(is_peak & stands_out))
-    starts = []
-    for first, stop in pairwise(cuts):
-        frames = math.ceil((stop - first) / LONGEST_FRAME)
-        starts.append(np.linspace(first, stop, frames, endpoint=False))
-    return np.concatenate(starts).astype(int)
+    lengths = np.diff(cuts)
+    frames = np.ceil(lengths / LONGEST_FRAME).astype(int)  # between each two cuts
+    cut, place = ranges(np.zeros_like(frames), frames)
+    return np.asarray(cuts[cut] + place * lengths[cut] // frames[cut])
 
 
 def _samples_for(columns: int) -> int:

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage, special
 
-from hearout.basics.notes import Table
+from hearout.basics.notes import Table, ranges
 from hearout.basics.units import COLUMN, LOWEST_PITCH, PITCHES, Floats, Indices, Mask
 from hearout.frontend.networks import MODELS
 
@@ -68,8 +68,8 @@ class Spans(Table):
 
     def mean_of(self, layer: Floats) -> Floats:
         """Return a layer's mean over each note."""
-        sums = np.pad(np.cumsum(layer, axis=1), ((0, 0), (1, 0)))
-        return np.asarray((sums[self.row, self.stop] - sums[self.row, self.first]) / (self.stop - self.first))
+        note, column = ranges(self.first, self.stop)
+        return np.bincount(note, layer[self.row[note], column], len(self)) / (self.stop - self.first)
 
 
 def end_of(sounding: Floats, first: int, stop: int) -> int:

@@ -7,7 +7,6 @@ single precision and reads the spectrogram as a flat array, for speed.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from hearout.basics.notes import ranges, run_starts
 from hearout.basics.units import COLUMN, RATE, Floats, Indices
@@ -151,12 +150,13 @@ def deposit(shape: tuple[int, ...], column: Indices, frequency: Floats, weight: 
     weight = np.broadcast_to(weight, inside.shape)[inside]
     position = position[inside]
 
-    lower_bin = position.astype(np.int32)
-    upper_share = position - lower_bin
-    cell = lower_bin + first_cell
-    cells = np.concatenate([cell, cell + 1])
-    weights = np.concatenate([weight * (1 - upper_share), weight * upper_share])
-    return np.bincount(cells, weights, columns * width).astype(np.float32).reshape(shape)
+    lower_bin = np.floor(position)
+    in_upper_bin = weight * (position - lower_bin)
+    cell = lower_bin.astype(np.intp) + first_cell
+    lines = np.zeros(columns * width, weight.dtype)
+    np.add.at(lines, cell, weight - in_upper_bin)
+    np.add.at(lines, cell + 1, in_upper_bin)
+    return lines.reshape(shape)
 
 
 def crowding(shape: tuple[int, ...], column: Indices, fundamental: Floats, strength: Floats, numbers: Floats) -> Floats:
@@ -167,10 +167,12 @@ def crowding(shape: tuple[int, ...], column: Indices, fundamental: Floats, stren
     all_numbers = np.arange(1, numbers.max() + 1, dtype=np.float32)
     lines = deposit(shape, column, fundamental[:, None] * all_numbers, strength[:, None] / np.sqrt(all_numbers))
     frequency = fundamental[:, None] * numbers
-    everything = read(ndimage.correlate1d(lines, _LINE_SHAPE), column, frequency)
+    spread = np.convolve(lines.ravel(), _LINE_SHAPE, "same")  # what spills into the next column lies under any pitch
+    everything = read(spread.reshape(shape), column, frequency)
 
     # What a line reads of itself, once it has been shared between two bins, spread and interpolated.
-    upper_share = frequency * _bins_per_hertz(shape[1]) % 1
+    position = frequency * _bins_per_hertz(shape[1])
+    upper_share = position - np.floor(position)
     own_gain = 1 - 0.5 * upper_share * (1 - upper_share)
     own = strength[:, None] / np.sqrt(numbers) * own_gain
     return np.maximum(everything - own, 0)

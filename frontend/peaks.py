@@ -65,15 +65,18 @@ def find_peaks(spectrum: Floats, *, floor: float, top: float, depth: float = 0.0
         return searched[:, OUTSIDE_LOBE + bins : bins - OUTSIDE_LOBE]
 
     middle = shifted(0)
-    column, at = np.nonzero((middle > least) & (middle > shifted(-1)) & (middle >= shifted(1)))
+    is_peak = (middle > least) & (middle > shifted(-1)) & (middle >= shifted(1))
+    column, at = np.divmod(np.flatnonzero(is_peak), is_peak.shape[1])  # several times as fast as np.nonzero
     at += OUTSIDE_LOBE
-    left, level, right = (searched[column, at + bins] for bins in (-1, 0, 1))
-    sides = searched[column, at - OUTSIDE_LOBE], searched[column, at + OUTSIDE_LOBE]
+    cell = column * spectrum.shape[1] + at
+    flat = spectrum.ravel()
+    left, level, right = (flat.take(cell + bins) for bins in (-1, 0, 1))
+    sides = flat.take(cell - OUTSIDE_LOBE), flat.take(cell + OUTSIDE_LOBE)
     real = (level > OVER_WEAKER_SIDE * np.minimum(*sides)) & (level > OVER_STRONGER_SIDE * np.maximum(*sides))
 
     shift = 2 * (right - left) / (left + 2 * level + right)  # bins to the sinusoid; exact for a Hann window
     amplitude = level * (1 + _LOBE_CURVATURE * np.minimum(shift**2, 0.5**2))
-    return Peaks(column, (at + shift) * spacing, amplitude)[real]
+    return Peaks(column, (at + shift) * spacing, amplitude)[np.flatnonzero(real)]
 
 
 def link(peaks: Peaks, expected: Floats, reach: Floats) -> Indices:
@@ -92,9 +95,10 @@ def link(peaks: Peaks, expected: Floats, reach: Floats) -> Indices:
     nearest = np.where(np.abs(place[below] - wanted) < np.abs(place[above] - wanted), below, above)
     miss = np.abs(place[nearest] - wanted)
 
-    continued = np.flatnonzero(miss < reach)
-    worst_first = continued[np.argsort(-miss[continued], kind="stable")]
-    previous[nearest[worst_first]] = worst_first  # of rivals for one peak, the closest is written last
+    least_miss = np.full(len(peaks), np.inf)  # among the rivals for each peak
+    np.minimum.at(least_miss, nearest, miss)
+    continued = np.flatnonzero((miss < reach) & (miss == least_miss[nearest]))
+    previous[nearest[continued]] = continued
     return previous
 
 
@@ -116,9 +120,10 @@ def chain(peaks: Peaks, previous: Indices, step: float, shortest: int) -> Strand
     root = _one_back(previous)
     while not np.array_equal(root, root[root]):  # each round doubles the distance covered
         root = root[root]
-    keep = np.bincount(root)[root] >= shortest
-    _, strand = np.unique(root[keep], return_inverse=True)
-    return Strands(peaks[keep], strand, step)
+    begins_a_strand = np.bincount(root) >= max(shortest, 1)
+    numbers = np.cumsum(begins_a_strand) - 1
+    keep = np.flatnonzero(begins_a_strand[root])
+    return Strands(peaks[keep], numbers[root[keep]], step)
 
 
 def split_at_rises(peaks: Peaks, previous: Indices, span: int, ratio: float) -> Indices:

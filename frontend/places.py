@@ -39,8 +39,8 @@ def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, 
     margin = SIZE + STEPS[-1]
     first = round((notes.onset[0] - margin / RATE) * recording.rate)
     stop = round((notes.onset[-1] + margin / RATE) * recording.rate)
-    at_level_1 = recording.samples(first, stop)[:, :2] / np.float32(max(recording.level, SILENCE))
-    sound = soxr.resample(at_level_1, recording.rate, RATE, "LQ")  # which is good to well past HIGHEST
+    pair = recording.samples(first, stop)[:, :2]
+    sound = soxr.resample(pair, recording.rate, RATE, "LQ")  # which is good to well past HIGHEST
     middles = np.round((notes.onset - first / recording.rate) * RATE).astype(int)[:, None] + STEPS
     windows = np.lib.stride_tricks.sliding_window_view(sound.T.copy(), SIZE, axis=1)
     fundamental = hertz(notes.pitch, recording.tuning)
@@ -50,7 +50,7 @@ def attack_spectra(recording: Recording, notes: Candidates) -> tuple[Complexes, 
         frames = windows[:, middles[alike] - SIZE // 2].reshape(-1, SIZE)
         by_frame = (frames @ _partial_filters(each)).view(np.complex64)
         values[:, alike] = by_frame.reshape(2, -1, len(STEPS), len(NUMBERS))
-    return values, fundamental[:, None] * NUMBERS
+    return values / np.float32(max(recording.level, SILENCE)), fundamental[:, None] * NUMBERS
 
 
 def places_of(recording: Recording, notes: Candidates) -> Floats:

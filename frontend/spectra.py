@@ -63,19 +63,13 @@ def stft(sound: Floats, size: int, hop: int = HOP) -> Complexes:
     return transformed(_frames_of(sound, size, hop))
 
 
-def magnitudes_of(spectrum: Complexes, out: Floats | None = None) -> Floats:
-    """Return the absolute values of a contiguous array, in half the time of `np.abs`."""
-    squares = np.square(spectrum.view(np.float32))
-    return np.sqrt(squares[..., ::2] + squares[..., 1::2], out=out)
-
-
 def spectrogram(sound: Floats, size: int, hop: int = HOP) -> Floats:
     """Return the magnitudes of the `stft`, without ever holding all its phases."""
     frames = _frames_of(sound, size, hop)
     magnitudes = np.empty((len(frames), size // 2 + 1), np.float32)
     for first in range(0, len(frames), _BATCH):
         batch = slice(first, first + _BATCH)
-        magnitudes_of(fft.rfft(frames[batch] * analysis_window(size), overwrite_x=True), out=magnitudes[batch])
+        np.abs(fft.rfft(frames[batch] * analysis_window(size), overwrite_x=True), out=magnitudes[batch])
     return magnitudes
 
 
@@ -116,7 +110,7 @@ def surprises(spectrum: Complexes, magnitude: Floats) -> Floats:
         earlier, now, later = (slice(first + step, stop + step) for step in (-reach, 0, reach))
         phase = spectrum[now] * (1 / (magnitude[now] + np.float32(1e-9)))
         expected_later = np.square(phase) * spectrum[earlier].conj()
-        magnitudes_of(spectrum[later] - expected_later, out=departures[now])
+        np.abs(spectrum[later] - expected_later, out=departures[now])
     departures[:reach] = departures[reach]
     departures[-reach:] = departures[-reach - 1]
     return departures
@@ -141,13 +135,13 @@ def spectra_of(sound: Floats) -> Spectra:
     """Analyse a sound with each of `WINDOWS`."""
     long, middle, short = WINDOWS
     with_phases = stft(sound, middle)
-    return Spectra((spectrogram(sound, long), magnitudes_of(with_phases), spectrogram(sound, short)), with_phases)
+    return Spectra((spectrogram(sound, long), np.abs(with_phases), spectrogram(sound, short)), with_phases)
 
 
 def pitch_features(spectra: Spectra, tuning: float = 440.0, gain: float = 1.0) -> Floats:
     """Return (columns, LAYERS * BINS). `gain` brings the sound to level 1."""
     long, middle, short = (_compressed(magnitude, tuning, gain) for magnitude in spectra.magnitudes)
-    unsteady = _compressed(surprises(spectra.middle, spectra.magnitudes[1]) / 2, tuning, gain)
+    unsteady = _compressed(surprises(spectra.middle, spectra.magnitudes[1]), tuning, gain / 2)
     return np.concatenate([long, middle, short, np.maximum(middle - unsteady, 0)], axis=1)
 
 

@@ -35,7 +35,7 @@ class Layout:
     frequency: Floats  # Hz
     position: Floats  # in bins
     values: Complexes  # the mixture's amplitude at each partial
-    leakage: sparse.csr_array  # how much of each partial's amplitude is seen at each other, over flattened arrays
+    leakage: sparse.coo_array  # how much of each partial's amplitude is seen at each other, over flattened arrays
 
     def rival_waves(self, amplitudes: Complexes) -> Complexes:
         """Return what the other partials, with these complex amplitudes, leave at each."""
@@ -55,12 +55,16 @@ class Layout:
         return run_starts(self.rows.note)
 
     @cached_property
-    def _complex_leakage(self) -> sparse.csr_array:
-        return self.leakage.astype(np.complex64)
+    def _complex_leakage(self) -> sparse.coo_array:
+        return self._with_gains(self.leakage.data.astype(np.complex64))
 
     @cached_property
-    def _power_leakage(self) -> sparse.csr_array:
-        return self.leakage.power(2)
+    def _power_leakage(self) -> sparse.coo_array:
+        return self._with_gains(np.square(self.leakage.data))
+
+    def _with_gains(self, gains: Floats) -> sparse.coo_array:
+        """Return the leakage with other values. SciPy's own ways would first sort it, which takes long."""
+        return sparse.coo_array((gains, (self.leakage.row, self.leakage.col)), self.leakage.shape)
 
 
 def window_gain(bins: Floats) -> Floats:
@@ -80,7 +84,7 @@ def steadied_contour(magnitudes: Floats, rows: partials.Rows, tones: Tones) -> F
     return np.where(steady, mean[rows.note], contour).astype(np.float32)
 
 
-def leakage_between(column: Indices, position: Floats, width: int) -> sparse.csr_array:
+def leakage_between(column: Indices, position: Floats, width: int) -> sparse.coo_array:
     """Return the window's gain between every two partials that lie close in one column, as a symmetric matrix."""
     # Put all partials on one line, column after column, so that one sort brings each next to its neighbours.
     in_range = np.flatnonzero(position < width - 1)
@@ -98,8 +102,9 @@ def leakage_between(column: Indices, position: Floats, width: int) -> sparse.csr
     lower = np.concatenate(lowers)
     upper = np.concatenate(uppers)
     gain = window_gain(place[upper] - place[lower])
-    one_way = sparse.coo_array((gain, (partial[lower], partial[upper])), (position.size, position.size))
-    return (one_way + one_way.T).tocsr()
+    both_ways = np.array([partial[lower], partial[upper]], np.int32)
+    cells = both_ways.ravel(), both_ways[::-1].ravel()
+    return sparse.coo_array((np.tile(gain, 2), cells), (position.size, position.size))
 
 
 def lay_out(spectrum: Complexes, step: float, tones: Tones) -> Layout:

@@ -133,11 +133,10 @@ def span_of(recording: Recording, tones: Tones, first: int, stop: int, settings:
 
     parts = np.zeros((tones.shares.shape[1], recording.channels, (stop - first + transform.spill) * hop), np.float32)
     if len(near) and recording.level > SILENCE:
-        level = np.float32(recording.level)
-        spectra = transform.analysed(recording.samples(first_sample, stop_sample) / level)
+        spectra = transform.analysed(recording.samples(first_sample, stop_sample) / np.float32(recording.level))
         inner = slice(CONTEXT, CONTEXT + stop - first)
         for samples, part in zip(parts, split(spectra, recording.rate, transform, near, inner, settings), strict=True):
-            np.multiply(transform.synthesised(part), level, out=samples)
+            transform.add_synthesised(part, samples, recording.level)
     return parts
 
 

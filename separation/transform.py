@@ -47,15 +47,22 @@ class Transform:
     def synthesised(self, spectra: Complexes) -> Floats:
         """Undo `analysed`, as (channels, samples). The first and last `spill` hops need their neighbours added."""
         channels, columns, _ = spectra.shape
-        hops = np.zeros((channels, columns + self.spill, self.hop), np.float32)
+        samples = np.zeros((channels, (columns + self.spill) * self.hop), np.float32)
+        self.add_synthesised(spectra, samples, gain=1.0)
+        return samples
+
+    def add_synthesised(self, spectra: Complexes, samples: Floats, gain: float) -> None:
+        """Add what `synthesised` gives, times `gain`, to the contiguous `samples`."""
+        channels, columns, _ = spectra.shape
+        hops = samples.reshape(channels, -1, self.hop)
+        window = self._synthesis_window * np.float32(gain)
         for first in range(0, columns, _BATCH):
             frames = fft.irfft(spectra[:, first : first + _BATCH], self.size)
-            frames *= self._synthesis_window
+            frames *= window
             pieces = frames.reshape(channels, -1, self.overlap, self.hop)
             for piece in range(self.overlap):
                 start = first + piece
                 hops[:, start : start + pieces.shape[1]] += pieces[:, :, piece]
-        return hops.reshape(channels, -1)
 
 
 def transform_at(rate: int) -> Transform:

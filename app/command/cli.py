@@ -1,7 +1,6 @@
 """The command line. Heavy imports wait until a command needs them."""
 
 import sys
-import threading
 import warnings
 from pathlib import Path
 from typing import Any
@@ -104,9 +103,6 @@ def run(
 
     Each RECORDING is an audio or video file, or a folder of them.
     """
-    from hearout.frontend.networks import load_usual_networks
-
-    threading.Thread(target=load_usual_networks).start()  # on the core that the imports leave idle
     from hearout.command.batch import run_all
     from hearout.command.job import Order
 
