@@ -14,8 +14,7 @@ from hearout.basics.units import COLUMN, Complexes, Floats, Indices, Mask
 
 PASSAGE = 512  # columns (12 s): the frames of one passage travel together
 PASSAGE_SECONDS = PASSAGE * COLUMN
-MARGIN = 40  # columns of sound on each side of a passage
-CONTEXT = 24  # of those, that the promoter's network hears
+MARGIN = 40  # columns of context on each side of a passage
 EMPHASIS = 0.9  # frames and proposals pass x(k) - 0.9 x(k - 1), so that weak upper partials have a say
 FRAME = 2048  # samples of a frame that are mediated, round its middle
 NO_NOTE = 0  # the state of a candidate that nobody played; state p + 1 is player p
@@ -62,7 +61,7 @@ class Passage(Frozen):
     sound: Floats  # (samples,), with margins
     spectra: tuple[Floats, ...]  # (columns, bins) magnitudes for each window, without margins
     complex_spectrum: Complexes  # (columns, bins) of the middle window, without margins
-    features: Floats  # (columns, features) for the promoter's network, with CONTEXT on each side
+    features: Floats  # (columns, features) for the promoter's network, with margins
     frame_starts: Indices  # columns from the passage's start
 
 

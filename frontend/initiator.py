@@ -13,7 +13,7 @@ from hearout.basics.units import COLUMN, HOP, PITCHES, Floats, Indices
 from hearout.buses import messages
 from hearout.buses.actor import Actor, Troupe
 from hearout.buses.events import FramesCut, Progress
-from hearout.buses.messages import CONTEXT, MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
+from hearout.buses.messages import MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
 from hearout.frontend.recording import Recording
 from hearout.frontend.spectra import BINS_PER_SEMITONE, LAYERS, level_of, pitch_features, spectra_of
 
@@ -82,12 +82,12 @@ def read_passage(recording: Recording, index: int) -> Passage:
     """Analyse one passage and cut it into frames."""
     sound = sound_of(recording, index)
     columns = min(PASSAGE, recording.columns - index * PASSAGE + _TAIL)
-    inner = slice(CONTEXT, CONTEXT + columns)
-    analysed_columns = math.ceil(inner.stop / _NETWORK_STRIDE) * _NETWORK_STRIDE + CONTEXT
-    analysed = sound[(MARGIN - CONTEXT) * HOP :][: _samples_for(analysed_columns)]
+    inner = slice(MARGIN, MARGIN + columns)
+    analysed_columns = math.ceil(inner.stop / _NETWORK_STRIDE) * _NETWORK_STRIDE + MARGIN
+    analysed = sound[: _samples_for(analysed_columns)]
 
     spectra = spectra_of(analysed)
-    gain = 1 / float(np.clip(level_of(sound), *_PASSAGE_LEVELS))
+    gain = 1 / float(np.clip(level_of(analysed), *_PASSAGE_LEVELS))
     features = pitch_features(spectra, recording.tuning, gain)
     return Passage(
         index=index,
@@ -127,7 +127,7 @@ def frames_event(actor: str, passage: Passage) -> FramesCut:
     start = passage.index * PASSAGE_SECONDS
     columns = len(passage.spectra[0]) // 2 * 2
     starts = np.round(passage.frame_starts * COLUMN, 2).tolist()
-    spectrogram = picture(passage.features[CONTEXT : CONTEXT + columns])
+    spectrogram = picture(passage.features[MARGIN : MARGIN + columns])
     return FramesCut(start, actor, start + columns * COLUMN, starts, spectrogram)
 
 

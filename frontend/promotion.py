@@ -9,7 +9,7 @@ import numpy as np
 from hearout.basics.notes import Candidates
 from hearout.basics.parallel import side_by_side
 from hearout.basics.units import COLUMN, Complexes, Floats, Indices, Mask, hertz
-from hearout.buses.messages import CONTEXT, MARGIN, PASSAGE, Fundamentals, Passage
+from hearout.buses.messages import MARGIN, PASSAGE, Fundamentals, Passage
 from hearout.frontend import partials
 from hearout.frontend.networks import run_network
 from hearout.frontend.note_finding import Found
@@ -45,7 +45,7 @@ class View:
 def evidence_of(passage: Passage) -> Floats:
     """Return what the promoter's network says of a passage: (layers, columns, pitches), without margins."""
     layers = run_network("promoter", passage.features[None])[0]
-    return layers[:, CONTEXT : CONTEXT + len(passage.spectra[0])]
+    return layers[:, MARGIN : MARGIN + len(passage.spectra[0])]
 
 
 def view_of(before: Passage | None, passage: Passage, after: Passage | None) -> View:
