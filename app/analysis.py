@@ -6,7 +6,6 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TypeVar
@@ -25,7 +24,7 @@ from hearout.corrections.evidence import evidence_of, write_evidence
 from hearout.corrections.in_run import CorrectedRun, inherited
 from hearout.corrections.record import Corrections
 from hearout.frontend.contours import measure_expression
-from hearout.frontend.networks import load_usual_networks
+from hearout.frontend.networks import loading_networks
 from hearout.frontend.recording import Recording, prepare
 from hearout.frontend.talk import KINDS
 from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
@@ -71,9 +70,7 @@ def _lowest_pitches(cast: Cast) -> dict[str, int]:
 
 def read_recording(request: Request, folder: Path) -> Sifted:
     """Decode the request's recording into `folder` and sift it. Its music has the tuning as given or as found."""
-    with ThreadPoolExecutor(1) as meanwhile:
-        meanwhile.submit(load_usual_networks)
-        recording = prepare(open_source(request.source, request.rate), folder, request.settings)
+    recording = prepare(open_source(request.source, request.rate), folder, request.settings)
     cast = replace(request.cast, given=request.score.readings[0]) if request.score else request.cast
     sifted = sift(recording, request.settings, percussion_named=bool(cast.unpitched(kit_heard=False)))
     if request.settings.tuning:
@@ -171,8 +168,10 @@ def hearing(
 
     The decoded recording waits in `scratch`.
     """
-    sifted = read_recording(request, scratch)
-    try:
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(loading_networks())
+        sifted = read_recording(request, scratch)
+        stack.callback(sifted.discard)
         if request.hints or corrections:
             run = CorrectedRun(request, corrections, journal)
             first_pass = replace(request, settings=replace(request.settings, stems=False))
@@ -184,8 +183,6 @@ def hearing(
                 write_evidence(folder / result_folder.EVIDENCE, evidence)
                 del evidence  # the stems need the memory
                 yield scene
-    finally:
-        sifted.discard()
 
 
 def _finished(scene: Scene) -> events.Finished:

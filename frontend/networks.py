@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import threading
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,9 @@ from hearout.basics.parallel import workers
 from hearout.basics.units import Floats
 
 MODELS = Path(__file__).with_name("models")
-USUAL_NETWORKS = ("unpitched", "promoter", "timbre", "context", "parts", "accents", "bars")  # that most runs need
+USUAL_NETWORKS = ("unpitched", "promoter", "timbre", "context", "parts", "accents", "bars")  # in order of their use
 FINGERPRINT = "fingerprint"  # the key of a file's metadata, if it has inherited one
-_loading = threading.Lock()
+_loading: dict[str, threading.Lock] = {}  # by network
 
 
 def _runtime() -> Any:
@@ -42,15 +43,25 @@ def _session(name: str) -> Any:
 
 
 def _loaded(name: str) -> Any:
-    with _loading:
+    with _loading.setdefault(name, threading.Lock()):
         return _session(name)
 
 
-def load_usual_networks() -> None:
-    """Get them ready for their first use. That leaves Python's lock free, so another thread loses no time."""
+def _load_usual_networks() -> None:
     with contextlib.suppress(Exception):  # a failure comes again when the network is run
         for name in USUAL_NETWORKS:
             _loaded(name)
+
+
+@contextlib.contextmanager
+def loading_networks() -> Iterator[None]:
+    """Get the usual networks ready during the block. That leaves Python's lock free, so the block loses no time."""
+    loader = threading.Thread(target=_load_usual_networks)
+    loader.start()
+    try:
+        yield
+    finally:
+        loader.join()
 
 
 def run_network(name: str, features: Floats) -> Floats:
