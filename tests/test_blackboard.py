@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import hearout
+from hearout.blackboard.experts import Motifs
+from hearout.blackboard.features import NoteEvents
 from hearout.blackboard.primitive import Organisation, schedule
 from hearout.frontend.cochlear_strands import cochlear_strands
 from hearout.frontend.harmonic_grouping import strand_numbers
@@ -121,3 +123,16 @@ def test_the_nonnegative_fit_is_scipys(seed):
     random = np.random.default_rng(seed)
     wanted = series() @ (random.random(series().shape[1]) < 0.05) + random.normal(-0.05, 0.1, len(series()))
     assert nonnegative_fit(series(), wanted) == pytest.approx(optimize.nnls(series(), wanted)[0], abs=1e-6)
+
+
+def test_a_motif_expects_each_interval_by_how_often_it_has_followed():
+    # Two steps up, at any pitch, go on to a third down three times, and to a fourth up once.
+    motifs = [(60, 62, 64, 60), (67, 69, 71, 67), (50, 52, 54, 50), (60, 62, 64, 69), (60, 62, 64, 65)]
+    pitch = np.ravel(motifs).astype(float)
+    notes = NoteEvents(np.arange(20.0), np.arange(20.0) + 1, pitch, np.zeros((20, 6, 2)))
+    histories = {new: np.array([new - 1, new - 2, new - 3]) for new in (3, 7, 11, 15, 19)}
+    expert = Motifs()
+    for new in (3, 7, 11, 15):
+        expert.remember(notes, histories[new], new)
+    scores = [expert.expect(notes, histories[new][None, None], new).item() for new in (3, 15, 19)]
+    assert scores == pytest.approx([0.5 * 3 / 5, 0.5 * 1 / 5, 0])
