@@ -23,6 +23,7 @@ from hearout.buses.messages import Ensemble, Heard, Transcription
 from hearout.corrections.evidence import evidence_of, write_evidence
 from hearout.corrections.in_run import CorrectedRun, inherited
 from hearout.corrections.record import Corrections
+from hearout.edited_tables import set_edited_tables_aside
 from hearout.frontend.contours import measure_expression
 from hearout.frontend.networks import loading_networks
 from hearout.frontend.recording import Recording, prepare
@@ -201,6 +202,7 @@ def run_into(
         with hearing(request, identity, work, work / result_folder.SCRATCH, journal, corrections) as scene:
             page_data = write_notation(scene, work)
         write_report(work, page_data)
+        set_edited_tables_aside(folder, work)
         journal.write(_finished(scene))
         result_folder.write_summary(work, scene.summary)
     return replace(scene, _folder=folder)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from hearout.agents.drums import Drums
 from hearout.agents.registry import AgentClass, AgentSource, players_named
 from hearout.analysis import journal_in, read_recording
 from hearout.basics.errors import InputError
@@ -36,6 +37,16 @@ def melody_of(notes: str | Iterable[str | int]) -> list[int]:
     if not melody:
         raise InputError("the list of notes is empty")
     return melody
+
+
+def why_unheard(target: str, parts: Sequence[str], *, named: bool) -> str:
+    """Say that the target has no notes among these parts, and what may help if the players were not `named`."""
+    others = [part for part in parts if part != target]
+    unheard = "no drums are heard" if target == Drums.name else f"no {target} is heard"
+    if not others:
+        return unheard
+    advice = "" if named else "; if it does play, name all the players with --instruments, or in Python instruments="
+    return f"{unheard}, only {', '.join(others)}{advice}"
 
 
 def separate(
@@ -66,8 +77,7 @@ def separate(
         return recording, [stems / stem_file(name)]
     parts = [part for part in found.all_players if target in (instrument_of(part), part, f"{part}_1")]
     if not any(note.part in parts for note in found.all_notes):
-        others = f", only {', '.join(found.all_players)}" if found.all_players else ""
-        raise InputError(f"{request.name}: no {target} is heard{others}")
+        raise InputError(f"{request.name}: {why_unheard(target, list(found.all_players), named=bool(cast.named))}")
     return recording, [stems / stem_file(part) for part in parts]
 
 
@@ -107,6 +117,8 @@ def extracted(
 ) -> Iterator[tuple[Recording, Iterator[Floats]]]:
     """Give the recording, and the wanted sound as blocks of (samples, channels). Read them inside the `with`."""
     kind, target = target_of(instrument, request.cast.agents)
+    if request.cast.named and kind.name not in request.cast.named:
+        raise InputError(f"{kind.name} is not among the named players, {', '.join(request.cast.named)}")
     cast = replace(request.cast, agents=request.cast.agents | {kind.name: kind})
     request = replace(request, cast=cast)
     melody = None if notes is None else melody_of(notes)
@@ -122,6 +134,7 @@ def extract(
     *,
     notes: str | Iterable[str | int] | None = None,
     minus: bool = False,
+    instruments: str | Iterable[str | AgentClass] | None = None,
     rate: float | None = None,
     agents: AgentSource | Iterable[AgentSource] = (),
     settings: Settings | None = None,
@@ -130,9 +143,9 @@ def extract(
 
     The sound is float32, (samples,) if mono, else (samples, channels). "violin" means all the violins;
     "violin_1" or "violin_2" means one. `notes` are the player's pitches in order, such as "C4,D4,E4".
-    Raises InputError if the instrument is not heard.
+    `instruments` names all the players, as for `analyse`. Raises InputError if the instrument is not heard.
     """
-    request = make_request(recording, rate, None, agents, None, settings)
+    request = make_request(recording, rate, instruments, agents, None, settings)
     with extracted(request, instrument, notes, minus=minus) as (prepared, blocks):
         sound = np.concatenate(list(blocks))
     return sound[:, 0] if prepared.channels == 1 else sound, prepared.rate

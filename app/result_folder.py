@@ -16,18 +16,19 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from hearout.basics.errors import HearoutError, HearoutWarning, InputError
+from hearout.basics.errors import HOW_TO_OVERWRITE, HearoutError, HearoutWarning, InputError
 from hearout.basics.names import stem_file
 from hearout.summary import Summary, parse_summary
 
 SUMMARY, ACTIVITY, SCRATCH = "summary.json", "activity.jsonl", ".running"
-EXPRESSION = "expression.json"
+EXPRESSION, CHECKSUMS = "expression.json", ".tables.sha256"
 EVIDENCE, CORRECTIONS, UNCORRECTED = "evidence.npz", "corrections.json", "uncorrected"
 FILES = (
     EVIDENCE,
     CORRECTIONS,
     UNCORRECTED,
     EXPRESSION,
+    CHECKSUMS,
     SUMMARY,
     ACTIVITY,
     SCRATCH,
@@ -103,13 +104,28 @@ def watched(folder: Path) -> Path:
     return new if is_running(new) else folder
 
 
+def _change(setting: str, old: object, new: object) -> str:
+    """Say how one setting differs."""
+    if setting in ("hints", "score") and old and new:  # only their checksums are stored
+        return f"{setting} from another file, or an edited one"
+
+    def shown(value: object) -> str:
+        if value is None or value == []:
+            return "none given"
+        if setting in ("hints", "score"):
+            return "given"
+        return ",".join(map(str, value)) if isinstance(value, list) else json.dumps(value)
+
+    return f"{setting}: {shown(old)} then, {shown(new)} now"
+
+
 def difference(summary: Summary, identity: Summary) -> str | None:
     """Say how a whole result differs from the one that `identity` (input and settings) describes."""
     if summary["input"].get("sha256") != identity["input"]["sha256"]:
         return f"another recording ({summary['input'].get('name')})"
     old = summary["settings"]
     changes = [
-        f"{key} {json.dumps(old.get(key))}, not {json.dumps(value)}"
+        _change(key, old.get(key), value)
         for key, value in identity["settings"].items()
         if old.get(key, False if value is False else None) != value  # an older result lacks the newer switches
     ]
@@ -168,7 +184,7 @@ def is_done(folder: Path, identity: Summary, *, overwrite: bool) -> bool:
             raise InputError(f"{folder}: it holds files that no run left there; choose another folder, or overwrite")
         return False
     if not overwrite and (change := difference(summary, identity)):
-        raise InputError(f"{folder}: it holds a result of {change}; pass --overwrite to replace it")
+        raise InputError(f"{folder}: it holds a result of {change}; {HOW_TO_OVERWRITE}")
     return not overwrite
 
 
@@ -237,12 +253,17 @@ def working_folder(folder: Path) -> Iterator[Path]:
         _swap(work, folder)
 
 
+def free_name(path: Path) -> str:
+    """Return the first of notes.1.csv, notes.2.csv and so on that is not beside notes.csv."""
+    names = (f"{path.stem}.{number}{path.suffix}" for number in count(1))
+    return next(name for name in names if not path.with_name(name).exists())
+
+
 def set_corrections_aside(folder: Path, work: Path) -> None:
     """Keep the corrections of the result at `folder`, under another name, in a replacement that does not make them."""
     old, new = (path.read_bytes() if path.is_file() else None for path in (folder / CORRECTIONS, work / CORRECTIONS))
     if old and old != new:
-        names = (f"corrections.{number}.json" for number in count(1))
-        name = next(name for name in names if not (folder / name).exists())
+        name = free_name(folder / CORRECTIONS)
         (work / name).write_bytes(old)
         message = f"{folder}: not all of its corrections hold for the new result; they are kept as {name}"
         warnings.warn(message, HearoutWarning, stacklevel=2)

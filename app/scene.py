@@ -19,6 +19,7 @@ from hearout.basics.expression import Expression
 from hearout.basics.names import instrument_of, plain, stem_file, suggestion
 from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.basics.units import Floats
+from hearout.edited_tables import set_edited_tables_aside, write_checksums
 from hearout.inspector.report import result_data, write_report
 from hearout.inspector.spelling import spellings
 from hearout.scores.note_table import is_chord, read_beats, read_chords, read_notes
@@ -101,6 +102,7 @@ class Scene:
                     raise InputError(f"{self._folder}: its stems are missing")
                 shutil.copytree(self._folder / "stems", work / "stems", copy_function=shutil.copyfile)
             write_files(self, work)
+            set_edited_tables_aside(folder, work)
             result_folder.write_summary(work, self.summary | {"notes": len(self.notes)})
         return folder
 
@@ -140,6 +142,7 @@ def write_tables(scene: Scene, work: Path) -> None:
     write_table(work / "notes.csv", Note, scene.notes)
     write_table(work / "beats.csv", Beat, scene.beats)
     write_table(work / "chords.csv", Chord, scene.chords)
+    write_checksums(work)
     write_expression(work / result_folder.EXPRESSION, scene._expression)
 
 

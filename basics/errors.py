@@ -1,5 +1,7 @@
 """What hearout raises and warns of."""
 
+HOW_TO_OVERWRITE = "pass --overwrite, or in Python overwrite=True, to replace it"
+
 
 class HearoutError(Exception):
     """A run failed."""

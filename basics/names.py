@@ -6,13 +6,16 @@ import sys
 from collections.abc import Iterable
 
 ACTORS = ("initiator", "promoter", "mediator", "blackboard", "integrator")
+_LEAST_LIKENESS = 0.6  # by difflib, of a name that may be a slip for another
 _LONGEST_FILE_NAME = 240  # bytes: a little under the 255 of common file systems
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """Return the end of an error message, which offers the nearest known name."""
-    nearest = difflib.get_close_matches(name, list(known), n=1, cutoff=0)
-    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+    """Return the end of an error message, which offers a known name that is much like it, or else all of them."""
+    known = list(known)
+    if nearest := difflib.get_close_matches(name, known, n=1, cutoff=_LEAST_LIKENESS):
+        return f"; did you mean {nearest[0]!r}?"
+    return f"; choose among {', '.join(known)}" if known else ""
 
 
 def plain(name: str) -> str:

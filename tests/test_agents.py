@@ -13,6 +13,7 @@ from hearout.agents.bank import load_bank, save_bank
 from hearout.agents.builtin import BUILT_IN, Clarinet, Piano
 from hearout.agents.learning import bank_at
 from hearout.agents.measuring import measure
+from hearout.agents.registry import SHIPPED, agents_in, players_named
 from hearout.frontend.networks import fingerprint
 from scenarios.rendering import RATE, f1, mix, one_note
 from tests.conftest import NO_STEMS, TRUTH, cli, refusal, tune
@@ -48,6 +49,17 @@ def test_three_lines_make_an_agent(home, recording):
         > 0.85
     )
     assert sorted(bank_at(home / "samples").pitches) == sorted(FILES.values())
+
+
+def test_a_learned_english_horn_is_written_a_fifth_higher(home, tmp_path):
+    (kind,) = agents_in(hearout.learn("English horn", home / "samples", tmp_path))
+    assert (kind.program, kind.transposition) == (69, 7)
+
+
+def test_a_name_like_no_known_one_gets_them_all_and_a_singer_is_a_voice():
+    with pytest.raises(hearout.InputError, match="'harp'; choose among violin, .*drums"):
+        players_named("harp", SHIPPED)
+    assert [kind.name for kind in players_named("Soprano,alto", SHIPPED)] == ["voice", "voice"]
 
 
 def test_a_loaded_agent_is_a_candidate_when_nobody_is_named(home, recording):

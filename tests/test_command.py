@@ -23,6 +23,7 @@ def test_run_writes_a_result_and_then_skips_it(recording, scene, tmp_path):
     assert (done.returncode, done.stdout) == (0, f"{tmp_path / 'trio'}\n"), done.stderr
     assert all(part in done.stderr for part in PLAYERS)
     files = {
+        ".tables.sha256",
         "notes.csv",
         "notes.mid",
         "beats.csv",
@@ -44,10 +45,24 @@ def test_run_writes_a_result_and_then_skips_it(recording, scene, tmp_path):
     assert (tmp_path / "trio/summary.json").stat().st_mtime_ns == written
 
 
+def test_a_run_that_replaces_an_edited_table_keeps_it(recording, result, tmp_path):
+    folder = shutil.copytree(result, tmp_path / "trio")
+    edited = (folder / "notes.csv").read_bytes().replace(b"flute", b"piano", 2)
+    (folder / "notes.csv").write_bytes(edited)
+    os.utime(folder / "notes.csv", (0, 0))  # the content tells, not the time
+    (folder / "beats.csv").touch()
+    again = "run", recording, *NAMED, "--overwrite", "--no-stems", "-o", tmp_path
+    assert "your version is kept as notes.1.csv" in cli(*again, "--bpm", 50).stderr
+    assert (folder / "notes.1.csv").read_bytes() == edited != (folder / "notes.csv").read_bytes()
+    assert "kept as" not in cli(*again).stderr
+    assert [path.name for path in folder.glob("*.?.csv")] == ["notes.1.csv"]
+
+
 def test_another_result_in_the_way(recording, result, tmp_path):
     folder = shutil.copytree(result, tmp_path / "trio")
     (folder / "my remarks.txt").write_text("keep me")
-    assert "tuning null, not 441" in refusal(cli("run", recording, *NAMED, "--tuning", 441, "-o", tmp_path))
+    changes = refusal(cli("run", recording, "--tuning", 441, "-o", tmp_path))
+    assert "tuning: none given then, 441.0 now; instruments: clarinet,flute,piano then, none given now" in changes
     soundfile.write(tmp_path / "trio.flac", np.zeros(100), 8000)
     assert "another recording" in refusal(cli("run", tmp_path / "trio.flac", *NAMED, "-o", tmp_path))
     replaced = cli("run", tmp_path / "trio.flac", "--overwrite", "--no-stems", "-o", tmp_path)

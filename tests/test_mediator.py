@@ -164,8 +164,20 @@ def test_extract_needs_only_the_name(recording, stems, sound, tmp_path):
 
 
 def test_extract_writes_nothing_for_a_player_who_is_not_heard(recording, tmp_path):
-    assert "no xylophone is heard" in refusal(cli("extract", recording, "xylophone", "-o", tmp_path / "x.wav"))
+    message = refusal(cli("extract", recording, "xylophone", "-o", tmp_path / "x.wav"))
+    assert "no xylophone is heard" in message and "--instruments" in message
     assert not list(tmp_path.iterdir())
+
+
+def test_extract_takes_the_players_names(recording, stems, tmp_path):
+    # The flute's line goes to an oboe only because the names say so.
+    named = "--instruments", "oboe,clarinet,piano"
+    assert cli("extract", recording, "oboe", *named, "-o", tmp_path / "oboe.wav").returncode == 0
+    assert snr(stems["flute"], soundfile.read(tmp_path / "oboe.wav")[0]) > 8
+    with pytest.raises(hearout.InputError, match="no oboe is heard"):
+        hearout.extract(recording, "oboe")
+    with pytest.raises(hearout.InputError, match="oboe is not among the named players, flute, clarinet, piano"):
+        hearout.extract(recording, "oboe", instruments=PLAYERS)
 
 
 def test_extract_refuses_at_once_a_format_that_cannot_hold_the_sound(tmp_path):

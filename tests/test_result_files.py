@@ -1,6 +1,7 @@
 """A result that has been through an editor or a spreadsheet, or that lives on macOS or Windows."""
 
 import json
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -120,3 +121,15 @@ def test_names_that_windows_reserves(monkeypatch):
 
 def test_names_that_macos_takes_for_one():
     assert result_names([Path("a/\u00c9.wav"), Path("b/e\u0301.wav")]) == ["\u00c9", "e\u0301_2"]
+
+
+@pytest.mark.parametrize("name", ["notes", "beats", "chords"])
+def test_saving_over_a_result_of_the_first_release_keeps_a_table_that_is_newer_than_it(folder, name):
+    scene = hearout.load(STORED)
+    for path in folder.iterdir():
+        os.utime(path, (0, 0))
+    (folder / f"{name}.csv").write_text("my own")
+    (folder / f"{name}.1.csv").write_text("my earlier")
+    with pytest.warns(hearout.HearoutWarning, match=f"kept as {name}.2.csv"):
+        scene.save(folder, overwrite=True)
+    assert [path.read_text() for path in sorted(folder.glob("*.?.csv"))] == ["my earlier", "my own"]

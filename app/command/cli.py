@@ -17,6 +17,9 @@ _INTERRUPTED = 130  # the exit code
 
 PATH = click.Path(path_type=Path, readable=False)  # unchecked: hearout's own errors say more
 
+instruments_option = click.option(
+    "--instruments", metavar="NAMES", help="The players, such as violin,violin,viola,cello. Found if not given."
+)
 agents_option = click.option(
     "--agents",
     type=PATH,
@@ -57,9 +60,7 @@ def app() -> None:
 @app.command()
 @click.argument("recordings", type=PATH, nargs=-1, required=True, metavar="RECORDING...")
 @click.option("-o", "--output", type=PATH, default="out", metavar="DIR", help="Each result goes into DIR/NAME.")
-@click.option(
-    "--instruments", metavar="NAMES", help="The players, such as violin,violin,viola,cello. Found if not given."
-)
+@instruments_option
 @click.option("--no-stems", is_flag=True, help="Make no stems, which is quicker.")
 @agents_option
 @click.option("--score", type=PATH, metavar="FILE", help="A notes.csv to take as it is, or MIDI or MusicXML to align.")
@@ -121,6 +122,7 @@ def run(
 )
 @click.option("--notes", metavar="C4,D4,E4", help="The player's notes in order, without times.")
 @click.option("--minus", is_flag=True, help="Write everything but this player.")
+@instruments_option
 @agents_option
 @tuning_option
 @start_option
@@ -132,6 +134,7 @@ def extract(
     output: Path,
     notes: str | None,
     minus: bool,
+    instruments: str | None,
     agents: tuple[Path, ...],
     tuning: float | None,
     start: str,
@@ -149,7 +152,7 @@ def extract(
 
     first, last = excerpt(start, end)
     settings = hearout.Settings(tuning=tuning, start=first, end=last)
-    request = make_request(recording, None, None, agents, None, settings)
+    request = make_request(recording, None, instruments, agents, None, settings)
     check_target(output, recording, overwrite=overwrite)
     with (
         watcher(request.name, live=False) as watch,

@@ -15,6 +15,7 @@ from hearout.corrections.evidence import write_evidence
 from hearout.corrections.line_up import Agents
 from hearout.corrections.outcome import decision_of, keep_corrections, scene_of
 from hearout.corrections.reasons import key_of, read_reasons, rewrite_log
+from hearout.edited_tables import TABLES
 from hearout.frontend.recording import Recording
 from hearout.scene import write_files
 from hearout.writers.pdf import can_print
@@ -22,7 +23,7 @@ from hearout.writers.pdf import can_print
 Stamp = tuple[tuple[int, int, int] | None, ...]
 Report = Callable[[str, float], None]  # takes what is being done, and the share of the whole that is done
 
-_WATCHED = (result_folder.SUMMARY, result_folder.CORRECTIONS, "notes.csv", "beats.csv", "chords.csv")
+_WATCHED = (result_folder.SUMMARY, result_folder.CORRECTIONS, *TABLES)
 _DONE_WITH_STEMS = 0.85  # of the time that saving takes
 _LETTER_BOX = b"[0 0 612 792]"  # a PDF's page, in points
 

@@ -35,7 +35,7 @@ _PROGRAMS = {
 }
 _PLACES = {program: (family, rank) for family, own in _PROGRAMS.items() for rank, program in enumerate(own)}
 
-_IN_KEY = {2: " in B♭", 7: " in F", 9: " in E♭", 14: " in B♭", 21: " in E♭"}  # by transposition
+_IN_KEY = {2: " in B♭", 3: " in A", 7: " in F", 9: " in E♭", 14: " in B♭", 21: " in E♭"}  # by transposition
 _SHORT_NAMES = {
     "flute": "Fl.", "oboe": "Ob.", "clarinet": "Cl.", "bassoon": "Bsn.", "saxophone": "Sax.", "horn": "Hn.",
     "trumpet": "Tpt.", "trombone": "Tbn.", "tuba": "Tba.", "violin": "Vln.", "viola": "Vla.", "cello": "Vc.",
