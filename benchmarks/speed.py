@@ -146,7 +146,9 @@ def main() -> None:
     print_stage_times(usual, pieces[0].players)
     if options.long:
         write_input(pieces, LONG, long)
-        show("50 min, everything", our_cost(long, named), "five minutes", whole)
+        pairs = [(our_cost(usual, named), our_cost(long, named)) for _ in range(options.repeats)]  # in turns too
+        five_minutes, fifty_minutes = (min(costs) for costs in zip(*pairs, strict=True))
+        show("50 min, everything", fifty_minutes, "five minutes", min(five_minutes, whole))
         notes = hearout.load(output / "results" / "long").notes
         first, last = (labelled_from(start, truth, notes) for start in (0, LONG - USUAL))
         print(f"labelled F1, first 5 min {first:.3f}, last {last:.3f}")
