@@ -131,9 +131,11 @@ class LineSearch:
         """Return the best (parents, choices). Of those that leave all lines with the same last notes, one is kept."""
         ranks = np.rint(totals.ravel() * -_RANKS_IN_A_NAT)
         best = ranks.argsort(kind="stable")[: 2 * HYPOTHESES]  # with spares for those that merge
-        best = best[: ranks[best].searchsorted(ranks[best[0]] + HOPELESS * _RANKS_IN_A_NAT)]
+        hopeless_rank = ranks[best[0]] + HOPELESS * _RANKS_IN_A_NAT
+        best = best[: ranks[best].searchsorted(hopeless_rank)]
         parents, choices = np.divmod(best, totals.shape[1])
 
+        # Hash each child's last notes, (children, lines).
         last = self.live.history[:, :, 0].take(parents, 0)
         last[self.takers.take(choices, 0)] = new
         best_with_hash: dict[int, int] = {}
@@ -149,9 +151,11 @@ class LineSearch:
         children = self.live[parents]
         children.score = scores
         children.trail[:, new % _MOST_OPEN] = np.arange(len(parents))
-        taken = self.takers.take(choices, 0).ravel().nonzero()[0]  # rows among all the hypotheses' lines
+        takes_it = self.takers.take(choices, 0)  # (children, lines)
+        taken = takes_it.ravel().nonzero()[0]
         histories = children.history.reshape(-1, HISTORY)
-        history = histories.take(taken, 0).take(_ONE_LATER, 1)
+        old_history = histories.take(taken, 0)
+        history = old_history.take(_ONE_LATER, 1)
         history[:, 0] = new
         histories[taken] = history
         registers = children.register.ravel()

@@ -277,7 +277,8 @@ class Motifs(Expert):
         pitch = (notes.pitch.take(history.T) + 0.5).astype(int)  # the latest first
         to_new = int(notes.pitch.item(new) + 0.5) - pitch[0]
         motif = pitch[1] - pitch[2], pitch[0] - pitch[1], to_new
-        return np.asarray(self.scores.take(np.ravel_multi_index(motif, self.scores.shape, mode="wrap")).T)
+        cells = np.ravel_multi_index(motif, self.scores.shape, mode="wrap")  # modulo `intervals`
+        return np.asarray(self.scores.take(cells).T)
 
     def remember(self, notes: NoteEvents, history: Indices, new: int) -> None:
         """Count the motif. One more is counted for an interval that has not yet been heard."""

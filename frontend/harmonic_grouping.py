@@ -119,8 +119,10 @@ def strand_numbers(strands: Strands, method: Method = ratio_histogram) -> Indice
 
     # Lay the chosen peaks out with a row for each column, the strongest first.
     amplitude = peaks.amplitude[chosen].astype(float)
-    chosen = chosen[np.argsort(peaks.column[chosen] - amplitude / (2 * amplitude.max()), kind="stable")]
-    row = np.cumsum(np.diff(peaks.column[chosen], prepend=-1) > 0) - 1
+    ahead_in_column = amplitude / (2 * amplitude.max())  # under 1, so that one sort does for both
+    chosen = chosen[np.argsort(peaks.column[chosen] - ahead_in_column, kind="stable")]
+    begins_a_row = np.diff(peaks.column[chosen], prepend=-1) > 0
+    row = np.cumsum(begins_a_row) - 1
     rank = places_in_runs(row)
     frequencies = np.full((row[-1] + 1, max(STRONGEST, rank.max() + 1)), np.nan)
     frequencies[row, rank] = peaks.frequency[chosen]
