@@ -18,6 +18,7 @@ from hearout.basics.names import instrument_of, stem_file
 from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, parse_pitch
 from hearout.buses.journal import Journal, Subscriber
+from hearout.frontend.networks import loading_networks
 from hearout.frontend.recording import Recording
 from hearout.request import Request, Source, make_request
 from hearout.selection import chord_notes, is_lone_chord, melody_notes, with_own_part
@@ -123,7 +124,7 @@ def extracted(
     request = replace(request, cast=cast)
     melody = None if notes is None else melody_of(notes)
     with tempfile.TemporaryDirectory(prefix="hearout-") as folder:
-        with journal_in(Path(folder), subscribers, request.settings.start) as journal:
+        with loading_networks(), journal_in(Path(folder), subscribers, request.settings.start) as journal:
             recording, stems = separate(request, target, melody, Path(folder), journal)
         yield recording, sum_of(stems, recording, minus=minus)
 

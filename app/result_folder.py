@@ -40,6 +40,7 @@ FILES = (
     "report.html",
     "stems",
 )
+_FILE_SETTINGS = ("hints", "score")  # of which a summary holds only the checksums
 _RENAME_TRIES = 30
 _RENAME_PAUSE = 0.1  # seconds; a follower of the log notices the run's end within one
 
@@ -104,19 +105,20 @@ def watched(folder: Path) -> Path:
     return new if is_running(new) else folder
 
 
+def _shown(setting: str, value: object) -> str:
+    """Return a setting's value for a message."""
+    if value is None or value == []:
+        return "none given"
+    if setting in _FILE_SETTINGS:
+        return "given"
+    return ",".join(map(str, value)) if isinstance(value, list) else json.dumps(value)
+
+
 def _change(setting: str, old: object, new: object) -> str:
     """Say how one setting differs."""
-    if setting in ("hints", "score") and old and new:  # only their checksums are stored
+    if setting in _FILE_SETTINGS and old and new:
         return f"{setting} from another file, or an edited one"
-
-    def shown(value: object) -> str:
-        if value is None or value == []:
-            return "none given"
-        if setting in ("hints", "score"):
-            return "given"
-        return ",".join(map(str, value)) if isinstance(value, list) else json.dumps(value)
-
-    return f"{setting}: {shown(old)} then, {shown(new)} now"
+    return f"{setting}: {_shown(setting, old)} then, {_shown(setting, new)} now"
 
 
 def difference(summary: Summary, identity: Summary) -> str | None:

@@ -118,13 +118,11 @@ class LineSearch:
         """Return (hypotheses, lines): what the experts say of the note's going on each line."""
         history = self.live.history
         last = history[:, :, 0]
-        opinions = follows.take(new - last, mode="clip")
-        expected = [expert.weight * expert.expect(self.notes, history, new) for expert in self.schemas]
-        if self.committed_history.min() < 0:  # else every line has a full history, in all hypotheses
-            opinions *= last >= 0
-            expected = [each * has_full_history(history) for each in expected]
-        for each in expected:
-            opinions += each
+        notes_back = np.where(last < 0, 0, new - last)
+        opinions = follows.take(notes_back, mode="clip")
+        if self.schemas:
+            expected = sum(expert.weight * expert.expect(self.notes, history, new) for expert in self.schemas)
+            opinions += expected * has_full_history(history)
         return opinions
 
     def best_distinct(self, totals: Floats, new: int) -> tuple[Indices, Indices]:

@@ -27,6 +27,7 @@ SUMMARY = 192
 CUES = 10  # of a partial in a column
 REACHES = (1, 2, 4)  # pairs of columns that each block looks back and ahead
 HEADS = 2  # ways of pooling a partial over time
+ABSENT_COST = 20  # nats, which keep the columns that a note lacks out of that pooling
 BANDS = torch.linspace(-1.5, 4.5, 10)  # octaves over 300 Hz, round which partials are pooled: the body's formants
 # And the places of the partials that are pooled by number: the first four, odd ones, even ones, high and very high.
 GROUPS = ([0], [1], [2], [3], [4, 6, 8], [5, 7, 9], range(10, 16), range(16, PARTIALS_READ))
@@ -132,14 +133,19 @@ class Network(nn.Module):
         octaves = FREQUENCY_SPREAD * features[:, 0, 1 - SCALARS, None] + self.octaves
         bands = torch.exp(-2 * (octaves[..., None] - BANDS) ** 2)  # (notes, partials, bands)
         place = (self.stem.bias + self.bias + self.in_band(bands)).transpose(0, 1)
-        hidden = (of_partials @ self.stem.weight.T).view(-1, *place.shape) + place + self.whole_note(of_note)[:, None]
+        from_cues = (of_partials @ self.stem.weight.T).view(-1, *place.shape)
+        hidden = from_cues + place + self.whole_note(of_note)[:, None]
         present_throughout = present.expand(-1, -1, -1, WIDTH)
         hidden = hidden.relu_() * present_throughout
         for block in self.blocks:
             hidden = block(hidden, present_throughout)
 
-        attention = by_rows(self.attend, hidden).permute(2, 1, 3, 0) + 20 * (present.permute(2, 1, 3, 0) - 1)
-        partials = self.of_partial((attention.softmax(dim=3) @ hidden.permute(2, 1, 0, 3)).flatten(2)).relu()
+        # Pool each partial over time. The shares are (notes, partials, HEADS, pairs).
+        interest = by_rows(self.attend, hidden).permute(2, 1, 3, 0)
+        absent = 1 - present.permute(2, 1, 3, 0)
+        shares = (interest - ABSENT_COST * absent).softmax(dim=3)
+        over_time = shares @ hidden.permute(2, 1, 0, 3)
+        partials = self.of_partial(over_time.flatten(2)).relu()
         pools = torch.cat([bands, self.groups + 0 * bands[..., :1]], dim=2) * self.trust(partials).sigmoid()
         pooled = pools.transpose(1, 2) @ partials / (pools.sum(dim=1)[..., None] + 0.3)
         point = self.embed(self.summary(pooled.flatten(1)))
