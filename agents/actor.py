@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hearout.agents import phase_tracking, timbre_model
-from hearout.agents.adaptation import adapted_periods, after_yielding
+from hearout.agents.adaptation import adapted_periods, adapted_to, after_yielding
 from hearout.agents.hooks import Knowledge
 from hearout.agents.instrument import InstrumentAgent
 from hearout.basics.notes import Candidates
@@ -39,7 +39,7 @@ def following(
 
 
 class AgentActor(Actor):
-    """Gives an opinion of every note. If it is then in the ensemble, it claims notes, adapts and proposes waveforms."""
+    """Gives an opinion of every note. If it is then in the ensemble, it adapts, claims notes and proposes waveforms."""
 
     def __init__(self, troupe: Troupe, name: str, kind: type[InstrumentAgent], tuning: float) -> None:
         super().__init__(troupe, name)
@@ -65,24 +65,13 @@ class AgentActor(Actor):
         assert self.verdict
         return self.verdict.candidates
 
-    def own_beliefs(self) -> Floats:
-        """Return (notes, this instrument's players) of the verdict."""
-        assert self.verdict
-        return self.verdict.belief[:, [player.instrument == self.name for player in self.verdict.players]]
-
     def log_plausibility(self, pitch: Indices) -> Floats:
         """Return minus infinity for a pitch at which the agent stays silent."""
         with np.errstate(divide="ignore"):
             return np.log(self.knowledge.plausibility[pitch])
 
-    def give_opinion(self, timbre: Floats) -> None:
-        """Put the notes' log likelihoods, (notes, its players or 1), on the M-Bus."""
-        own_timbre = np.concatenate(self.own_fits)
-        known = self.knowledge
-        self.send(M_BUS, messages.Opinion(self.name, known.player, timbre, own_timbre, known.bank.memory))
-
     def on_promotion(self, message: messages.Promotion) -> None:
-        """Judge a passage's notes by the bank's timbre model. After the last passage, give the first opinion."""
+        """Judge a passage's notes by the bank's timbre model. After the last passage, give the opinion."""
         notes = message.candidates
         centre = self.knowledge.bank.timbre
         plausibility = self.log_plausibility(notes.pitch)
@@ -92,7 +81,15 @@ class AgentActor(Actor):
         time = message.index * messages.PASSAGE_SECONDS
         self.report(events.Listening(time, self.name, plausible=int(np.isfinite(fit).sum()), heard=len(notes)))
         if message.last:
-            self.give_opinion(np.concatenate(self.fits)[:, None])
+            known = self.knowledge
+            fits = np.concatenate(self.fits), np.concatenate(self.own_fits)
+            self.send(M_BUS, messages.Opinion(self.name, known.player, *fits, known.bank.memory))
+
+    def on_lesson(self, message: messages.Lesson) -> None:
+        """Learn each of this instrument's players from their notes, and judge all the notes by that."""
+        for column, player in enumerate(message.players):
+            if player.instrument == self.name:
+                self.send(M_BUS, adapted_to(message, column, self.knowledge.bank.timbre))
 
     def on_verdict(self, message: messages.Verdict) -> None:
         """Claim the notes that the integrator believes are this instrument's, if it is in the ensemble."""
@@ -101,10 +98,11 @@ class AgentActor(Actor):
         self.verdict = message
         self.activity = np.zeros(len(self.notes))
         self.amplitudes = np.zeros(self.notes.harmonics.shape, np.float32)
-        self.send(M_BUS, messages.Claim(self.name, self.own_beliefs().sum(axis=1)))
+        own = [player.instrument == self.name for player in message.players]
+        self.send(M_BUS, messages.Claim(self.name, message.belief[:, own].sum(axis=1)))
 
     def on_claim(self, message: messages.Claim) -> None:
-        """Once every agent of the ensemble has claimed, yield to the stronger claims and give a second opinion."""
+        """Once every agent of the ensemble has claimed, yield to the stronger claims."""
         self.claims[message.agent] = message.strength
         if not self.verdict or set(self.claims) != {player.instrument for player in self.verdict.players}:
             return
@@ -113,16 +111,6 @@ class AgentActor(Actor):
         keeps = self.kept > 0
         yielded = (own > LEAST_REPORTED_CLAIM) & ~keeps
         self.report(events.Claimed(0.0, self.name, notes=int(keeps.sum()), yielded=int(yielded.sum())))
-        self.give_opinion(self.adapted_fits())
-
-    def adapted_fits(self) -> Floats:
-        """Return (notes, its players): log likelihoods under timbre models that have moved towards the notes kept."""
-        learns_from = (self.kept > 0) & self.settings.uses("adaptation")
-        fits = [
-            timbre_model.adapted_log_likelihood(self.notes.timbre, self.knowledge.bank.timbre, beliefs * learns_from)
-            for beliefs in self.own_beliefs().T
-        ]
-        return np.array(fits).T + self.log_plausibility(self.notes.pitch)[:, None]
 
     def on_frames(self, message: messages.Frames) -> None:
         """Propose for each plausible note that is due, and for the held notes that no rival has taken."""

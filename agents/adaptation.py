@@ -1,4 +1,4 @@
-"""An agent re-estimates its templates from its own confident notes, and yields the notes that a rival claims.
+"""An agent learns its players from the notes that they are believed to have, and yields those that a rival claims.
 
 Spectra are compared and averaged as the roots of their amplitudes, so that weak partials have a say. The numbers were
 tuned by hand.
@@ -6,8 +6,11 @@ tuned by hand.
 
 import numpy as np
 
+from hearout.agents.fingerprints import recognised
+from hearout.agents.timbre_model import adapted_log_likelihood
 from hearout.basics.notes import Candidates
 from hearout.basics.units import MIDI_PITCHES, Complexes, Floats, Indices
+from hearout.buses.messages import Adapted, Lesson
 
 LEAST_CLAIM = 0.3  # of belief, that an agent keeps even with no rival
 NEARBY_NOTES = 300  # of its claimed notes, nearest in time to a passage, among which examples are sought
@@ -18,6 +21,12 @@ COVERED_TRUST = 0.15  # in an example's partial that another note covers
 BANK_WEIGHT = 0.3  # the bank's template counts as this much of a claimed note at the same pitch
 
 _NEARNESS = np.append(1, OTHER_PITCH_WEIGHT * np.exp(-np.arange(1, MIDI_PITCHES) / PITCH_REACH))  # by interval
+
+
+def adapted_to(lesson: Lesson, player: int, centre: Floats) -> Adapted:
+    """Judge every note by one player's other notes. `centre` is the instrument's, in the timbre space."""
+    belief = lesson.belief[:, player]
+    return Adapted(player, adapted_log_likelihood(lesson.timbre, centre, belief), *recognised(lesson.imprints, belief))
 
 
 def after_yielding(own: Floats, rivals: list[Floats]) -> Floats:

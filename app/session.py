@@ -72,7 +72,7 @@ def players_in(notes: Sequence[Note]) -> list[str]:
 
 
 def as_heard(given: Sequence[Note], players: Sequence[str]) -> tuple[Found, Indices]:
-    """Return the user's notes as the promoter would find them, and their states as the blackboard would."""
+    """Return the user's notes as the promoter would find them, and their states as the integrator would."""
     found = Found(
         onset=np.array([note.onset for note in given], float),
         offset=np.array([note.offset for note in given], float),
@@ -95,8 +95,8 @@ def spawned(sifted: Sifted, cast: Cast, settings: Settings, journal: Journal, st
     unpitched = cast.unpitched(kit_heard=sifted.kit)
     troupe = Troupe(settings, journal)
     try:
-        troupe.spawn(Integrator, "integrator", agents, named, pitched.expected)
-        troupe.spawn(Blackboard, "blackboard", cast.experts, recording.tuning, states)
+        troupe.spawn(Integrator, "integrator", agents, named, pitched.expected, states)
+        troupe.spawn(Blackboard, "blackboard", cast.experts, recording.tuning)
         troupe.spawn(Mediator, "mediator", sifted, stems)
         for name in agents:
             troupe.spawn(AgentActor, name, cast.agents[name], recording.tuning)
@@ -104,7 +104,7 @@ def spawned(sifted: Sifted, cast: Cast, settings: Settings, journal: Journal, st
             given = [note for note in cast.given or () if note.instrument == unpitched]
             troupe.spawn(StrikingActor, unpitched, cast.agents[unpitched], given)
             agents = [*agents, unpitched]
-        troupe.spawn(Bus, M_BUS, ["mediator", "blackboard", "integrator", *agents])
+        troupe.spawn(Bus, M_BUS, ["mediator", "blackboard", *agents, "integrator"])  # who leads, hears last
         troupe.spawn(Bus, P_BUS, ["mediator", *agents])
         troupe.spawn(Promoter, "promoter", recording, found)
         troupe.spawn(Initiator, "initiator", recording)

@@ -31,6 +31,7 @@ class Beat:
 
     time: float  # seconds
     beat: int  # its number in the bar, from 1
+    confidence: float = 1.0  # the chance that its place and number are right; under 0.5 the count is in doubt
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,9 @@ class Candidates(Table):
     timbre: Floats  # (notes, axes): its point in the timbre space, drawn towards those of its line
     harmonics: Complexes  # (notes, partials): one period of it, as heard in its frame
     clear: Mask  # (notes, partials): true where no other note has a partial there
-    place: Floats  # (notes, cues) to where it comes from, as `frontend.places` measures them; no cues in mono
+    place: Floats  # (notes, partials, cues) to where each comes from, by `frontend.imprints`; no cues in mono
+    colour: Floats  # (notes, partials): each one's log power, against the note's smooth slope
+    trust: Floats  # (notes, partials): about what share of each is the note's own
     own_timbre: Floats  # (notes, axes): its point as it was heard by itself
     cues: Floats  # (notes, cues) to its being a note, from `frontend.note_cues`; none for a score's notes
 

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from hearout.basics.errors import InputError
 from hearout.basics.names import suggestion
@@ -13,7 +15,7 @@ STAGES = (
     *("primitive_experts", "emergent_experts", "schema_experts"),
     *("onset_synchrony", "offset_synchrony", "proximity", "harmonicity", "common_movement"),
     *("pitch_proximity", "timbre_tracks", "duration_similarity", "metre", "motifs", "position", "harmonic_grouping"),
-    *("exchanges", "network", "tone_memory", "chord_links", "note_links"),
+    *("network", "tone_memory", "chord_links"),
     *("event_detection", "adapted_waveforms", "in_channel", "soft_masks", "refinement", "stereo"),
 )
 LOWEST_TUNING, HIGHEST_TUNING = 370, 500  # Hz
@@ -22,7 +24,7 @@ SLOWEST_BPM, FASTEST_BPM = 20, 320
 
 def _as_float(name: str, value: object) -> float:
     """Return a plain float, since NumPy's own would not go into JSON. A time may be text, such as "1:23.5"."""
-    is_time = isinstance(value, str) and name in ("start", "end")
+    is_time = isinstance(value, str) and name in ("start", "end", "downbeat")
     try:
         return float(parse_time(value) if is_time else value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
@@ -39,7 +41,7 @@ class Settings:
     end: float | None = None
     bpm: float | None = None
     meter: str | None = None  # such as "3/4"
-    downbeat: float | None = None  # seconds at which some bar begins
+    downbeat: float | tuple[float, ...] | None = None  # seconds at which a bar begins, or several
     bends: bool = False  # write vibrato and glides into the MIDI
     strands: str = "spectral"  # or "cochlear"
     without: tuple[str, ...] = ()  # stages to switch off, for experiments
@@ -56,9 +58,14 @@ class Settings:
         object.__setattr__(self, "without", tuple(sorted(names)))
         object.__setattr__(self, "stems", bool(self.stems))
         object.__setattr__(self, "bends", bool(self.bends))
-        for name in ("tuning", "start", "end", "bpm", "downbeat"):
+        for name in ("tuning", "start", "end", "bpm"):
             if (number := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _as_float(name, number))
+        if self.downbeat is not None:
+            is_several = isinstance(self.downbeat, Iterable) and not isinstance(self.downbeat, str)
+            several: Any = self.downbeat if is_several else [self.downbeat]
+            times = sorted({_as_float("downbeat", time) for time in several})
+            object.__setattr__(self, "downbeat", times[0] if len(times) == 1 else tuple(times) or None)
 
     def _check_numbers(self) -> None:
         if self.tuning is not None and not LOWEST_TUNING <= self.tuning <= HIGHEST_TUNING:
@@ -69,8 +76,9 @@ class Settings:
             raise InputError(f"end ({self.end:g} s) must come after start ({self.start:g} s)")
         if self.bpm is not None and not SLOWEST_BPM <= self.bpm <= FASTEST_BPM:
             raise InputError(f"bpm must be from {SLOWEST_BPM} to {FASTEST_BPM}, not {self.bpm:g}")
-        if self.downbeat is not None and not 0 <= self.downbeat < math.inf:
-            raise InputError(f"downbeat must be 0 or more seconds, not {self.downbeat:g}")
+        for time in self.downbeats:
+            if not 0 <= time < math.inf:
+                raise InputError(f"downbeat must be 0 or more seconds, not {time:g}")
         if not self.patience > 0:
             raise InputError(f"patience must be more than 0 seconds, not {self.patience:g}")
 
@@ -82,6 +90,13 @@ class Settings:
         for name in self.without:
             if name not in STAGES:
                 raise InputError(f"there is no stage {name!r}{suggestion(name, STAGES)}")
+
+    @property
+    def downbeats(self) -> tuple[float, ...]:
+        """The times of `downbeat`, rising."""
+        if self.downbeat is None:
+            return ()
+        return self.downbeat if isinstance(self.downbeat, tuple) else (self.downbeat,)
 
     def uses(self, stage: str) -> bool:
         """Say whether a stage is switched on."""

@@ -1,16 +1,17 @@
-"""The blackboard actor: holds strands and the notes made of them, and groups the notes into the players' lines."""
+"""The blackboard actor: holds strands and the notes made of them, and judges the players' lines."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
-from hearout.basics.notes import Candidates, Traits, seats_of
+from hearout.basics.notes import Candidates, Traits
 from hearout.basics.units import Floats, Indices, hertz, pitch_of
-from hearout.blackboard.exchanges import exchanged
 from hearout.blackboard.experts import Expert, panel
-from hearout.blackboard.features import FeaturedStrands, featured, seeds
-from hearout.blackboard.players import Opinions, organise
+from hearout.blackboard.features import FeaturedStrands, NoteEvents, featured, seeds
+from hearout.blackboard.lines import support_for
 from hearout.blackboard.primitive import group_round_seeds
+from hearout.blackboard.repeats import echoes
 from hearout.blackboard.traits import traits_of
 from hearout.buses import messages
 from hearout.buses.actor import Actor, Troupe
@@ -18,6 +19,7 @@ from hearout.buses.events import StrandsGrouped
 from hearout.frontend.promoter import Seeded
 
 LEAST_SHOWN_AMPLITUDE = 0.04  # of a strand that goes into the activity log, the recording's level being 1
+ON_A_LINE = 0.5  # the belief from which a player has a note
 
 
 def seeds_of(seeded: Seeded, tuning: float) -> FeaturedStrands:
@@ -63,34 +65,17 @@ def whole_recording(passages: Sequence[messages.Heard], later_offsets: dict[int,
     return messages.Heard(candidates.but(offset=offset), traits)
 
 
-def timbre_by_player(opinions: dict[str, messages.Opinion], names: Sequence[str]) -> Floats:
-    """Return (notes, players) log likelihoods. Until an agent has adapted, its players share one column."""
-    columns = []
-    for name, seat in zip(names, seats_of(names), strict=True):
-        timbre = opinions[name].timbre
-        columns.append(timbre[:, seat % timbre.shape[1]])
-    return np.array(columns).T
-
-
 class Blackboard(Actor):
-    """Sends the integrator all the notes heard, and then their lines twice: before mediation and after it."""
+    """Tells the integrator of all the notes heard and where they return, and later what its experts say of the lines."""
 
-    def __init__(
-        self, troupe: Troupe, name: str, experts: Sequence[type[Expert]], tuning: float, given: Indices | None
-    ) -> None:
-        """`experts` are the user's own. `given` holds each note's state, where the user's score has settled it."""
+    def __init__(self, troupe: Troupe, name: str, experts: Sequence[type[Expert]], tuning: float) -> None:
+        """`experts` are the user's own."""
         super().__init__(troupe, name)
         self.extra_experts = experts
         self.tuning = tuning
-        self.given = given
         self.passages: list[messages.Heard] = []
         self.later_offsets: dict[int, float] = {}
-        self.opinions: dict[str, messages.Opinion] = {}
-        self.activities: dict[str, Floats] = {}
-        self.needed: dict[int, float] = {}  # by note
-        self.heard: messages.Heard | None = None
-        self.ensemble: messages.Ensemble | None = None
-        self.first_lines: messages.Lines | None = None
+        self.tracks: Floats = np.zeros(0)  # each note's timbre track
 
     def experts(self) -> list[Expert]:
         """Return a fresh panel, since an expert may remember what it heard in a search."""
@@ -105,51 +90,19 @@ class Blackboard(Actor):
         self.send("initiator", messages.Done(promotion.index))
         self.report(strands_event(self.name, promotion.index, strands, note_of, self.tuning))
         if promotion.last:
-            self.heard = whole_recording(self.passages, self.later_offsets)
-            self.passages = []
-            self.send("integrator", self.heard)
+            heard = whole_recording(self.passages, self.later_offsets)
+            self.passages, self.tracks = [], heard.traits.track
+            finds_repeats = self.settings.uses("motifs") and self.settings.uses("schema_experts")
+            none = sparse.csr_array((len(heard.candidates),) * 2)
+            self.send("integrator", messages.Echoes(echoes(heard.candidates) if finds_repeats else none))
+            self.send("integrator", heard)
 
-    def on_opinion(self, message: messages.Opinion) -> None:
-        """Keep an agent's latest opinion."""
-        self.opinions[message.agent] = message
-
-    def on_ensemble(self, message: messages.Ensemble) -> None:
-        """Find the lines for the first time, without the mediator's evidence."""
-        self.ensemble = message
-        self.first_lines = self.lines(activity=None)
-        self.send("integrator", self.first_lines)
-
-    def on_filters(self, message: messages.Filters) -> None:
-        """Keep how far the mediator needed each note."""
-        self.needed.update(zip(message.numbers.tolist(), message.needed.tolist(), strict=True))
-
-    def on_activities(self, message: messages.Activities) -> None:
-        """Find the final lines, once every agent of the ensemble has told its activity."""
-        assert self.ensemble
-        self.activities[message.agent] = message.activity
-        names = [player.instrument for player in self.ensemble.players]
-        if set(self.activities) != set(names):
-            return
-        activity = np.array([self.activities[name] for name in names]).T
-        lines = self.lines(activity if self.settings.uses("mediator") else None)
-        needed = np.array([self.needed[number] for number in lines.heard.candidates.number.tolist()])
-        self.send("integrator", lines.but(needed=needed, final=True))
-        self.heard = self.first_lines = None  # the stems need the memory
-
-    def lines(self, activity: Floats | None) -> messages.Lines:
-        """Return the lines of the user's score, or else search for them. `activity` is (notes, players)."""
-        assert self.heard and self.ensemble
-        players = self.ensemble.players
-        names = [player.instrument for player in players]
-        timbre = timbre_by_player(self.opinions, names)
-        memory = np.array([self.opinions[name].memory for name in names])
-        if self.given is not None:
-            support = np.zeros(timbre.shape)
-            return messages.Lines(self.heard, players, {}, memory, self.given, support, given=True)
-        parts = self.ensemble.parts or messages.Parts(timbre, *np.zeros((2, len(timbre))))  # there are no notes
-        said = Opinions(parts, timbre, activity)
-
-        # The first lines only teach the agents. For that the parts are enough, unless they hold like players.
-        searching = self.first_lines is not None or len(set(names)) < len(names)
-        lines = organise(self.heard, players, said, memory, self.experts(), self.first_lines, searching=searching)
-        return exchanged(lines) if self.settings.uses("exchanges") else lines
+    def on_verdict(self, message: messages.Verdict) -> None:
+        """Have the experts judge each note on each melody's line. With one player there is nothing to choose."""
+        notes = message.candidates
+        melodic = np.array([not player.chordal for player in message.players])
+        scores = np.zeros(message.belief.shape)
+        if len(melodic) > 1 and melodic.any():
+            events = NoteEvents(notes.onset, notes.offset, notes.pitch, self.tracks)
+            scores[:, melodic] = support_for(events, message.belief[:, melodic] > ON_A_LINE, self.experts())
+        self.send("integrator", messages.Support(scores))

@@ -3,10 +3,12 @@
 Times are seconds from the excerpt's start. `index` counts passages from 0, and `last` marks the final one.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
+from scipy import sparse
 
 from hearout.basics.notes import Beat, Candidates, Chord, Frozen, Note, Player, Table, Traits
 from hearout.basics.percussion import Stroke
@@ -17,7 +19,6 @@ PASSAGE_SECONDS = PASSAGE * COLUMN
 MARGIN = 40  # columns of context on each side of a passage
 EMPHASIS = 0.9  # frames and proposals pass x(k) - 0.9 x(k - 1), so that weak upper partials have a say
 FRAME = 2048  # samples of a frame that are mediated, round its middle
-NO_NOTE = 0  # the state of a candidate that nobody played; state p + 1 is player p
 
 Purpose = Literal["listen", "mediate", "separate"]  # of each pass through the recording, in order
 
@@ -114,7 +115,7 @@ class Opinion(Frozen):
 
     agent: str
     player: Player
-    timbre: Floats  # (notes, its players or 1), log likelihood
+    timbre: Floats  # (notes,): log likelihood
     own_timbre: Floats  # (notes,): that of each note as it was heard by itself, under the bank's timbre model
     memory: Floats  # (128 pitches, partials): the amplitudes that its tone memory expects
 
@@ -128,58 +129,74 @@ class Heard(Frozen):
 
 
 @dataclass(frozen=True, eq=False)
-class Lines(Frozen):
-    """To the integrator: the blackboard's organisation of the notes into one line for each player."""
+class Echoes(Frozen):
+    """To the integrator, before `Heard`: where the music returns."""
 
-    heard: Heard  # a note that two players may share has a second row, with the same number
-    players: tuple[Player, ...]
-    evidence: dict[str, Floats]  # by source, (notes, players), log likelihood
-    memory: Floats  # (players, 128 pitches, partials)
-    state: Indices  # (notes,): NO_NOTE, or 1 + its player
-    support: Floats  # (notes, players): what the experts gave each player, in the winning hypothesis
-    needed: Floats | None = None  # (notes,): as in `Filters`; None before mediation
-    strokes: tuple[float, ...] = ()  # the unpitched player's onsets, rising; the integrator adds them
-    final: bool = False  # the agents have adapted and been mediated
-    given: bool = False  # the user's score settled every state, so no evidence was weighed
-
-    @property
-    def states(self) -> int:
-        """How many states a note can be in."""
-        return 1 + len(self.players)
-
-    @property
-    def kept(self) -> Mask:
-        """(notes,): true for a note that some player has."""
-        return self.state != NO_NOTE
-
-    @property
-    def player(self) -> Indices:
-        """(notes,): each note's player, or -1 where it was not kept."""
-        return self.state - 1
+    likeness: sparse.csr_array  # (notes, notes): how sure it is that the one is another hearing of the other
 
 
 @dataclass(frozen=True, eq=False)
-class Parts(Table):
-    """How the notes read as the parts of an ensemble."""
+class Support(Frozen):
+    """To the integrator: what the blackboard's experts say of its verdict."""
 
-    odds: Floats  # (notes, players): log odds of each one; minus infinity where its agent stays silent
-    presence: Floats  # the chance that it is a note at all
-    unison: Floats  # and, if so, that two players start it together
+    scores: Floats  # (notes, players): how well each note would go on each one's line
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble(Frozen):
-    """To the blackboard and the conductor: who plays."""
+    """To the conductor: who plays."""
 
     players: tuple[Player, ...]
     runner_up: tuple[str, ...] | None = None  # the instruments of the next best ensemble
     confidence: float | None = None  # the chance that the players are exactly these, if they were not named
-    parts: Parts | None = None  # None if there are no notes, or the user's score has settled them
+    of_instruments: Mapping[str, float] | None = None  # and that each of their instruments plays
+
+
+@dataclass(frozen=True, eq=False)
+class Imprints(Table):
+    """How the notes' partials reach the microphones, on the scale of the whole recording."""
+
+    onset: Floats
+    pitch: Indices
+    trust: Floats  # (notes, partials)
+    values: Floats  # (notes, partials, the colour and then the axes of the place)
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson(Frozen):
+    """M-Bus, in each round of adapting: the integrator's latest reading, for the agents to learn their players from."""
+
+    players: tuple[Player, ...]
+    imprints: Imprints
+    timbre: Floats  # (notes, axes)
+    belief: Floats  # (notes, players): how far each note may teach each
+
+
+@dataclass(frozen=True, eq=False)
+class Adapted(Frozen):
+    """M-Bus: how like each note is to one player's other notes. Zeros say nothing."""
+
+    JUDGEMENTS: ClassVar = ("timbre", "place", "colour", "octave")
+
+    player: int  # its column in the lesson
+    timbre: Floats  # (notes,): log likelihood, by the adapted timbre model
+    place: Floats  # and by the fingerprint, against the whole recording's mean
+    colour: Floats
+    octave: Floats  # how much louder than the player's the note's even partials are, against the odd
+    expected: Floats  # (notes, partials, axes): the places at which the player would be heard
+
+
+@dataclass(frozen=True, eq=False)
+class Shared(Frozen):
+    """To the integrator: the agents' answers to a lesson, and the mediator's."""
+
+    adapted: tuple[Adapted, ...]  # by player
+    shares: Floats  # (notes, players)
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict(Frozen):
-    """M-Bus: the integrator's first decision, for the agents to adapt to."""
+    """M-Bus: the integrator's last reading, from which the agents claim their notes."""
 
     candidates: Candidates
     players: tuple[Player, ...]
@@ -210,8 +227,6 @@ class Filters(Frozen):
 
     index: int
     taps: dict[str, Floats]  # by agent, (rows, taps)
-    numbers: Indices  # of the notes that were due
-    needed: Floats  # for each, the share of its power that the residual would gain without it
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,13 +257,13 @@ class Transcription(Frozen):
     notes: tuple[Note, ...]
     parts: tuple[str, ...]
     players: tuple[Player, ...]  # of each part
-    beats: tuple[Beat, ...]
-    meter: str
-    chords: tuple[Chord, ...]
     sources: Indices  # each note's row in `heard`
     shares: Floats  # (notes, parts): the belief that each part played it
     heard: Heard
     slides: Slides = NO_SLIDES
+    beats: tuple[Beat, ...] = ()
+    meter: str = ""
+    chords: tuple[Chord, ...] = ()
     struck: Struck | None = None  # the unpitched part, which the fields above leave out
 
     @property

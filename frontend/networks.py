@@ -15,7 +15,7 @@ from hearout.basics.parallel import workers
 from hearout.basics.units import Floats
 
 MODELS = Path(__file__).with_name("models")
-USUAL_NETWORKS = ("unpitched", "promoter", "timbre", "context", "parts", "accents", "bars")  # in order of their use
+USUAL_NETWORKS = ("unpitched", "promoter", "timbre", "context", "players", "rhythm")  # in order of their use
 FINGERPRINT = "fingerprint"  # the key of a file's metadata, if it has inherited one
 _loading: dict[str, threading.Lock] = {}  # by network
 
@@ -37,7 +37,7 @@ def _session(name: str) -> Any:
     options.intra_op_num_threads = max(workers() // 2, 1) if name == "promoter" else 1  # the others are too small
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the other actors want the cores
     options.enable_cpu_mem_arena = False  # what a network has finished with serves the next stage
-    if name in ("parts", "seats"):  # their many small steps take longer to optimise than that saves
+    if name in ("parts", "players"):  # their many small steps take longer to optimise than that saves
         options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_DISABLE_ALL
     return runtime.InferenceSession(MODELS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])
 

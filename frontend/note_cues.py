@@ -5,7 +5,7 @@ The network of parts is trained on these cues, in this order. Ranges are columns
 
 import numpy as np
 
-from hearout.basics.units import COLUMN, LOWEST_PITCH, Floats
+from hearout.basics.units import COLUMN, LOWEST_PITCH, PITCHES, Floats
 from hearout.frontend.note_finding import OCTAVE, Found, Spans
 
 STARTING_COLUMNS = (-9, -6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 6, 9)
@@ -14,6 +14,7 @@ RIVALS = (-19, -OCTAVE, -2, -1, 1, 2, OCTAVE)  # semitones to the pitches that a
 CUES = len(STARTING_COLUMNS) + len(SOUNDING_COLUMNS) + len(RIVALS) + 5  # with those of one value each
 LEAST_DOUBT = 0.003  # keeps log odds finite
 ODDS_UNIT = 4  # nats
+SURE = 0.97  # the chance that the promoter gives a clear note
 
 
 def as_odds(chance: Floats) -> Floats:
@@ -44,3 +45,13 @@ def cues_around(evidence: Floats, notes: Found) -> Floats:
         "rivals sound": np.column_stack([spans.around(sounding, 1, 5, step).mean(axis=1) for step in RIVALS]),
     }
     return as_odds(np.clip(np.column_stack(list(chances.values())), 0, 1)).astype(np.float32)
+
+
+def cues_of_a_clear_note() -> Floats:
+    """Return the cues of a note that the promoter is sure of, for one whose own are not known."""
+    first, stop, row = 20, 34, 40
+    evidence = np.zeros((3, 2 * stop, PITCHES))
+    evidence[0, first:stop, row] = SURE
+    evidence[1, first - 1 : first + 2, row] = 0.4, 0.8, 0.4
+    note = (np.array([value]) for value in (first * COLUMN, stop * COLUMN, LOWEST_PITCH + row, SURE, 0))
+    return np.asarray(cues_around(evidence, Found(*note))[0])

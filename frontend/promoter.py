@@ -14,10 +14,10 @@ from hearout.buses.events import Promoted
 from hearout.buses.messages import EMPHASIS, FRAME, MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
 from hearout.frontend.cochlear_strands import cochlear_strands
 from hearout.frontend.context import NEIGHBOURS, in_context
+from hearout.frontend.imprints import imprinted
 from hearout.frontend.note_cues import cues_around
 from hearout.frontend.note_finding import FIRM_ONSET, Found, end_of, find_notes
 from hearout.frontend.peaks import Strands
-from hearout.frontend.places import places_of
 from hearout.frontend.promotion import LEAD, View, describe, evidence_of, view_of
 from hearout.frontend.recording import Recording
 from hearout.frontend.spectral_strands import spectral_strands
@@ -197,9 +197,8 @@ class Promoter(Actor):
         if self.given is None:
             in_evidence = found.but(onset=found.onset - evidence.origin, offset=found.offset - evidence.origin)
             candidates = candidates.but(cues=cues_around(evidence.layers, in_evidence))
-        if self.given is None and self.settings.uses("position"):
-            candidates = candidates.but(place=places_of(self.recording, candidates))
-        promotion = messages.Promotion(index, passage.last, self.judged_in_context(candidates), longer)
+        candidates = imprinted(self.recording, self.judged_in_context(candidates), self.held)
+        promotion = messages.Promotion(index, passage.last, candidates, longer)
         self.send(P_BUS, promotion)
         self.send("blackboard", Seeded(promotion, strands, self.held))
         self.report(*promoted_events(self.name, promotion.candidates))

@@ -158,6 +158,8 @@ def describe(
         harmonics=due.harmonics,
         clear=due.clear,
         place=no_cues,
+        colour=no_cues,
+        trust=no_cues,
         own_timbre=timbre,
         cues=no_cues,
     )

@@ -1,122 +1,36 @@
-"""Beat time through the scopes: as the network of accents hears them, or near a tempo that is asked for.
+"""Write a count down as beats: when each is felt, its number in the bar, and the name of the metre."""
 
-Scores are in nats. The weights were chosen on corpus pieces, played by training/playing.py.
-"""
-
-from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
-from hearout.basics.notes import Table, run_starts
+from hearout.basics.notes import Beat, run_starts
 from hearout.basics.units import Floats, Indices
-from hearout.frontend.networks import run_network
-from hearout.integrator.accents import accent_cues
-from hearout.integrator.knowledge import statistics
-from hearout.integrator.meter import Gait, Kind, kinds_in_beat, places_in_beat
-from hearout.integrator.pulse import JUDGED_PERIODS, PERIODS, Evidence, Pulse, best_pulse
-from hearout.integrator.scopes import Played
+from hearout.integrator.counting import Count
+from hearout.integrator.meter import DUPLE, QUADRUPLE, TICKS, TRIPLE, Measure, Meter
 
-# The network's judgements. Those of neighbouring scopes are not independent, so the weights are small.
-TRUST = 0.6  # of its logits, since it is surer than it should be of music unlike the corpus
-ACCENT_WEIGHT = 1.2
-KIND_FLOOR = 0.01  # is added to its chances, so that it rules nothing out
-KIND_PRIOR_SHARE = 0.6  # of the corpus's log frequency of each kind, that is taken out of them
-TEMPO_WEIGHT = 1.5  # for each second, of which a scope counts one at most
-TEMPO_FLOOR = 0.004
-TEMPO_SMOOTHING = 9  # scopes
+USUAL_METER = "4/4"
 
-# A tempo that is asked for.
-SOUGHT_SPREAD = 0.15  # the deviation of the log period from it
-SOUGHT_REACH = 1.7  # the factor from it beyond which no period is tried
-STRESS_WEIGHT = 2.0  # of a scope's stress, for its being on a beat
-
-# The user's downbeat.
-DOWNBEAT_REACH = 0.12  # seconds from their downbeat, within which a scope is on it
-INSISTENCE = 60.0
+# How quick and slow beats are written.
+ALLA_BREVE_PERIOD = 0.34  # seconds: four beats that are shorter are beaten as two
+THREE_EIGHT_PERIOD = 0.3  # three are eighths
+DIVIDED_PERIODS = {DUPLE: 0.95, QUADRUPLE: 1.2}  # by the beats in a bar: longer ones are beaten in halves, as 4/4
 
 # Where a ragged chord is felt. These were chosen on the Bach10 recordings.
 STEADYING = 0.4  # the share of the way from its median onset to where its neighbours would put it
 WIDEST_SLIP = 0.12  # seconds: a beat that is further from there was meant so
 
-
-@dataclass(frozen=True, eq=False)
-class Scopes(Table):
-    """The scopes, and what the network makes of each."""
-
-    time: Floats  # seconds
-    held: Floats  # seconds of the longest note that starts there
-    stress: Floats  # about 0 on average
-    kinds: Floats  # (scopes, kinds of place): chances
-    downbeat: Floats  # the chance that a bar starts there
-    gaits: Floats  # (scopes, kinds of metre): chances
-    periods: Floats  # (scopes, JUDGED_PERIODS): chances
-    pinned: Floats  # 1 if the user put a bar line on it
-
-    @property
-    def seconds(self) -> Floats:
-        """The time since the scope before, up to a second."""
-        return np.minimum(np.diff(self.time, prepend=-np.inf), 1)
+# The count's confidence.
+SURE_SCOPES = 9  # over which the network's chances are averaged
+ODD_BAR_CONFIDENCE = 0.3  # at most, in a bar of another length than its neighbours'
 
 
-def judged_scopes(notes: Played, scope: Indices, times: Floats, downbeat: float | None) -> Scopes:
-    """Ask the network."""
-    cues = accent_cues(notes, scope, times)
-    judged = TRUST * run_network("accents", cues.matrix()[None])[0]
-    heads = np.split(judged, np.cumsum([len(Kind), 2, len(Gait)]), axis=1)
-    kinds, in_bar, gaits, periods = (special.softmax(head, axis=1) for head in heads)
-    plain = np.array([cues.longest_note, cues.weight, cues.new_bass, cues.harmony_change], float).T
-    stress = ((plain - plain.mean(axis=0)) / (plain.std(axis=0) + 0.3)).mean(axis=1)
-    pinned = np.zeros(len(times))
-    if downbeat is not None:
-        distance = np.abs(times - downbeat)
-        pinned[distance.argmin()] = distance.min() < DOWNBEAT_REACH
-    return Scopes(
-        time=times,
-        held=np.maximum.reduceat(notes.offset - notes.onset, run_starts(scope)),
-        stress=stress + kinds[:, Kind.BEAT] - kinds[:, Kind.BEAT].mean(),
-        kinds=kinds,
-        downbeat=in_bar[:, 1],
-        gaits=gaits,
-        periods=ndimage.uniform_filter1d(periods, TEMPO_SMOOTHING, axis=0),
-        pinned=pinned,
-    )
-
-
-def tempo_log_chances(scopes: Scopes, periods: Floats) -> Floats:
-    """Return (scopes, periods), between the network's own periods."""
-    each_judged = np.eye(len(JUDGED_PERIODS))
-    shares = np.array([np.interp(np.log(periods), np.log(JUDGED_PERIODS), row) for row in each_judged])
-    return np.log(np.maximum(scopes.periods @ shares, 0) + TEMPO_FLOOR)
-
-
-def pulse_with(scopes: Scopes, places: Floats, tempo: Floats, periods: Floats, *, compound: bool) -> Pulse:
-    """Find the path, given log likelihoods of (scopes, places) and, for each second, of (scopes, periods)."""
-    places[:, 0] += INSISTENCE * scopes.pinned
-    evidence = Evidence(scopes.time, scopes.held, places, tempo * scopes.seconds[:, None])
-    return best_pulse(evidence, periods, compound=compound)
-
-
-def nearness_to(sought: Floats, periods: Floats) -> Floats:
-    """Return (scopes, periods) log likelihoods, given the period that is `sought` at each scope."""
-    return -np.square(np.log(periods / sought[:, None]) / SOUGHT_SPREAD)
-
-
-def judged_pulse(scopes: Scopes, sought: Floats | None = None, *, compound: bool) -> Pulse:
-    """Follow the network's judgements: of the places, and of the tempo unless each scope's period is `sought`."""
-    kinds = np.log(scopes.kinds + KIND_FLOOR) - KIND_PRIOR_SHARE * np.log(statistics()["kinds"])
-    places = ACCENT_WEIGHT * kinds[:, kinds_in_beat(places_in_beat(compound=compound), compound=compound)]
-    tempo = TEMPO_WEIGHT * tempo_log_chances(scopes, PERIODS) if sought is None else nearness_to(sought, PERIODS)
-    return pulse_with(scopes, places, tempo, PERIODS, compound=compound)
-
-
-def pulse_near(scopes: Scopes, sought: Floats, periods: Floats = PERIODS, *, compound: bool) -> Pulse:
-    """Keep near the `sought` period at each scope, and put the stressed scopes on beats."""
-    shortest, longest = np.clip([sought.min(), sought.max()], periods[0], periods[-1])
-    periods = periods[(periods > shortest / SOUGHT_REACH) & (periods < longest * SOUGHT_REACH)]
-    places = np.zeros((len(scopes), len(places_in_beat(compound=compound))))
-    places[:, 0] = STRESS_WEIGHT * scopes.stress
-    return pulse_with(scopes, places, nearness_to(sought, periods), periods, compound=compound)
+def bar_lines_of(count: Count) -> Indices:
+    """Return the position of each bar line, from the one before the first scope to the one after the last."""
+    starts, first = np.unique(count.position - count.tick, return_index=True)
+    ends = np.append(starts[1:], starts[-1] + count.length[-1] + 1)
+    return np.concatenate([np.arange(*bars) for bars in zip(starts, ends, count.length[first], strict=True)])
 
 
 def steadied(times: Floats) -> Floats:
@@ -126,14 +40,54 @@ def steadied(times: Floats) -> Floats:
     return times + STEADYING * off_centre * (np.abs(off_centre) < WIDEST_SLIP)
 
 
-def beat_times(notes: Played, scope: Indices, pulse: Pulse) -> Floats:
-    """Put a beat on each whole position: among the onsets of the notes there, or between those around it."""
-    positions, first_note, notes_there = np.unique(pulse.position[scope], return_index=True, return_counts=True)
-    last_note = first_note + notes_there - 1
-    medians = np.interp((first_note + last_note) / 2, np.arange(len(notes)), notes.onset)
-    first_beat = int(np.ceil(positions[0]))
-    beats = np.arange(first_beat, max(int(positions[-1]), first_beat) + 1)
-    middle, earliest, latest = (
-        np.interp(beats, positions, times) for times in (medians, notes.onset[first_note], notes.onset[last_note])
-    )
-    return np.clip(steadied(middle), earliest, latest)
+def beats_in(count: Count, spans: Floats, unit: int) -> tuple[Floats, Indices]:
+    """Return the times and numbers of the beats of `unit` ticks. `spans` has each scope's first, middle and last onset."""
+    lines = bar_lines_of(count)
+    in_bars = [np.arange(0, end - start, unit) for start, end in pairwise(lines)]
+    positions = np.concatenate([start + own for start, own in zip(lines, in_bars, strict=False)])
+    first = np.searchsorted(positions, count.position[0]).clip(max=len(positions) - 1)
+    heard = slice(first, max(np.searchsorted(positions, count.position[-1], "right"), first + 1))
+    earliest, middle, latest = (np.interp(positions[heard], count.played, times) for times in spans[count.scope].T)
+    return np.clip(steadied(middle), earliest, latest), 1 + np.concatenate(in_bars)[heard] // unit
+
+
+def as_written(times: Floats, numbers: Indices, measure: Measure, *, any_unit: bool) -> tuple[Floats, Indices, str]:
+    """Name the metre. If `any_unit` may be the beat, quick ones are in 2/2 or 3/8, and slow ones are halved."""
+    beats = measure.ticks // TICKS
+    if measure.compound:
+        return times, numbers, f"{3 * beats}/8"
+    if not any_unit or len(times) <= 1:
+        return times, numbers, f"{beats}/4"
+    period = np.median(np.diff(times))
+    all_even = not (numbers[:-1][numbers[1:] == 1] % 2).any()
+    if all_even and np.diff(times).mean() > DIVIDED_PERIODS.get(beats, np.inf):
+        halves = np.arange(2 * len(times) - 1)
+        halves_into_bar = 2 * (numbers[halves // 2] - 1) + halves % 2
+        return np.interp(halves / 2, np.arange(len(times)), times), 1 + halves_into_bar % QUADRUPLE, "4/4"
+    if beats == QUADRUPLE and period < ALLA_BREVE_PERIOD and all_even and not measure.swung:
+        return times[numbers % 2 == 1], numbers[numbers % 2 == 1] // 2 + 1, "2/2"
+    return times, numbers, "3/8" if beats == TRIPLE and period < THREE_EIGHT_PERIOD else f"{beats}/4"
+
+
+def confidences(count: Count, spans: Floats, times: Floats, numbers: Indices) -> Floats:
+    """Return the chance that each beat is counted rightly."""
+    sure = np.interp(times, spans[count.scope, 1], ndimage.uniform_filter1d(count.chance, SURE_SCOPES))
+    bar = np.cumsum(numbers == 1) - (numbers[0] == 1)
+    lengths = np.maximum.reduceat(numbers, run_starts(bar))
+    is_odd = np.zeros(len(lengths), bool)
+    is_odd[1:-1] = lengths[1:-1] != lengths[:-2]
+    return np.where(is_odd[bar], np.minimum(sure, ODD_BAR_CONFIDENCE), sure)
+
+
+def beats_of(count: Count, spans: Floats, measure: Measure, meter: str | None, *, any_unit: bool) -> tuple[tuple[Beat, ...], str]:
+    """Return the beats and the metre, given the commonest `measure`, and the user's `meter` if there is one."""
+    if not meter and measure.ticks % TICKS:
+        meter = f"{2 * measure.ticks // TICKS}/8"
+    if meter:
+        times, numbers = beats_in(count, spans, measure.ticks // Meter(meter).beats)
+    else:
+        times, numbers, meter = as_written(*beats_in(count, spans, TICKS), measure, any_unit=any_unit)
+    sure = confidences(count, spans, times, numbers)
+    milliseconds = np.arange(len(times))
+    milliseconds += np.maximum.accumulate(np.round(1000 * times).astype(int) - milliseconds)  # no two are the same
+    return tuple(map(Beat, (milliseconds / 1000).tolist(), numbers.tolist(), sure.round(2).tolist())), meter

@@ -1,22 +1,22 @@
-"""From beliefs to the labelled notes. `likeliest_states` is where a note finally gets its player."""
+"""From the lines to the labelled notes, with their confidences and their reasons."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from hearout.basics.expression import is_sung
-from hearout.basics.notes import Beat, Note, Player, part_names
+from hearout.basics.notes import Note, Player, part_names
 from hearout.basics.units import Floats, Indices
 from hearout.buses.actor import checkpoint
 from hearout.buses.events import Labelled
-from hearout.buses.messages import NO_NOTE, Lines, Transcription
+from hearout.buses.messages import Ensemble, Transcription
 from hearout.integrator.endings import trimmed_offsets
 from hearout.integrator.knowledge import calibration
-from hearout.integrator.network import Beliefs
+from hearout.integrator.lines import NO_NOTE, Lines
 from hearout.integrator.singing import as_meant, joined, slides_of
 
-MOST_DOUBT = 0.5  # a note is kept if the belief in "no note" is less than this
 SHORTEST_NOTE = 0.03  # seconds
 SPEAKING_DELAY = 0.005  # seconds: a real bow or breath takes longer to give a pitch than the training samples do
 VOWEL_DELAY = 0.015  # in its place for a singer, whose note is felt to start once the vowel is there
@@ -26,15 +26,8 @@ VELOCITY_LIMITS = (12, 127)
 
 # The cues of confidence are bounded, so that none outweighs the rest. training/calibration.py fits their weights.
 CUE_CHANCE_LIMITS = (0.003, 0.997)
-LEAST_PARTS_CUE = -9  # nats
 
 _LEAST_SHOWN = -99  # nats: JSON has no minus infinity
-
-
-def likeliest_states(beliefs: Floats) -> Indices:
-    """Return each note's state, given `beliefs` (notes, states): its likeliest player, if it is likely a note."""
-    likeliest_player = beliefs[:, 1:].argmax(axis=1)
-    return np.where(beliefs[:, NO_NOTE] < MOST_DOUBT, 1 + likeliest_player, NO_NOTE)
 
 
 def velocities(level: Floats) -> Indices:
@@ -48,31 +41,26 @@ def bounded_log_odds(chance: Floats) -> Floats:
     return special.logit(np.clip(chance, *CUE_CHANCE_LIMITS))
 
 
-def confidence_cues(lines: Lines, beliefs: Floats) -> dict[str, Floats]:
-    """Return (notes, cues) for the `note`'s being right, and for its `instrument`'s if it is. Each ends in a constant.
-
-    `beliefs` is (notes, states).
-    """
-    notes = lines.heard.candidates
-    by_player = beliefs[:, 1:]
-    likeliest = by_player.argmax(axis=1)
+def confidence_cues(lines: Lines) -> dict[str, Floats]:
+    """Return (rows, cues) for the `note`'s being right, and for its `instrument`'s if it is. Each ends in a constant."""
+    by_player = lines.belief[:, 1:]
     instruments = np.array([player.instrument for player in lines.players])
-    of_its_instrument = instruments == instruments[likeliest, None]  # (notes, players)
+    of_its_instrument = instruments == instruments[lines.player, None]  # (rows, players)
     instrument_chance = (by_player * of_its_instrument).sum(axis=1) / (by_player.sum(axis=1) + 1e-12)
-    parts = lines.evidence["parts"].max(axis=1, where=of_its_instrument, initial=LEAST_PARTS_CUE)
-    is_chordal = np.array([player.chordal for player in lines.players])[likeliest]
-    constant = np.ones(len(notes))
-    of_note = [bounded_log_odds(1 - beliefs[:, NO_NOTE]), bounded_log_odds(notes.presence), is_chordal, constant]
-    of_instrument = [bounded_log_odds(instrument_chance), parts, constant]
-    return {"note": np.column_stack(of_note), "instrument": np.column_stack(of_instrument)}
+    is_chordal = np.array([player.chordal for player in lines.players])[lines.player]
+    constant = np.ones(len(by_player))
+    chances = 1 - lines.belief[:, NO_NOTE], lines.heard.candidates.presence
+    of_note = [*map(bounded_log_odds, chances), is_chordal, constant]
+    return {"note": np.column_stack(of_note), "instrument": np.column_stack([bounded_log_odds(instrument_chance), constant])}
 
 
-def confidences(lines: Lines, beliefs: Floats) -> Floats:
-    """Return the chance that each note is right, times that of its instrument: two logistic regressions."""
+def confidences(lines: Lines, of_instruments: Mapping[str, float] | None) -> Floats:
+    """Return the chance that each note is right, times its instrument's, times that of the instrument's playing at all."""
     if lines.given:
-        return np.ones(len(beliefs))
-    chances = [special.expit(cues @ calibration()[what]) for what, cues in confidence_cues(lines, beliefs).items()]
-    return np.asarray(np.prod(chances, axis=0))
+        return np.ones(len(lines.state))
+    chances = [special.expit(cues @ calibration()[what]) for what, cues in confidence_cues(lines).items()]
+    plays = np.array([(of_instruments or {}).get(player.instrument, 1) for player in lines.players])
+    return np.asarray(np.prod(chances, axis=0) * plays[lines.player])
 
 
 def seating(lines: Lines, pitch: Indices, player: Indices, *, keep_silent: bool) -> dict[str, int]:
@@ -102,7 +90,7 @@ def delay_of(player: Player) -> float:
 
 
 def labelled_notes(
-    lines: Lines, rows: Indices, state: Indices, offset: Floats, confidence: Floats, seats: dict[str, int]
+    lines: Lines, rows: Indices, offset: Floats, confidence: Floats, seats: dict[str, int]
 ) -> tuple[Note, ...]:
     """Make a `Note` of each of these `rows` of the candidates. The other arrays have a value for every candidate."""
     heard = lines.heard.candidates
@@ -111,7 +99,7 @@ def labelled_notes(
     notes = []
     for row in rows.tolist():
         checkpoint()
-        number = state[row] - 1
+        number = lines.state[row] - 1
         player = lines.players[number]
         delay = 0 if lines.given else delay_of(player)
         note = Note(
@@ -127,14 +115,15 @@ def labelled_notes(
     return tuple(notes)
 
 
-def reasons_for(result: Transcription, lines: Lines, beliefs: Beliefs, order: list[int]) -> Iterator[Labelled]:
-    """Yield each note's event: what every source said of each part. `order` holds the player of each part."""
-    sources = lines.evidence | {"memory": beliefs.memory, "line": lines.support, "belief": beliefs.notes[:, 1:]}
-    by_part = {name: np.maximum(values, _LEAST_SHOWN)[:, order] for name, values in sources.items()}
+def reasons_for(result: Transcription, lines: Lines, said: dict[str, Floats], order: list[int]) -> Iterator[Labelled]:
+    """Yield each note's event: what every source `said` of each part. `order` holds the player of each part."""
+    number = lines.heard.candidates.number
+    sources = {name: odds[number] for name, odds in said.items()} | {"belief": lines.belief[:, 1:]}
+    by_part = {name: np.maximum(values, _LEAST_SHOWN, dtype=float)[:, order] for name, values in sources.items()}
     shown = {name: values.round(2) for name, values in by_part.items()}
     for row, note in zip(result.sources.tolist(), result.notes, strict=True):
         of_parts = zip(by_part["belief"][row].tolist(), result.parts, strict=True)
-        rivals = [(float(beliefs.notes[row, NO_NOTE]), "no note"), *of_parts]
+        rivals = [(float(lines.belief[row, NO_NOTE]), "no note"), *of_parts]
         _, runner_up = max((belief, name) for belief, name in rivals if name != note.part)
         yield Labelled(
             time=note.onset,
@@ -150,36 +139,30 @@ def reasons_for(result: Transcription, lines: Lines, beliefs: Beliefs, order: li
 
 
 def decide(
-    lines: Lines, beliefs: Beliefs, beats: tuple[Beat, ...], meter: str, *, keep_silent: bool
+    lines: Lines, said: dict[str, Floats], ensemble: Ensemble, *, keep_silent: bool
 ) -> tuple[Transcription, Iterator[Labelled]]:
-    """Return the transcription, and the reasons for each note. A player with no notes gets a part if `keep_silent`."""
+    """Return the notes, with no beats or chords, and their reasons. A silent player gets a part if `keep_silent`."""
     heard = lines.heard.candidates
-    state = likeliest_states(beliefs.notes)
-    kept = state != NO_NOTE
-    offset = heard.offset
+    kept, offset = lines.kept, heard.offset
     if not lines.given:
-        offset = trimmed_offsets(lines, state)
-        kept &= offset - heard.onset >= SHORTEST_NOTE
-        kept, onset, offset = joined(lines, state, kept, offset)
-        lines = lines.but(heard=lines.heard.but(candidates=heard.but(onset=onset)))
+        offset = trimmed_offsets(lines)
+        kept, onset, offset = joined(lines, kept & (offset - heard.onset >= SHORTEST_NOTE), offset)
+        lines = replace(lines, heard=lines.heard.but(candidates=heard.but(onset=onset)))
     rows = np.flatnonzero(kept)
     rows = rows[np.argsort(lines.heard.candidates.onset[rows], kind="stable")]
     if not lines.given:
-        lines = lines.but(heard=as_meant(lines, state, rows))
+        lines = replace(lines, heard=as_meant(lines, rows))
 
-    seats = seating(lines, heard.pitch[rows], state[rows] - 1, keep_silent=keep_silent)
+    seats = seating(lines, heard.pitch[rows], lines.player[rows], keep_silent=keep_silent)
     order = list(seats.values())
-    belief_by_part = beliefs.notes[rows, 1:][:, order]
+    belief_by_part = lines.belief[rows, 1:][:, order]
     result = Transcription(
-        notes=labelled_notes(lines, rows, state, offset, confidences(lines, beliefs.notes), seats),
+        notes=labelled_notes(lines, rows, offset, confidences(lines, ensemble.of_instruments), seats),
         parts=tuple(seats),
         players=tuple(lines.players[player] for player in order),
-        beats=beats,
-        meter=meter,
-        chords=beliefs.chords,
         sources=rows,
         shares=belief_by_part / belief_by_part.sum(axis=1, keepdims=True),
         heard=lines.heard,
-        slides=slides_of(lines, beliefs.notes, kept, order),
+        slides=slides_of(lines, kept, order),
     )
-    return result, reasons_for(result, lines, beliefs, order)
+    return result, reasons_for(result, lines, said, order)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hearout.basics.notes import Candidates
 from hearout.basics.units import Floats, Indices
-from hearout.buses.messages import NO_NOTE, Lines
+from hearout.integrator.lines import NO_NOTE, Lines
 
 TOUCHING = 0.03  # seconds of gap across which a pitch counts as still sounding
 LEAST_PRESENCE_TO_PROLONG = 0.2  # of a rejected new start, for its sound to lengthen the note before it
@@ -51,9 +51,9 @@ def held_through(notes: Candidates, state: Indices, offset: Floats, own: Indices
     return held
 
 
-def trimmed_offsets(lines: Lines, state: Indices) -> Floats:
+def trimmed_offsets(lines: Lines) -> Floats:
     """Return each note's offset, ending it where its player starts it again or a melody player moves on."""
-    notes = lines.heard.candidates
+    notes, state = lines.heard.candidates, lines.state
     offset = offsets_at_restarts(notes, state)
     for own_state, player in enumerate(lines.players, 1):
         if player.chordal:

@@ -21,6 +21,7 @@ from hearout.agents.timbre_model import INSTRUMENT_AXES
 from hearout.basics.notes import Candidates, Player
 from hearout.basics.units import Floats, Indices, Mask
 from hearout.buses.actor import checkpoint
+from hearout.buses.messages import Ensemble, Opinion
 from hearout.integrator.parts import MOST_ALIKE, Contenders, count_odds
 from hearout.integrator.repertoire import MELODY_PLAYERS, log_prior
 
@@ -225,3 +226,14 @@ def rank_ensembles(
     chances = special.softmax([scores[line_up] for line_up in ranked]).tolist()
     seated = [sorted((players[i] for i in line_up), key=lambda p: (p.chordal, -p.centre)) for line_up in ranked]
     return [(chance, tuple(members)) for chance, members in zip(chances, seated, strict=True)]
+
+
+def likeliest_ensemble(notes: Candidates, opinions: Sequence[Opinion], expected: str | None) -> Ensemble:
+    """Return the players who best explain the notes, and the runner-up. There are none if nothing was heard."""
+    ranked = rank_ensembles(notes, Contenders.of(opinions, counts=[0] * len(opinions)), expected)
+    if not ranked:
+        return Ensemble(players=())
+    (chance, best), *others = ranked
+    runner_up = tuple(player.instrument for player in others[0][1]) if others else None
+    plays = {player.instrument: sum(each for each, members in ranked if player in members) for player in best}
+    return Ensemble(best, runner_up, round(chance, 2), plays)

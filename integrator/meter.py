@@ -1,37 +1,52 @@
 """A metre, and the places in its beat where notes may start."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
-from hearout.basics.units import Indices
+from hearout.basics.units import Floats, Indices
 
 TICKS = 24  # in a beat, so that its eighths and twelfths are whole
 DUPLE, TRIPLE, QUADRUPLE = 2, 3, 4  # beats in a bar
 HALF_NOTE, WHOLE_NOTE = 2, 4  # quarter notes
 _SIMPLE_PLACES = (0, 3, 4, 6, 8, 9, 12, 15, 16, 18, 20, 21)  # ticks into a beat: its eighths and sixths
 _COMPOUND_PLACES = tuple(range(0, TICKS, 2))  # its twelfths
+SWING = 0.63  # the share of a beat at which its second half is played, if it is swung
 _COMPOUND_UNITS = 3  # of the signature's lower number, in a compound beat
 
 
-class Kind(IntEnum):
-    """The kinds of place in a beat, from the strongest."""
+@dataclass(frozen=True)
+class Measure:
+    """A kind of bar as it is felt, whatever it is written in: 7/8 is three beats and a half, and 2/2 is four."""
 
-    BEAT = 0
-    HALF = 1  # of a simple beat
-    THIRD = 2
-    QUARTER = 3  # of a simple beat, or a sixth of a compound one
-    FINER = 4
+    ticks: int
+    compound: bool = False
+    swung: bool = False
+
+    @cached_property
+    def places(self) -> Indices:
+        """Where a scope may fall, in ticks from the bar line."""
+        ticks = np.arange(self.ticks)
+        return ticks[np.isin(ticks % TICKS, _COMPOUND_PLACES if self.compound else _SIMPLE_PLACES)]
+
+    @property
+    def pulse(self) -> int:
+        """The ticks in each of the parts that its beat first divides into."""
+        return TICKS // (_COMPOUND_UNITS if self.compound else 2)
+
+    def as_played(self, ticks: Indices) -> Floats:
+        """Return the beats from a bar line to so many ticks after it, as they are played."""
+        beats, beyond = np.divmod(ticks / TICKS, 1)
+        return beats + (np.interp(beyond, [0, 1 / 2, 1], [0, SWING, 1]) if self.swung else beyond)
 
 
-class Gait(IntEnum):
-    """The kinds of metre."""
-
-    DUPLE = 0  # two or four simple beats
-    TRIPLE = 1
-    COMPOUND = 2
+# Those that the network of rhythm knows, in the order of its outputs.
+MEASURES = (
+    *(Measure(beats * TICKS, compound) for compound in (False, True) for beats in (DUPLE, TRIPLE, QUADRUPLE)),
+    *(Measure(halves * TICKS // 2) for halves in (10, 7, 5)),
+    Measure(QUADRUPLE * TICKS, swung=True),
+)
 
 
 @dataclass(frozen=True)
@@ -70,23 +85,12 @@ class Meter:
         """Quarter notes in a beat."""
         return 4 * self.top / self.beats / self.bottom
 
+    @cached_property
+    def felt(self) -> Measure:
+        """The kind of bar that it is counted in."""
+        in_halves = self.bottom > WHOLE_NOTE and self.top > QUADRUPLE and not self.compound
+        return Measure(self.beats * (TICKS // 2 if in_halves else 2 * TICKS if self.name == "2/2" else TICKS), self.compound)
+
     def with_beats(self, beats: int) -> "Meter":
         """Return the metre that has so many of these beats in a bar."""
         return Meter(f"{beats * self.top // self.beats}/{self.bottom}")
-
-
-def places_in_beat(*, compound: bool) -> Indices:
-    """Return where a scope may fall, in ticks from the beat."""
-    return np.array(_COMPOUND_PLACES if compound else _SIMPLE_PLACES)
-
-
-def kinds_in_beat(ticks: Indices, *, compound: bool) -> Indices:
-    """Return the `Kind` of each place, given in ticks from a beat."""
-    within = ticks % TICKS
-    strongest_first = {
-        Kind.BEAT: within == 0,
-        Kind.HALF: (within == TICKS // 2) & (not compound),
-        Kind.THIRD: within % (TICKS // 3) == 0,
-        Kind.QUARTER: within % (TICKS // (6 if compound else 4)) == 0,
-    }
-    return np.select(list(strongest_first.values()), list(strongest_first), Kind.FINER)

@@ -1,85 +1,103 @@
-"""The one decision: OPTIMA's hypothesis network, with the note-to-note links that the paper had to leave out.
+"""The one decision: OPTIMA's hypothesis network, with its layers of components, notes and chords.
 
-A note's states are "no note" and each player. Its own evidence is the weighted sum of sources.py. The paper's component
-layer is among those, since a leaf's message never changes. links.py joins notes to each other and to the chord layer.
-All the weights come from training/decision.py.
+A note's states are "no note" and each player. Its own evidence is the weighted sum of a few sources, of which the
+reading by the network of players says most. The component layer is among them, since a leaf's message never changes.
+training/decision.py fits the weights.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-from hearout.basics.notes import Chord
+from hearout.basics.notes import Candidates, Chord
 from hearout.basics.settings import Settings
 from hearout.basics.units import Floats
-from hearout.buses.messages import Lines
-from hearout.integrator import chords, links
+from hearout.buses.messages import Heard
+from hearout.integrator import chords
 from hearout.integrator.knowledge import decision_weights
+from hearout.integrator.players import Reading
 from hearout.integrator.propagation import Links, propagate
 from hearout.integrator.scopes import Sounded
-from hearout.integrator.sources import RANKING, SOURCES, Situation
+from hearout.integrator.tone_memory import component_evidence
 
-Weights = dict[str, float]  # by the name of a source or a kind of link
+# By the stage of `Settings.without` that silences them.
+STAGES = {"activity": "mediator", "memory": "tone_memory", "own_partials": "tone_memory", "harmonic_series": "harmonic_grouping"}
+LEAST_CHANCE = 1e-4  # of a state, by the reading
+LEAST_ACTIVITY = 0.05  # of the most active agent's
+MEMORY_LIMIT = 4.0  # nats: now and then a note's components are quite another's
 
-CERTAIN = 30.0  # nats for the blackboard's choice, when there is nothing to weigh it against
-_IMPOSSIBLE = -1e3  # stands in for minus infinity, which would make NaN of sums and differences
-_LEAST_BEST = -50.0  # keeps a note that nobody can play impossible for everybody
+# With chords.
+CHORD_WEIGHT = 0.1  # the exponent of the chord-note relations
+TRANSITION_WEIGHT = 0.4  # and of the trigrams
+LEAST_SHARE_IN_CHORD = 0.35  # of a note's length, that links it to a chord node
+USUAL_NOTE_ODDS = 2  # a usual note is twice as likely under its chord as by chance
+
+_IMPOSSIBLE = -1e3
 
 
 @dataclass(frozen=True)
-class Beliefs:
-    """What the network concludes."""
+class Sources:
+    """Log odds, by the source's name."""
 
-    notes: Floats  # (notes, states): the chance of no note, then of each player
-    memory: Floats  # (notes, players): the tone memory's log likelihood
-    chords: tuple[Chord, ...]
-
-
-def sounded(lines: Lines) -> Sounded:
-    """Return the notes that the blackboard gave to a player."""
-    notes = lines.heard.candidates
-    return Sounded(notes.onset, notes.offset, notes.pitch, lines.player)[lines.kept]
+    of_presence: dict[str, Floats]  # (notes,): for its being a note at all
+    of_players: dict[str, Floats]  # (notes, players): for each one's having it, if it is
+    playable: Floats  # (notes, players): false where the agent stays silent
 
 
-def note_hypotheses(now: Situation, weights: Weights, settings: Settings) -> Floats:
-    """Note hypothesis creator: return log evidence (notes, states). An agent that stays silent cannot have a note."""
-    odds = np.where(np.isfinite(now.lines.evidence["timbre"]), 0, _IMPOSSIBLE)
-    used = [source for stage, sources in SOURCES.items() if settings.uses(stage) for source in sources]
-    odds += sum(weights[source.__name__] * source(now) for source in used if source in RANKING)
-    odds -= np.maximum(odds.max(axis=1, keepdims=True), _LEAST_BEST)
-    odds += sum(weights[source.__name__] * source(now) for source in used if source not in RANKING)
-    return np.pad(odds, ((0, 0), (1, 0)))
+def sources_of(heard: Heard, reading: Reading, memory: Floats, activity: Floats, support: Floats) -> Sources:
+    """Gather the evidence. `memory` is the players' tone memories, (players, pitches, partials)."""
+    notes, traits = heard.candidates, heard.traits
+    fit, own_partials = component_evidence(traits, memory[:, notes.pitch].transpose(1, 0, 2))
+    presence = special.logit(np.clip(reading.presence, LEAST_CHANCE, 1 - LEAST_CHANCE))
+    of_presence = {"presence": presence, "any_note": np.ones(len(notes))}
+    of_presence |= {"own_partials": own_partials, "harmonic_series": traits.grouped}
+    of_players = {
+        "parts": np.log(reading.chances + LEAST_CHANCE),
+        "activity": np.log(activity / (activity.max(axis=1, keepdims=True) + 1e-12) + LEAST_ACTIVITY),
+        "memory": np.maximum(fit - fit.max(axis=1, keepdims=True), -MEMORY_LIMIT),
+        "line": support,
+    }
+    return Sources(of_presence, of_players, np.isfinite(reading.odds))
 
 
-def note_links(lines: Lines, weights: Weights, settings: Settings) -> list[Links]:
-    """Return the links between notes."""
-    found = []
-    if settings.uses("note_links"):
-        found.append(links.line_links(lines, weights["bond"]))
-        found.append(links.exclusion_links(lines, {1: weights["one_note"], 2: weights["double_stop"]}))
-    if settings.uses("motifs") and settings.uses("schema_experts"):
-        found.append(links.repeat_links(lines, weights["repeat"]))
-    return found
+def note_hypotheses(sources: Sources, settings: Settings, weights: dict[str, float] | None = None) -> Floats:
+    """Note hypothesis creator: return log evidence, (notes, states). Without the stage "network", the reading's alone."""
+    weights = (weights or decision_weights()) if settings.uses("network") else {"presence": 1.0, "parts": 1.0}
+    used = {name: weight for name, weight in weights.items() if settings.uses(STAGES.get(name, name))}
+    presence, players = (
+        np.sum([used.get(name, 0) * odds for name, odds in of_kind.items()], axis=0)
+        for of_kind in (sources.of_presence, sources.of_players)
+    )
+    players = special.log_softmax(np.where(sources.playable, players, _IMPOSSIBLE), axis=1)
+    return np.pad(np.where(sources.playable, presence[:, None] + players, _IMPOSSIBLE), ((0, 0), (1, 0)))
 
 
-def integrate(lines: Lines, beats: Floats, settings: Settings, weights: Weights | None = None) -> Beliefs:
-    """Fuse all the evidence. Chords need `beats`, in seconds; with none, their layer is left out."""
-    weights = weights or decision_weights()
-    now = Situation(lines, beats)
-    memory, _ = now.components
-    if lines.given or not settings.uses("network"):
-        evidence = {"note": CERTAIN * np.eye(lines.states)[lines.state]}
-        network = []
-    else:
-        evidence = {"note": note_hypotheses(now, weights, settings)}
-        network = note_links(lines, weights, settings)
+def chord_transition_links(groups: chords.ChordGroups) -> Links:
+    """Link each chord node to the next."""
+    nodes = np.arange(len(groups.hypotheses))
+    return Links("chord", nodes[:-1], "chord", nodes[1:], chords.transition_tables(groups.hypotheses, TRANSITION_WEIGHT))
+
+
+def chord_note_links(notes: Candidates, states: int, groups: chords.ChordGroups) -> Links:
+    """Link each chord node to the notes that lie largely in it. A chord bears on a note's presence, not its player."""
+    note, node, share_of_node = chords.presence_in(notes.onset, notes.offset, groups.edges)
+    linked = share_of_node * np.diff(groups.edges)[node] > LEAST_SHARE_IN_CHORD * (notes.offset - notes.onset)[note]
+    note, node = note[linked], node[linked]
+    odds = chords.note_odds(groups.hypotheses[node], notes.pitch[note, None]) / USUAL_NOTE_ODDS
+    tables = np.ones((len(note), chords.HYPOTHESES**2, states), np.float32)
+    tables[:, :, 1:] = np.tile(odds**CHORD_WEIGHT, chords.HYPOTHESES)[:, :, None]  # whatever the previous node's chord
+    return Links("chord", node, "note", note, tables)
+
+
+def integrate(
+    notes: Candidates, hypotheses: Floats, sounded: Sounded, beats: Floats, settings: Settings
+) -> tuple[Floats, tuple[Chord, ...]]:
+    """Return the belief in each note's states, and the chords, which are sought among the `sounded` notes."""
     if not len(beats):
-        return Beliefs(propagate(evidence, network)["note"], memory, chords=())
-
-    groups = chords.create_hypotheses(sounded(lines), beats)
-    evidence["chord"] = np.tile(groups.scores, chords.HYPOTHESES)  # whatever the previous node's chord
-    if settings.uses("chord_links"):
-        network.append(links.chord_transition_links(groups))
-        network.append(links.chord_note_links(now.notes, lines.states, groups, weights["chord"]))
-    beliefs = propagate(evidence, network)
-    return Beliefs(beliefs["note"], memory, chords.chords_of(groups, beliefs["chord"]))
+        return special.softmax(hypotheses, axis=1), ()
+    groups = chords.create_hypotheses(sounded, beats)
+    links = [chord_transition_links(groups), chord_note_links(notes, hypotheses.shape[1], groups)]
+    evidence = {"note": hypotheses, "chord": np.tile(groups.scores, chords.HYPOTHESES)}
+    beliefs = propagate(evidence, links if settings.uses("chord_links") else [])
+    return beliefs["note"], chords.chords_of(groups, beliefs["chord"])

@@ -1,11 +1,11 @@
-"""Read the suspected notes as the parts of an ensemble: who has each, and how many of each instrument play.
+"""Read the suspected notes as the parts of an unknown ensemble, to count how many of each instrument play.
 
 One note's timbre says little in a hall. But a viola's line lies under the violins' and over the cello's, goes on by
 steps, and has one note at a time. A small network has learned such things from the corpus's quartets and chorales. It
 knows an instrument only by its agent's opinions, its range and its polyphony, so it treats a user's as a built-in one.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -18,7 +18,7 @@ from hearout.basics.notes import Candidates, Player
 from hearout.basics.parallel import side_by_side
 from hearout.basics.units import Floats, Indices
 from hearout.buses.actor import checkpoint
-from hearout.buses.messages import Opinion, Parts
+from hearout.buses.messages import Opinion
 from hearout.frontend.context import context_features
 from hearout.frontend.networks import run_network
 
@@ -48,12 +48,13 @@ class Contenders:
     @classmethod
     def of(cls, opinions: Sequence[Opinion], counts: Sequence[int]) -> "Contenders":
         """Gather the agents' first opinions."""
-        fit = np.hstack([opinion.timbre for opinion in opinions])
+        fit = np.column_stack([opinion.timbre for opinion in opinions])
         own_fit = np.column_stack([opinion.own_timbre for opinion in opinions])
         return cls(tuple(opinion.player for opinion in opinions), np.array(counts), fit, own_fit)
 
-    def part(self, notes: slice, instruments: Indices) -> "Contenders":
-        """Return some of the instruments, with their opinions of some of the notes."""
+    def part(self, notes: slice, instruments: Indices | None = None) -> "Contenders":
+        """Return some of the instruments, or all, with their opinions of some of the notes."""
+        instruments = np.arange(len(self.players)) if instruments is None else instruments
         players = tuple(self.players[each] for each in instruments)
         return Contenders(
             players, self.counts[instruments], self.fit[notes, instruments], self.own_fit[notes, instruments]
@@ -91,30 +92,13 @@ def blocks_of(notes: int) -> Iterator[tuple[slice, slice]]:
         yield slice(first - lead, stop + NEIGHBOURS), slice(lead, lead + stop - first)
 
 
-def judge_blocks(
-    notes: Candidates, contenders: Contenders, blocks: list[tuple[slice, Indices]], network: str = "parts"
-) -> list[Floats]:
-    """Return the network's outputs for each block, which is some rows of the notes and some of the instruments."""
-    inputs = (parts_features(notes[heard], contenders.part(heard, instruments)) for heard, instruments in blocks)
+def judge_blocks(network: str, inputs: Iterable[Floats]) -> list[Floats]:
+    """Return a network's outputs for each block."""
     answers = []
     for answer in side_by_side(partial(run_network, network, features) for features in inputs):
         checkpoint()
         answers.append(answer)
     return answers
-
-
-def judge_parts(notes: Candidates, contenders: Contenders, network: str = "parts") -> Parts:
-    """Judge one or more notes, given who plays. The odds have a column for each of the contenders's instruments."""
-    everyone = np.arange(len(contenders.players))
-    blocks = list(blocks_of(len(notes)))
-    answers = judge_blocks(notes, contenders, [(heard, everyone) for heard, _ in blocks], network)
-    judged = [answer[own] for answer, (_, own) in zip(answers, blocks, strict=True)]
-    outputs = dict(zip(OUTPUTS, np.concatenate(judged).astype(float).transpose(2, 0, 1), strict=False))
-    return Parts(
-        odds=np.where(np.isfinite(contenders.fit), outputs["instrument"], -np.inf),
-        presence=special.expit(outputs["presence"][:, 0]),
-        unison=special.expit(outputs["unison"][:, 0]),
-    )
 
 
 def shortlist(notes: Candidates, fit: Floats) -> Indices:
@@ -133,7 +117,8 @@ def count_odds(notes: Candidates, contenders: Contenders) -> Floats:
     asked = [(blocks[row], shortlist(notes[blocks[row]], contenders.fit[blocks[row]])) for row in chosen]
     chances = np.zeros((len(chosen), len(contenders.players), 1 + MOST_ALIKE))
     chances[:, :, 0] = 1
-    for of_block, (_, likely), outputs in zip(chances, asked, judge_blocks(notes, contenders, asked), strict=True):
+    answers = judge_blocks("parts", (parts_features(notes[rows], contenders.part(rows, some)) for rows, some in asked))
+    for of_block, (_, likely), outputs in zip(chances, asked, answers, strict=True):
         of_block[likely] = special.softmax(outputs[0, :, len(OUTPUTS) :], axis=1)
     log_chances = np.log(chances.mean(axis=0) + LEAST_COUNT_CHANCE)
     return log_chances - log_chances[:, :1]

@@ -1,103 +1,115 @@
-"""Beats, bars and metre, from the notes and their loudness: readings.py finds the beats, and bars.py counts them."""
+"""Beats, bars and metre, from the notes and their loudness, with whatever help the user gives.
+
+A network judges each scope (judgement.py), counting.py finds the likeliest path through its judgements, and beating.py
+writes that down as beats.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
-from hearout.basics.notes import Beat
+from hearout.basics.notes import Beat, run_starts
 from hearout.basics.settings import Settings
-from hearout.basics.units import Floats, Indices
-from hearout.integrator.bars import count_beats, judge_beats, leanings_of, without_held
-from hearout.integrator.beating import Scopes, beat_times, judged_scopes, pulse_near
-from hearout.integrator.meter import DUPLE, QUADRUPLE, TRIPLE, Meter
-from hearout.integrator.pulse import Pulse
-from hearout.integrator.readings import FEWEST_BEATS, likeliest_pulse
+from hearout.basics.units import Floats
+from hearout.integrator.accents import accent_cues
+from hearout.integrator.beating import USUAL_METER, beats_of
+from hearout.integrator.counting import Evidence, count
+from hearout.integrator.judgement import PERIODS, Judgement, judged, seen_in
+from hearout.integrator.marks import as_cues, pinned, shifts_by, snapped, within_music
+from hearout.integrator.meter import MEASURES, TICKS, Measure, Meter
 from hearout.integrator.scopes import Played, scopes_of
-from hearout.integrator.voice_cues import EARLY
 
-USUAL_METER = "4/4"
+# The network's judgements of neighbouring scopes are not independent, so the weights are small.
+PLACE_WEIGHT, PLACE_FLOOR = 0.8, 2e-4
+NOWHERE_ODDS = -0.5  # nats, in place of the fit of its time
+PERIOD_WEIGHT, PERIOD_FLOOR = 0.3, 0.01
+LEAST_MEASURE = 0.25  # the chance that a kind of bar must reach, over
+MEASURE_SCOPES = 48  # so many scopes, to be tried
 
-# At the user's tempo.
-GIVEN_TEMPO_FACTORS = np.geomspace(1 / 1.3, 1.3, 9)  # by which the period may differ from theirs
-COMPOUND_COST = 0.15  # nats for each scope, if the beats divide in three
-
-# How quick and slow beats are written.
-ALLA_BREVE_PERIOD = 0.34  # seconds: four beats that are shorter are beaten as two
-THREE_EIGHT_PERIOD = 0.3  # three are eighths
-DIVIDED_PERIODS = {DUPLE: 0.95, QUADRUPLE: 1.2}  # by the beats in a bar: longer ones are beaten in halves, as 4/4
-
-
-def pulse_at(scopes: Scopes, bpm: float, meter: Meter | None) -> Pulse:
-    """Return the best reading near the user's tempo."""
-    sought = np.full(len(scopes), 60 / bpm)
-    divisions = [meter.compound] if meter else [False, True]
-    readings = [pulse_near(scopes, sought, 60 / bpm * GIVEN_TEMPO_FACTORS, compound=each) for each in divisions]
-    return max(readings, key=lambda pulse: pulse.score - COMPOUND_COST * len(scopes) * pulse.compound)
+# The user's tempo.
+SOUGHT_SPREAD = 0.2  # the deviation of the log period from it
+SOUGHT_WEIGHT = 1.0
 
 
-def commonest_bar(numbers: Indices) -> int:
-    """Return the beats in the kind of bar that has most of them."""
-    whole_bars = numbers[:-1][numbers[1:] == 1]
-    if not len(whole_bars):
-        return Meter(USUAL_METER).beats
-    return int(np.bincount(whole_bars, whole_bars).argmax())
+@dataclass(frozen=True)
+class Help:
+    """What the user has said. Times are those of the notes."""
+
+    meter: str | None = None
+    bpm: float | None = None
+    bar_lines: tuple[float, ...] = ()
+    beats: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Help":
+        """Return a run's, in seconds from its start."""
+        return cls(settings.meter, settings.bpm, tuple(time - settings.start for time in settings.downbeats))
+
+    @property
+    def unit(self) -> int:
+        """The ticks of a beat that the user counts."""
+        meter = Meter(self.meter or USUAL_METER)
+        return meter.felt.ticks // meter.beats
 
 
-def as_written(times: Floats, numbers: Indices, *, compound: bool, any_unit: bool) -> tuple[Floats, Indices, str]:
-    """Name the metre. If `any_unit` may be the beat, quick ones are in 2/2 or 3/8, and slow ones are halved."""
-    beats = commonest_bar(numbers)
-    period = np.median(np.diff(times))
-    if compound:
-        return times, numbers, f"{3 * beats}/8"
-    all_even = not (numbers[:-1][numbers[1:] == 1] % 2).any()
-    if any_unit and all_even and np.diff(times).mean() > DIVIDED_PERIODS.get(beats, np.inf):
-        halves = np.arange(2 * len(times) - 1)
-        halves_into_bar = 2 * (numbers[halves // 2] - 1) + halves % 2
-        return np.interp(halves / 2, np.arange(len(times)), times), 1 + halves_into_bar % QUADRUPLE, "4/4"
-    if any_unit and beats == QUADRUPLE and period < ALLA_BREVE_PERIOD and all_even:
-        return times[numbers % 2 == 1], numbers[numbers % 2 == 1] // 2 + 1, "2/2"
-    return times, numbers, "3/8" if any_unit and beats == TRIPLE and period < THREE_EIGHT_PERIOD else f"{beats}/4"
+def measures_for(judgement: Judgement, help: Help) -> tuple[Measure, ...]:
+    """Return the kinds of bar to count in."""
+    if help.meter:
+        felt = Meter(help.meter).felt
+        return tuple({felt: None} | {each: None for each in MEASURES if (each.ticks, each.compound) == (felt.ticks, felt.compound)})
+    chances = ndimage.uniform_filter1d(judgement.measures, MEASURE_SCOPES, axis=0).max(axis=0)
+    chances *= [not help.bpm or each.ticks % TICKS == 0 for each in MEASURES]
+    return tuple(each for each, chance in zip(MEASURES, chances, strict=True) if chance >= LEAST_MEASURE * chances.max())
 
 
-def row_of(downbeat: float, times: Floats, beats_in_bar: int) -> int:
-    """Return the beat at the user's bar line; if that lies outside the music, one that is whole bars from it."""
-    period = np.median(np.diff(times))
-    if downbeat < times[0]:
-        return min(round((downbeat - times[0]) / period) % beats_in_bar, len(times) - 1)
-    if downbeat > times[-1]:
-        return max(len(times) - 1 - round((times[-1] - downbeat) / period) % beats_in_bar, 0)
-    return int(np.abs(times - downbeat).argmin())
+def evidence_of(judgement: Judgement, times: Floats, help: Help) -> Evidence:
+    """Weigh the network's judgement in the kinds of bar that are worth trying, at the user's tempo."""
+    measures = measures_for(judgement, help)
+    misses = np.zeros(judgement.periods.shape)
+    if help.bpm:
+        misses += np.square(np.log(PERIODS * help.unit / TICKS * help.bpm / 60) / SOUGHT_SPREAD) / 2
+    places, periods = zip(*(seen_in(judgement, each, np.exp(-misses)) for each in measures), strict=True)
+    places = np.hstack(places)
+    places *= (1 - judgement.nowhere[:, None]) / (places.sum(axis=1, keepdims=True) + 1e-9)
+    return Evidence(
+        times,
+        measures,
+        places=PLACE_WEIGHT * np.log(places + PLACE_FLOOR),
+        nowhere=PLACE_WEIGHT * np.log(judgement.nowhere + PLACE_FLOOR) + NOWHERE_ODDS,
+        periods=PERIOD_WEIGHT * np.log(np.stack(periods, axis=1) + PERIOD_FLOOR) - SOUGHT_WEIGHT * misses[:, None],
+    )
 
 
-def counted(
-    notes: Played, scope: Indices, scopes: Scopes, pulse: Pulse, settings: Settings
-) -> tuple[tuple[Beat, ...], str]:
-    """Number a pulse's beats in their bars, and name the metre."""
-    meter = Meter(settings.meter) if settings.meter else None
-    times = beat_times(notes, scope, pulse)
-    if len(times) < FEWEST_BEATS:
-        return (Beat(round(float(times[0]), 3), 1),), settings.meter or USUAL_METER
-
-    judged = judge_beats(notes, times, compound=pulse.compound)
-    leanings = leanings_of(scopes, pulse, len(times))
-    has_onset = np.isin(np.ceil(pulse.position[0]) + np.arange(len(times)), (pulse.position + EARLY) // 1)
-    numbers = count_beats(judged, leanings, has_onset, meter.beats if meter else None, downbeat=None)
-    if settings.downbeat is not None:
-        downbeat = settings.downbeat - settings.start
-        beats_in_bar = meter.beats if meter else commonest_bar(numbers[numbers > 0])
-        numbers = count_beats(judged, leanings, has_onset, beats_in_bar, row_of(downbeat, times, beats_in_bar))
-    times, numbers = without_held(times, numbers, has_onset)
-    name = settings.meter
-    if not name:
-        times, numbers, name = as_written(times, numbers, compound=pulse.compound, any_unit=not settings.bpm)
-    return tuple(map(Beat, times.round(3).tolist(), numbers.tolist())), name
+def with_marks(cues: Floats, unaided: Judgement, spans: Floats, help: Help) -> tuple[Evidence, Floats]:
+    """Return the evidence that holds the count to the user's marks, and the `spans` with those that lie in rests."""
+    times = spans[:, 1]
+    first = count(evidence_of(unaided, times, help), regular=False)
+    marks = snapped(within_music(np.array(help.bar_lines), times, first), np.array(help.beats), times, unaided)
+    aided = judged(np.hstack([cues, as_cues(marks, len(times))]))
+    shifts = shifts_by(marks, times, first)
+    places = aided.places.copy()
+    for shift in np.unique(shifts[shifts > 0]):
+        places[shifts == shift] = unaided[shifts == shift].later_by(shift).places
+    evidence, rows = pinned(evidence_of(aided.but(places=places), times, help), marks, help.unit)
+    spans = np.insert(spans, rows, 0, axis=0)
+    is_marked = np.isin(evidence.times, marks.time)
+    return evidence, np.where(is_marked[:, None], evidence.times[:, None], spans)
 
 
-def find_beats(notes: Played, settings: Settings) -> tuple[tuple[Beat, ...], str]:
-    """Return the beats and the commonest metre. The settings' `bpm`, `meter` and `downbeat` override the guess."""
+def find_beats(notes: Played, help: Help) -> tuple[tuple[Beat, ...], str]:
+    """Return the beats and the commonest metre. With the user's metre or bar lines, every bar is whole."""
     if not len(notes):
-        return (), settings.meter or USUAL_METER
-    meter = Meter(settings.meter) if settings.meter else None
-    downbeat = None if settings.downbeat is None else settings.downbeat - settings.start
-    scope, scope_times = scopes_of(notes)
-    scopes = judged_scopes(notes, scope, scope_times, downbeat)
-    pulse = pulse_at(scopes, settings.bpm, meter) if settings.bpm else likeliest_pulse(notes, scope, scopes, meter)
-    return counted(notes, scope, scopes, pulse, settings)
+        return (), help.meter or USUAL_METER
+    scope, times = scopes_of(notes)
+    starts = run_starts(scope)
+    spans = np.column_stack([notes.onset[starts], times, np.maximum.reduceat(notes.onset, starts)])
+    cues = accent_cues(notes, scope, times)
+    judgement = judged(np.pad(cues, ((0, 0), (0, 2))))
+    if help.bar_lines or help.beats:
+        evidence, spans = with_marks(cues, judgement, spans, help)
+    else:
+        evidence = evidence_of(judgement, times, help)
+    found = count(evidence, regular=bool(help.meter or help.bar_lines))
+    commonest = evidence.measures[np.bincount(found.measure).argmax()]
+    return beats_of(found, spans, commonest, help.meter, any_unit=not (help.bpm or help.beats))

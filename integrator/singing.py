@@ -10,7 +10,8 @@ import numpy as np
 from hearout.basics.expression import is_sung
 from hearout.basics.notes import Candidates
 from hearout.basics.units import Floats, Indices, Mask
-from hearout.buses.messages import NO_NOTE, NO_SLIDES, Heard, Lines, Slides
+from hearout.buses.messages import NO_SLIDES, Heard, Slides
+from hearout.integrator.lines import NO_NOTE, Lines
 
 TOUCHING = 0.04  # seconds between two notes of one breath and syllable
 LONGEST_SCOOP = 0.2  # seconds
@@ -50,9 +51,9 @@ def with_drift(notes: Candidates, own: Indices, rejected: Mask, offset: Floats) 
     return ends
 
 
-def joined(lines: Lines, state: Indices, kept: Mask, offset: Floats) -> tuple[Mask, Floats, Floats]:
+def joined(lines: Lines, kept: Mask, offset: Floats) -> tuple[Mask, Floats, Floats]:
     """Return which notes are still kept, and the onsets and offsets. The longest piece stands for a joined note."""
-    notes = lines.heard.candidates
+    notes, state = lines.heard.candidates, lines.state
     sung = notes.pitch + lines.heard.traits.tuning
     lengths = offset - notes.onset
     kept = kept.copy()
@@ -96,25 +97,22 @@ def steps_to_meant(onset: Floats, pitch: Indices, tuning: Floats) -> Indices:
     return STEPS[(np.log(use_of_step + UNUSED) - misfit).argmax(axis=1)]
 
 
-def as_meant(lines: Lines, state: Indices, rows: Indices) -> Heard:
+def as_meant(lines: Lines, rows: Indices) -> Heard:
     """Move the singers' notes to the keys that they meant. `rows` are everybody's notes, by rising onset."""
     notes, traits = lines.heard.candidates, lines.heard.traits
-    sings = np.array([is_sung(player.program) for player in lines.players])[state[rows] - 1]
+    sings = np.array([is_sung(player.program) for player in lines.players])[lines.player[rows]]
     steps = np.zeros(len(notes), int)
     steps[rows] = sings * steps_to_meant(notes.onset[rows], notes.pitch[rows], traits.tuning[rows])
     tuning = traits.tuning - steps.astype(traits.tuning.dtype)
     return Heard(notes.but(pitch=notes.pitch + steps), traits.but(tuning=tuning))
 
 
-def slides_of(lines: Lines, beliefs: Floats, kept: Mask, order: list[int]) -> Slides:
-    """Return the suspects that are not `kept`, but are a singer's if they are anybody's.
-
-    `beliefs` is (notes, states), and `order` holds the player of each part.
-    """
+def slides_of(lines: Lines, kept: Mask, order: list[int]) -> Slides:
+    """Return the suspects that are not `kept`, but are a singer's if anybody's. `order` holds each part's player."""
     sings = np.array([is_sung(lines.players[player].program) for player in order], bool)
     if lines.given or not sings.any():
         return NO_SLIDES
-    by_player = beliefs[:, 1:] / (beliefs[:, 1:].sum(axis=1, keepdims=True) + 1e-30)
+    by_player = lines.belief[:, 1:] / (lines.belief[:, 1:].sum(axis=1, keepdims=True) + 1e-30)
     by_singer = by_player[:, order] * sings
     is_first_row = np.diff(lines.heard.candidates.number, prepend=-1) > 0  # and not a second player's
     rows = np.flatnonzero(~kept & is_first_row & (by_singer.sum(axis=1) > LEAST_SINGERS_SHARE))

@@ -5,8 +5,8 @@ Amplitudes are shares of the recording's level, and evidence is in nats. The wei
 
 import numpy as np
 
-from hearout.basics.notes import Candidates, Traits, overlapping_pairs
-from hearout.basics.units import Floats, Mask
+from hearout.basics.notes import Traits
+from hearout.basics.units import Floats
 
 COMPARED_PARTIALS = 12
 _NUMBERS = np.arange(1, COMPARED_PARTIALS + 1)
@@ -18,13 +18,6 @@ _DEGREES = 3  # of freedom of the errors' Student t distribution, whose long tai
 MASKED_TRUST = 0.1  # of a partial that another note covers, in finding the note's loudness
 FOUND_ODDS = 0.5  # for a note, from a clear partial that has a strand
 MISSING_ODDS = -1.0  # and from one that has none
-
-# Notes that hide in a lower note.
-OCTAVE, TWELFTH = 12, 19  # semitones up to its second and its third partial
-LEGATO = 0.1  # seconds of overlap that do not count as sounding together
-TOGETHER = 0.15  # seconds between their onsets, at most
-USUAL_EXCESS = 0.3  # natural log of amplitude: as much as chance gives
-HIDDEN_ODDS_LIMITS = (-1, 1.5)
 
 
 def scaled_to(heard: Floats, expected: Floats, weights: Floats) -> Floats:
@@ -53,30 +46,3 @@ def component_evidence(traits: Traits, expected: Floats) -> tuple[Floats, Floats
     odds = np.where(heard > 0, FOUND_ODDS, MISSING_ODDS) * clear
     odds_by_player = (odds * np.sqrt(expected) * PARTIAL_WEIGHTS).sum(axis=2)
     return fit, odds_by_player.max(axis=1)
-
-
-def hidden_note_evidence(notes: Candidates, traits: Traits, expected: Floats, sure: Mask) -> Floats:
-    """Return log odds for the notes that lie wholly on a `sure` note's partials, an octave or a twelfth above it.
-
-    Such a note shows only in those partials' being stronger than the lower player's tone has them. `expected` holds
-    that tone for each note, (notes, partials).
-    """
-    first, second = overlapping_pairs(notes.onset, notes.offset - LEGATO)
-    lower = np.concatenate([first, second])
-    upper = np.concatenate([second, first])
-    interval = notes.pitch[upper] - notes.pitch[lower]
-    together = np.abs(notes.onset[upper] - notes.onset[lower]) < TOGETHER
-    hidden = np.isin(interval, (OCTAVE, TWELFTH)) & sure[lower] & together
-    lower = lower[hidden]
-    upper = upper[hidden]
-    multiple = np.where(interval[hidden] == OCTAVE, 2, 3)
-
-    # (pairs, partials) of the lower note. Its loudness is taken from the partials that it has to itself.
-    shared = _NUMBERS % multiple[:, None] == 0
-    heard = traits.components[lower, :COMPARED_PARTIALS]
-    predicted = scaled_to(heard, expected[lower, :COMPARED_PARTIALS], ~shared * PARTIAL_WEIGHTS)
-    excess = np.log((heard + FLOOR) / (predicted + FLOOR))
-    mean_excess = (excess * shared) @ PARTIAL_WEIGHTS / (shared @ PARTIAL_WEIGHTS)
-    odds = np.zeros(len(notes))
-    odds[upper] = np.clip(mean_excess - USUAL_EXCESS, *HIDDEN_ODDS_LIMITS)
-    return odds

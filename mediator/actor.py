@@ -1,4 +1,4 @@
-"""The mediator actor: answers each passage's proposals with filters, and at the end has the stems made."""
+"""The mediator actor: shares the notes among the fingerprints, answers each passage's proposals, and has the stems made."""
 
 import math
 from collections import defaultdict
@@ -10,6 +10,7 @@ from hearout.basics.units import Floats
 from hearout.buses import messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe
 from hearout.mediator.passages import mediate_frames
+from hearout.mediator.sharing import shares_of
 from hearout.separation.sifting import Sifted, with_sifted
 from hearout.separation.stem_files import StemFiles
 from hearout.separation.stems import stem_blocks
@@ -27,6 +28,8 @@ class Mediator(Actor):
         self.sifted = sifted
         self.recording = sifted.music
         self.folder = folder
+        self.lesson: messages.Lesson | None = None
+        self.adapted: dict[int, messages.Adapted] = {}  # by player
         self.agents: set[str] = set()  # of the ensemble
         self.frames: dict[int, messages.Frames] = {}  # by passage, until they are answered
         self.proposals: dict[int, dict[str, messages.Proposals]] = defaultdict(dict)  # by passage and agent
@@ -38,6 +41,20 @@ class Mediator(Actor):
     def on_opinion(self, message: messages.Opinion) -> None:
         """Keep the agent's tone memory."""
         self.memory[message.agent] = message.memory
+
+    def on_lesson(self, message: messages.Lesson) -> None:
+        """Keep the notes' imprints, until every player's agent has answered."""
+        self.lesson = message
+
+    def on_adapted(self, message: messages.Adapted) -> None:
+        """Once every player's fingerprint has come, share the notes out among them."""
+        assert self.lesson
+        self.adapted[message.player] = message
+        if len(self.adapted) < len(self.lesson.players):
+            return
+        adapted = tuple(self.adapted.pop(player) for player in range(len(self.lesson.players)))
+        self.send("integrator", messages.Shared(adapted, shares_of(self.lesson.imprints, adapted, self.settings)))
+        self.lesson = None
 
     def on_verdict(self, message: messages.Verdict) -> None:
         """Learn whose proposals to wait for."""

@@ -15,7 +15,6 @@ from hearout.basics.units import Floats, Indices
 
 TAPS = 20  # at 22,050 Hz: the paper's 40 at 48 kHz
 ADAPTED_TAPS = 5  # for a template that was adapted to the recording
-QUIET = 0.002  # of a frame's power, under which a note's proposals explain nothing
 
 
 class Ridges(NamedTuple):
@@ -98,26 +97,3 @@ def mediate(equations: Equations, ridges: Ridges = BANK_RIDGES) -> tuple[Floats,
     filters = np.linalg.solve(equations.gram + np.diag(ridge), target[:, :, None])[:, :, 0]
     left = equations.power - (filters * (target + ridge * filters)).sum(axis=1)
     return filters.reshape(frames, taps, proposals).swapaxes(1, 2), np.maximum(left, 0) / equations.power
-
-
-def needs(equations: Equations, note: Indices) -> Floats:
-    """Return for each proposal how far the residual would grow without its note's, over what those explain alone.
-
-    `note` is (frames, proposals). The answer is near 1 for a note that has its partials to itself, and near 0 for one
-    whose partials the others explain. Only gains are fitted, since filters can make any spectrum.
-    """
-    _, taps, count = equations.target.shape
-    gram = equations.gram[:, :count, :count] + ADAPTED_RIDGES.middle * np.eye(count)
-    target = equations.target[:, taps // 2, :, None]
-    same_note = note[:, :, None] == note[:, None]
-
-    def explained(matrix: Floats, vector: Floats) -> Floats:
-        """Return v' M^-1 v for each proposal, over the rows and columns of its note."""
-        return (same_note @ (vector * np.linalg.solve(matrix * same_note, vector)))[:, :, 0]
-
-    # Forcing some of the best gains h to 0 adds h' C^-1 h to the residual, C being their block of G's inverse.
-    inverse = np.linalg.inv(gram)
-    gains = inverse @ target
-    lost_without_it = explained(inverse, gains)
-    by_itself = explained(gram, target)
-    return np.clip(lost_without_it / (by_itself + QUIET * equations.power[:, None]), 0, 1)

@@ -46,7 +46,6 @@ def mediate_frames(frames: Frames, proposals: list[Proposals], settings: Setting
     # The frames' waves come first, then the proposals, and last the silent one.
     waves = np.concatenate([frames.waves, *(each.waves for each in proposals), np.zeros((1, FRAME), np.float32)])
     filters = np.zeros((len(rows), taps), np.float32)
-    needed = np.ones(len(fundamentals))
     left = np.ones(len(frames.waves))
     for places in batches_of(frame_of):
         checkpoint()
@@ -57,16 +56,13 @@ def mediate_frames(frames: Frames, proposals: list[Proposals], settings: Setting
         equations = least_squares.normal_equations(signals, taps)
         found, residual = least_squares.mediate(equations, ridges)
         filters[proposal[is_real]] = found[is_real]
-        needed[rows[proposal[is_real]]] = least_squares.needs(equations, rows[proposal])[is_real]
         np.subtract.at(left, frame, 1 - residual)
 
     counts = np.bincount(frame_of, minlength=len(left))
-    needed[counts[fundamentals.frame] > MOST_PROPOSALS] = 1  # a turn cannot tell
     events = [
         Mediated(float(frames.times[frame]), "mediator", int(counts[frame]), round(max(float(left[frame]), 0), 3))
         for frame in frame_of[run_starts(frame_of)].tolist()
     ]
     ends = np.cumsum([len(each.rows) for each in proposals])
     by_agent = dict(zip([each.agent for each in proposals], np.split(filters, ends[:-1]), strict=True))
-    due = fundamentals.due
-    return Filters(frames.index, by_agent, fundamentals.number[due], needed[due]), events
+    return Filters(frames.index, by_agent), events

@@ -12,8 +12,8 @@ import hearout
 INSTRUMENTS = ("clarinet", "flute", "piano", "trumpet", "violin")
 NO_LINES = ("emergent_experts", "schema_experts", "adaptation", "mediator")  # random chords have none to follow
 LEVELS = {  # of integration, and the stages that each goes without
-    "no integration": ("tone_memory", "chord_links", "note_links"),
-    "note level": ("chord_links", "note_links"),
+    "no integration": ("tone_memory", "chord_links"),
+    "note level": ("chord_links",),
     "all": (),
 }
 

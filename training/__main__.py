@@ -24,11 +24,12 @@ CLIPS = {
     **{"validate": 200, "heard": 3000, "unheard": 1200, "all": 2000, "drills": 1200, "repeats": 500, "songs": 600},
     **{"scored_validate": 300, "scored_heard": 2500, "scored_unheard": 1500, "scored": 3000, "trials": 600},
 }
+CONCERTS = {"concerts_validate": 160, "concerts": 2000}
 
 
 def run(script: str, *arguments: str, ships: str | None = None) -> None:
     """Run a step unless it is done. `ships` is the network that it trains."""
-    which = arguments[0] if script == "mixtures" else ""
+    which = arguments[0] if script in ("mixtures", "concerts") else ""
     done = WORK / "done" / f"{script} {which}".strip()
     if done.exists():
         return
@@ -65,7 +66,7 @@ def train(*, from_shipped: bool) -> None:
 
     for script in ("soundfonts", "corpus", "sections", "tunes", "statistics", "speech", "phrases"):
         run(script)
-    run("accents", *(["--start", str(WORK / "shipped")] if from_shipped else []))
+    run("rhythm", *start("rhythm"), ships="rhythm")
     for use, clips in CLIPS.items():
         run("mixtures", use, str(SIZES.of(clips)))
     run("unpitched", *start("unpitched"), ships="unpitched")
@@ -75,8 +76,10 @@ def train(*, from_shipped: bool) -> None:
     run("banks")
     run("context", *start("context"), ships="context")
     run("parts", *start("parts"), ships="parts")
-    run("seats", ships="seats")
-    for script in ("ensemble", "decision", "hints"):
+    for use, clips in CONCERTS.items():
+        run("concerts", use, str(SIZES.of(clips)))
+    run("players", *start("players"), ships="players")
+    for script in ("ensemble", "decision"):
         run(script)
     run("stems", *start("stems"), ships="stems")
     run("calibration")

@@ -9,8 +9,8 @@ import numpy as np
 
 from hearout.basics.units import Floats, Indices
 from hearout.integrator.meter import QUADRUPLE, TRIPLE
-from hearout.integrator.scopes import Played
-from training.excerpts import EVEN, EXCERPT, Music
+from training.excerpts import EVEN, EXCERPT, Music, unmarked
+from training.sections import Written
 
 # The chances within an invented accompaniment.
 TWO_CHORDS_IN_FOUR, TWO_CHORDS_IN_TWO = 0.45, 0.2  # that a bar of so many beats has two chords
@@ -139,12 +139,12 @@ def figured(random: np.random.Generator, roots: Indices, span: int, *, compound:
     return rows
 
 
-def notes_of(rows: list[Row], tonic: int, scale: tuple[int, ...]) -> Played:
+def notes_of(rows: list[Row], tonic: int, scale: tuple[int, ...]) -> Written:
     """Give the rows their pitches, in order of onset."""
     onset, offset, degree, player = np.array(sorted(rows)).T
     octave, step = np.divmod(degree.astype(int), len(scale))
     pitch = tonic + 12 * octave + np.array(scale)[step]
-    return Played(onset.round(3), offset, pitch, player.astype(int), np.ones(len(rows)))
+    return unmarked(onset.round(3), offset, pitch, player.astype(int))
 
 
 def invented(random: np.random.Generator, music: Music) -> Music:
@@ -166,14 +166,14 @@ def invented(random: np.random.Generator, music: Music) -> Music:
     return Music(notes, np.full(len(rhythms) + 2, beats), music.compound, random.choice(["", "", music.pace]))
 
 
-def tonic_under(tune: Played) -> int:
+def tonic_under(tune: Written) -> int:
     """Return the tonic of the major scale that has most of a tune, over an octave under its middle."""
     highest = int(np.median(tune.pitch)) - 19
     tonics = np.arange(highest - 11, highest + 1)
     return int(tonics[np.isin((tune.pitch - tonics[:, None]) % 12, SCALES[0]).sum(axis=1).argmax()])
 
 
-def chord_fits(tune: Played, tonic: int, span: int) -> Floats:
+def chord_fits(tune: Written, tonic: int, span: int) -> Floats:
     """Return (spans, roots): the share of each span's notes that lies in each chord; those on a beat count double."""
     degree = np.searchsorted(SCALES[0], (tune.pitch - tonic) % 12)
     in_chord = np.isin((degree[:, None] - np.arange(7)) % 7, TRIAD)
@@ -196,5 +196,5 @@ def harmonised(random: np.random.Generator, music: Music) -> Music:
         roots.append(int(merit.argmax()))
     under = notes_of(figured(random, np.array(roots[1:]), span, compound=music.compound), tonic, SCALES[0])
     first_bar_line = np.ceil(tune.onset[0] / beats) * beats
-    notes = Played.join([tune, under[under.onset >= first_bar_line]])
+    notes = Written.join([tune, under[under.onset >= first_bar_line]])
     return replace(music, notes=notes[np.argsort(notes.onset, kind="stable")])

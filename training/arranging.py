@@ -1,61 +1,84 @@
-"""Make more music of the corpus's: excerpts of it in other metres, with accompaniments, and cut as clips are.
+"""Make more music of what is written: excerpts of it for fewer players, in other metres and with other figures.
 
 Times are beats from a bar line. The chances were chosen by hand.
 """
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from hearout.integrator.meter import QUADRUPLE
+from hearout.basics.units import Floats
+from hearout.integrator.meter import QUADRUPLE, TRIPLE
 from training.accompanying import harmonised, invented
 from training.excerpts import EVEN, EXCERPT, Music, excerpt_of
+from training.figuration import figurated
 from training.sections import Section, sections
 from training.tunes import tunes
 
-TUNE_SHARE = 0.3  # of the excerpts; the others are from scores
-LENGTH_POWER = 0.75  # a section is drawn in proportion to this power of its notes
-METER_POWER = 0.35  # and against this power of its metre's share of them all
-FEWEST_ONSETS, FEWEST_BEATS = 12, 8  # of an excerpt that is used
+Random = np.random.Generator
+
+SOURCES = {"quartets": 0.44, "songs": 0.33, "corpus": 0.15, "tunes": 0.08}  # shares of the excerpts
+LENGTH_POWER = 0.8  # a section is drawn in proportion to this power of its notes
+METER_POWER = 0.25  # and against this power of its metre's share of them all
+FEWEST_ONSETS, FEWEST_BEATS = 12, 6  # of an excerpt that is used
 FEWEST_ARRANGED = 15  # notes
-LAST_START = 30  # beats before the end of a section
+LAST_START = 24  # beats before the end of a section
 
-FROM_THE_START = 0.35  # the chance that an excerpt is its section's opening
-INVENTED = 0.25  # that only its rhythms are kept, as a new melody over an accompaniment
-HARMONISED = 0.55  # that a tune which is kept gets an accompaniment
-SHORTENED = 0.25  # that a beat is cut from each bar of four
-CHANGING = 0.2  # that only some bars are then cut, so that the metre changes
-SWUNG = 0.07  # that its beats are divided in three instead of two
-MIRRORED = 0.15  # that its lines are turned upside down
-THINNED = 0.15  # that some players keep only their notes on the beats
+FROM_THE_START = 0.2  # the chance that an excerpt is its section's opening
+TEXTURES = {"whole": 0.53, "some players": 0.2, "lone line": 0.13, "figurated": 0.08, "invented": 0.06}
+HARMONISED = 0.45  # that a tune gets an accompaniment
+SHORTENED = 0.14  # that beats are cut from bars of four or three
+CUTS = {  # by the beats in a bar: the chance of each stretch of two bars that may be cut out, as its start and end
+    QUADRUPLE: {((1, 2), (5, 6)): 0.35, ((3, 4), (7, 8)): 0.35, ((3.5, 4), (7.5, 8)): 0.2, ((3, 4), (6, 8)): 0.1},
+    TRIPLE: {((2.5, 3), (5.5, 6)): 0.15, ((5, 6),): 0.2, (): 0.65},
+}
+CHANGING = 0.3  # that only some bars are then cut, so that the metre changes
+SWUNG = 0.03  # that four simple beats are swung
+IN_THIRDS = 0.03  # that its beats are divided in three instead of two
+MIRRORED = 0.08  # that its lines are turned upside down
+THINNED = 0.08  # that some players keep only their notes on the beats
 PLAIN_PLAYERS = 0.7  # the share of the players who then do
-CLIPPED = 0.5  # that it is cut short
-BEGUN_LATE = 0.6  # that it then misses the first notes too
+BEGUN_LATE = 0.3  # that it misses the first notes, as a clip does
 
 
-def shortened(random: np.random.Generator, music: Music) -> Music:
-    """Cut the second or the fourth beat out of bars of four."""
-    cut_bars = np.ones(len(music.bars), bool)
-    if random.random() < CHANGING:
-        cut_bars = (np.arange(len(music.bars)) < random.integers(4, 10)) == (random.random() < EVEN)
-    kept = ~((music.beat_in_bar == random.choice([1, 3])) & np.repeat(cut_bars, music.bars))
-    old = np.arange(len(kept) + 1)
-    new = np.append(0, np.cumsum(kept))
-    notes = music.notes[kept[music.notes.onset.astype(int)]]
+def shortened(random: Random, music: Music) -> Music:
+    """Cut the same stretches out of every two bars. That makes threes of fours, and bars of five and seven."""
+    beats = int(music.bars[0])
+    kinds = list(CUTS[beats])
+    cuts = kinds[random.choice(len(kinds), p=list(CUTS[beats].values()))]
+    halves = np.arange(0, music.bars.sum(), 0.5)
+    is_cut = np.zeros(len(halves), bool)
+    for start, end in cuts:
+        is_cut |= (start <= halves % (2 * beats)) & (halves % (2 * beats) < end)
+    bars = (~is_cut).reshape(-1, 2 * beats).sum(axis=1) / 2
+    makes_fives = len(bars) > 1 and bars[0] != bars[1]  # of a bar of three and one of two
+    if makes_fives:
+        bars = np.full(len(bars) // 2 + 1, bars[0] + bars[1])
+    elif random.random() < CHANGING:
+        cut_bars = (np.arange(len(bars)) < random.integers(4, 12)) == (random.random() < EVEN)
+        is_cut &= np.repeat(cut_bars, 2 * beats)
+        bars = np.where(cut_bars, bars, beats)
+    old, new = np.append(halves, halves[-1] + 0.5), np.append(0, np.cumsum(~is_cut)) / 2
+    notes = music.notes[~is_cut[(2 * music.notes.onset).astype(int).clip(max=len(halves) - 1)]]
     notes = notes.but(onset=np.interp(notes.onset, old, new), offset=np.interp(notes.offset, old, new))
-    return Music(notes, music.bars - cut_bars, music.compound, music.pace)
+    return replace(music, notes=notes, bars=bars)
+
+
+def in_thirds(music: Music) -> Music:
+    """Turn the quarters of each beat into its thirds and a sixth."""
+
+    def moved(beats: Floats) -> Floats:
+        return beats // 1 + np.interp(beats % 1, [0, 1 / 4, 1 / 2, 3 / 4, 1], [0, 1 / 3, 1 / 2, 2 / 3, 1])
+
+    notes = music.notes.but(onset=moved(music.notes.onset), offset=moved(music.notes.offset))
+    return replace(music, notes=notes, compound=True)
 
 
 def swung(music: Music) -> Music:
-    """Turn the quarters of each beat into its thirds and a sixth."""
-
-    def moved(beats: np.ndarray) -> np.ndarray:
-        return beats // 1 + np.interp(beats % 1, [0, 1 / 4, 1 / 2, 3 / 4, 1], [0, 1 / 3, 2 / 3, 5 / 6, 1])
-
-    notes = music.notes.but(onset=moved(music.notes.onset), offset=moved(music.notes.offset))
-    return Music(notes, music.bars, True, music.pace)
+    """Keep the notes on the beats and their halves, to be swung."""
+    return replace(music, notes=music.notes[music.notes.onset % 0.5 == 0], swung=True, pace="quick")
 
 
 def mirrored(music: Music) -> Music:
@@ -66,7 +89,7 @@ def mirrored(music: Music) -> Music:
     return replace(music, notes=notes.but(pitch=np.clip(axis - notes.pitch, 0, 127)))
 
 
-def thinned(random: np.random.Generator, music: Music) -> Music:
+def thinned(random: Random, music: Music) -> Music:
     """Make plainer music: most players leave out what lies between the beats, and hold their notes through it."""
     notes = music.notes
     is_plain = (random.random(notes.player.max() + 1) < PLAIN_PLAYERS)[notes.player]
@@ -75,51 +98,80 @@ def thinned(random: np.random.Generator, music: Music) -> Music:
     return replace(music, notes=held[kept]) if kept.sum() >= FEWEST_ARRANGED else music
 
 
-def clipped(random: np.random.Generator, music: Music) -> Music:
-    """Keep only some of the music, from anywhere in a bar, as a short clip does."""
-    onset = music.notes.onset
-    first = onset[0] + random.uniform(0, 4) * (random.random() < BEGUN_LATE)
-    return replace(music, notes=music.notes[(onset >= first) & (onset < first + random.uniform(10, EXCERPT))])
+def lone_line(random: Random, music: Music) -> Music:
+    """Keep one player, most likely the busiest. Of a pianist, keep the top notes."""
+    notes = music.notes
+    busy = np.bincount(notes.player) ** 2.0
+    own = notes[notes.player == random.choice(len(busy), p=busy / busy.sum())]
+    is_top = np.append(np.diff(own.onset) > 0, True)
+    return replace(music, notes=own[is_top | (random.random(len(own)) < random.choice([0, 0, 0.3]))])
 
 
-def music_from(random: np.random.Generator, section: Section) -> Music:
-    """Return an excerpt of a section, as it is or arranged."""
+def retextured(random: Random, music: Music) -> Music:
+    """Give the music one of the TEXTURES."""
+    notes = music.notes
+    texture = random.choice(list(TEXTURES), p=list(TEXTURES.values()))
+    players = np.unique(notes.player)
+    if texture == "invented":
+        return invented(random, music)
+    if len(np.unique(notes.onset)) == len(notes):
+        return harmonised(random, music) if random.random() < HARMONISED else music
+    if texture == "figurated":
+        return figurated(random, music)
+    if texture == "lone line":
+        return lone_line(random, music)
+    if texture == "some players":
+        staying = [players[-1], *random.permutation(players[:-1])[: len(players) // 2 - random.integers(2)]]
+        return replace(music, notes=notes[np.isin(notes.player, staying)])
+    return music
+
+
+def music_from(random: Random, section: Section, onsets: int) -> Music:
+    """Return an excerpt of a section with about so many onsets, as it is or arranged."""
     later_bars = max(int(section.notes.onset[-1] - LAST_START) // section.meter.beats, 1)
     music = excerpt_of(section, 0 if random.random() < FROM_THE_START else random.integers(later_bars))
     if len(music.notes) < FEWEST_ARRANGED:
         return music
-    if section.meter.beats == QUADRUPLE and random.random() < SHORTENED:
+    music = retextured(random, music)
+    if not music.compound and random.random() < IN_THIRDS:
+        music = in_thirds(music)
+    elif not music.compound and music.bars[0] in CUTS and random.random() < SHORTENED:
         music = shortened(random, music)
-    if not music.compound and random.random() < SWUNG:
+    elif not music.compound and music.bars[0] == QUADRUPLE and random.random() < SWUNG:
         music = swung(music)
+    if len(music.notes) < FEWEST_ARRANGED:
+        return music
     if random.random() < MIRRORED:
         music = mirrored(music)
     if np.ptp(music.notes.player) and random.random() < THINNED:
         music = thinned(random, music)
-    is_regular = np.ptp(music.bars) == 0
-    is_tune = len(np.unique(music.notes.onset)) == len(music.notes)
-    if is_regular and random.random() < INVENTED:
-        music = invented(random, music)
-    elif is_regular and is_tune and random.random() < HARMONISED:
-        music = harmonised(random, music)
-    return clipped(random, music) if random.random() < CLIPPED else music
+    starts = np.unique(music.notes.onset)
+    starts = starts[starts >= starts[0] + random.uniform(0, 4) * (random.random() < BEGUN_LATE)][:onsets]
+    return replace(music, notes=music.notes[np.isin(music.notes.onset, starts)])
 
 
-def drawn(random: np.random.Generator, own: list[Section], count: int) -> Iterator[Section]:
-    """Draw sections so that neither long pieces nor common metres swamp the rest."""
-    weights = np.array([len(section.notes) ** LENGTH_POWER for section in own])
-    by_meter: Counter[str] = Counter()
-    for section, weight in zip(own, weights, strict=True):
-        by_meter[section.meter.name] += weight
-    weights /= [by_meter[section.meter.name] ** METER_POWER for section in own]
-    return (own[i] for i in random.choice(len(own), count, p=weights / weights.sum()))
+@cache
+def repertoire(*, left_out: bool) -> tuple[list[Section], Floats]:
+    """Return the sections, and running sums of their chances: neither long pieces nor common metres swamp the rest."""
+    everything: list[Section] = []
+    chances: list[float] = []
+    for source, share in SOURCES.items():
+        folder = None if source == "corpus" else source
+        own = tunes(left_out=left_out) if source == "tunes" else sections(left_out=left_out, folder=folder)
+        weights = np.array([len(section.notes) ** LENGTH_POWER for section in own])
+        by_meter: Counter[tuple[int, bool]] = Counter()
+        for section, weight in zip(own, weights, strict=True):
+            by_meter[section.meter.beats, section.meter.compound] += weight
+        weights /= [by_meter[section.meter.beats, section.meter.compound] ** METER_POWER for section in own]
+        everything += own
+        chances += (share * weights / weights.sum()).tolist()
+    return everything, np.cumsum(chances) / sum(chances)
 
 
-def drawn_music(random: np.random.Generator, count: int, *, left_out: bool) -> Iterator[Music]:
-    """Draw so many excerpts, and yield those that are long enough."""
-    of_tunes = drawn(random, tunes(left_out=left_out), count)
-    of_scores = drawn(random, sections(left_out=left_out), count)
-    for tune, score in zip(of_tunes, of_scores, strict=True):
-        music = music_from(random, tune if random.random() < TUNE_SHARE else score)
+def drawn_music(random: Random, onsets: int = 2 * EXCERPT, *, left_out: bool) -> Music:
+    """Draw an excerpt that is long enough, and has no more than so many onsets."""
+    own, chances = repertoire(left_out=left_out)
+    while True:
+        music = music_from(random, own[np.searchsorted(chances, random.random())], onsets)
         if len(np.unique(music.notes.onset)) >= FEWEST_ONSETS and np.ptp(music.notes.onset) >= FEWEST_BEATS:
-            yield music
+            return music

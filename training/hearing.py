@@ -7,6 +7,9 @@ import numpy as np
 
 from hearout.basics.notes import Candidates
 from hearout.basics.units import COLUMN, Floats, Indices, Mask
+from hearout.buses.messages import PASSAGE_SECONDS
+from hearout.frontend.context import in_context
+from hearout.frontend.imprints import with_imprints
 from hearout.frontend.initiator import frame_starts
 from hearout.frontend.networks import fingerprint, run_network
 from hearout.frontend.note_cues import cues_around
@@ -47,6 +50,20 @@ def suspected(_: np.random.Generator, clip: Clip) -> dict[str, Any]:
     return vars(candidates.but(cues=cues_around(evidence, found)))
 
 
+def in_concert(clip: Clip) -> Candidates:
+    """Return a concert's suspected notes as a run has them, described a passage at a time."""
+    level = np.float32(max(level_of(clip.sound.mean(axis=1, dtype=np.float32)), 1))
+    view, evidence = view_and_evidence(replace(clip, sound=clip.sound.mean(axis=1, dtype=np.float32)))
+    found = find_notes(evidence, 0, evidence.shape[1] - 8)
+    passage = found.onset // PASSAGE_SECONDS
+    described = []
+    for index in np.unique(passage):
+        near = np.flatnonzero((passage <= index) & (found.offset > index * PASSAGE_SECONDS))
+        described.append(describe(view, found[near], near, passage[near] == index, 440.0)[0])
+    notes = Candidates.join(described).but(cues=cues_around(evidence, found))
+    return with_imprints(in_context(notes, notes[:0]), found[:0], clip.sound / level, 0.0, 440.0)
+
+
 def heard_in(use: str) -> list[tuple[Clip, Candidates]]:
     """Return each clip of a set that has a few suspected notes, with them and without its sound."""
     name = f"heard-{fingerprint('promoter')}-{fingerprint('timbre')}"
@@ -82,9 +99,9 @@ def players_of(found: Found | Candidates, clip: Clip) -> Indices:
     return np.where(twins.sum(axis=1) == 1, player, NOBODY).astype(int)
 
 
-def is_known(found: Found | Candidates, clip: Clip) -> Mask:
+def is_known(found: Found | Candidates, clip: Clip, seconds: float = SECONDS) -> Mask:
     """Say for which suspects the truth is known: those away from the clip's ends, and from its doubts."""
     near = np.abs(found.onset[:, None] - clip.doubts[:, 0]) < 2 * TOLERANCE
     in_doubt = (near & (found.pitch[:, None] == clip.doubts[:, 2])).any(axis=1)
-    inside = (found.onset > EDGE) & (found.onset < SECONDS - 10 * COLUMN)
+    inside = (found.onset > EDGE) & (found.onset < seconds - 10 * COLUMN)
     return inside & (~in_doubt | (matches(found, clip.notes) >= 0))

@@ -56,9 +56,9 @@ NOBODY = 0.005
 
 @dataclass(frozen=True)
 class Clip:
-    """Ten seconds of an ensemble, and the truth about them."""
+    """Some seconds of an ensemble, and the truth about them."""
 
-    sound: np.ndarray  # int16
+    sound: np.ndarray  # int16; a concert has (samples, 2)
     stems: np.ndarray | None  # int16 (players, samples)
     notes: Floats  # rows of onset, offset, pitch, player
     doubts: Floats  # the same, for what may or may not be a note of a real phrase
@@ -88,10 +88,10 @@ def within_reach(notes: perform.Played, voice: Voice) -> perform.Played:
     return [note for note in distinct.values() if low <= note[2] <= high and note[1] - note[0] > SHORTEST_WRITTEN]
 
 
-def pulse_of(random: Random, limits: tuple[float, float]) -> Floats:
+def pulse_of(random: Random, limits: tuple[float, float], seconds: int) -> Floats:
     """Return the time of each quarter note, with rubato. The first may lie before the clip."""
     beat = float(np.exp(random.uniform(*np.log(limits))))
-    counts = np.arange(SECONDS / beat + 16)
+    counts = np.arange(seconds / beat + 16)
     lengths = beat * np.exp(0.08 * perform.wander(random, counts, 3))
     return random.uniform(-0.8, 0.4) + np.cumsum(lengths) - beat
 
@@ -104,7 +104,9 @@ def seconds_of(quarters: Floats | list[float], pulse: Floats) -> Floats:
 class Studio:
     """Makes the clips of one set."""
 
-    def __init__(self, use: str) -> None:
+    def __init__(self, use: str, seconds: int = SECONDS) -> None:
+        self.seconds = seconds
+        self.size = seconds * RATE
         self.scored_share = SCORED_TRIALS if use == "trials" else float(use in SCORED)
         self.choir_share = CHOIR * (use in SCORED)
         self.scoring = False  # the present clip's parts are orderly
@@ -133,7 +135,7 @@ class Studio:
         if not (chosen := self.roster.choose_real(random, name, taken)):
             return None
         player, scale = chosen
-        sound, notes, doubts = play_phrases(random, player, scale, SIZE)
+        sound, notes, doubts = play_phrases(random, player, scale, self.size)
         return Take(sound, notes, player.name, True, doubts)
 
     def recut_voice(self, random: Random, name: str, notes: perform.Played, taken: list[str]) -> Voice | None:
@@ -158,7 +160,7 @@ class Studio:
             return take
         voice = voice or self.roster.choose_sampled(random, name, plucked=plucked)
         sound, played = perform.perform(
-            random, voice, within_reach(notes, voice), SIZE, plucked=plucked, plain=self.plain
+            random, voice, within_reach(notes, voice), self.size, plucked=plucked, plain=self.plain
         )
         if not voice.natural and not self.validating and random.random() < OWN_ROOM[voice.samples[0].struck]:
             sound = room.in_own_room(random, sound)
@@ -169,7 +171,7 @@ class Studio:
         takes: list[Take] = []
         for name, part in zip(names, parts, strict=True):
             notes = [(*seconds_of([start, start + length], pulse), pitch) for start, length, pitch in part]
-            notes = [note for note in notes if note[0] < SECONDS]
+            notes = [note for note in notes if note[0] < self.seconds]
             takes.append(self.written_take(random, name, notes, [take.source for take in takes]))
         return takes
 
@@ -187,7 +189,7 @@ class Studio:
         if not takes:
             return None
         lead = next(iter(takes.values())).notes
-        lead = lead[(lead[:, 1] > 0) & (lead[:, 0] > -1) & (lead[:, 0] < SECONDS)]
+        lead = lead[(lead[:, 1] > 0) & (lead[:, 0] > -1) & (lead[:, 0] < self.seconds)]
         seed = random.integers(1 << 30)
         for player in (player for player in range(len(names)) if player not in takes):
             part = compose.follow(random, names[player], lead, seed)
@@ -200,7 +202,7 @@ class Studio:
         take = None if random.random() < REVOICED else self.phrase_take(random, "voice", [])
         if take is None:
             singer = self.singers[random.integers(len(self.singers))]
-            take = Take(*revoicing.song(random, singer, SIZE), "revoiced", real=True)
+            take = Take(*revoicing.song(random, singer, self.size), "revoiced", real=True)
         names = songs.accompanists(random)
         parts = compose.compose(random, names, beats) if names else []
         return ["voice", *names], [take, *self.written_takes(random, names, parts, pulse)]
@@ -209,8 +211,8 @@ class Studio:
         """Return the players, their takes and the pulse."""
         self.scoring = self.scored_share == 1 or (self.scored_share > 0 and random.random() < self.scored_share)
         names = self.line_up(random)
-        pulse = pulse_of(random, SCORED_BEAT if self.scoring else BEAT)
-        beats = np.searchsorted(pulse, SECONDS) + 1
+        pulse = pulse_of(random, SCORED_BEAT if self.scoring else BEAT, self.seconds)
+        beats = np.searchsorted(pulse, self.seconds) + 1
         if self.drill:
             names, parts = self.drill(random, beats)
             return names, self.written_takes(random, names, parts, pulse), pulse
@@ -226,7 +228,7 @@ class Studio:
         return names, takes or self.written_takes(random, names, compose.compose(random, names, beats), pulse), pulse
 
     def clip(self, random: Random) -> Clip:
-        """Make one clip."""
+        """Make one clip of SECONDS."""
         names, takes, pulse = self.performance(random)
         dry = [take.sound for take in takes]
         talking = not self.validating and random.random() < TALK
@@ -248,10 +250,10 @@ class Studio:
         )
 
 
-def by_player(tables: list[Floats]) -> Floats:
+def by_player(tables: list[Floats], seconds: int = SECONDS) -> Floats:
     """Join the players' notes into rows of onset, offset, pitch, player, leaving out those outside the clip."""
     rows = np.vstack([np.c_[table, np.full(len(table), player)] for player, table in enumerate(tables)])
-    return rows[(rows[:, 0] < SECONDS) & (rows[:, 1] > 0)].astype(np.float32)
+    return rows[(rows[:, 0] < seconds) & (rows[:, 1] > 0)].astype(np.float32)
 
 
 def as_16_bits(sound: Floats) -> np.ndarray:

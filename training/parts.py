@@ -5,6 +5,7 @@ The instruments' centres and ranges are blurred, so that it learns to read opini
 """
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -145,13 +146,13 @@ def padded(values: Tensor, length: int) -> Tensor:
     return functional.pad(values, (0, 0) * (values.ndim - 1) + (0, length - len(values)))
 
 
-def joined(shown_clips: list[tuple[Floats, ...]]) -> Batch:
+def joined(shown_clips: list[tuple[Floats, ...]], describe: Callable[[Tensor], Described] = described) -> Batch:
     """Make a batch of what `shown` returns, for clips with equally many columns."""
     length = -(-max(len(features) for features, *_ in shown_clips) // ROUNDED) * ROUNDED
     clips, truths = [], []
     for fields in shown_clips:
         features, *by_note, counts = (torch.tensor(field).float() for field in fields)
-        pairs, *others = described(features)
+        pairs, *others = describe(features)
         with_all_others = functional.pad(pairs, (0, length - len(pairs)))
         clips.append([padded(field, length) for field in (with_all_others, *others)])
         truths.append([*(padded(field, length) for field in by_note), counts.long()])

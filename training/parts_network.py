@@ -157,14 +157,14 @@ class Round(nn.Module):
 class Network(nn.Module):
     """A few rounds, each of which corrects what the agents and the promoter have said."""
 
-    def __init__(self) -> None:
+    def __init__(self, part_features: int = PART_FEATURES) -> None:
         super().__init__()
         self.pair = nn.Sequential(
             nn.Linear(PAIR_FEATURES, PAIR_WIDTH), nn.ReLU(), nn.Linear(PAIR_WIDTH, PAIR_WIDTH), nn.ReLU()
         )
         self.leanings = nn.Linear(PAIR_WIDTH, HEADS * (ROUNDS + 1), bias=False)  # of each round, and the gates
         self.note = perceptron(NOTE_FEATURES, WIDTH, WIDTH)
-        self.part = perceptron(PART_FEATURES, 2 * PART_WIDTH, PART_WIDTH)
+        self.part = perceptron(part_features, 2 * PART_WIDTH, PART_WIDTH)
         self.rounds = nn.ModuleList(Round() for _ in range(ROUNDS))
         self.head_of_part = nn.Linear(PART_WIDTH, 1)
         self.head_of_note = nn.Linear(WIDTH, 2)
@@ -195,9 +195,11 @@ class Network(nn.Module):
         wholes = summaries(self.before_summary(part_state), judged[-1].claims(there))
         return judged[1:], self.head_of_counts(self.summary(wholes)).float()
 
+    describe = staticmethod(described)
+
     def forward(self, features: Tensor) -> Tensor:
-        """Turn `parts_features` into (notes, instruments, OUTPUTS and counts)."""
-        clip = Described(*(field[None] for field in described(features)))
+        """Turn a clip's features into (notes, instruments, OUTPUTS and counts)."""
+        clip = Described(*(field[None] for field in self.describe(features)))
         judged, counts = self.judgements(clip, torch.ones_like(clip.presence))
         instrument, presence, unison = (field[0] for field in judged[-1])
         zeros = torch.zeros_like(instrument)

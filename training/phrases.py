@@ -8,6 +8,7 @@ tracker alone (sung_notes.py). All are therefore model-labelled.
 import csv
 import pickle
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -142,6 +143,7 @@ def listed() -> list[tuple[Path, str, str, str, float]]:
     return [entry for entry in solos + singers if entry[0].stem not in measured]
 
 
+@cache
 def load_phrases() -> list[Phrase]:
     """Return the labelled phrases."""
     return [Phrase(**fields) for fields in pickle.loads(PHRASES.read_bytes())]

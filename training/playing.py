@@ -1,184 +1,288 @@
-"""Play written music as people might, and mishear it as a run might.
+"""Play written music as people do, and mishear it as a run might.
 
-The numbers were chosen by hand; none was measured on players.
+The numbers of tempo, timing, loudness and length make `python -m training.pianists` print about the same habits for
+these players as for real ones. Those of mishearing were chosen by hand.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import signal
 
-from hearout.basics.units import Floats, Mask
-from hearout.integrator.meter import TICKS, TRIPLE
+from hearout.basics.notes import ranges
+from hearout.basics.units import Floats, Indices, Mask
+from hearout.integrator.meter import DUPLE, QUADRUPLE, SWING, TRIPLE
 from hearout.integrator.scopes import Played
 from training.excerpts import Music
+from training.sections import Mark, Written
+
+Random = np.random.Generator
 
 # The tempo. Density is distinct onsets in a beat; deviations are of the log period.
-SIMPLE_PERIOD, COMPOUND_PERIOD = 0.47, 0.56  # seconds in a beat, at no density
-SLOWING = 0.13  # of the log period, for each onset in a beat
-MOST_DENSITY = 5
-PACE_FACTORS = {"slow": 1.75, "walking": 1.3, "": 1.05, "quick": 0.82, "very quick": 0.68}
-TAKEN_SLOWLY = 0.1  # the chance that music is played slowly whatever it says
-PERIOD_DEVIATION = 0.19  # between performances
-PERIOD_LIMITS = (0.22, 1.9)
-ONE_IN_A_BAR = 0.45  # the chance that plain music in three goes as a scherzo or a waltz does
-WHIRLING_PERIODS = (0.23, 0.42)
-PLAIN_THIRDS = 0.9  # the share of the onsets on the thirds of compound beats, from which the music is plain
-PLAIN_COMPOUND_PERIODS = (0.45, 0.8)  # slower than that, a listener hears each of its beats as a bar of 3/4
-KEPT_SLOW = 0.15  # the chance that it is played slower all the same
-MOST_DRIFT = 0.025  # that a beat adds for good
-MOST_RUBATO = 0.07  # of one beat alone
-MOST_SWELL = 0.14  # over a phrase
-STEPPING, RAMPING, BROADENING = 0.12, 0.1, 0.3  # the chances of a new tempo, an accelerando, a last ritardando
-STEP_SIZES = (0.15, 0.5)
-MOST_LILT = 0.07  # of each beat of the bar, the same in every bar, as in a mazurka
-DOTTING = (-0.015, 0.035)  # the mean and deviation of the beats by which a dotted rhythm's short note is late
+SIMPLE_PERIOD, COMPOUND_PERIOD = 0.40, 0.48  # seconds in a beat, at no density
+SLOWING = 0.17  # of the log period, for each onset in a beat
+MOST_DENSITY = 6
+PACE_FACTORS = {"slow": 1.75, "walking": 1.3, "": 1.05, "quick": 0.82, "very quick": 0.65}
+AS_MARKED = 0.7  # the chance that a metronome mark is heeded
+HASTE, PERIOD_DEVIATION = 0.08, 0.28  # between performances; pianists play more notes in a second than songs have
+PERIOD_LIMITS = (0.17, 2.1)
+QUICKEST_NOTES = 0.075  # seconds, of a usual gap
+ONE_IN_A_BAR = 0.35  # the chance that plain music in three goes as a scherzo or a waltz does
+WHIRLING_PERIODS = (0.2, 0.45)
+SWUNG_PERIODS = (0.3, 0.7)
+# Seconds in a beat from which a listener counts its halves instead, or its thirds; and under which, its pairs.
+HALVED_PERIODS = {DUPLE: 1.0, QUADRUPLE: 1.3}
+THIRDED_PERIOD, PAIRED_PERIOD = 1.5, 0.24
 
-# Slow music, such as chorales, has more fermatas and more ragged onsets.
+# Its changes, at a freedom of 1. Slow music is played more freely.
+FREEDOM_DEVIATION = 0.6  # of its logarithm, between performances
+DRIFT, DRIFT_MEMORY = 0.032, 0.93  # a deviation that wanders, and the share of it that is left after a beat
+RUBATO = 0.028  # of one beat alone
+LILT = 0.018  # of each beat of the bar, the same in every bar, as in a mazurka
+CADENCE, CADENCE_BEATS = 0.14, 1.5  # the slowing into a phrase's last note, and the beats in which it grows by e
+BREATH = 0.06  # seconds after it, on average
+UNEVENNESS = 0.045  # of one gap alone
+LEANINGS = ((-0.012, 0.045), (0.025, 0.04))  # mean and deviation: a short note's stretch on a beat; before a bar line
+REST_DEVIATION = 0.12  # of a gap in which all rest
+STEPPING, RAMPING, BROADENING = 0.1, 0.08, 0.2  # the chances of a new tempo, an accelerando, a last ritardando
+STEP_SIZES = (0.15, 0.5)
+DOTTING = (0.0, 0.03)  # the mean and deviation of the beats by which a dotted rhythm's short note is late
 SLOW_DENSITY = 2.1
-FERMATAS_IF_SLOW, FERMATAS_IF_QUICK = 0.5, 0.12  # the chance that a performance has any
-FERMATA_STRETCH = (1.5, 3.2)
-SHORT_PHRASE = 0.25  # the chance of a fermata in a bar between two that have one
-HELD_ANYWHERE = 0.02  # that of one on any other beat
-LEAST_JITTER, MOST_JITTER_IF_SLOW, MOST_JITTER_IF_QUICK = 0.003, 0.032, 0.02  # seconds
+FERMATAS = (1.4, 3.2)  # the range of their stretch
+HEEDED_FERMATAS, UNWRITTEN_FERMATA = 0.8, 0.04  # the chance that a performance has the score's, or a phrase's end one
+JITTERS = (0.004, 0.022)  # seconds: the range of an onset's deviation, from a pianist's to a quartet's in a hall
 SLIP_LIMITS = (-0.15, 0.15)  # seconds
+ROLLED = 0.015  # the chance that a chord is spread upwards, at a freedom of 1
 
 # The share of its written length that a note sounds for.
-ARTICULATION = (0.6, 1.25)  # of a performance
-ARTICULATION_DEVIATION = 0.18  # of a note, in its logarithm
-MOST_LEGATO = 1.03
-BEFORE_A_BREATH = (0.6, 0.9)  # under a fermata
-SHORTEST_NOTE = 0.05  # seconds
-DYING = 0.15  # the chance that long notes fade out of hearing, as a piano's do
+ARTICULATION = (0.35, 1.2)  # of a performance
+ARTICULATION_DEVIATION = 0.25  # of a note, in its logarithm
+STACCATO = 0.5
+MOST_OVERLAP = 0.04  # seconds
+SHORTEST_NOTE = 0.04  # seconds
+DYING = 0.2  # the chance that long notes fade out of hearing, as a piano's do
+PEDALLED = 0.12  # and that notes ring on
+ORNAMENT_NOTE = (0.06, 0.11)  # seconds
 
 # Loudness, in its logarithm.
-MOST_ACCENT = 0.3  # of a downbeat; another beat has half as much
-LOUDNESS_DEVIATION = (0.1, 0.45)
+ACCENT = (-0.01, 0.1)  # the mean and deviation, between performances, of a downbeat's; another beat has half as much
+MARKED_ACCENT = 0.35
+LONG_NOTE_LOUDNESS = 0.18  # at most, for each factor of e in its length
+LOUDNESS_DEVIATION = (0.15, 0.6)
 
 # Mishearing.
-CLEAN = 0.3  # the chance of none
-MOST_MISSED = 0.22  # the share of notes
+CLEAN = 0.4  # the chance of none
+MOST_MISSED = 0.2  # the share of notes
 FEWEST_HEARD = 9  # notes; if fewer would be left, none is missed
 LEAST_SILENCE = 0.06  # seconds before a repeated note, after which it is always heard
-MOST_UNREPEATED = 0.4  # the share of the repeated notes that are heard as one with the last
-MOST_MISNAMED = 0.12  # notes that go to another player
-ONE_PLAYER = 0.15  # the chance that all the parts are played on one keyboard
-MOST_STRAY = 0.12  # swells and ornaments that are heard as notes
+MOST_UNREPEATED = 0.5  # the share of the repeated notes that are heard as one with the last
+MOST_MISNAMED = 0.25  # notes that go to another player
+ONE_PLAYER = 0.45  # the chance that all the parts are played on one keyboard
+MOST_STRAY = 0.08  # swells and ghosts that are heard as notes
+STRAY = -1.0  # in place of the position of a note that is not written
+
+
+@dataclass(frozen=True, eq=False)
+class Performed(Played):
+    """Notes in seconds, and where each is written."""
+
+    position: Floats  # in beats, or STRAY
 
 
 @dataclass(frozen=True)
 class Performance:
-    """The notes as played, row for row with the music's, and the time of each beat. Onsets need not rise."""
+    """Music, counted as a listener would count it at this tempo, and how it was played."""
 
-    notes: Played
-    beats: Floats
+    music: Music
+    notes: Performed  # by rising onset
+    positions: Floats  # of the distinct onsets
+    times: Floats  # at which each was meant
+    periods: Floats  # seconds in a beat at each, without the rubato
 
 
-def log_period_of(random: np.random.Generator, music: Music, density: float) -> float:
-    """Choose the logarithm of a performance's usual seconds in a beat."""
-    pace = "slow" if random.random() < TAKEN_SLOWLY else music.pace
-    usual = (COMPOUND_PERIOD if music.compound else SIMPLE_PERIOD) * PACE_FACTORS[pace]
-    period = random.normal(np.log(usual) + SLOWING * min(density, MOST_DENSITY), PERIOD_DEVIATION)
+def usual_period(random: Random, music: Music) -> float:
+    """Choose a performance's usual seconds in a written beat."""
+    positions = np.unique(music.notes.onset)
+    density = len(positions) / (np.ptp(positions) + 1)
+    usual = (COMPOUND_PERIOD if music.compound else SIMPLE_PERIOD) * PACE_FACTORS[music.pace]
+    usual *= np.exp(SLOWING * min(density, MOST_DENSITY))
+    marked = np.median(music.notes.period)
     plain_triple = not music.compound and (music.bars == TRIPLE).all() and density < SLOW_DENSITY
-    if plain_triple and music.pace not in ("slow", "walking") and random.random() < ONE_IN_A_BAR:
-        return random.uniform(*np.log(WHIRLING_PERIODS))
-    on_thirds = np.round(np.unique(music.notes.onset) * TICKS) % (TICKS // 3) == 0
-    plain_compound = music.compound and on_thirds.mean() > PLAIN_THIRDS
-    if plain_compound and period > np.log(PLAIN_COMPOUND_PERIODS[1]) and random.random() > KEPT_SLOW:
-        return random.uniform(*np.log(PLAIN_COMPOUND_PERIODS))
-    return period
+    if music.swung:
+        usual = random.uniform(*SWUNG_PERIODS)
+    elif marked and random.random() < AS_MARKED:
+        usual = marked
+    elif plain_triple and music.pace not in ("slow", "walking") and random.random() < ONE_IN_A_BAR:
+        usual = random.uniform(*WHIRLING_PERIODS)
+    period = usual * np.exp(random.normal(-HASTE, PERIOD_DEVIATION))
+    return float(max(period, QUICKEST_NOTES / np.median(np.diff(positions)), PERIOD_LIMITS[0]))
 
 
-def beat_lengths(random: np.random.Generator, music: Music, density: float) -> Floats:
-    """Return each beat's seconds, at a tempo that drifts, swells over phrases, and may step or run away."""
-    beats = np.arange(music.bars.sum())
-    period = log_period_of(random, music, density)
-    freedom = random.random()
-    change = np.cumsum(random.normal(0, MOST_DRIFT * freedom, len(beats)))
-    change += MOST_SWELL * freedom * np.sin(2 * np.pi * (beats / (4 * music.bars[0]) + random.random()))
-    turn = random.choice(np.cumsum(music.bars)[1:-1])
+def as_counted(music: Music, period: float) -> tuple[Music, float]:
+    """Return the music in the beats that a listener would count, and their period."""
+    beats = music.bars[0]
+    if np.ptp(music.bars) or music.swung:
+        factor, in_bar = 1.0, None
+    elif music.compound:
+        factor, in_bar = (TRIPLE, TRIPLE) if period > THIRDED_PERIOD else (1, None)
+    elif period > HALVED_PERIODS.get(beats, np.inf):
+        factor, in_bar = 2, QUADRUPLE
+    else:
+        factor, in_bar = (0.5, DUPLE) if period < PAIRED_PERIOD and beats in (DUPLE, QUADRUPLE) else (1, None)
+    if in_bar:
+        notes = music.notes.but(onset=factor * music.notes.onset, offset=factor * music.notes.offset)
+        bars = np.full(int(factor * music.bars.sum() / in_bar) + 1, in_bar)
+        music = replace(music, notes=notes, bars=bars, compound=False)
+    return music, min(period / factor, PERIOD_LIMITS[1])
+
+
+def tempo_plan(random: Random, music: Music, positions: Floats) -> Floats:
+    """Return the change of the log period at each position: a new tempo, an accelerando or a last broadening."""
+    turn = random.choice(music.bar_lines[music.bar_lines <= positions[-1]])
     size = random.uniform(*STEP_SIZES) * random.choice([-1, 1])
-    change += size * (beats >= turn) * (random.random() < STEPPING)
-    change += size * np.clip((beats - turn) / 16, 0, 1) * (random.random() < RAMPING)
-    change += abs(size) * np.clip((beats - music.notes.onset[-1]) / 4 + 1, 0, 1) * (random.random() < BROADENING)
-    lengths = np.clip(np.exp(period + change - change.mean()), *PERIOD_LIMITS)
-    lilt = random.normal(0, MOST_LILT * freedom**2, music.bars.max())[music.beat_in_bar]
-    return lengths * np.exp(lilt + random.normal(0, MOST_RUBATO * freedom, len(beats)))
+    change = size * (positions >= turn) * (random.random() < STEPPING)
+    change += size * np.clip((positions - turn) / 16, 0, 1) * (random.random() < RAMPING)
+    change += abs(size) * np.clip((positions - positions[-1]) / 4 + 1, 0, 1) * (random.random() < BROADENING)
+    return change - np.median(change)
 
 
-def dotted_freely(random: np.random.Generator, music: Music) -> Floats:
-    """Return the onsets in beats, with every dotted rhythm a little sharper or lazier than it is written."""
-    onset = music.notes.onset
-    is_short_note = (onset % 1 == 3 / 4) & ~np.isin(onset - 1 / 4, onset) & (not music.compound)
-    return onset + is_short_note * random.normal(*DOTTING)
+def phrase_ends(random: Random, music: Music, positions: Floats) -> Mask:
+    """Choose the onsets that end a phrase: mostly those before a long gap, and some before every fourth bar line."""
+    gaps = np.diff(positions, append=positions[-1] + 1)
+    long_gap = (gaps >= 1) & (gaps > 1.9 * np.median(gaps))
+    bar, _ = music.in_bars(positions)
+    fourth_bar_ends = (np.diff(bar, append=bar[-1]) > 0) & (bar % 4 == random.integers(4))
+    return np.asarray(random.random(len(positions)) < 0.4 * long_gap + 0.35 * fourth_bar_ends + 0.004)
 
 
-def fermatas(random: np.random.Generator, music: Music, *, slow: bool) -> Mask:
-    """Choose the beats that are held: undivided ones, mostly on the first or third beat of every other bar."""
-    place = music.beat_in_bar
-    onset = music.notes.onset
-    undivided = np.bincount(onset[onset % 1 > 0].astype(int), minlength=len(place)) == 0
-    on_its_beat = place == random.choice([0, 2, 2])
-    in_its_bar = np.cumsum(place == 0) % 2 == random.integers(2)
-    ends_phrase = on_its_beat & (in_its_bar | (random.random(len(place)) < SHORT_PHRASE))
-    has_any = random.random() < (FERMATAS_IF_SLOW if slow else FERMATAS_IF_QUICK)
-    return undivided & (ends_phrase | (random.random(len(place)) < HELD_ANYWHERE)) & has_any
+def rubato(random: Random, music: Music, positions: Floats, ends: Mask) -> Floats:
+    """Return the change of the log period in the gap after each position, at a freedom of 1."""
+    beat = positions.astype(int)
+    shocks = random.normal(0, DRIFT * np.sqrt(1 - DRIFT_MEMORY**2), beat[-1] + 1)
+    drift = signal.lfilter([1], [1, -DRIFT_MEMORY], shocks)
+    wander = np.interp(positions, np.arange(len(drift)), drift + RUBATO * random.standard_t(4, len(drift)))
+    _, in_bar = music.in_bars(positions)
+    lilt = random.normal(0, LILT, int(music.bars.max()) + 1)[in_bar.astype(int) % int(music.bars.max())]
+    last_notes = np.append(positions[ends], np.inf)
+    following = np.searchsorted(last_notes, positions)
+    slowing = CADENCE * random.exponential(size=len(last_notes))[following]
+    return wander + lilt + slowing * np.exp((positions - last_notes[following]) / CADENCE_BEATS)
 
 
-def performed(random: np.random.Generator, music: Music) -> Performance:
-    """Turn times in beats into seconds, and give each note a loudness."""
+def as_felt(random: Random, music: Music, positions: Floats) -> Floats:
+    """Return the positions with their swing, or with every dotted rhythm a little sharper or lazier than written."""
+    if music.swung:
+        return positions + (positions % 1 == 1 / 2) * (random.normal(SWING, 0.035) - 1 / 2)
+    is_short_note = (positions % 1 == 3 / 4) & (np.diff(positions, prepend=0) > 1 / 2) & (not music.compound)
+    return positions + is_short_note * random.normal(*DOTTING)
+
+
+def gaps_after(random: Random, music: Music, positions: Floats, periods: Floats, freedom: float) -> Floats:
+    """Return the seconds from each position to the next, or to the beat after the last."""
     notes = music.notes
-    density = len(np.unique(notes.onset)) / (np.ptp(notes.onset) + 1)
-    slow = density < SLOW_DENSITY
-    held = fermatas(random, music, slow=slow)
-    lengths = beat_lengths(random, music, density) * np.where(held, random.uniform(*FERMATA_STRETCH, len(held)), 1)
-    times = np.cumsum(lengths) - lengths
-    beats = np.arange(len(times))
-    beat_of_note = notes.onset.astype(int)
+    ends = phrase_ends(random, music, positions)
+    beats = np.diff(as_felt(random, music, positions), append=positions[-1] + 1).clip(0.02)
+    _, in_bar = music.in_bars(positions)
+    on_beat, before_bar = np.abs(in_bar - in_bar.round()) < 0.01, np.append(np.abs(in_bar[1:]) < 0.01, False)
+    leaning = np.array([random.normal(*each) for each in LEANINGS]) @ [on_beat, before_bar] * (beats < 1)
+    sound_ends = np.maximum.accumulate(notes.offset)[np.searchsorted(notes.onset, positions, "right") - 1]
+    rests = positions + beats - sound_ends > 1 / 2
+    uneven = random.normal(0, np.where(rests, REST_DEVIATION, UNEVENNESS * np.minimum(beats, 1 / 2) ** -0.3))
+    change = freedom * rubato(random, music, positions, ends) + np.sqrt(freedom) * (leaning + uneven)
 
-    jitter = random.uniform(LEAST_JITTER, MOST_JITTER_IF_SLOW if slow else MOST_JITTER_IF_QUICK)
-    slips = np.clip(jitter * random.standard_t(3, len(notes)), *SLIP_LIMITS)
-    onset = np.interp(dotted_freely(random, music), beats, times) + slips
+    held_until = notes.offset[notes.marks & Mark.FERMATA > 0]
+    held = np.isin(np.arange(len(positions)), np.searchsorted(positions, held_until - 0.01) - 1)
+    held = held & (random.random() < HEEDED_FERMATAS) | ends & (beats >= 1) & (random.random(len(ends)) < UNWRITTEN_FERMATA)
+    stretch = np.where(held, random.uniform(*FERMATAS, len(held)), 1)
+    breath = ends * random.exponential(BREATH * freedom, len(ends))
+    return beats * periods * np.exp(change.clip(-0.7, 1)) * stretch + breath
 
+
+def sounding_lengths(random: Random, notes: Written, written: Floats) -> Floats:
+    """Return the seconds for which each note sounds, given those that it is `written` to."""
     share = random.uniform(*ARTICULATION) * np.exp(random.normal(0, ARTICULATION_DEVIATION, len(notes)))
-    share = np.where(held[beat_of_note], random.uniform(*BEFORE_A_BREATH), np.minimum(share, MOST_LEGATO))
-    length = np.maximum((np.interp(notes.offset, beats, times) - onset) * share, SHORTEST_NOTE)
+    share = np.where(notes.marks & Mark.STACCATO, STACCATO * share, np.sqrt(share) ** (2 - (written > 1 / 2)))
+    length = np.minimum(written * share, written + MOST_OVERLAP)
+    if random.random() < PEDALLED:
+        length += random.exponential(0.2, len(notes))
     if random.random() < DYING:
         length = np.minimum(length, random.uniform(0.3, 1.2) * random.uniform(0.6, 1.6, len(notes)))
-
-    stress = (notes.onset % 1 == 0) * np.where(music.beat_in_bar[beat_of_note] == 0, 1, 0.5)
-    accent = max(random.uniform(-0.4, 1), 0) * MOST_ACCENT * stress
-    level = np.exp(accent + random.normal(0, random.uniform(*LOUDNESS_DEVIATION), len(notes)))
-    return Performance(notes.but(onset=onset, offset=onset + length, level=level), times)
+    return np.maximum(length, SHORTEST_NOTE)
 
 
-def unrepeated(random: np.random.Generator, notes: Played, share: float) -> Played:
-    """Join this share of the notes that follow one of their pitch to that one."""
+def loudness_of(random: Random, music: Music, lengths: Floats) -> Floats:
+    """Return each note's amplitude."""
+    notes = music.notes
+    _, in_bar = music.in_bars(notes.onset)
+    stress = (in_bar % 1 == 0) * np.where(in_bar == 0, 1, 0.5)
+    accents = random.normal(*ACCENT) * stress + MARKED_ACCENT * (notes.marks & Mark.ACCENT > 0)
+    accents += random.uniform(0, LONG_NOTE_LOUDNESS) * np.log(lengths)
+    return np.exp(accents + random.normal(0, random.uniform(*LOUDNESS_DEVIATION), len(notes)))
+
+
+def with_ornaments(random: Random, notes: Performed, marks: Indices) -> Performed:
+    """Play the grace notes and the trills."""
+    pace = random.uniform(*ORNAMENT_NOTE)
+    further = np.where(marks & Mark.TRILL, np.minimum((notes.offset - notes.onset) / pace, 24), 0).astype(int)
+    graces = np.where(marks & Mark.GRACED, random.choice([1, 1, 1, 2, 3], len(notes)), 0)
+    owner, count = ranges(-graces, np.maximum(further, 1))
+    owner, count = owner[count != 0], count[count != 0]
+    onset = notes.onset[owner] + pace * (count + random.normal(0, 0.12, len(count)))
+    pitch = notes.pitch[owner] + count % 2 * random.integers(1, 3, len(notes))[owner]
+    added = notes[owner].but(onset=onset, offset=onset + pace, pitch=pitch, position=np.full(len(owner), STRAY))
+    return Performed.join([notes.but(offset=np.where(further > 1, notes.onset + pace, notes.offset)), added])
+
+
+def performed(random: Random, music: Music) -> Performance:
+    """Turn times in beats into seconds, and give each note a loudness."""
+    music, period = as_counted(music, usual_period(random, music))
+    notes = music.notes
+    positions, moment = np.unique(notes.onset, return_inverse=True)
+    periods = np.clip(period * np.exp(tempo_plan(random, music, positions)), *PERIOD_LIMITS)
+    freedom = min(np.exp(random.normal(0, FREEDOM_DEVIATION)) * (period * np.median(np.diff(positions)) / 0.2) ** 0.25, 3)
+    gaps = gaps_after(random, music, positions, periods, freedom)
+    times = np.cumsum(gaps) - gaps
+
+    jitter = np.exp(random.uniform(*np.log(JITTERS))) * np.sqrt(np.clip(gaps / 0.25, 0.5, 2.5))[moment]
+    is_rolled = (random.random(len(positions)) < ROLLED * freedom) & (gaps > 1 / 3)
+    slips = jitter * random.standard_t(4, len(notes)) + is_rolled[moment] * (notes.pitch - 72) * 0.005
+    onset = times[moment] + np.clip(slips, *SLIP_LIMITS)
+    ends = np.interp(notes.offset, [*positions, positions[-1] + 8], [*times, times[-1] + 8 * periods[-1]])
+    lengths = sounding_lengths(random, notes, np.maximum(ends - onset, SHORTEST_NOTE))
+    level = loudness_of(random, music, lengths)
+    played = Performed(onset, onset + lengths, notes.pitch, notes.player, level, notes.onset)
+    played = with_ornaments(random, played, notes.marks)
+    return Performance(music, played[np.argsort(played.onset, kind="stable")], positions, times, periods)
+
+
+def unrepeated(random: Random, notes: Performed, share: float) -> Performed:
+    """Join this share of the notes that follow one of their pitch to that one, and all that are in unison."""
     notes = notes[np.lexsort((notes.onset, notes.pitch))]
     repeats = (np.diff(notes.pitch) == 0) & (notes.onset[1:] - notes.offset[:-1] < LEAST_SILENCE)
-    starts = np.flatnonzero(np.append(True, ~repeats | (random.random(len(repeats)) > share)))
+    joins = repeats & ((random.random(len(repeats)) < share) | (np.diff(notes.position) == 0) & (notes.position[1:] >= 0))
+    starts = np.flatnonzero(np.append(True, ~joins))
     return notes[starts].but(offset=np.maximum.reduceat(notes.offset, starts))
 
 
-def misnamed(random: np.random.Generator, notes: Played, share: float) -> Played:
+def misnamed(random: Random, notes: Performed, share: float) -> Performed:
     """Give this share of the notes to any player; or all to one."""
     if random.random() < ONE_PLAYER:
         return notes.but(player=np.zeros(len(notes), int))
     return notes.but(player=np.where(random.random(len(notes)) < share, random.permutation(notes.player), notes.player))
 
 
-def misheard(random: np.random.Generator, notes: Played) -> Played:
-    """Maybe lose some players, miss, join and misname some notes, and add stray ones. Return them by rising onset."""
+def misheard(random: Random, notes: Performed) -> Performed:
+    """Maybe miss, join and misname some notes, and add stray ones. Return them by rising onset."""
     fault = 0 if random.random() < CLEAN else random.random()
-    players = random.permutation(np.unique(notes.player))
-    playing = players[: random.choice([len(players), len(players), len(players), 3, 2])]
-    heard = np.isin(notes.player, playing) & (random.random(len(notes)) > MOST_MISSED * fault)
+    heard = random.random(len(notes)) > MOST_MISSED * fault * (1 if np.ptp(notes.player) else 1 / 2)
     notes = notes[heard] if heard.sum() >= FEWEST_HEARD else notes
     notes = misnamed(random, unrepeated(random, notes, MOST_UNREPEATED * fault), MOST_MISNAMED * fault)
-    stray = notes[random.random(len(notes)) < MOST_STRAY * fault]
+    stray = notes[random.random(len(notes)) < MOST_STRAY * fault * random.random()]
     stray = stray.but(
         onset=stray.onset + (stray.offset - stray.onset) * random.uniform(0.1, 0.9, len(stray)),
         pitch=np.minimum(stray.pitch + random.choice([0, 0, 0, 1, 2, -1, 12], len(stray)), 127),
         level=stray.level * 0.7,
+        position=np.full(len(stray), STRAY),
     )
-    notes = Played.join([notes, stray])
+    notes = Performed.join([notes, stray])
     return notes[np.argsort(notes.onset, kind="stable")]

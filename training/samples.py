@@ -135,6 +135,7 @@ def voice_name(path: Path) -> str:
     return "pizz" if "pizz" in variant else ""
 
 
+@cache
 def load_voices() -> dict[str, list[Voice]]:
     """Return every instrument's voices, from a cache after the first call."""
     kept = WORK / "voices.pickle"

@@ -1,13 +1,14 @@
-"""Cut music21's corpus into sections of one metre, with each note's spelling, for the rhythm's models.
+"""Cut the written music into sections of one metre: music21's corpus, and the quartets and songs of scores/.
 
 MusicXML is read directly, since music21 needs minutes for a whole quartet. Folk tunes come from corpus.json.
 """
 
-import json
+import pickle
 import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import IntFlag
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,19 +17,22 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from hearout.basics.units import Indices
+from hearout.basics.units import Floats, Indices
 from hearout.integrator.meter import Meter
 from hearout.integrator.scopes import Played
 from training.corpus import is_left_out, is_measured, read_pieces
-from training.paths import SIZES, WORK, write_whole
+from training.paths import DATA, SIZES, WORK, write_whole
 
 COMPOSERS = ("bach", "mozart", "haydn", "beethoven", "schumann_robert", "schumann_clara", "joplin", "cpebach")
 SONGS = ("schubert", "handel", "verdi", "corelli")
 MEASURED = ("opus74",)  # a recording of this quartet of Beethoven's is for measuring
-METERS = {"2/4", "3/4", "4/4", "2/2", "3/8", "6/8", "9/8", "12/8"}
+METERS = {"2/4", "3/4", "4/4", "2/2", "3/2", "3/8", "4/8", "6/8", "9/8", "12/8", "6/4", "9/4", "6/16", "12/16"}
+FOLDERS = ("quartets", "songs")  # of scores/
 FEWEST_BARS = 8
 FEWEST_NOTES = 41
-SPELLING = 4  # the column of a run's notes that a folk tune lacks
+COLUMNS = ("onset", "offset", "pitch", "player", "spelling", "marks", "bpm")  # of a run's notes
+MOTIF = 12  # intervals: two pieces that share so many in a row may be one
+SAME_WORK = 0.1  # the share of its motifs that shows a score to be a piece that is left out
 PACES = {
     "slow": "adagio|largo|lento|grave|larghetto",
     "walking": "andant",
@@ -39,6 +43,32 @@ _STEPS = "FCGDAEB"  # places -1 to 5 on the line of fifths
 _SEMITONES = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
 
 
+class Mark(IntFlag):
+    """What a score tells the player of a note."""
+
+    STACCATO = 1
+    FERMATA = 2
+    ACCENT = 4
+    TRILL = 8
+    GRACED = 16  # grace notes lead to it
+
+
+_MARKS = {
+    **dict.fromkeys(("staccato", "staccatissimo", "spiccato"), Mark.STACCATO),
+    **dict.fromkeys(("accent", "strong-accent"), Mark.ACCENT),
+    **dict.fromkeys(("turn", "mordent", "inverted-mordent"), Mark.GRACED),
+    **{"fermata": Mark.FERMATA, "trill-mark": Mark.TRILL},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Written(Played):
+    """Notes of a score, whose times are beats."""
+
+    marks: Indices  # sums of `Mark`
+    period: Floats  # seconds in a beat by the metronome mark, or 0
+
+
 @dataclass(frozen=True)
 class Section:
     """A stretch of a piece in one metre. Times are beats from a bar line."""
@@ -46,7 +76,7 @@ class Section:
     name: str
     meter: Meter
     pace: str  # one of PACES, or "" if the score does not say
-    notes: Played
+    notes: Written
     spelling: Indices | None  # each note's place on the line of fifths, where it is known
 
 
@@ -56,9 +86,11 @@ class Bar:
 
     meter: str = ""
     pace: str = ""
+    bpm: float = 0.0  # quarter notes, if a new tempo is marked
     quarters: float = 0.0
     final: bool = False
-    notes: list[list[float]] = field(default_factory=list)  # start, length, pitch, player, spelling, tied on
+    notes: list[list[float]] = field(default_factory=list)  # start, length, pitch, player, spelling, marks, tied
+    graced: set[int] = field(default_factory=set)  # the players whose next note has grace notes
 
 
 def xml_of(path: Path) -> Element:
@@ -78,12 +110,39 @@ def pitch_and_spelling(pitch: Element) -> tuple[int, int]:
     return number, _STEPS.index(step) - 1 + len(_STEPS) * alter
 
 
+def strokes_of(note: Element, quarters: float) -> int:
+    """Count the notes that one stands for: a stroke through its stem halves them."""
+    strokes = int(note.findtext("notations/ornaments/tremolo[@type='single']") or 0)
+    unit = min(1, quarters if note.find("dot") is None else quarters * 2 / 3) / 2**strokes
+    return max(round(quarters / max(unit, 1 / 8)), 1) if strokes else 1
+
+
+def read_note(note: Element, bar: Bar, player: int, start: float, length: float) -> None:
+    """Add a note to a bar. A grace note, which has no length, only marks the next."""
+    if (pitch := note.find("pitch")) is None or note.find("cue") is not None:
+        return
+    if not length:
+        bar.graced.add(player)
+        return
+    marks = sum({_MARKS.get(sign.tag, 0) for signs in note.findall("notations") for sign in signs.iter()})
+    marks |= Mark.GRACED * (player in bar.graced)
+    bar.graced.discard(player)
+    number, spelling = pitch_and_spelling(pitch)
+    tied = note.find("tie[@type='stop']") is not None
+    count = strokes_of(note, length)
+    for stroke in range(count):
+        is_tied = tied and not stroke
+        bar.notes.append([start + stroke * length / count, length / count, number, player, spelling, marks, is_tied])
+
+
 def read_measure(measure: Element, bar: Bar, player: int, divisions: float) -> None:
-    """Add one part's measure to a bar. Grace notes have no duration, and are left out."""
+    """Add one part's measure to a bar."""
     if (time := measure.find("attributes/time")) is not None:
         bar.meter = f"{time.findtext('beats')}/{time.findtext('beat-type')}"
     words = " ".join(each.text or "" for each in measure.iter("words")).lower()
     bar.pace = next((pace for pace, pattern in PACES.items() if re.search(pattern, words)), bar.pace)
+    if (tempo := measure.find(".//sound[@tempo]")) is not None:
+        bar.bpm = float(tempo.get("tempo", 0))
     bar.final |= measure.findtext("barline/bar-style") == "light-heavy" and measure.find("barline/repeat") is None
     now = start = 0.0
     for element in measure:
@@ -93,10 +152,8 @@ def read_measure(measure: Element, bar: Bar, player: int, divisions: float) -> N
         elif element.tag in ("note", "forward") and element.find("chord") is None:
             start = now
             now += length
-        if length and (pitch := element.find("pitch")) is not None:
-            number, spelling = pitch_and_spelling(pitch)
-            tied = element.find("tie[@type='stop']") is not None
-            bar.notes.append([start, length, number, player, spelling, tied])
+        if element.tag == "note":
+            read_note(element, bar, player, start, length)
         bar.quarters = max(bar.quarters, round(now, 3))
 
 
@@ -113,9 +170,9 @@ def bars_in(path: Path) -> list[Bar]:
 
 
 def regular_runs(bars: list[Bar]) -> Iterator[dict[str, Any]]:
-    """Yield each run of bars in one metre and pace, its notes being (start, end, pitch, player, spelling)."""
+    """Yield each run of bars in one metre and pace, its notes being rows of COLUMNS."""
     run: dict[str, Any] = {"meter": "4/4", "pace": "", "notes": []}
-    now = 0.0
+    now = bpm = 0.0
     ended = True
     latest: dict[tuple[float, float], list[float]] = {}  # by pitch and player
     for bar in bars:
@@ -128,11 +185,13 @@ def regular_runs(bars: list[Bar]) -> Iterator[dict[str, Any]]:
             run = {"meter": meter, "pace": bar.pace or (run["pace"] if same_music else ""), "notes": []}
             now = -bar.quarters % full
             latest = {}
-        for start, length, pitch, player, spelling, tied in bar.notes:
+        bpm = bar.bpm or (0.0 if ended else bpm)
+        for start, length, pitch, player, spelling, marks, tied in bar.notes:
+            onset, offset = round(now + start, 3), round(now + start + length, 3)
             if tied and (pitch, player) in latest:
-                latest[pitch, player][1] = round(now + start + length, 3)
+                latest[pitch, player][1] = offset
             else:
-                latest[pitch, player] = [round(now + start, 3), round(now + start + length, 3), pitch, player, spelling]
+                latest[pitch, player] = [onset, offset, pitch, player, spelling, marks, bpm]
                 run["notes"].append(latest[pitch, player])
         now += bar.quarters
         ended = bar.final
@@ -144,7 +203,7 @@ def tune_of(piece: dict[str, Any]) -> dict[str, Any]:
     meter = Meter(piece["meter"])
     shift = -piece["origin"] % (meter.beats * meter.quarters)
     notes = [
-        [start + shift, start + shift + length, pitch, 0]
+        [start + shift, start + shift + length, pitch, 0, 0, 0, 0]
         for start, length, pitch in piece["voices"][0]
         if start < piece["regular"]
     ]
@@ -160,21 +219,40 @@ def score_paths() -> list[Path]:
     return [path for path in scores if path.stem not in MEASURED and not is_measured(path)][:: SIZES.every]
 
 
-def section_of(name: str, run: dict[str, Any]) -> Section:
+def section_of(name: str, run: dict[str, Any], *, spelled: bool = True) -> Section:
     """Count a run's times in beats. Alla breve is counted in quarters, as it is when it is heard."""
     meter = Meter("4/4" if run["meter"] == "2/2" else run["meter"])
     rows = np.array(sorted(run["notes"]))
     onset, offset = rows[:, :2].T / meter.quarters
-    pitch, player = rows[:, 2:4].T.astype(int)
-    spelling = rows[:, SPELLING].astype(int) if rows.shape[1] > SPELLING else None
-    return Section(name, meter, run["pace"], Played(onset, offset, pitch, player, np.ones(len(rows))), spelling)
+    pitch, player, spelling, marks = rows[:, 2:6].T.astype(int)
+    bpm = rows[:, -1]
+    period = np.divide(60 * meter.quarters, bpm, out=np.zeros(len(rows)), where=bpm > 0)
+    notes = Written(onset, offset, pitch, player, np.ones(len(rows)), marks, period)
+    return Section(name, meter, run["pace"], notes, spelling if spelled else None)
 
 
 @cache
-def sections(*, left_out: bool) -> list[Section]:
-    """Return the sections of the pieces that are for training, or of the fifth that is left out."""
-    pieces = json.loads((WORK / "sections.json").read_text())
-    return [section_of(name, run) for name, runs in pieces.items() if is_left_out(name) == left_out for run in runs]
+def _all_sections() -> list[Section]:
+    stored = pickle.loads((WORK / "sections.pickle").read_bytes())
+    return [Section(name, Meter(meter), pace, Written(**notes), spelling) for name, meter, pace, notes, spelling in stored]
+
+
+def sections(*, left_out: bool, folder: str | None = None) -> list[Section]:
+    """Return the sections that are for training, or the fifth that is left out: of one of FOLDERS, or of the corpus."""
+    own = (each for each in _all_sections() if is_left_out(each.name) == left_out)
+    return [each for each in own if (each.name.startswith(folder) if folder else not each.name.startswith(FOLDERS))]
+
+
+def motifs(pitches: list[int]) -> set[bytes]:
+    """Return each run of MOTIF intervals that does not merely go to and fro."""
+    intervals = np.diff(pitches).astype(np.int8)
+    runs = (intervals[first : first + MOTIF] for first in range(len(intervals) - MOTIF + 1))
+    return {run.tobytes() for run in runs if len(set(run)) > MOTIF // 3}
+
+
+def top_motifs(section: Section) -> set[bytes]:
+    """Return the `motifs` of a section's first player."""
+    return motifs(section.notes.pitch[section.notes.player == 0].tolist())
 
 
 def is_usable(run: dict[str, Any]) -> bool:
@@ -185,14 +263,25 @@ def is_usable(run: dict[str, Any]) -> bool:
     return run["notes"][-1][1] >= FEWEST_BARS * meter.beats * meter.quarters
 
 
+def sections_in(path: Path) -> list[Section]:
+    """Return the usable sections of a score."""
+    runs = filter(is_usable, regular_runs(bars_in(path)))
+    return [section_of(f"{path.parent.name}/{path.stem}", run) for run in runs]
+
+
 def main() -> None:
-    """Write sections.json."""
-    pieces = {f"{path.parent.name}/{path.stem}": list(regular_runs(bars_in(path))) for path in score_paths()}
+    """Write sections.pickle. scores/ has some of the corpus's works too, and none is kept that is left out there."""
+    found = [section for path in score_paths() for section in sections_in(path)]
     for name, piece in read_pieces().items():
-        if name.startswith("ryansMammoth") and piece["meter"]:
-            pieces[name] = [tune_of(piece)]
-    usable = {name: list(filter(is_usable, runs)) for name, runs in pieces.items()}
-    write_whole(WORK / "sections.json", json.dumps(usable).encode())
+        if name.startswith("ryansMammoth") and piece["meter"] and is_usable(run := tune_of(piece)):
+            found.append(section_of(name, run, spelled=False))
+    measured = set().union(*(top_motifs(each) for each in found if is_left_out(each.name)))
+    for folder in FOLDERS:
+        for path in sorted((DATA / "scores" / folder).glob("*.mxl"))[:: SIZES.every**2]:
+            own = [(section, top_motifs(section)) for section in sections_in(path)]
+            found += [section for section, tops in own if len(tops & measured) <= SAME_WORK * len(tops)]
+    fields = [(each.name, each.meter.name, each.pace, vars(each.notes), each.spelling) for each in found]
+    write_whole(WORK / "sections.pickle", pickle.dumps(fields))
 
 
 if __name__ == "__main__":

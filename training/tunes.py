@@ -13,7 +13,7 @@ import numpy as np
 
 from training.corpus import is_left_out
 from training.paths import SIZES, WORK, write_whole
-from training.sections import Bar, Section, is_usable, regular_runs, section_of, sections
+from training.sections import Bar, Section, is_usable, motifs, regular_runs, section_of, sections
 
 COLLECTIONS = ("ryansMammoth", "oneills1850", "airdsAirs")
 SIGNS = {"C": "4/4", "C|": "2/2"}
@@ -22,7 +22,6 @@ PACES = {
     "walking": "moderate|andante|graceful",
     "quick": "jig|reel|quick|spirit|lively|animat|allegro",
 }
-MOTIF = 12  # intervals: two tunes that share so many in a row may be one
 
 
 def abc_tunes() -> Iterator[tuple[str, str]]:
@@ -63,7 +62,7 @@ def bars_of(text: str) -> list[Bar]:
             length = float((token.quarterLength or 0) * (tuplet.tupletMultiplier() if tuplet else 1))
             notes: list[Any] = getattr(token, "subTokens", [token])
             if pitches := [midi_number(note.pitchName) for note in notes if note.pitchName]:
-                bar.notes.append([bar.quarters, length, max(pitches), 0, 0, token.tie in ("stop", "continue")])
+                bar.notes.append([bar.quarters, length, max(pitches), 0, 0, 0, token.tie in ("stop", "continue")])
             bar.quarters += length
     return bars
 
@@ -80,18 +79,11 @@ def on_its_bars(bars: list[Bar]) -> list[Bar]:
     return bars
 
 
-def motifs(pitches: list[int]) -> set[bytes]:
-    """Return each run of MOTIF intervals that does not merely go to and fro."""
-    intervals = np.diff(pitches).astype(np.int8)
-    runs = (intervals[first : first + MOTIF] for first in range(len(intervals) - MOTIF + 1))
-    return {run.tobytes() for run in runs if len(set(run)) > MOTIF // 3}
-
-
 @cache
 def tunes(*, left_out: bool) -> list[Section]:
     """Return the tunes that are for training, or the fifth that is left out."""
     pieces = json.loads((WORK / "tunes.json").read_text())
-    return [section_of(name, run) for name, run in pieces.items() if is_left_out(name) == left_out]
+    return [section_of(name, run, spelled=False) for name, run in pieces.items() if is_left_out(name) == left_out]
 
 
 def main() -> None:

@@ -70,7 +70,7 @@ def app() -> None:
 @end_option
 @click.option("--bpm", type=float, metavar="N", help="Beats a minute, roughly.")
 @click.option("--meter", metavar="3/4", help="The time signature.")
-@click.option("--downbeat", metavar="TIME", help="A time at which a bar begins.")
+@click.option("--downbeat", metavar="TIME", multiple=True, help="A time at which a bar begins; give it for as many as you like.")
 @click.option("--bends", is_flag=True, help="Write vibrato and glides into the MIDI.")
 @click.option("--strands", default="spectral", metavar="spectral|cochlear", help="The source of partial tracks.")
 @overwrite_option
@@ -93,7 +93,7 @@ def run(
     hints: Path | None,
     start: str,
     end: str | None,
-    downbeat: str | None,
+    downbeat: tuple[str, ...],
     overwrite: bool,
     live: bool,
     jobs: int,
@@ -108,8 +108,8 @@ def run(
     from hearout.command.job import Order
 
     first, last = excerpt(start, end)
-    bar_line = None if downbeat is None else seconds("--downbeat", downbeat)
-    settings = hearout.Settings(stems=not no_stems, start=first, end=last, downbeat=bar_line, **as_settings)
+    bar_lines = tuple(seconds("--downbeat", time) for time in downbeat)
+    settings = hearout.Settings(stems=not no_stems, start=first, end=last, downbeat=bar_lines, **as_settings)
     order = Order(instruments, agents, score, settings, overwrite, hints)
     sys.exit(run_all(recordings, output, order, live=live, jobs=jobs, scheduler=scheduler))
 

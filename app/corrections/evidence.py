@@ -15,7 +15,7 @@ from hearout.buses.messages import Heard, Transcription
 from hearout.frontend.networks import fingerprint
 
 Rows = TypeVar("Rows", bound=Table)
-_NOT_STORED = ("own_timbre", "cues")  # only the network of parts reads these, and its odds are in the activity log
+_NOT_STORED = ("own_timbre", "cues")  # deciding again does without these
 _LARGEST = 2_000_000_000  # bytes, unpacked: twelve hours of forty notes a second
 
 

@@ -15,8 +15,6 @@ from hearout.corrections.reasons import RULED_OUT, Reasons
 from hearout.corrections.sound import agent_for, settings_of
 from hearout.integrator.hinted import NOBODY, Instrument, Labels, Redecided, redecide
 
-_FROM_THE_DECISION = ("line", "memory", "belief")  # the sources that deciding again works out for itself
-
 
 def has_news(draft: Draft) -> bool:
     """Say whether the user has told of anything that the other notes could follow: other players, or a wrong label."""
@@ -34,15 +32,14 @@ def _instruments(draft: Draft, agents: Agents) -> list[Instrument]:
         known = Knowledge(agent_for(seat.player, agents)())
         sounds_like = instrument_of(seat.was or seat.part)  # a player who is renamed sounds as it did
         centre = agents[sounds_like]().bank.timbre if sounds_like in agents and agents[sounds_like].pitched else None
-        instruments.append(Instrument(seat.player, centre, known.plausibility, known.bank.memory))
+        instruments.append(Instrument(seat.player, centre, known.plausibility))
     return instruments
 
 
-def _odds_in_run(draft: Draft, entry: Entry) -> list[float]:
-    """Return the run's evidence of a note itself, for each of the present players."""
+def _belief_in_run(draft: Draft, entry: Entry) -> list[float]:
+    """Return the run's belief that each of the present players has a note."""
     said = {} if entry.source is None else draft.original.entry(entry.source).reasons.evidence
-    own = [values for source, values in said.items() if source not in _FROM_THE_DECISION]
-    return [sum(values.get(seat.was or "", np.nan) for values in own) if own else np.nan for seat in draft.seats]
+    return [said.get("belief", {}).get(seat.was or "", np.nan) for seat in draft.seats]
 
 
 def _labels(draft: Draft, measured: Mask) -> Labels:
@@ -52,7 +49,7 @@ def _labels(draft: Draft, measured: Mask) -> Labels:
         earlier=np.array([player_of.get(draft.heard_part(entry), NOBODY) for entry in entries]),
         fixed=np.array([player_of[entry.note.part] if entry.set_by else NOBODY for entry in entries]),
         measured=measured,
-        odds=np.array([_odds_in_run(draft, entry) for entry in entries]),
+        belief=np.array([_belief_in_run(draft, entry) for entry in entries]),
     )
 
 
@@ -80,7 +77,7 @@ def _changes(draft: Draft, stored: Heard, agents: Agents) -> dict[int, Entry]:
     sources = [None if entry.source is None else originals[entry.source] for entry in entries]
     heard, measured = evidence_for(stored, [entry.note for entry in entries], sources)
 
-    decided = redecide(heard, _labels(draft, measured), _instruments(draft, agents), settings_of(draft.original))
+    decided = redecide(heard.candidates, _labels(draft, measured), _instruments(draft, agents), settings_of(draft.original))
     return {
         number: _moved(draft, entry, decided, row)
         for row, (number, entry) in enumerate(zip(numbers, entries, strict=True))

@@ -18,7 +18,7 @@ from hearout.corrections.sound import settings_of
 from hearout.frontend.contours import measure_expression
 from hearout.frontend.recording import Recording
 from hearout.integrator import chords
-from hearout.integrator.links import chord_transition_links
+from hearout.integrator.network import chord_transition_links
 from hearout.integrator.propagation import propagate
 from hearout.scene import Scene, write_tables
 

@@ -4,12 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from hearout.basics.notes import Candidates, ranges
-from hearout.basics.units import MIDI_PITCHES, Floats, Indices
+from hearout.basics.units import MIDI_PITCHES
 
 AROUND = 1.2  # seconds on each side of a note that are its surroundings
 SLOT = 0.2  # seconds; a neighbour is shared between the two nearest slots, which allows for rubato
 SLOTS = 2 * round(AROUND / SLOT) + 2
-EARLIER_NOTES = 100  # of its pitch, among which a note's echo is sought
+EARLIER_NOTES = 200  # of its pitch, among which a note's echoes are sought
+MOST_ECHOES = 3  # of those
 LEAST_LIKENESS = 0.6  # the cosine of two notes' surroundings from which they are the same music
 _BATCH = 200  # notes whose echoes are sought at once
 
@@ -32,10 +33,9 @@ def surroundings(notes: Candidates) -> sparse.csr_array:
     return sparse.csr_array(table / lengths[:, None])
 
 
-def echoes(notes: Candidates) -> tuple[Indices, Indices, Floats]:
-    """Return the notes that are repeated, the notes that repeat them, and how sure each pair is, from 0 to 1."""
-    by_pitch = np.flatnonzero(np.diff(notes.number, prepend=-1))  # a unison's second row has no echo
-    by_pitch = by_pitch[np.argsort(notes.pitch[by_pitch], kind="stable")]
+def echoes(notes: Candidates) -> sparse.csr_array:
+    """Return (notes, notes): how sure it is, from 0 to 1, that the one is another hearing of the other."""
+    by_pitch = np.argsort(notes.pitch, kind="stable")
     table = surroundings(notes)[by_pitch]
     onset = notes.onset[by_pitch]
     pairs = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
@@ -45,7 +45,9 @@ def echoes(notes: Candidates) -> tuple[Indices, Indices, Floats]:
         near = np.arange(first, stop)[:, None] - np.arange(start, stop) <= EARLIER_NOTES
         long_before = onset[first:stop, None] - onset[start:stop] > AROUND
         likeness = (table[first:stop] @ table[start:stop].T).toarray() * (near & long_before)
-        pairs.append((by_pitch[start + likeness.argmax(axis=1)], by_pitch[first:stop], likeness.max(axis=1)))
+        best = np.argsort(-likeness, axis=1, kind="stable")[:, :MOST_ECHOES]
+        row, rank = np.nonzero(np.take_along_axis(likeness, best, axis=1) > LEAST_LIKENESS)
+        pairs.append((by_pitch[start + best[row, rank]], by_pitch[first + row], likeness[row, best[row, rank]]))
     earlier, later, likeness = (np.concatenate(column) for column in zip(*pairs, strict=True))
-    same = likeness > LEAST_LIKENESS
-    return earlier[same], later[same], (likeness[same] - LEAST_LIKENESS) / (1 - LEAST_LIKENESS)
+    sure = sparse.csr_array(((likeness - LEAST_LIKENESS) / (1 - LEAST_LIKENESS), (earlier, later)), (len(notes),) * 2)
+    return sparse.csr_array(sure + sure.T)

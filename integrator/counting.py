@@ -1,0 +1,219 @@
+"""Count beats and bars together: the likeliest path through the scopes, by a beam search.
+
+A hypothesis has a kind of bar, a place in it, and a tempo that a Kalman filter follows. It is scored by the network's
+judgement of that place and tempo, and by how well the time since its last scope fits the written step. So a slip of the
+count costs what it should: a gap that nobody would play, or a bar of another length.
+
+Scores are in nats, and periods are logarithms of seconds in a beat. The numbers were chosen on timings/.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hearout.basics.notes import Table
+from hearout.basics.units import Floats, Indices
+from hearout.buses.actor import checkpoint
+from hearout.integrator.judgement import PERIODS
+from hearout.integrator.meter import TICKS, Measure
+
+# The search.
+HYPOTHESES = 96
+FAVOURITES = 5  # places that each tries, as the network's likeliest
+NEAREST = np.arange(-2, 2)  # and those round where its tempo leads
+LEADERS = 6  # the best, which may also begin another kind of bar
+GROUPS_SHARE, FURTHEST_BEHIND = 0.1, 40  # of how far the best on a beat is behind, that counts against those there
+SAME_TEMPO = 0.12  # within which two at one place are merged
+
+# How people keep time. Deviations are of the log period.
+FIRST_DOUBT = 0.15
+DRIFT = 0.045  # in a second
+UNEVENNESS = 0.07  # of one gap
+JITTER = 0.025  # seconds, of a gap
+DEGREES = 4  # of Student's t
+HOLDING, LONG_GAP, HELD_BY = 0.04, 0.5, 0.5  # the chance that a gap of some seconds is held, and its mean log stretch
+SURPRISE = 0.03  # of a miss squared, which is added to the doubt of the tempo
+TIMING_WEIGHT = 1.0
+
+NEW_METER_COST = 25.0
+SHORT_BAR_COST = 14.0
+
+_TEMPI = 1000  # more steps of SAME_TEMPO than there are
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is known of the scopes, as log likelihoods for some kinds of bar."""
+
+    times: Floats
+    measures: tuple[Measure, ...]
+    places: Floats  # (scopes, the measures' places, one after another)
+    nowhere: Floats  # (scopes,)
+    periods: Floats  # (scopes, measures, PERIODS)
+
+
+@dataclass(frozen=True, eq=False)
+class Count(Table):
+    """The scopes that have a place."""
+
+    scope: Indices
+    measure: Indices  # of the evidence's
+    length: Indices  # its bar's ticks
+    tick: Indices  # from its bar line
+    position: Indices  # ticks from the first bar line
+    played: Floats  # the same, as it is played in swing
+    chance: Floats  # that its place is right, if the kind of bar is
+
+
+class Hypotheses(NamedTuple):
+    """Arrays of one shape."""
+
+    score: Floats
+    state: Indices
+    period: Floats
+    doubt: Floats  # the variance of the period
+    time: Floats  # of its last scope that has a place
+    parent: Indices
+    step: Indices  # ticks from that one's; 0 if this scope has no place
+
+
+@dataclass(frozen=True)
+class States:
+    """All the places of some measures, in a row."""
+
+    measures: tuple[Measure, ...]
+
+    @cached_property
+    def measure(self) -> Indices:
+        """Each one's measure."""
+        return np.repeat(np.arange(len(self.measures)), [len(each.places) for each in self.measures])
+
+    @cached_property
+    def tick(self) -> Indices:
+        """Its ticks from the bar line."""
+        return np.concatenate([each.places for each in self.measures])
+
+    @cached_property
+    def lateness(self) -> Floats:
+        """The ticks by which it is played after that, as swing has it."""
+        return np.concatenate([each.as_played(each.places) for each in self.measures]) * TICKS - self.tick
+
+    @cached_property
+    def length(self) -> Indices:
+        """Its bar's ticks."""
+        return np.array([each.ticks for each in self.measures])[self.measure]
+
+    @cached_property
+    def beat(self) -> Indices:
+        """Its beat's number among those of all the measures."""
+        return np.cumsum(self.tick % TICKS == 0) - 1
+
+    @cached_property
+    def bar_lines(self) -> Indices:
+        """Each measure's first."""
+        return np.flatnonzero(self.tick == 0)
+
+    @cached_property
+    def around(self) -> Indices:
+        """(measures, ticks, NEAREST): the places round each tick of a bar."""
+        ticks = np.arange(self.length.max())
+        nearest = (np.searchsorted(each.places, ticks)[:, None] + NEAREST for each in self.measures)
+        return np.array([first + own % len(each.places) for first, own, each in zip(self.bar_lines, nearest, self.measures, strict=True)])
+
+    def favourites(self, places: Floats) -> Indices:
+        """Return (scopes, measures, FAVOURITES): the best of (scopes, states) in each measure."""
+        of_each = np.split(places, self.bar_lines[1:], axis=1)
+        best = [np.argpartition(-own, FAVOURITES, axis=1)[:, :FAVOURITES] for own in of_each]
+        return np.stack(best, axis=1) + self.bar_lines[:, None]
+
+
+def stepped(old: Hypotheses, parent: Indices, state: Indices, step: Indices, played: Floats, time: float) -> Hypotheses:
+    """Score the time to a new scope, which is written `step` ticks on and `played` so many; and follow the tempo."""
+    gap = np.maximum(time - old.time[parent], 0.01)
+    miss = np.log(gap * TICKS / played) - old.period[parent]
+    doubt = old.doubt[parent] + DRIFT**2 * np.minimum(gap, 3)
+    variance = doubt + UNEVENNESS**2 + np.square(JITTER / gap)
+    usualness = 1 / (1 + np.square(miss) / (DEGREES * variance))
+    in_time = 0.375 * usualness ** ((DEGREES + 1) / 2) / np.sqrt(variance)
+    held = (miss > 0) * HOLDING * np.minimum(gap / LONG_GAP, 1) * np.exp(-np.abs(miss) / HELD_BY) / HELD_BY
+    gain = doubt / variance * usualness * in_time / (in_time + held)
+    score = old.score[parent] + TIMING_WEIGHT * np.log(in_time + held)
+    doubt = doubt * (1 - gain) + SURPRISE * np.minimum(np.square(miss), 1) * (1 - usualness)
+    return Hypotheses(score, state, old.period[parent] + gain * miss, doubt, np.full(len(gap), time), parent, step)
+
+
+def onward(old: Hypotheses, states: States, favourites: Indices, time: float, *, regular: bool) -> Hypotheses:
+    """Give a new scope its likely places in each hypothesis; and let the best ones begin another kind of bar there."""
+    measure, tick, length = states.measure[old.state], states.tick[old.state], states.length[old.state]
+    due = (time - old.time) * TICKS * np.exp(-old.period)
+    state = np.hstack([favourites[measure], states.around[measure, (tick + due).astype(int) % length]])
+    step = (states.tick[state] - tick[:, None] - 1) % length[:, None] + 1
+    step += length[:, None] * ((1.25 * due[:, None] - step) // length[:, None]).clip(0).astype(int)
+    parent = np.repeat(np.arange(len(state)), state.shape[1])
+    state, step, cost = state.ravel(), step.ravel(), np.zeros(len(parent))
+    if not regular:
+        leaders, anew = (each.ravel() for each in np.meshgrid(np.argsort(-old.score)[:LEADERS], states.bar_lines))
+        bar_ends = np.maximum(np.round((tick + due) / TICKS), tick // TICKS + 1).astype(int) * TICKS
+        ends = bar_ends[leaders]
+        costs = NEW_METER_COST * (states.measure[anew] != measure[leaders]) + SHORT_BAR_COST * (ends % length[leaders] != 0)
+        parent, state, step, cost = map(np.concatenate, ([parent, leaders], [state, anew], [step, ends - tick[leaders]], [cost, costs]))
+    played = np.maximum(step + states.lateness[state] - states.lateness[old.state[parent]], 1)
+    new = stepped(old, parent, state, step, played, time)
+    return new._replace(score=new.score - cost)
+
+
+def period_bins(period: Floats) -> Indices:
+    """Return the nearest of PERIODS."""
+    return ((period - np.log(PERIODS[0])) / np.log(PERIODS[1] / PERIODS[0]) + 0.5).astype(int).clip(0, len(PERIODS) - 1)
+
+
+def best_of(new: Hypotheses, states: States) -> Hypotheses:
+    """Keep the best that differ. Each beat of each kind of bar keeps its own best, since a later scope may prove it."""
+    group = states.beat[new.state]
+    best_in_group = np.full(states.beat[-1] + 1, -1e18)
+    np.maximum.at(best_in_group, group, new.score)
+    group_behind = (best_in_group.max() - best_in_group).clip(max=FURTHEST_BEHIND)
+    order = np.argsort((best_in_group + GROUPS_SHARE * group_behind)[group] - new.score)[: 3 * HYPOTHESES]
+    kinds = (new.state[order] * 2 + (new.step[order] == 0)) * _TEMPI + (new.period[order] // SAME_TEMPO).astype(int)
+    kept = order[np.sort(np.unique(kinds, return_index=True)[1])[:HYPOTHESES]]
+    return Hypotheses(*(column[kept] for column in new))
+
+
+def beginnings(evidence: Evidence, states: States) -> Hypotheses:
+    """Return a hypothesis for each place of the first scope, at each tempo."""
+    state, period = (each.ravel() for each in np.meshgrid(np.arange(len(states.tick)), np.arange(len(PERIODS))))
+    score = evidence.places[0, state] + evidence.periods[:8].sum(axis=0)[states.measure[state], period]
+    zeros = np.zeros(len(state), int)
+    return Hypotheses(score, state, np.log(PERIODS)[period], zeros + FIRST_DOUBT**2, zeros + evidence.times[0], zeros, zeros + 1)
+
+
+def count(evidence: Evidence, *, regular: bool) -> Count:
+    """Find the likeliest path. Unless the bars must be `regular`, one may end early, and the metre may change."""
+    states = States(evidence.measures)
+    favourites = states.favourites(evidence.places)
+    live = best_of(beginnings(evidence, states), states)
+    trail = [np.array([live.state, live.step, live.parent], np.int32)]
+    for scope, time in enumerate(evidence.times[1:].tolist(), 1):
+        checkpoint()
+        new = onward(live, states, favourites[scope], time, regular=regular)
+        new.score[:] += evidence.places[scope, new.state]
+        rows = np.arange(len(live.score))
+        passed = live._replace(score=live.score + evidence.nowhere[scope], parent=rows, step=0 * rows)
+        new = Hypotheses(*map(np.concatenate, zip(new, passed, strict=True)))
+        new.score[:] += evidence.periods[scope, states.measure[new.state], period_bins(new.period)]
+        live = best_of(new, states)
+        trail.append(np.array([live.state, live.step, live.parent], np.int32))
+
+    row, path = live.score.argmax(), []
+    for of_scope in reversed(trail):
+        *choice, row = of_scope[:, row]
+        path.append(choice)
+    state, step = np.array(path[::-1], int).T
+    position = np.cumsum(step) - step[0] + states.tick[state[0]]
+    scope, measure = np.arange(len(state)), states.measure[state]
+    likelihoods = np.exp(evidence.places) * (states.measure == measure[:, None])
+    chance = likelihoods[scope, state] / (likelihoods.sum(axis=1) + 1e-30)
+    played = position + states.lateness[state]
+    return Count(scope, measure, states.length[state], states.tick[state], position, played, chance)[step > 0]

@@ -1,0 +1,112 @@
+"""What the network of rhythm says of each scope: its place in a bar and the tempo; and what that means in any metre.
+
+A belief in one kind of bar bears on others too: 4/4 has its bar lines on those of 2/4, and its beats on those of 3/4.
+Such relations let the count follow a metre that the network did not expect, or has never met.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from hearout.basics.notes import Table
+from hearout.basics.units import Floats
+from hearout.buses.actor import checkpoint
+from hearout.frontend.networks import run_network
+from hearout.integrator.meter import MEASURES, TICKS, Measure
+
+PERIODS = np.geomspace(0.16, 2.2, 24)  # seconds in a beat, that it chooses among
+STEPS = np.array([2, 3, 4, 6, 8, 9, 12, 16, 18, 24, 30, 36, 48, 60, 72, 96, 144])  # ticks from the scope before
+FIRST_PLACES = np.cumsum([0, *(len(measure.places) for measure in MEASURES)])  # each measure's, among its outputs
+NOWHERE = FIRST_PLACES[-1]  # its output for a scope that has no place: an ornament, a ghost, the rest of a ragged chord
+HEADS = (NOWHERE + 1, len(PERIODS), len(STEPS))  # outputs; the steps are only there to help it learn
+
+WINDOW, HOP = 192, 64  # scopes that it hears at once, and from one such window to the next
+
+# How far a belief carries over to another kind of bar.
+SAME_BAR, HALF_BAR, SAME_BEAT, HALF_BEAT = 0.2, 0.2, 0.03, 0.003
+
+_OF_MEASURE = np.repeat(np.eye(len(MEASURES), dtype=np.float32), np.diff(FIRST_PLACES), axis=0)  # (places, MEASURES)
+_TICKS = np.concatenate([measure.places for measure in MEASURES])
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement(Table):
+    """Chances, for each scope."""
+
+    places: Floats  # (scopes, the places of all MEASURES)
+    nowhere: Floats
+    periods: Floats  # (scopes, PERIODS)
+
+    @property
+    def measures(self) -> Floats:
+        """(scopes, MEASURES): the chance of each kind of bar."""
+        return self.places @ _OF_MEASURE
+
+    @property
+    def on_beat(self) -> Floats:
+        """The chance that a beat falls on the scope."""
+        return np.asarray(self.places @ (_TICKS % TICKS == 0))
+
+    def later_by(self, ticks: int) -> "Judgement":
+        """Return the judgement with every bar line moved so far on, as nearly as each kind of bar allows."""
+        moved = [
+            first + np.searchsorted(measure.places, (measure.places + ticks) % measure.ticks) % len(measure.places)
+            for first, measure in zip(FIRST_PLACES, MEASURES, strict=False)
+        ]
+        return self.but(places=self.places[:, np.concatenate(moved)])
+
+
+def judged(cues: Floats) -> Judgement:
+    """Ask the network about (scopes, cues), in windows that overlap. It knows most in the middle of each."""
+    length = min(WINDOW, len(cues))
+    starts = np.unique(np.minimum(np.arange(0, len(cues), HOP), len(cues) - length))
+    taper = np.minimum(np.arange(1, length + 1), np.arange(length, 0, -1)).astype(np.float32)[:, None]
+    logits, weights = np.zeros((len(cues), sum(HEADS)), np.float32), np.zeros((len(cues), 1), np.float32)
+    for first in starts:
+        checkpoint()
+        logits[first : first + length] += taper * run_network("rhythm", cues[None, first : first + length])[0]
+        weights[first : first + length] += taper
+    places, periods, _ = np.split(logits / weights, np.cumsum(HEADS[:-1]), axis=1)
+    places = special.softmax(places, axis=1)
+    return Judgement(places[:, :NOWHERE], places[:, NOWHERE], special.softmax(periods, axis=1))
+
+
+def common_cycles(theirs: Measure, ours: Measure) -> list[tuple[int, int, float]]:
+    """Return the ticks of one measure and of another that may be the same stretch of time, and a weight for that."""
+    cycles = [(theirs.ticks, ours.ticks, 1.0 if theirs == ours else SAME_BAR), (TICKS, TICKS, SAME_BEAT)]
+    cycles += [(theirs.ticks // 2, ours.ticks, HALF_BAR)] * (theirs.ticks % (2 * TICKS) == 0)
+    cycles += [(theirs.ticks, ours.ticks // 2, HALF_BAR)] * (ours.ticks % (2 * TICKS) == 0)
+    return [*cycles, (theirs.pulse, TICKS, HALF_BEAT), (TICKS, ours.pulse, HALF_BEAT)]
+
+
+@cache
+def relations(ours: Measure) -> dict[float, Floats]:
+    """Return (the network's places, our places) weights, by the ratio of our beat's seconds to the network's."""
+    found: dict[float, Floats] = defaultdict(lambda: np.zeros((NOWHERE, len(ours.places)), np.float32))
+    for first, theirs in zip(FIRST_PLACES, MEASURES, strict=False):
+        for their_cycle, our_cycle, weight in common_cycles(theirs, ours):
+            in_step = (theirs.places[:, None] % their_cycle) * our_cycle == (ours.places % our_cycle) * their_cycle
+            found[their_cycle / our_cycle][first : first + len(in_step)] += in_step * weight * our_cycle / ours.ticks
+    return dict(found)
+
+
+def near_periods(periods: Floats) -> Floats:
+    """Return (PERIODS, periods): the share of each of those that each of the network's own makes up."""
+    return np.maximum(1 - np.abs(np.log(periods / PERIODS[:, None])) / np.log(PERIODS[1] / PERIODS[0]), 0)
+
+
+def seen_in(judgement: Judgement, measure: Measure, sought: Floats) -> tuple[Floats, Floats]:
+    """Return the chances of a measure's places, and (scopes, PERIODS) those of its beat's period.
+
+    `sought` is (scopes, PERIODS): how welcome each period is to the user, from 0 to 1.
+    """
+    places, periods = np.zeros((len(judgement), len(measure.places))), np.zeros(judgement.periods.shape)
+    for ratio, weights in relations(measure).items():
+        welcome_periods = judgement.periods @ near_periods(PERIODS / ratio) * sought
+        related = judgement.places @ weights
+        places += related * welcome_periods.sum(axis=1, keepdims=True)
+        periods += welcome_periods * related.sum(axis=1, keepdims=True)
+    return places, periods / (periods.sum(axis=1, keepdims=True) + 1e-9)

@@ -1,0 +1,66 @@
+"""The rounds in which the agents learn their players: a reading teaches them, and their answers advise the next."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from hearout.agents.adaptation import adapted_to
+from hearout.agents.fingerprints import standardised
+from hearout.basics.notes import Candidates
+from hearout.basics.settings import Settings
+from hearout.basics.units import Floats
+from hearout.buses.messages import Lesson, Shared, Verdict
+from hearout.integrator.parts import Contenders
+from hearout.integrator.players import Advice, read_parts
+from hearout.mediator.sharing import shares_of
+
+ROUNDS = 3
+FLOOR = 0.05  # is added to a share before it is shown as log odds
+
+
+class Learning:
+    """The latest reading of one or more notes. The `contenders` have a column for each player."""
+
+    def __init__(self, notes: Candidates, contenders: Contenders, echoes: sparse.csr_array, settings: Settings) -> None:
+        self.notes = notes
+        self.contenders = contenders
+        self.echoes = echoes
+        self.imprints = standardised(notes, settings)
+        self.rounds_left = (ROUNDS if len(contenders.players) > 1 else 1) * settings.uses("adaptation")
+        self.advice = Advice.none(len(notes), len(contenders.players))
+        self.reading = read_parts(notes, contenders, self.advice)
+
+    @property
+    def belief(self) -> Floats:
+        """(notes, players): how far each note may teach each."""
+        return self.reading.lesson(self.notes.pitch, self.contenders.players)
+
+    def lesson(self) -> Lesson:
+        """Return what the agents are to learn from."""
+        return Lesson(self.contenders.players, self.imprints, self.notes.timbre, self.belief)
+
+    def next_message(self) -> Lesson | Verdict:
+        """Return the next lesson, or the verdict if the rounds are over."""
+        return self.lesson() if self.rounds_left else Verdict(self.notes, self.contenders.players, self.belief)
+
+    def take(self, answers: Shared, belief: Floats) -> None:
+        """Read the notes again, with the answers to a lesson of this `belief`."""
+        self.advice = Advice.of(answers, self.echoes, np.minimum(belief, 1))
+        self.reading = read_parts(self.notes, self.contenders, self.advice)
+        self.rounds_left -= 1
+
+    def reasons(self) -> dict[str, Floats]:
+        """Return what the last reading was advised, by source: (notes, players) log odds against the best player."""
+        advice = self.advice
+        odds = {"timbre": advice.timbre if advice.timbre.any() else self.contenders.fit}
+        odds |= {name: getattr(advice, name) for name in ("place", "colour") if getattr(advice, name).any()}
+        odds |= {name: np.log(getattr(advice, name) + FLOOR) for name in ("mediator", "repeat") if getattr(advice, name).any()}
+        odds["timbre"] = np.where(np.isfinite(self.contenders.fit), odds["timbre"], -1e3)
+        return {name: values - values.max(axis=1, keepdims=True) for name, values in odds.items()}
+
+
+def answers_to(lesson: Lesson, centres: Sequence[Floats], settings: Settings) -> Shared:
+    """Answer as the agents and the mediator would, given the centre of each player's instrument in the timbre space."""
+    adapted = tuple(adapted_to(lesson, player, centre) for player, centre in enumerate(centres))
+    return Shared(adapted, shares_of(lesson.imprints, adapted, settings))
