@@ -23,7 +23,7 @@ from hearout.buses.messages import Ensemble, Heard, Transcription
 from hearout.corrections.evidence import evidence_of, write_evidence
 from hearout.corrections.in_run import CorrectedRun, inherited
 from hearout.corrections.record import Corrections
-from hearout.edited_tables import set_edited_tables_aside
+from hearout.edited_tables import set_edited_files_aside
 from hearout.frontend.contours import measure_expression
 from hearout.frontend.networks import loading_networks
 from hearout.frontend.recording import Recording, prepare
@@ -31,7 +31,7 @@ from hearout.frontend.talk import KINDS
 from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
 from hearout.inspector.report import write_report
 from hearout.request import Request, Source, make_request, open_source
-from hearout.scene import Scene, write_notation
+from hearout.scene import Scene, printed_as, write_notation
 from hearout.scores.fitting import fit_score
 from hearout.separation.sifting import Sifted, sift
 from hearout.session import Cast, transcribing
@@ -199,10 +199,11 @@ def run_into(
         return None
     with result_folder.working_folder(folder) as work, journal_in(work, subscribers, request.settings.start) as journal:
         corrections = inherited(folder, work, identity)
-        with hearing(request, identity, work, work / result_folder.SCRATCH, journal, corrections) as scene:
+        with hearing(request, identity, work, work / result_folder.SCRATCH, journal, corrections) as heard:
+            scene = printed_as(heard, result_folder.printing_for(folder, identity))
             page_data = write_notation(scene, work)
         write_report(work, page_data)
-        set_edited_tables_aside(folder, work)
+        set_edited_files_aside(folder, work)
         journal.write(_finished(scene))
         result_folder.write_summary(work, scene.summary)
     return replace(scene, _folder=folder)

@@ -6,12 +6,16 @@ from pathlib import Path
 
 from hearout import result_folder
 from hearout.basics.errors import HearoutError, InputError
+from hearout.edited_tables import record_score, set_score_aside
 from hearout.inspector.report import result_data, write_report
 from hearout.inspector.spelling import spellings_in
-from hearout.scene import load, score_of
+from hearout.scene import Scene, load, printed_as, score_of
 from hearout.writers.musicxml import musicxml
 from hearout.writers.pdf import PAPERS, can_print, pdf_of
+from hearout.writers.printing import Printing
 from hearout.writers.score import Score
+
+_LETTER_BOX = b"[0 0 612 792]"  # a PDF's page, in points
 
 
 def content_of(score: Score, name: str, paper: str) -> bytes:
@@ -23,7 +27,7 @@ def content_of(score: Score, name: str, paper: str) -> bytes:
     if name.endswith(".musicxml"):
         return text.encode()
     staves = sum(len(part.staves) for part in score.parts)
-    return pdf_of(text, score.title, player.titles[0] if player else None, staves, paper)
+    return pdf_of(text, score.title, score.composer, player.titles[0] if player else None, staves, paper)
 
 
 def on_request(folder: Path, name: str) -> bytes | None:
@@ -35,26 +39,89 @@ def on_request(folder: Path, name: str) -> bytes | None:
     return None
 
 
-def engrave(folder: Path, paper: str) -> Iterator[Path]:
-    """Write the files into a result folder, from its notes and beats as they stand, and yield each one's path."""
+def paper_of(folder: Path) -> str | None:
+    """Return the paper that a result has been engraved on, if it has been."""
+    printed = folder / "score.pdf"
+    if not printed.is_file():
+        return None
+    return "letter" if _LETTER_BOX in printed.read_bytes() else "a4"
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot write there ({error.strerror})") from error
+
+
+def _write(path: Path, content: bytes) -> None:
+    """Replace a file in one step."""
+    partial = path.with_name(".engraving")
+    with _writing(path):
+        path.parent.mkdir(exist_ok=True)
+        partial.write_bytes(content)
+        result_folder.rename(partial, path)
+
+
+def _keep(folder: Path, scene: Scene, score: Score) -> None:
+    """Write score.musicxml, and the summary that says how it is printed."""
+    if result_folder.is_running(result_folder.watched(folder)):
+        raise InputError(f"{folder}: another run is writing this result")
+    content = musicxml(score).encode()
+    with _writing(folder / result_folder.SCORE):
+        set_score_aside(folder, content)
+        _write(folder / result_folder.SCORE, content)
+        record_score(folder)  # before the summary is new, since its time may tell which tables are edited
+    _write(folder / result_folder.SUMMARY, result_folder.summary_text(scene.summary).encode())
+
+
+def _write_page(folder: Path, scene: Scene) -> None:
+    with _writing(folder / "report.html"):
+        write_report(folder, result_data(folder, scene.summary, spellings_in(folder, scene.summary)))
+
+
+def _loaded(folder: Path) -> Scene:
+    scene = load(folder)
+    if not scene.notes:
+        raise InputError(f"{folder}: the result has no notes to engrave")
+    return scene
+
+
+def engrave(folder: Path, paper: str, printing: Printing | None = None) -> Iterator[Path]:
+    """Write the files into a result folder, from its notes and beats as they stand, and yield each one's path.
+
+    A `printing` is kept with the result. If one is given or was kept, score.musicxml is written again too.
+    """
     paper = paper.lower()
     if paper not in PAPERS:
         raise InputError(f"paper must be {' or '.join(PAPERS)}, not {paper!r}")
-    scene = load(folder)
+    scene = _loaded(folder)
     if not can_print():
         raise InputError("to engrave, install hearout with the extra [engrave]")
-    if not scene.notes:
-        raise InputError(f"{folder}: the result has no notes to engrave")
+    if printing:
+        scene = printed_as(scene, printing)
     score = score_of(scene)
+    if printing or Printing.of(scene.summary) != Printing():
+        _keep(folder, scene, score)
     for name in result_folder.engraved_files(scene.parts):
-        path = folder / name
-        content = content_of(score, name, paper)
-        partial = path.with_name(".engraving")
-        try:
-            path.parent.mkdir(exist_ok=True)
-            partial.write_bytes(content)
-            result_folder.rename(partial, path)
-        except OSError as error:
-            raise InputError(f"{path}: cannot write there ({error.strerror})") from error
-        yield path
-    write_report(folder, result_data(folder, scene.summary, spellings_in(folder, scene.summary)))
+        _write(folder / name, content_of(score, name, paper))
+        yield folder / name
+    _write_page(folder, scene)
+
+
+def set_printing(folder: Path, printing: Printing) -> None:
+    """Keep these choices with a result, and write its score.musicxml and its page again.
+
+    If it has been engraved, it is again, on the same paper; without the extra `engrave` those files are removed.
+    """
+    if (paper := paper_of(folder)) and can_print():
+        list(engrave(folder, paper, printing))
+        return
+    scene = printed_as(_loaded(folder), printing)
+    _keep(folder, scene, score_of(scene))
+    if paper:
+        for path in (folder / name for name in result_folder.engraved_files(scene.parts)):
+            with _writing(path):
+                path.unlink(missing_ok=True)
+    _write_page(folder, scene)

@@ -18,10 +18,11 @@ from filelock import FileLock, Timeout
 
 from hearout.basics.errors import HOW_TO_OVERWRITE, HearoutError, HearoutWarning, InputError
 from hearout.basics.names import stem_file
-from hearout.summary import Summary, parse_summary
+from hearout.summary import Summary, parse_summary, printing_in
+from hearout.writers.printing import Printing
 
 SUMMARY, ACTIVITY, SCRATCH = "summary.json", "activity.jsonl", ".running"
-EXPRESSION, CHECKSUMS = "expression.json", ".tables.sha256"
+SCORE, EXPRESSION, CHECKSUMS = "score.musicxml", "expression.json", ".tables.sha256"
 EVIDENCE, CORRECTIONS, UNCORRECTED = "evidence.npz", "corrections.json", "uncorrected"
 FILES = (
     EVIDENCE,
@@ -36,7 +37,7 @@ FILES = (
     "notes.mid",
     "beats.csv",
     "chords.csv",
-    "score.musicxml",
+    SCORE,
     "report.html",
     "stems",
 )
@@ -65,6 +66,17 @@ def read_summary(folder: Path) -> Summary | None:
     """Return None unless the result is whole."""
     path = folder / SUMMARY
     return parse_summary(path) if path.is_file() else None
+
+
+def printing_for(folder: Path, identity: Summary) -> Printing:
+    """Return what was chosen for the score of the result at `folder`, if `identity` is of the same recording."""
+    try:
+        summary = read_summary(folder)
+        if summary and summary["input"].get("sha256") == identity["input"]["sha256"]:
+            return printing_in(folder / SUMMARY, summary)
+    except InputError as error:
+        warnings.warn(f"{error}; the score is printed as usual", HearoutWarning, stacklevel=2)
+    return Printing()
 
 
 def recording_of(folder: Path) -> str | None:

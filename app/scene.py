@@ -19,7 +19,7 @@ from hearout.basics.expression import Expression
 from hearout.basics.names import instrument_of, plain, stem_file, suggestion
 from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.basics.units import Floats
-from hearout.edited_tables import set_edited_tables_aside, write_checksums
+from hearout.edited_tables import record_score, set_edited_files_aside, write_checksums
 from hearout.inspector.report import result_data, write_report
 from hearout.inspector.spelling import spellings
 from hearout.scores.note_table import is_chord, read_beats, read_chords, read_notes
@@ -27,6 +27,7 @@ from hearout.summary import check_content
 from hearout.writers.expression_file import read_expression, write_expression
 from hearout.writers.midi import write_midi
 from hearout.writers.musicxml import musicxml
+from hearout.writers.printing import Printing
 from hearout.writers.score import Score, lay_out
 from hearout.writers.tables import write_table
 
@@ -93,6 +94,8 @@ class Scene:
         if result_folder.is_done(folder, self.summary, overwrite=overwrite):
             if load(folder).notes != self.notes:
                 raise InputError(f"{folder}: it holds other notes; pass overwrite=True to replace it")
+            if Printing.of(self.summary) not in (Printing(), result_folder.printing_for(folder, self.summary)):
+                raise InputError(f"{folder}: its score is printed otherwise; pass overwrite=True to replace it")
             return folder
         with result_folder.working_folder(folder) as work:
             _copy_records(self._folder, work)
@@ -102,7 +105,7 @@ class Scene:
                     raise InputError(f"{self._folder}: its stems are missing")
                 shutil.copytree(self._folder / "stems", work / "stems", copy_function=shutil.copyfile)
             write_files(self, work)
-            set_edited_tables_aside(folder, work)
+            set_edited_files_aside(folder, work)
             result_folder.write_summary(work, self.summary | {"notes": len(self.notes)})
         return folder
 
@@ -131,10 +134,17 @@ def players_of(scene: Scene) -> dict[str, Player]:
     return dict(zip(scene.parts, players, strict=True))
 
 
+def printed_as(scene: Scene, printing: Printing) -> Scene:
+    """Return the scene with other choices for its score."""
+    return replace(scene, summary=printing.stored_in(scene.summary))
+
+
 def score_of(scene: Scene) -> Score:
-    """Lay a result out as a score, under its recording's name."""
-    title = Path(scene.summary["input"]["name"]).stem.replace("_", " ")
-    return lay_out(title, scene.notes, players_of(scene), scene.beats, scene.meter, scene.chords, scene._expression)
+    """Lay a result out as a score. Unless it has been given a title, it has its recording's name."""
+    printing = Printing.of(scene.summary)
+    title = printing.title or Path(scene.summary["input"]["name"]).stem.replace("_", " ")
+    players = players_of(scene)
+    return lay_out(title, scene.notes, players, scene.beats, scene.meter, scene.chords, scene._expression, printing)
 
 
 def write_tables(scene: Scene, work: Path) -> None:
@@ -151,7 +161,8 @@ def write_notation(scene: Scene, work: Path) -> dict[str, Any]:
     players = players_of(scene)
     write_tables(scene, work)
     write_midi(work / "notes.mid", scene.notes, players, scene.beats, scene.meter, scene._expression)
-    (work / "score.musicxml").write_text(musicxml(score_of(scene)), "utf-8", newline="\n")
+    (work / result_folder.SCORE).write_text(musicxml(score_of(scene)), "utf-8", newline="\n")
+    record_score(work)
     return result_data(work, scene.summary, spellings(scene.notes, scene.beats, scene.summary))
 
 

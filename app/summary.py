@@ -12,6 +12,7 @@ from hearout.basics.settings import HIGHEST_TUNING, LOWEST_TUNING, Settings
 from hearout.frontend.stream import HIGHEST_RATE, LONGEST, LOWEST_RATE, MOST_CHANNELS
 from hearout.scores import limits
 from hearout.scores.text import decode
+from hearout.writers.printing import Printing
 
 FORMAT = 1
 Summary = dict[str, Any]
@@ -118,6 +119,15 @@ def check_content(path: Path, summary: Summary) -> None:
         raise InputError(f"{path}: it has {len(summary['parts'])} parts, but {len(summary['players'])} players")
     for player in summary["players"]:
         check_player(path, player)
+    printing_in(path, summary)
+
+
+def printing_in(path: Path, summary: Summary) -> Printing:
+    """Return what has been chosen for the score, or refuse it, naming the field."""
+    try:
+        return Printing.of(summary)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def check_player(path: Path, player: dict[str, Any]) -> None:

@@ -56,10 +56,10 @@ def players_of(notes):
     return {n.part: Knowledge(BUILT_IN[n.instrument]()).player for n in notes}
 
 
-def text_of(notes, meter="4/4", first=1, chords=(), beats=None, expression=None):
+def text_of(notes, meter="4/4", first=1, chords=(), beats=None, expression=None, printing=None):
     """Return valid MusicXML; unless `beats` are given, there is one every 0.6 s from 0.3 s."""
     beats = beats or beats_at(0.3 + 0.6 * np.arange(80), meter, first)
-    text = musicxml(lay_out("test", sorted(notes), players_of(notes), beats, meter, chords, expression))
+    text = musicxml(lay_out("test", sorted(notes), players_of(notes), beats, meter, chords, expression, printing))
     schema().assertValid(etree.fromstring(text.encode()))
     return text
 

@@ -165,14 +165,24 @@ def extract(
 @app.command()
 @click.argument("result", type=PATH)
 @click.option("--paper", default="a4", metavar="a4|letter", help="The size of the pages.")
-def engrave(result: Path, paper: str) -> None:
+@click.option("--title", metavar="TEXT", help="The title. If empty, the recording's name.")
+@click.option("--composer", metavar="TEXT", help="The composer, printed at the right.")
+@click.option("--plain/--no-plain", default=None, help="Print only the notes, with no marks or chord symbols.")
+@click.option("--shortest", metavar="4|8|16|32|auto", help="The shortest note value: 16 for sixteenths.")
+@click.option("--key", metavar="KEY|auto", help="One key throughout, at sounding pitch, such as Bb or F#m.")
+def engrave(result: Path, paper: str, **choices: Any) -> None:
     """Write score.pdf, and each player's part as PDF and MusicXML.
 
-    RESULT is a result folder.
+    RESULT is a result folder. It keeps the options but for --paper, and its score.musicxml follows them.
     """
-    from hearout import engraving
+    from dataclasses import replace
 
-    for path in engraving.engrave(result, paper):
+    from hearout import engraving
+    from hearout.writers.printing import Printing
+
+    given = {name: choice for name, choice in choices.items() if choice is not None}
+    printing = replace(Printing.of(hearout.load(result).summary), **given) if given else None
+    for path in engraving.engrave(result, paper, printing):
         console.result(str(path))
 
 

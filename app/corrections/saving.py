@@ -15,17 +15,17 @@ from hearout.corrections.evidence import write_evidence
 from hearout.corrections.line_up import Agents
 from hearout.corrections.outcome import decision_of, keep_corrections, scene_of
 from hearout.corrections.reasons import key_of, read_reasons, rewrite_log
-from hearout.edited_tables import TABLES
+from hearout.edited_tables import TABLES, set_edited_files_aside
 from hearout.frontend.recording import Recording
-from hearout.scene import write_files
+from hearout.scene import printed_as, write_files
 from hearout.writers.pdf import can_print
+from hearout.writers.printing import Printing
 
-Stamp = tuple[tuple[int, int, int] | None, ...]
+Stamp = tuple[object, ...]
 Report = Callable[[str, float], None]  # takes what is being done, and the share of the whole that is done
 
-_WATCHED = (result_folder.SUMMARY, result_folder.CORRECTIONS, *TABLES)
+_WATCHED = (result_folder.CORRECTIONS, *TABLES)
 _DONE_WITH_STEMS = 0.85  # of the time that saving takes
-_LETTER_BOX = b"[0 0 612 792]"  # a PDF's page, in points
 
 
 class ChangedElsewhere(HearoutError):
@@ -33,7 +33,7 @@ class ChangedElsewhere(HearoutError):
 
 
 def stamp_of(folder: Path) -> Stamp:
-    """Return a mark that changes whenever a result is saved, replaced or edited."""
+    """Return a mark that changes whenever a result is saved, replaced or edited, but not with how it is printed."""
 
     def mark(path: Path) -> tuple[int, int, int] | None:
         try:
@@ -42,7 +42,11 @@ def stamp_of(folder: Path) -> Stamp:
             return None
         return status.st_ino, status.st_mtime_ns, status.st_size
 
-    return tuple(mark(folder / name) for name in _WATCHED)
+    try:
+        summary = Printing().stored_in(result_folder.read_summary(folder) or {})
+    except (HearoutError, OSError):
+        summary = {}
+    return result_folder.summary_text(summary), *(mark(folder / name) for name in _WATCHED)
 
 
 def _link(stems: Sequence[Path], folder: Path) -> None:
@@ -80,9 +84,7 @@ def _write_stems(draft: Draft, folder: Path, work: Path, agents: Agents, report:
 
 def _print_again(folder: Path, work: Path) -> None:
     """Engrave the new result if the old one was, on the same paper."""
-    printed = folder / "score.pdf"
-    if printed.is_file() and can_print():
-        paper = "letter" if _LETTER_BOX in printed.read_bytes() else "a4"
+    if (paper := engraving.paper_of(folder)) and can_print():
         list(engraving.engrave(work, paper))
 
 
@@ -106,7 +108,7 @@ def save(draft: Draft, folder: Path, stamp: Stamp, evidence: Heard | None, agent
         recording = _write_stems(draft, folder, work, agents, report) if summary["settings"]["stems"] else None
 
         report("Writing the notes, the score and the page", _DONE_WITH_STEMS)
-        scene = scene_of(draft, work, recording)
+        scene = printed_as(scene_of(draft, work, recording), result_folder.printing_for(folder, summary))
         rewrite_log(folder / result_folder.ACTIVITY, work / result_folder.ACTIVITY, decision_of(draft, scene))
         if keep_corrections(draft, work):
             uncorrected = folder / result_folder.UNCORRECTED
@@ -114,6 +116,7 @@ def save(draft: Draft, folder: Path, stamp: Stamp, evidence: Heard | None, agent
         if evidence:
             write_evidence(work / result_folder.EVIDENCE, evidence)
         write_files(scene, work)
+        set_edited_files_aside(folder, work, (result_folder.SCORE,))
         result_folder.write_summary(work, scene.summary)
         if scene.notes:
             _print_again(folder, work)

@@ -55,10 +55,10 @@ def surprises(notes: Sequence[Note], grid: Grid, beats: int) -> Floats:
     return chroma / np.maximum(chroma.sum(axis=1, keepdims=True), 0.5) @ _SURPRISE.T
 
 
-def signatures_of(notes: Sequence[Note], grid: Grid, bars: Sequence[Bar]) -> list[Key]:
-    """Return each bar's key signature. The bars start at tick 0."""
-    if not notes:
-        return [Key(0, minor=False)] * len(bars)
+def signatures_of(notes: Sequence[Note], grid: Grid, bars: Sequence[Bar], given: Key | None = None) -> list[Key]:
+    """Return each bar's key signature, which is the `given` one if there is one. The bars start at tick 0."""
+    if given or not notes:
+        return [given or Key(0, minor=False)] * len(bars)
     beats = bars[-1].end // BEAT
     by_beat = surprises(notes, grid, beats) + ACCIDENTAL_COST * np.abs(_FIFTHS)
     costs = np.add.reduceat(by_beat, [bar.start // BEAT for bar in bars])
@@ -79,7 +79,7 @@ def passing_keys(notes: Sequence[Note], grid: Grid, signatures: Sequence[Key]) -
     found: list[Key] = []
     for signature, beats in groupby(signatures):
         own = costs[len(found) : len(found) + len(list(beats))]
-        number = KEYS.index(signature)
+        number = KEYS.index(signature if signature in KEYS else signature.transposed(0))  # seven signs are five
         path = cheapest_path(own + AWAY_COST * _DISTANCE[number], changes, first=changes[number])
         centre = signature.fifths + SIGNATURE_CENTRE
         found += [Key(nearest_fifths(FIFTH * KEYS[key].fifths % 12, centre), KEYS[key].minor) for key in path]

@@ -254,7 +254,10 @@ def musicxml(score: Score) -> str:
     )
     root = Element("score-partwise")
     add(add(root, "work"), "work-title", printable(score.title))
-    add(add(add(root, "identification"), "encoding"), "software", "hearout")
+    identification = add(root, "identification")
+    if score.composer:
+        add(identification, "creator", score.composer, type="composer")
+    add(add(identification, "encoding"), "software", "hearout")
     add_part_list(root, parts)
     *about, part_list = root
     lines = ['<?xml version="1.0" encoding="UTF-8"?>', '<score-partwise version="4.0">']

@@ -38,16 +38,22 @@ _OPTIONS = {
 }
 _DOCUMENT = """
 #let given = json("given.json")
-#set document(title: given.title, date: none)
+#set document(title: given.title, author: given.composer, date: none)
+#let one-line(size, words) = context {
+  let room = (given.width - 30) * 1mm
+  let width = measure(text(size, words)).width
+  text(if width > room { 0.99 * size * (room / width) } else { size }, words)
+}
 #set page(width: given.width * 1mm, height: given.height * 1mm, margin: 0mm)
 #for number in range(given.pages) {
   pagebreak(weak: true)
   place(top + left, dy: if number == 0 { given.drop * 1mm } else { 0mm }, image(str(number) + ".svg", width: 100%))
   if number == 0 {
-    place(top + center, dy: 15mm, text(18pt, given.title))
+    place(top + center, dy: 15mm, one-line(18pt, given.title))
+    place(top + right, dx: -14mm, dy: 24mm, one-line(11pt, given.composer))
     place(top + left, dx: 15mm, dy: 9mm, text(12pt, given.player))
   } else {
-    place(top + center, dy: 9mm, text(9pt, given.title + " · " + given.player + " · " + str(number + 1)))
+    place(top + center, dy: 9mm, one-line(9pt, given.title + " · " + given.player + " · " + str(number + 1)))
   }
 }
 """
@@ -94,7 +100,7 @@ def page_options(paper: str, staves: int, staff_height: float) -> dict[str, Any]
     return _OPTIONS | margins | {"pageWidth": round(width * units), "pageHeight": round(height * units)}
 
 
-def pdf_of(text: str, title: str, player: str | None, staves: int, paper: str) -> bytes:
+def pdf_of(text: str, title: str, composer: str, player: str | None, staves: int, paper: str) -> bytes:
     """Print the MusicXML of a score, or of one `player`'s part, whose name then stands above the music."""
     import typst
 
@@ -105,12 +111,13 @@ def pdf_of(text: str, title: str, player: str | None, staves: int, paper: str) -
     if not pages:
         raise HearoutError(f"{title}: Verovio could not engrave {player or 'the score'}")
     width, height = PAPERS[paper]
-    given = {"title": title, "player": player or "Score", "width": width, "height": height, "pages": len(pages)}
+    words = {"title": title, "composer": composer, "player": player or "Score"}  # as data, so never Typst's markup
+    given = words | {"width": width, "height": height, "pages": len(pages), "drop": TITLE_HEIGHT}
     with tempfile.TemporaryDirectory(prefix="hearout-") as name:
         folder = Path(name)
         save_music_font(folder)
         for number, page in enumerate(pages):
             (folder / f"{number}.svg").write_text(page.replace("Times, serif", _TEXT_FONT), "utf-8")
-        (folder / "given.json").write_text(json.dumps(given | {"drop": TITLE_HEIGHT}), "utf-8")
+        (folder / "given.json").write_text(json.dumps(given), "utf-8")
         (folder / "main.typ").write_text(_DOCUMENT, "utf-8")
         return bytes(typst.compile(str(folder / "main.typ"), font_paths=[name]))

@@ -18,6 +18,7 @@ from hearout.writers.hands import hands
 from hearout.writers.marks import Mark
 from hearout.writers.note_values import Written, fermatas_of, quantise
 from hearout.writers.ornaments import Principal, principals_of, together
+from hearout.writers.printing import Printing
 from hearout.writers.spelling import Key
 from hearout.writers.voices import Event, one_at_a_time, voices_of, with_slurs, with_staccato
 
@@ -48,12 +49,22 @@ class Part:
         """Those of all its voices."""
         return [event for staff in self.staves for voice in staff.voices for event in voice]
 
+    def plain(self) -> Self:
+        """Return it with no marks and no articulation."""
+
+        def bare(voice: list[Event]) -> list[Event]:
+            return [Event(event.start, event.end, event.notes) for event in voice]
+
+        staves = [replace(staff, voices=(bare(staff.voices[0]), bare(staff.voices[1]))) for staff in self.staves]
+        return replace(self, staves=staves, marks=[])
+
 
 @dataclass(frozen=True)
 class Score:
     """All that is written."""
 
     title: str
+    composer: str
     parts: list[Part]  # from the top
     grid: Grid
     span: range  # from the first note's beat to the end of the last note's bar
@@ -68,6 +79,10 @@ class Score:
     def for_player(self, part: Part) -> Self:
         """Return what goes on one player's stand. Only those who play chords get their symbols."""
         return replace(self, parts=[part], chords=self.chords if part.player.chordal else [])
+
+    def plain(self) -> Self:
+        """Return the notes alone, under the first tempo."""
+        return replace(self, parts=[part.plain() for part in self.parts], fermatas=[], tempo=self.tempo[:1], chords=[])
 
 
 def under(pedal: list[Mark]) -> Callable[[int], bool]:
@@ -129,8 +144,10 @@ def lay_out(
     meter: str,
     chords: Sequence[Chord] = (),
     expression: Expression | None = None,
+    printing: Printing | None = None,
 ) -> Score:
     """Decide how everything is written. A lone melody has no chord symbols."""
+    printing = printing or Printing()
     players = players or {"silence": Player("silence")}
     grid = Grid(beats, Meter(meter), first_onset=min((note.onset for note in notes), default=0.0))
     unpitched = [name for name, player in players.items() if not player.pitched]
@@ -149,14 +166,15 @@ def lay_out(
     last = max((event.end for event in events), default=1)
     span = range(first // BEAT * BEAT, grid.bar_at(last - 1).end)
     every_bar = list(grid.bars(range(span.stop)))
-    signatures = keys.signatures_of(notes, grid, every_bar)
+    signatures = keys.signatures_of(notes, grid, every_bar, printing.signature)
     by_beat = [key for key, bar in zip(signatures, every_bar, strict=True) for _ in range(bar.meter.beats)]
     passing_keys = keys.passing_keys(notes, grid, by_beat) if notes else by_beat
     bars = list(grid.bars(span))
     has_harmony = len(players) - len(unpitched) > 1 or any(each.chordal for each in players.values())
     symbols = marks.chord_marks(chords, grid, bars, span) if has_harmony else []
-    return Score(
+    score = Score(
         title=title,
+        composer=printing.composer,
         parts=[replace(part, marks=marks.with_pedal_changes(part.marks, symbols)) for part in parts],
         grid=grid,
         span=span,
@@ -168,3 +186,4 @@ def lay_out(
         tempo=marks.tempo_marks(grid, span, fermatas),
         chords=symbols,
     )
+    return score.plain() if printing.plain else score
