@@ -25,13 +25,14 @@ class Family(IntEnum):
 
 # General MIDI programs, in the order of the score.
 HORN, BASSOON, TRUMPET = 60, 70, 56
+BAND_BASSES = range(32, 40)
 _PROGRAMS = {
     Family.WOODWIND: (72, 73, *range(74, 80), 68, 69, 71, 64, 65, 66, 67, BASSOON),
     Family.BRASS: (TRUMPET, 59, HORN, 57, 58, 61, 62, 63),
     Family.PERCUSSION: (47, *range(8, 16), *range(112, 120)),
     Family.VOICES: (52, 53, 54),
     Family.STRINGS: (40, 110, 41, 42, 43),
-    Family.ACCOMPANIMENT: (*range(24, 32), 46, *range(8), *range(16, 22), *range(32, 40)),
+    Family.ACCOMPANIMENT: (*range(24, 32), 46, *range(8), *range(16, 22), *BAND_BASSES),
 }
 _PLACES = {program: (family, rank) for family, own in _PROGRAMS.items() for rank, program in enumerate(own)}
 
@@ -98,6 +99,13 @@ def place_of(player: Player, players: Sequence[Player]) -> tuple[Family, float]:
         only_horns = all(each.program == HORN for each in players if each.program in _PROGRAMS[Family.BRASS])
         return (Family.WOODWIND, _PLACES[BASSOON][1] - 0.5) if only_horns else (family, -1)
     return family, rank
+
+
+def reads_symbols(players: Sequence[Player]) -> bool:
+    """Say whether a line-up reads chord symbols: it has a player of chords, or a band's bass or drums with others."""
+    pitched = [player for player in players if player.pitched]
+    is_band = len(pitched) < len(players) or any(player.program in BAND_BASSES for player in pitched)
+    return any(player.chordal for player in pitched) or (is_band and len(pitched) > 1)
 
 
 def names_of(part: str, parts: Sequence[str], player: Player, shift: int) -> tuple[str, str]:

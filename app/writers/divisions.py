@@ -1,39 +1,37 @@
-"""Choose how each beat of a staff is divided, and so the tick at which each note starts.
+"""How a beat may be divided: the places at which notes start, how they follow one another, and their tuplets.
 
-Costs are in nats, and were chosen on corpus pieces, played by training/playing.py.
+The model: a line moves in a unit, such as the half beat or the third, and has a note at most of that unit's steps.
+Times are in ticks.
 """
 
-import math
-from bisect import bisect_left
-from collections import defaultdict
-from dataclasses import dataclass
-from functools import cache, cached_property
-from itertools import pairwise
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Self
 
 import numpy as np
 
 from hearout.basics.units import Floats, Indices
 from hearout.writers.grid import BEAT, Grid
-from hearout.writers.paths import cheapest_path
 
-ONSET_ERROR = 0.035  # seconds: the deviation of a played start from the written one
-RUBATO_ERROR = 0.035  # beats, on top of that
-MERGING_COST = 7  # for writing two notes together that were played apart
-APART = 0.06  # seconds
-EARLY_SECONDS, EARLY_BEATS = 0.07, 0.11  # a note within both of these ahead of a beat belongs to that beat
-ON_THE_BEAT = 0.1  # beats after one, within which a note will be written on it
-SWITCH_COST = 1.2  # between plain beats and tuplets, in those that are divided at all
-LONG_TRIPLET_COSTS = {4: 5.0, 2: 3.5}  # by the beats that it spans
-LONG_TRIPLET_ERROR = 0.13  # beats, at most
+# How common each unit is, by its number in a beat.
+SIMPLE_UNITS = {1: 0.4, 2: 0.35, 4: 0.18, 3: 0.05, 8: 0.008, 6: 0.008, 12: 0.0001}
+COMPOUND_UNITS = {1: 0.3, 3: 0.55, 6: 0.13, 2: 0.005, 12: 0.005, 9: 0.003}
+QUICK_UNIT = 0.1  # seconds: a unit of this length is e times rarer, and a shorter one far more
+STEP_TAKEN = 0.8  # the chance of a note at a unit's next step
+UNIT_KEPT = 0.5  # the chance that a line keeps its unit into the next beat
+TRIPLET, SEXTUPLET = 3, 6
+LONG_TRIPLETS = (4, 2)  # beats that one may span
 
 
 @dataclass(frozen=True)
 class Tuplet:
-    """Three notes in the time of two, or six in that of four. Times are ticks."""
+    """Three notes in the time of two, or six in that of four."""
 
     start: int
     end: int
-    count: int = 3
+    count: int = TRIPLET
 
     @property
     def step(self) -> int:
@@ -42,142 +40,105 @@ class Tuplet:
 
 
 @dataclass(frozen=True)
-class Division:
-    """The ticks from a beat at which notes may start, up to the next beat."""
+class Divisions:
+    """The places in a beat. They are numbered on through the piece, from 0 at tick 0."""
 
-    cost: float
-    steps: tuple[int, ...]
-    tuplets: tuple[Tuplet, ...] = ()
+    places: Indices  # ticks from the beat, rising
+    chances: Floats  # (place, 2, next note's place): in the same beat, and in a later one
 
-    @cached_property
-    def borders(self) -> list[float]:
-        """Half-way between each two steps."""
-        return [(step + following) / 2 for step, following in pairwise(self.steps)]
+    def ticks(self, numbers: Indices) -> Indices:
+        """Return the tick of each numbered place."""
+        beat, place = np.divmod(numbers, len(self.places))
+        return np.asarray(beat * BEAT + self.places[place])
 
+    def around(self, ticks: Floats, count: int) -> Indices:
+        """Return (ticks, count): the numbers of the places on each side of each tick. None is before tick 0."""
+        beat, within = np.divmod(ticks, BEAT)
+        following = beat.astype(int) * len(self.places) + np.searchsorted(self.places, within)
+        return np.asarray(np.maximum(following - count // 2, 0)[:, None] + np.arange(count))
 
-@cache
-def _division(cost: float, *pieces: int, beats: int = 1) -> Division:
-    """Cut a beat into equal pieces, and each of those into so many notes; threes and sixes are tuplets."""
-    length = beats * BEAT // len(pieces)
-    starts = range(0, beats * BEAT, length)
-    steps = [
-        start + length * note // count for start, count in zip(starts, pieces, strict=True) for note in range(count)
-    ]
-    tuplets = [Tuplet(at, at + length, count) for at, count in zip(starts, pieces, strict=True) if count % 3 == 0]
-    return Division(cost, (*steps, beats * BEAT), tuple(tuplets))
+    def _moves(self, numbers: Indices, following: Indices) -> tuple[Indices, Indices, Indices]:
+        """Return where in `chances` the move from each numbered place to a following one is."""
+        beat, place = np.divmod(numbers, len(self.places))
+        next_beat, next_place = np.divmod(following, len(self.places))
+        return place, (next_beat > beat).astype(int), next_place
 
+    def surprise(self, numbers: Indices, following: Indices) -> Floats:
+        """Return the nats of each move between numbered places: infinity if it goes back, or cannot be written."""
+        with np.errstate(divide="ignore"):
+            nats = -np.log(self.chances)
+        return np.where(following > numbers, nats[self._moves(numbers, following)], np.inf)
 
-SIMPLE = (
-    *(_division(0, 1), _division(0.7, 2), _division(3, 4), _division(9, 8)),
-    *(_division(2.8, 3), _division(7, 6), _division(7.5, 3, 2), _division(7.5, 2, 3), _division(16, 3, 3, 3, 3)),
-)
-COMPOUND = (
-    *(_division(0, 1), _division(0.7, 1, 1, 1), _division(3.5, 2, 2, 2), _division(10, 4, 4, 4), _division(4.5, 2)),
-    *(_division(9, 3, 3, 3), _division(9, 3, 2, 2), _division(9, 2, 3, 2), _division(9, 2, 2, 3)),
-)
-
-
-@dataclass(frozen=True)
-class Starts:
-    """When a staff's notes start."""
-
-    ticks: list[int]
-    tuplets: list[Tuplet]  # in order
+    def learnt_from(self, lines: Iterable[Indices], weight: float) -> Self:
+        """Add the moves of some lines of numbered places to the chances, which count as `weight` from each place."""
+        counts = weight * self.chances
+        for numbers in map(np.unique, lines):
+            np.add.at(counts, self._moves(numbers[:-1], numbers[1:]), 1)
+        counts[self.chances == 0] = 0
+        return replace(self, chances=counts / counts.sum(axis=(1, 2), keepdims=True))
 
 
-@dataclass(frozen=True)
-class Group:
-    """The notes of one beat, or of several."""
-
-    beat: int
-    within: list[float]  # ticks from it
-    apart: list[bool]  # whether each was played apart from the note after it
-    next_beat_taken: bool  # the note after the last will be written on the next beat
-    period: float
-
-    def nearest(self, division: Division) -> list[int]:
-        """Return each note's step."""
-        return [division.steps[bisect_left(division.borders, played)] for played in self.within]
-
-    def cost(self, division: Division) -> float:
-        """Add the division's own cost, its timing errors and the notes that it would merge."""
-        steps = self.nearest(division)
-        deviation = BEAT * math.hypot(ONSET_ERROR / self.period, RUBATO_ERROR)
-        errors = {played: (played - step) / deviation for played, step in zip(self.within, steps, strict=True)}
-        if self.next_beat_taken:
-            steps.append(division.steps[-1])
-        merged = sum(step == after and far for (step, after), far in zip(pairwise(steps), self.apart, strict=False))
-        return division.cost + sum(error**2 / 2 for error in errors.values()) + MERGING_COST * merged
-
-    def costs(self, choices: tuple[Division, ...]) -> list[float]:
-        """Return the `cost` of each choice, or infinity for one that not even its neighbours could make the best."""
-        found: list[float] = []
-        for division in choices:
-            hopeless = division.cost > min(found, default=math.inf) + 2 * SWITCH_COST
-            found.append(math.inf if hopeless else self.cost(division))
-        return found
+def units_of(grid: Grid) -> dict[int, float]:
+    """Return the ticks of each unit that the grid allows, and how common it is at the grid's tempo."""
+    period = float(np.median(grid.periods))
+    usual = COMPOUND_UNITS if grid.meter.compound else SIMPLE_UNITS
+    weights = {BEAT // count: share * np.exp(-((QUICK_UNIT * count / period) ** 2)) for count, share in usual.items()}
+    return {unit: max(weight, np.finfo(float).eps) for unit, weight in weights.items() if unit >= grid.shortest}
 
 
-def groups_of(position: Floats, pitch: Indices, grid: Grid) -> list[Group]:
-    """Share the notes out among the beats. `position` rises."""
-    periods = np.array([grid.period_at(each) for each in position.tolist()])
-    early = np.minimum(EARLY_BEATS, EARLY_SECONDS / periods)
-    beat_of_note = np.maximum.accumulate(np.maximum(np.floor(position + early), 0)).astype(int)
-    apart = ((np.diff(position) * periods[1:] > APART) | (np.diff(pitch) == 0)).tolist()
-    rows = defaultdict(list)
-    for row, beat in enumerate(beat_of_note.tolist()):
-        rows[beat].append(row)
-    groups = []
-    for beat, own in rows.items():
-        stop = own[-1] + 1
-        taken = stop < len(position) and position[stop] < beat + 1 + ON_THE_BEAT
-        within = ((position[own] - beat) * BEAT).tolist()
-        groups.append(Group(beat, within, apart[own[0] : stop], taken, periods[own[0]]))
-    return groups
+def divisions_of(grid: Grid) -> Divisions:
+    """Work out the chance of each move from one place to the next, before anything of the piece is known."""
+    units = units_of(grid)
+    places = np.unique([tick for unit in units for tick in range(0, BEAT, unit)])
+    ahead = places - places[:, None]  # (place, next place)
+    passed = 1 - STEP_TAKEN
+    firsts = {unit: (places % unit == 0) * STEP_TAKEN * passed ** (places / unit) for unit in units}
+    any_first = sum(weight * firsts[unit] for unit, weight in units.items()) / sum(units.values())
+    chances = np.zeros((len(places), 2, len(places)))
+    for unit, weight in units.items():
+        on_unit = places % unit == 0
+        same_beat = (ahead > 0) * on_unit * STEP_TAKEN * passed ** (ahead / unit - 1)
+        none_left = passed ** ((BEAT - places) / unit - 1)
+        later_beat = none_left[:, None] * (UNIT_KEPT * firsts[unit] + (1 - UNIT_KEPT) * any_first)
+        chances[on_unit] += weight * np.stack([same_beat, later_beat], axis=1)[on_unit]
+    return Divisions(places, chances / chances.sum(axis=(1, 2), keepdims=True))
 
 
-def divisions_of(groups: list[Group], choices: tuple[Division, ...]) -> list[Division]:
-    """Choose each group's division. Tuplets come in runs, which an undivided beat does not break."""
-    costs = np.array([group.costs(choices) for group in groups])
-    has_tuplets = np.array([bool(division.tuplets) for division in choices])
-    allowed = np.array([~has_tuplets, has_tuplets | (np.arange(len(choices)) == 0)])  # (plain or not, divisions)
-    by_family = np.where(allowed, costs[:, None, :], np.inf)
-    family = cheapest_path(by_family.min(axis=2), SWITCH_COST * (1 - np.eye(2)), first=np.array([0, SWITCH_COST]))
-    return [choices[best] for best in by_family[np.arange(len(groups)), family].argmin(axis=1)]
+def _tuplets_within(start: int, length: int, ticks: Sequence[int]) -> Iterator[Tuplet]:
+    """Yield the fewest tuplets that a stretch needs, if it is one that plain values halve."""
+    inside = [tick - start for tick in ticks if start < tick < start + length]
+    if all(length // np.gcd(tick, length) % TRIPLET for tick in inside):
+        return
+    if all(tick * TRIPLET % length == 0 for tick in inside):
+        yield Tuplet(start, start + length)
+        return
+    half = length // 2
+    halves = [*_tuplets_within(start, half, ticks), *_tuplets_within(start + half, half, ticks)]
+    is_sextuplet = length == BEAT and [each.end - each.start for each in halves] == [half, half]
+    yield from [Tuplet(start, start + length, SEXTUPLET)] if is_sextuplet else halves
 
 
-def long_triplet(chosen: list[tuple[Group, Division]], grid: Grid) -> tuple[int, Group, Division] | None:
-    """Return a triplet over several beats that begins with the first group and is cheaper, and the groups it takes."""
-    first = chosen[0][0]
-    bar = grid.bar_at(first.beat * BEAT)
-    for beats, cost in LONG_TRIPLET_COSTS.items():
-        start = first.beat - (first.beat - bar.start // BEAT) % (1 if bar.meter.beats % 2 else beats)
-        if start != first.beat or (start + beats) * BEAT > bar.end:
-            continue
-        own = [(group, division) for group, division in chosen if group.beat < start + beats]
-        within = [tick + (group.beat - start) * BEAT for group, _ in own for tick in group.within]
-        joined = Group(start, within, [far for group, _ in own for far in group.apart], False, first.period)
-        triplet = _division(cost, 3, beats=beats)
-        steps = joined.nearest(triplet)
-        fits = all(abs(played - step) < LONG_TRIPLET_ERROR * BEAT for played, step in zip(within, steps, strict=True))
-        if not (fits and set(triplet.steps[1:3]) <= set(steps)):
-            continue
-        if joined.cost(triplet) < sum(group.cost(division) for group, division in own):
-            return len(own), joined, triplet
+def _long_triplet(beat: int, ticks: Sequence[int], grid: Grid) -> Tuplet | None:
+    """Return a triplet of several beats whose second note is the first tick in this beat to need one."""
+    bar = grid.group_at(beat * BEAT)
+    for beats in LONG_TRIPLETS:
+        start = (beat - beats // TRIPLET) * BEAT
+        triplet = Tuplet(start, start + beats * BEAT)
+        in_step = bar.meter.beats % 2 or (start - bar.start) % (beats * BEAT) == 0
+        inside = ticks[bisect_right(ticks, start) : bisect_left(ticks, triplet.end)]
+        has_its_notes = list(inside) == [start + triplet.step, start + 2 * triplet.step]
+        if has_its_notes and in_step and bar.start <= start and triplet.end <= bar.end:
+            return triplet
     return None
 
 
-def written_starts(position: Floats, pitch: Indices, grid: Grid) -> Starts:
-    """Put each note of a staff on a tick. `position` rises."""
-    groups = groups_of(position, pitch, grid)
-    chosen = list(zip(groups, divisions_of(groups, COMPOUND if grid.meter.compound else SIMPLE), strict=True))
-    found = Starts([], [])
-    row = 0
-    while row < len(chosen):
-        longer = None if grid.meter.compound else long_triplet(chosen[row : row + max(LONG_TRIPLET_COSTS)], grid)
-        taken, group, division = longer or (1, *chosen[row])
-        row += taken
-        origin = group.beat * BEAT
-        found.ticks.extend(origin + step for step in group.nearest(division))
-        found.tuplets.extend(Tuplet(origin + each.start, origin + each.end, each.count) for each in division.tuplets)
+def tuplets_of(ticks: Sequence[int], grid: Grid) -> list[Tuplet]:
+    """Return, in order, the tuplets that a staff needs for notes to start at these ticks, which rise."""
+    piece = BEAT // TRIPLET if grid.meter.compound else BEAT
+    found: list[Tuplet] = []
+    for number, members in groupby(ticks, key=lambda tick: tick // piece):
+        own = list(_tuplets_within(number * piece, piece, list(members)))
+        if own and not (found and found[-1].end > number * piece):
+            longer = None if grid.meter.compound else _long_triplet(number, ticks, grid)
+            found += [longer] if longer else own
     return found

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hearout.basics.units import Floats
+from hearout.integrator.scopes import Sounded, scopes_of
 from hearout.writers.ornaments import Principal
 from hearout.writers.paths import cheapest_path
 
@@ -40,12 +41,13 @@ def gaps(pitch: Floats) -> Floats:
 
 
 def hands(notes: Sequence[Principal]) -> tuple[list[Principal], list[Principal]]:
-    """Return the right hand and the left. `notes` are in order, and a chord's start together."""
+    """Return the right hand and the left. `notes` are in order."""
     if not notes:
         return [], []
-    onset = np.array([each.onset for each in notes])
     pitch = np.array([each.note.pitch for each in notes])
-    times, chord = np.unique(onset, return_inverse=True)
+    played = np.array([(each.onset, each.offset) for each in notes])
+    chord, times = scopes_of(Sounded(played[:, 0], played[:, 1], pitch, player=np.zeros_like(pitch)))
+    onset = times[chord]
 
     def within(seconds: float, time: float) -> Floats:
         return pitch[np.searchsorted(onset, time - seconds) : np.searchsorted(onset, time + seconds, "right")]

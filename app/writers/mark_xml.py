@@ -2,12 +2,10 @@
 
 from xml.etree.ElementTree import Element
 
-from hearout.basics.units import PITCH_CLASSES
 from hearout.integrator.meter import Meter
 from hearout.writers import staff
 from hearout.writers.accidentals import Transposer
-from hearout.writers.marks import Mark
-from hearout.writers.spelling import Key
+from hearout.writers.marks import SWING, Mark
 from hearout.writers.voice_xml import add
 
 _KINDS = {
@@ -16,11 +14,10 @@ _KINDS = {
 }  # fmt: skip
 
 
-def harmony(mark: Mark, offset: int, passing_key: Key, transposer: Transposer) -> Element:
+def harmony(mark: Mark, offset: int, transposer: Transposer) -> Element:
     """Return a chord symbol, `offset` divisions after the place where it stands in the file."""
-    root_name, quality = mark.text.split(":")
-    leads_up = "dim" in quality
-    step, alter = transposer.name(passing_key.spell(PITCH_CLASSES.index(root_name), 1 if leads_up else -1))
+    _, quality = mark.text.split(":")
+    step, alter = transposer.name(mark.root)
     element = Element("harmony")
     root = add(element, "root")
     add(root, "root-step", step)
@@ -60,5 +57,9 @@ def direction(mark: Mark, offset: int, meter: Meter, staves: int) -> Element:
         add(element, "offset", offset)
     add(element, "staff", staves if mark.kind == "pedal" else 1)
     if mark.kind == "tempo":
-        add(element, "sound", tempo=f"{mark.bpm * meter.quarters:.0f}")
+        sound = add(element, "sound", tempo=f"{mark.bpm * meter.quarters:.0f}")
+        if mark.text == SWING:
+            swing = add(sound, "swing")
+            add(swing, "first", 2)
+            add(swing, "second", 1)
     return element

@@ -13,7 +13,6 @@ from hearout.writers import mark_xml, staff
 from hearout.writers.accidentals import Accidentals, Transposer
 from hearout.writers.conventions import CLEFS, Family, clefs_by_bar
 from hearout.writers.drum_staff import head_of
-from hearout.writers.grid import BEAT
 from hearout.writers.marks import Mark
 from hearout.writers.midi import DRUM_CHANNEL
 from hearout.writers.score import Part, Score
@@ -167,6 +166,7 @@ class PartWriter:
                         stem,
                         CLEFS[self.clefs[number - 1][row]],
                         bar,
+                        self.score.grid,
                         transposer,
                         needed,
                         self.fermatas[bar.start],
@@ -179,7 +179,7 @@ class PartWriter:
         meter = self.score.bars[row].meter
         offset = staff.duration(mark.tick - now, meter)
         if mark.kind == "chord":
-            return mark_xml.harmony(mark, offset, self.score.passing_keys[mark.tick // BEAT], self.transposers[row])
+            return mark_xml.harmony(mark, offset, self.transposers[row])
         return mark_xml.direction(mark, offset, meter, len(self.part.staves))
 
     def measure(self, row: int) -> Element:

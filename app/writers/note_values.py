@@ -5,19 +5,15 @@ A `start` or an `end` is in ticks, which are fractional until the note is writte
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from hearout.basics.units import Floats
-from hearout.writers.divisions import Tuplet, written_starts
+from hearout.writers.divisions import Tuplet, tuplets_of
 from hearout.writers.grid import BEAT, Grid
 from hearout.writers.ornaments import Principal
-
-LONG_NOTE = 0.6  # beats
-LONG_NOTE_SLIP = 0.24  # beats from a beat, within which a long note is moved onto it
 
 # Ends, in beats or, where the next note is nearer than a beat, in shares of the time to it.
 LONGEST_LEGATO = 0.45  # of overlap with the next note that is not written
@@ -31,8 +27,9 @@ SHORTEST_LAST_CHORD = 0.7  # beats that must be left of its bar, for it to be cu
 LAST_CHORD_STRETCH = 3.0  # times its written length, that it may be held for
 
 # Fermatas, in beats of the tempo round them.
-FERMATA_ADDS = 0.7
+FERMATA_ADDS = 0.7  # or this share of a shorter note
 FERMATA_STRETCH = 1.35  # times the written length
+SHORTEST_FERMATA = 0.9  # seconds, on a note of less than a beat
 FERMATA_SOUNDS = 0.4  # the share of it that a note must last for, not to leave it to a rest
 
 
@@ -50,20 +47,19 @@ class Written:
         return self.played.note.pitch
 
 
-def fermatas_of(notes: Sequence[Principal], grid: Grid) -> list[range]:
-    """Return the ticks of each stretch in which no part moves and the beat waits. `notes` are all parts', in order."""
-    positions = np.unique(grid.position(np.array([each.onset for each in notes])))
-    found = []
-    for position, following in pairwise(positions.tolist()):
-        first = math.ceil(position - LONG_NOTE_SLIP)
-        stop = math.floor(following + LONG_NOTE_SLIP)
-        if stop > first:
-            waited = float(grid.seconds(stop) - grid.seconds(first))
-            period_around = max(grid.period_at(first - 2), grid.period_at(stop + 1))  # the nearest beats slow down too
-            taken = waited / period_around
-            if taken > max(stop - first + FERMATA_ADDS, (stop - first) * FERMATA_STRETCH):
-                found.append(range(first * BEAT, stop * BEAT))
-    return found
+def fermatas_of(starts: Iterable[int], grid: Grid) -> list[range]:
+    """Return the ticks of each stretch in which no part moves and the beat waits, given all parts' starts."""
+    ticks = np.unique(list(starts))
+    written = np.diff(ticks) / BEAT
+    played = np.diff(grid.seconds(ticks / BEAT))
+    # The nearest beats slow down too.
+    period = np.maximum(grid.periods_at(ticks[:-1] / BEAT - 2), grid.periods_at(ticks[1:] / BEAT + 1))
+    taken = played / period
+    is_held = taken > np.maximum(written + FERMATA_ADDS * np.minimum(written, 1), written * FERMATA_STRETCH)
+    stretch = np.pad(taken / written, 1)
+    stands_out = stretch[1:-1] > (1 + FERMATA_ADDS) * np.maximum(stretch[:-2], stretch[2:])
+    is_clear = (written >= 1) | (stands_out & (played > SHORTEST_FERMATA))
+    return [range(ticks[row], ticks[row + 1]) for row in np.flatnonzero(is_held & is_clear)]
 
 
 def tuplet_around(tick: int, tuplets: Sequence[Tuplet]) -> Tuplet | None:
@@ -89,6 +85,7 @@ def rounded_end(start: int, end: float, grid: Grid) -> int:
         step = BEAT // 3
     elif end - start < NEARLY_A_BEAT * BEAT and (start % BEAT or grid.period_at(start / BEAT) > SLOW_BEAT):
         step = BEAT // 2
+    step = step if step >= grid.shortest else BEAT
     return step * max(math.ceil(end / step - RINGING), start // step + 1)
 
 
@@ -100,13 +97,6 @@ def written_end(start: int, end: float, following: int | None, tuplets: list[Tup
     if tuplet := tuplet_around(written, tuplets):
         written += (tuplet.start - written) % tuplet.step
     return min(written, following) if following is not None and end <= following else written
-
-
-def without_slips(onsets: Floats, offsets: Floats) -> Floats:
-    """Move long notes that start nearly on a beat onto it. The positions still rise."""
-    nearest_beat = np.round(onsets)
-    slipped = (offsets - onsets > LONG_NOTE) & (np.abs(onsets - nearest_beat) < LONG_NOTE_SLIP)
-    return np.maximum.accumulate(np.where(slipped, nearest_beat, onsets))
 
 
 def meant_end(start: int, end: float, fermatas: Sequence[range], grid: Grid) -> float:
@@ -130,16 +120,17 @@ def meant_end(start: int, end: float, fermatas: Sequence[range], grid: Grid) -> 
     return end
 
 
-def quantise(notes: Sequence[Principal], grid: Grid, fermatas: Sequence[range]) -> tuple[list[Written], list[Tuplet]]:
-    """Return one staff's notes and its tuplets. Both are in order, as `notes` are."""
-    if not notes:
-        return [], []
+def written_of(
+    notes: Sequence[Principal], start_of: Mapping[Principal, int], grid: Grid, fermatas: Sequence[range]
+) -> tuple[list[Written], list[Tuplet]]:
+    """Return one staff's notes, given their starts, and its tuplets. Both are in order, as `notes` are."""
     offsets = grid.position(np.array([each.offset for each in notes]))
-    onsets = without_slips(grid.position(np.array([each.onset for each in notes])), offsets)
-    starts = written_starts(onsets, np.array([each.note.pitch for each in notes]), grid)
-    next_start = dict(pairwise(sorted(set(starts.ticks))))
+    starts = [start_of[each] for each in notes]
+    distinct = sorted(set(starts))
+    tuplets = tuplets_of(distinct, grid)
+    next_start = dict(pairwise(distinct))
     written = []
-    for start, offset, played in zip(starts.ticks, offsets.tolist(), notes, strict=True):
+    for start, offset, played in zip(starts, offsets.tolist(), notes, strict=True):
         end = meant_end(start, offset * BEAT, fermatas, grid)
-        written.append(Written(start, written_end(start, end, next_start.get(start), starts.tuplets, grid), played))
-    return written, starts.tuplets
+        written.append(Written(start, written_end(start, end, next_start.get(start), tuplets, grid), played))
+    return written, tuplets

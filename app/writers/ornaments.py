@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hearout.basics.notes import Note
-from hearout.integrator.scopes import Sounded, scopes_of
 from hearout.writers.grid import Grid
 
 FEWEST_TRILL_NOTES = 5
@@ -98,18 +97,3 @@ def principals_of(notes: Sequence[Note], grid: Grid) -> list[Principal]:
             main = replace(main, onset=onset, graces=tuple(grace.note for grace in graces))
         found.append(main)
     return found
-
-
-def together(notes: Sequence[Principal]) -> list[Principal]:
-    """Return all parts' notes in order, those of a ragged chord all starting at its middle."""
-    notes = sorted(notes, key=lambda each: (each.onset, each.note))
-    if not notes:
-        return []
-    sounded = Sounded(
-        onset=np.array([each.onset for each in notes]),
-        offset=np.array([each.offset for each in notes]),
-        pitch=np.array([each.note.pitch for each in notes]),
-        player=np.unique([each.note.part for each in notes], return_inverse=True)[1],
-    )
-    scope, times = scopes_of(sounded)
-    return [replace(each, onset=time) for each, time in zip(notes, times[scope].tolist(), strict=True)]

@@ -1,6 +1,8 @@
 """Two ways to explain a row of observations: by few changes of state, and by few straight lines."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +12,19 @@ from hearout.basics.units import Floats, Indices
 LONGEST_TREND = 300  # points; a longer level stretch is found in pieces
 FEWEST_IN_RAMP = 4
 RAMP_COST = 1.4  # of a level stretch's
+MEDIAN_STEP_TO_DEVIATION = 1.05  # for Gaussian noise
 _BATCH = 64  # rows whose stretches are fitted at once
 
 
-def cheapest_path(costs: Floats, changes: Floats, first: Floats | float = 0) -> Indices:
-    """Return each row's state by the Viterbi algorithm, given costs of (rows, states) and of (state, next state)."""
+def cheapest_path(costs: Floats, changes: Floats | Iterator[Floats], first: Floats | float = 0) -> Indices:
+    """Return each row's state by the Viterbi algorithm, given costs of (rows, states) and of (state, next state).
+
+    The `changes` are the same throughout, or come one for each step.
+    """
     total = costs[0] + first
     origins = []
-    for own in costs[1:]:
-        stepped = total[:, None] + changes
+    for own, change in zip(costs[1:], changes if isinstance(changes, Iterator) else repeat(changes), strict=False):
+        stepped = total[:, None] + change
         origins.append(stepped.argmin(axis=0))
         total = stepped.min(axis=0) + own
     states = [total.argmin()]
@@ -40,6 +46,17 @@ class Trend:
     def rise(self) -> float:
         """From its first row to its last."""
         return self.end_value - self.start_value
+
+    def at_median(self, values: Floats) -> "Trend":
+        """Return the level line through the median of its rows."""
+        median = float(np.median(values[self.first : self.stop]))
+        return Trend(self.first, self.stop, median, median)
+
+
+def noise_of(values: Floats, least: float) -> float:
+    """Return the deviation of values about their trend, from the steps between them."""
+    steps = np.abs(np.diff(values))
+    return max(float(np.median(steps)) * MEDIAN_STEP_TO_DEVIATION, least) if len(steps) else least
 
 
 class Fits(NamedTuple):

@@ -11,16 +11,22 @@ from hearout.basics.expression import Expression, is_sustained
 from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.integrator.meter import Meter
 from hearout.writers import conventions, keys, marks
+from hearout.writers.articulation import Melody, articulated
 from hearout.writers.divisions import Tuplet
 from hearout.writers.drum_staff import drum_voices
+from hearout.writers.dynamics import dynamics_of
 from hearout.writers.grid import BEAT, Bar, Grid
+from hearout.writers.grouping import groups_of
 from hearout.writers.hands import hands
 from hearout.writers.marks import Mark
-from hearout.writers.note_values import Written, fermatas_of, quantise
-from hearout.writers.ornaments import Principal, principals_of, together
+from hearout.writers.note_values import Written, fermatas_of, written_of
+from hearout.writers.ornaments import Principal, principals_of
 from hearout.writers.printing import Printing
+from hearout.writers.repeats import without_strays
 from hearout.writers.spelling import Key
-from hearout.writers.voices import Event, one_at_a_time, voices_of, with_slurs, with_staccato
+from hearout.writers.starts import starts_of
+from hearout.writers.swing import swing_of
+from hearout.writers.voices import Event, one_at_a_time, voices_of
 
 
 @dataclass(frozen=True)
@@ -49,14 +55,10 @@ class Part:
         """Those of all its voices."""
         return [event for staff in self.staves for voice in staff.voices for event in voice]
 
-    def plain(self) -> Self:
-        """Return it with no marks and no articulation."""
-
-        def bare(voice: list[Event]) -> list[Event]:
-            return [Event(event.start, event.end, event.notes) for event in voice]
-
-        staves = [replace(staff, voices=(bare(staff.voices[0]), bare(staff.voices[1]))) for staff in self.staves]
-        return replace(self, staves=staves, marks=[])
+    @property
+    def notes(self) -> list[Written]:
+        """Those of all its events."""
+        return [each for event in self.events for each in event.notes]
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,6 @@ class Score:
     span: range  # from the first note's beat to the end of the last note's bar
     bars: list[Bar]
     signatures: list[Key]  # of each bar, at sounding pitch
-    passing_keys: list[Key]  # of each beat
     spellings: dict[Note, int]
     fermatas: list[range]
     tempo: list[Mark]
@@ -81,8 +82,9 @@ class Score:
         return replace(self, parts=[part], chords=self.chords if part.player.chordal else [])
 
     def plain(self) -> Self:
-        """Return the notes alone, under the first tempo."""
-        return replace(self, parts=[part.plain() for part in self.parts], fermatas=[], tempo=self.tempo[:1], chords=[])
+        """Return it with no marks but the first tempo."""
+        parts = [replace(part, marks=[]) for part in self.parts]
+        return replace(self, parts=parts, fermatas=[], tempo=self.tempo[:1], chords=[])
 
 
 def under(pedal: list[Mark]) -> Callable[[int], bool]:
@@ -91,38 +93,59 @@ def under(pedal: list[Mark]) -> Callable[[int], bool]:
     return lambda tick: bisect_right(ticks, tick) % 2 == 1
 
 
+def played_by(player: Player, notes: list[Note], grid: Grid) -> dict[str, list[Principal]]:
+    """Return the notes of a player that get a written value, in order, by the clef of their staff."""
+    if player.pitched:
+        own = principals_of(notes if player.chordal else without_strays(notes), grid)
+    else:
+        own = [Principal(note.onset, note.offset, note) for note in notes]
+    own.sort(key=lambda each: each.onset)
+    clef = conventions.clef_for(player, notes, conventions.transposition_of(player, notes))
+    return dict(zip(("treble", "bass"), hands(own), strict=True)) if clef == "grand" else {clef: own}
+
+
 def part_of(
     name: str,
     players: dict[str, Player],
-    own: list[Principal],
+    by_clef: dict[str, tuple[list[Written], list[Tuplet]]],
     grid: Grid,
-    fermatas: list[range],
     expression: Expression,
 ) -> Part:
-    """Write one player's notes."""
+    """Write one player's notes in voices, with the pedal."""
     player = players[name]
-    notes = [each.note for each in own]
-    shift = conventions.transposition_of(player, notes)
-    clef = conventions.clef_for(player, notes, shift)
-    by_clef = dict(zip(("treble", "bass"), hands(own), strict=True)) if clef == "grand" else {clef: own}
-    quantised = {clef: quantise(played, grid, fermatas) for clef, played in by_clef.items()}
-    everything: list[Written] = [each for written, _ in quantised.values() for each in written]
+    everything = [each for written, _ in by_clef.values() for each in written]
     pedal = marks.pedal_marks(expression.pedal.get(name, []), everything, grid)
-
     staves = []
-    for clef, (written, tuplets) in quantised.items():
-        if not player.pitched:
-            staves.append(Staff(clef, drum_voices(written, tuplets), tuplets))
-            continue
-        playable = written if player.chordal else one_at_a_time(written)
-        moving, held = voices_of(playable, under(pedal), chordal=player.chordal)
-        moving = with_staccato(moving, grid, under(pedal))
-        if is_sustained(player.program) and not player.chordal:
-            moving = with_slurs(moving, grid, expression)
-        staves.append(Staff(clef, (moving, held), tuplets))
+    for clef, (written, tuplets) in by_clef.items():
+        if player.pitched:
+            voices = voices_of(
+                written if player.chordal else one_at_a_time(written), under(pedal), chordal=player.chordal
+            )
+        else:
+            voices = drum_voices(written, tuplets)
+        staves.append(Staff(clef, voices, tuplets))
+    shift = conventions.transposition_of(player, [each.played.note for each in everything])
     family, _ = conventions.place_of(player, list(players.values()))
-    titles = conventions.names_of(name, list(players), player, shift)
-    return Part(name, titles, player, family, shift, staves, marks.dynamics_of(everything) + pedal)
+    return Part(name, conventions.names_of(name, list(players), player, shift), player, family, shift, staves, pedal)
+
+
+def with_expression(parts: list[Part], grid: Grid, expression: Expression) -> list[Part]:
+    """Add the articulation and the dynamics, which players have in common."""
+    melodies = [
+        Melody(staff.voices[0], under(part.marks), is_sustained(part.player.program) and not part.player.chordal)
+        for part in parts
+        for staff in part.staves
+        if part.player.pitched
+    ]
+    marked = iter(articulated(melodies, grid, expression))
+    dynamics = dynamics_of({part.name: part.notes for part in parts}, grid)
+    found = []
+    for part in parts:
+        staves = part.staves
+        if part.player.pitched:
+            staves = [replace(staff, voices=(next(marked), staff.voices[1])) for staff in staves]
+        found.append(replace(part, staves=staves, marks=dynamics.get(part.name, []) + part.marks))
+    return found
 
 
 def in_score_order(players: dict[str, Player], notes: Sequence[Note]) -> list[str]:
@@ -146,20 +169,25 @@ def lay_out(
     expression: Expression | None = None,
     printing: Printing | None = None,
 ) -> Score:
-    """Decide how everything is written. A lone melody has no chord symbols."""
+    """Decide how everything is written."""
     printing = printing or Printing()
+    expression = expression or Expression()
     players = players or {"silence": Player("silence")}
-    grid = Grid(beats, Meter(meter), first_onset=min((note.onset for note in notes), default=0.0))
-    unpitched = [name for name, player in players.items() if not player.pitched]
-    strokes = [Principal(note.onset, note.offset, note) for note in notes if note.part in unpitched]
-    notes = [note for note in notes if note.part not in unpitched]
-    by_part = [sorted(note for note in notes if note.part == name) for name in players]
-    principals = together([each for own in by_part for each in principals_of(own, grid)] + strokes)
-    fermatas = fermatas_of(principals, grid)
+    notes = sorted(notes)
+    onsets = np.array([note.onset for note in notes])
+    grid = Grid(beats, Meter(meter), min(onsets, default=0.0), printing.shortest).waiting(onsets)
+    swing = swing_of(onsets, grid)
+    played = {name: played_by(players[name], [note for note in notes if note.part == name], grid) for name in players}
+    starts = starts_of([own for by_clef in played.values() for own in by_clef.values()], grid, swing)
+    grid = grid.grouped(groups_of(starts.items(), grid))
+    fermatas = fermatas_of(starts.values(), grid)
+    notes = [note for note in notes if note.part not in players or players[note.part].pitched]
     parts = []
     for name in in_score_order(players, notes):
-        own = [each for each in principals if each.note.part == name]
-        parts.append(part_of(name, players, own, grid, fermatas, expression or Expression()))
+        by_clef = {clef: written_of(own, starts, grid, fermatas) for clef, own in played[name].items()}
+        parts.append(part_of(name, players, by_clef, grid, expression))
+    if not printing.plain:
+        parts = with_expression(parts, grid, expression)
 
     events = [event for part in parts for event in part.events]
     first = min((event.start for event in events), default=0)
@@ -170,8 +198,10 @@ def lay_out(
     by_beat = [key for key, bar in zip(signatures, every_bar, strict=True) for _ in range(bar.meter.beats)]
     passing_keys = keys.passing_keys(notes, grid, by_beat) if notes else by_beat
     bars = list(grid.bars(span))
-    has_harmony = len(players) - len(unpitched) > 1 or any(each.chordal for each in players.values())
-    symbols = marks.chord_marks(chords, grid, bars, span) if has_harmony else []
+    spellings = keys.spellings_of(notes, grid, passing_keys)
+    symbols = marks.chord_marks(chords, grid, bars, span) if conventions.reads_symbols(list(players.values())) else []
+    pitched = [each for part in parts if part.player.pitched for each in part.notes]
+    tempo = marks.tempo_marks(grid, span, fermatas)
     score = Score(
         title=title,
         composer=printing.composer,
@@ -180,10 +210,9 @@ def lay_out(
         span=span,
         bars=bars,
         signatures=signatures[-len(bars) :],
-        passing_keys=passing_keys,
-        spellings=keys.spellings_of(notes, grid, passing_keys),
+        spellings=spellings,
         fermatas=fermatas,
-        tempo=marks.tempo_marks(grid, span, fermatas),
-        chords=symbols,
+        tempo=[replace(mark, text=marks.SWING) if swing and mark.kind == "tempo" else mark for mark in tempo],
+        chords=marks.spelled(symbols, pitched, spellings, passing_keys),
     )
     return score.plain() if printing.plain else score

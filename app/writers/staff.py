@@ -62,6 +62,8 @@ def _length_from_beat(start: int, room: int, bar: Bar, *, rest: bool) -> int:
     meter = bar.meter
     if room == _DOTTED_BEAT and not (rest or meter.compound):
         return room
+    if meter.triple and not meter.compound and room == bar.end - bar.start:
+        return room
     beat_in_bar = (start - bar.start) // BEAT
     for beats in (2,) if rest else (4, 2) if meter.compound else (4, 3, 2):
         hides_the_beat = rest and (beat_in_bar % beats or meter.triple or meter.quarters >= HALF_NOTE)
@@ -86,7 +88,7 @@ def _length_within_beat(start: int, room: int, meter: Meter, *, rest: bool) -> i
 def signs_between(start: int, end: int, event: Event | None, tuplets: list[Tuplet], grid: Grid) -> Iterator[Sign]:
     """Split a stretch into values that can be written, that show the beats, and that keep inside bars and tuplets."""
     while start < end:
-        bar = grid.bar_at(start)
+        bar = grid.group_at(start)
         tuplet = tuplet_around(start, tuplets)
         next_tuplet = tuplets[bisect_right(tuplets, start, key=lambda each: each.start) :][:1]
         room = min(end, bar.end, *(each.start for each in next_tuplet)) - start
@@ -163,10 +165,11 @@ def beam_groups(signs: list[Sign], bar: Bar) -> list[int]:
     return groups
 
 
-def beams_of(signs: list[Sign], values: list[Value], bar: Bar) -> list[list[str]]:
+def beams_of(signs: list[Sign], values: list[Value], grid: Grid) -> list[list[str]]:
     """Join the short notes of each group. Return each sign's beams, from the outermost, in MusicXML's words."""
     flags = [_flags_of(sign, value) for sign, value in zip(signs, values, strict=True)]
-    groups = beam_groups(signs, bar)
+    by_bar = groupby(signs, key=lambda sign: grid.group_at(sign.start))
+    groups = [group for bar, own in by_bar for group in beam_groups(list(own), bar)]
     beams: list[list[str]] = [[] for _ in signs]
     for _, members in groupby(range(len(signs)), key=lambda i: (groups[i], signs[i].tuplet, flags[i] > 0)):
         group = {i: flags[i] for i in members}

@@ -10,7 +10,7 @@ from hearout.writers import staff
 from hearout.writers.accidentals import Transposer
 from hearout.writers.conventions import Clef
 from hearout.writers.drum_staff import head_of
-from hearout.writers.grid import Bar
+from hearout.writers.grid import Bar, Grid
 from hearout.writers.staff import Sign, Value
 from hearout.writers.voices import Event
 
@@ -38,6 +38,7 @@ class Voice:
     stem: str  # "up" or "down" where two voices share the staff
     clef: Clef
     bar: Bar
+    grid: Grid
     transposer: Transposer
     accidentals: set[Note]  # the notes that need one
     fermatas: list[int]  # the last tick of each in the bar
@@ -64,7 +65,7 @@ def voice_elements(signs: list[Sign], voice: Voice) -> Iterator[tuple[int, list[
         yield bar.start, [note]
         return
     values = [staff.value_of(sign, bar.meter) for sign in signs]
-    for sign, value, beams in zip(signs, values, staff.beams_of(signs, values, bar), strict=True):
+    for sign, value, beams in zip(signs, values, staff.beams_of(signs, values, voice.grid), strict=True):
         if sign.event:
             yield sign.start, [*_graces(sign, sign.event, voice), *_chord(sign, sign.event, value, beams, voice)]
         else:
