@@ -24,6 +24,7 @@ QUICKEST_STACCATO = 0.15  # seconds of written length: quicker notes are short a
 SLUR_GAP = 0.03  # seconds between two notes, at most
 SLUR_DIP = -7  # dB from its loudest, that a note must keep until the next is about to start
 DIP_COLUMNS = slice(-4, -1)  # of its contour, where that is asked
+FEWEST_COLUMNS = 7  # a shorter note has no time to show a dip
 WIDEST_SLUR = 9  # semitones from one note to the next
 FEWEST_SLURRED, MOST_SLURRED = 3, 8  # notes; a bar with more has a slur for each half or each beat
 LONGEST_SLURRED = 2 * BEAT  # a longer note is not slurred to the next
@@ -73,7 +74,7 @@ def may_slur(event: Event, following: Event) -> bool:
 def is_legato(event: Event, following: Event, expression: Expression) -> bool:
     """Say whether one note leads into the next with no gap, and no dip in its loudness."""
     contour = expression.contour_of(event.top)
-    keeps_level = not contour or contour.level[DIP_COLUMNS].min(initial=0) >= SLUR_DIP
+    keeps_level = not contour or (len(contour.level) >= FEWEST_COLUMNS and contour.level[DIP_COLUMNS].min() >= SLUR_DIP)
     return bool(keeps_level and following.top.onset - event.notes[-1].played.offset < SLUR_GAP)
 
 

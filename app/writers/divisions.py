@@ -12,12 +12,15 @@ from typing import Self
 
 import numpy as np
 
-from hearout.basics.units import Floats, Indices
+from hearout.basics.units import Floats, Indices, Mask
 from hearout.writers.grid import BEAT, Grid
 
 # How common each unit is, by its number in a beat.
-SIMPLE_UNITS = {1: 0.4, 2: 0.35, 4: 0.18, 3: 0.05, 8: 0.008, 6: 0.008, 12: 0.0001}
+SIMPLE_UNITS = {1: 0.4, 2: 0.35, 4: 0.18, 3: 0.05, 8: 0.008, 6: 0.025, 12: 0.0001}
 COMPOUND_UNITS = {1: 0.3, 3: 0.55, 6: 0.13, 2: 0.005, 12: 0.005, 9: 0.003}
+# Figures that pass over steps, in twelfths of a beat, and how common each is beside its unit.
+SIMPLE_FIGURES = {(9, 3): 0.25, (8, 8, 8): 0.15, (16, 16, 16): 0.04}
+COMPOUND_FIGURES = {(6, 2, 4): 0.15}
 QUICK_UNIT = 0.1  # seconds: a unit of this length is e times rarer, and a shorter one far more
 STEP_TAKEN = 0.8  # the chance of a note at a unit's next step
 UNIT_KEPT = 0.5  # the chance that a line keeps its unit into the next beat
@@ -101,7 +104,20 @@ def divisions_of(grid: Grid) -> Divisions:
         none_left = passed ** ((BEAT - places) / unit - 1)
         later_beat = none_left[:, None] * (UNIT_KEPT * firsts[unit] + (1 - UNIT_KEPT) * any_first)
         chances[on_unit] += weight * np.stack([same_beat, later_beat], axis=1)[on_unit]
+    for figure, share in (COMPOUND_FIGURES if grid.meter.compound else SIMPLE_FIGURES).items():
+        beat, within = np.divmod(np.cumsum([0, *figure]) * BEAT // 12, BEAT)
+        unit = int(np.gcd.reduce([*within, BEAT]))
+        if unit in units:
+            place = np.searchsorted(places, within)
+            chances[place[:-1], np.sign(np.diff(beat)), place[1:]] += share * units[unit]
     return Divisions(places, chances / chances.sum(axis=(1, 2), keepdims=True))
+
+
+def leaves_tuplets(ticks: Indices, written: Indices, grid: Grid) -> Mask:
+    """Say whether each tick divides its beat plainly, although the `written` ticks have a tuplet in the beat before."""
+    plain = BEAT // (12 if grid.meter.compound else 8)  # the shortest value that needs no tuplet
+    after_tuplets = written[written % plain > 0] // BEAT + 1
+    return np.asarray(np.isin(ticks // BEAT, after_tuplets) & (ticks % plain == 0) & (ticks % BEAT > 0))
 
 
 def _tuplets_within(start: int, length: int, ticks: Sequence[int]) -> Iterator[Tuplet]:

@@ -7,6 +7,7 @@ Times are in ticks. The thresholds were tuned by hand.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,14 +19,15 @@ from hearout.writers.note_values import Written
 from hearout.writers.paths import Trend, noise_of, trends_of
 
 DYNAMICS = {"pp": -15.0, "p": -9.0, "mp": -4.5, "mf": 0.0, "f": 4.5, "ff": 10.0}
-LEAST_CHANGE = 5.0  # from the level at the last mark
+LEAST_CHANGE = 6.0  # from the level at the last mark
 LEAST_SUPPORT = 2.0  # by which a player must change with the ensemble, to share its mark
 APART = 8.0  # from the ensemble's level, from which a player has a dynamic of their own
 LEAST_HAIRPIN = 9.0
 LEAST_NOISE = 2.0  # from beat to beat
-TREND_COST = 20  # variances of that noise
+TREND_COST = 14  # variances of that noise
 
-SHORTEST_DYNAMIC = 1.5  # seconds that a level or a hairpin must last
+SHORTEST_DYNAMIC = 3.0  # seconds that a level or a hairpin must last
+NEARBY = 2 * BEAT  # within which a change is put after a rest, or else at a bar line
 LONGEST_HAIRPIN = 16 * BEAT
 HAIRPIN_REST = 3 * BEAT  # that no hairpin goes through
 LONG_REST = 8.0  # seconds, after which the dynamic is said again
@@ -81,10 +83,24 @@ def ensemble_of(parts: Iterable[Loudness]) -> Loudness:
 
 
 def trends_in(loudness: Loudness, noise: float) -> list[Trend]:
-    """Cut the beats into levels and hairpins."""
+    """Cut the beats into levels and hairpins. A rise or fall that is taken back at once is only a phrase's shape."""
     long_rests = np.cumsum(loudness.rests >= HAIRPIN_REST, dtype=float)
     places = loudness.start + LONGEST_HAIRPIN * long_rests  # such a rest is too wide for a hairpin
-    return trends_of(places, loudness.level, TREND_COST * noise**2, LEAST_HAIRPIN, LONGEST_HAIRPIN)
+    trends = trends_of(places, loudness.level, TREND_COST * noise**2, LEAST_HAIRPIN, LONGEST_HAIRPIN)
+    for row, (trend, following) in enumerate(pairwise(trends)):
+        if np.sign(trend.rise) * (trend.end_value - following.start_value) >= LEAST_CHANGE:
+            trends[row] = trend.at_median(loudness.level)
+    return trends
+
+
+def phrase_start(loudness: Loudness, row: int, grid: Grid) -> int:
+    """Return the row near this one at which a change is easiest to read."""
+    ticks, rests = loudness.start, loudness.rests
+
+    def clarity(other: int) -> tuple[bool, bool, int]:
+        return rests[other] >= BEAT, grid.bar_at(ticks[other]).start == ticks[other], -abs(other - row)
+
+    return max(np.flatnonzero(np.abs(ticks - ticks[row]) <= NEARBY).tolist(), key=clarity)
 
 
 def lasts(played: Loudness, grid: Grid) -> bool:
@@ -94,14 +110,20 @@ def lasts(played: Loudness, grid: Grid) -> bool:
 
 def shared_passages(ensemble: Loudness, grid: Grid) -> list[Passage]:
     """Return the ensemble's levels and hairpins. A slight or a brief change keeps the level before it."""
-    passages: list[Passage] = []
-    for trend in trends_in(ensemble, noise_of(ensemble.level, LEAST_NOISE)):
-        played = ensemble[trend.first : trend.stop]
-        before = passages[-1].closing if passages else float(np.median(played.level))
+    trends = trends_in(ensemble, noise_of(ensemble.level, LEAST_NOISE))
+    edges = np.maximum.accumulate(
+        [0, *(phrase_start(ensemble, trend.first, grid) for trend in trends[1:]), len(ensemble)]
+    )
+    pieces = [(trend, ensemble[first:stop]) for trend, (first, stop) in zip(trends, pairwise(edges), strict=True)]
+    pieces = [(trend, played) for trend, played in pieces if len(played)]
+    before = next((trend.start_value for trend, played in pieces if lasts(played, grid)), 0.0)
+    passages = []
+    for trend, played in pieces:
         is_new = abs(trend.start_value - before) >= LEAST_CHANGE and lasts(played, grid)
         opening = trend.start_value if is_new else before
         has_hairpin = trend.rise and lasts(played, grid) and abs(trend.end_value - opening) >= LEAST_CHANGE
-        passages.append(Passage(played, opening, trend.end_value if has_hairpin else opening))
+        before = trend.end_value if has_hairpin else opening
+        passages.append(Passage(played, opening, before))
     return passages
 
 
@@ -128,10 +150,8 @@ def passages_of(own: Loudness, ensemble: Sequence[Passage], grid: Grid) -> Itera
         for trend in trends_in(played, noise):
             piece = played[trend.first : trend.stop]
             others = shared.played.level[np.isin(shared.played.beat, piece.beat)]
-            if np.abs(piece.level - others).mean() >= APART / 2 and lasts(piece, grid) and trend.rise:
+            if abs(piece.level.mean() - others.mean()) >= APART and lasts(piece, grid):
                 yield Passage(piece, trend.start_value, trend.end_value)
-            elif abs(piece.level.mean() - others.mean()) >= APART and lasts(piece, grid):
-                yield Passage(piece, piece.level.mean(), piece.level.mean())
             else:
                 yield Passage(piece, shared.opening, shared.opening)
 

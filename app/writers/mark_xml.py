@@ -8,6 +8,7 @@ from hearout.writers.accidentals import Transposer
 from hearout.writers.marks import SWING, Mark
 from hearout.writers.voice_xml import add
 
+FASTEST_EIGHTHS = 200  # a minute: a quicker 3/8 has its metronome mark in bars
 _KINDS = {
     "maj": "major", "min": "minor", "dim": "diminished", "aug": "augmented", "7": "dominant",
     "min7": "minor-seventh", "maj7": "major-seventh", "hdim7": "half-diminished", "dim7": "diminished-seventh",
@@ -32,12 +33,14 @@ def harmony(mark: Mark, offset: int, transposer: Transposer) -> Element:
 def _add_tempo(element: Element, mark: Mark, meter: Meter) -> None:
     """Write the tempo's word, and a metronome mark in the metre's beats."""
     add(add(element, "direction-type"), "words", f"{mark.text} ", font_weight="bold")
-    undotted_quarters = meter.quarters * 2 / 3 if meter.compound else meter.quarters
+    in_one = meter.triple and meter.quarters < 1 and not meter.compound and mark.bpm > FASTEST_EIGHTHS
+    beats = meter.beats if in_one else 1
+    dotted = meter.compound or in_one
     metronome = add(add(element, "direction-type"), "metronome")
-    add(metronome, "beat-unit", staff.TYPES[round(staff.QUARTER * undotted_quarters)])
-    if meter.compound:
+    add(metronome, "beat-unit", staff.TYPES[round(staff.QUARTER * beats * meter.quarters * (2 / 3 if dotted else 1))])
+    if dotted:
         add(metronome, "beat-unit-dot")
-    add(metronome, "per-minute", f"{mark.bpm:.0f}")
+    add(metronome, "per-minute", f"{mark.bpm / beats:.0f}")
 
 
 def direction(mark: Mark, offset: int, meter: Meter, staves: int) -> Element:

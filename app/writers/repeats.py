@@ -1,7 +1,7 @@
 """Clear a melody's runs of repeated notes of what was only heard in them. The thresholds were chosen by hand.
 
-A quickly repeated note is hard to hear: a bow's change may count as a note, and so may a neighbour's. notes.csv and
-the MIDI keep these.
+A quickly repeated note is hard to hear: its player is apt to be given a neighbour's notes too. notes.csv and the MIDI
+keep those.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,11 +13,11 @@ from hearout.basics.notes import Note
 
 FEWEST_REPEATS = 4  # notes of a run
 SLOWEST_REPEAT = 0.7  # seconds from one to the next
+MOST_STRAYS = 0.5  # for each of those; with more, the other pitches are a line of their own
 SURE = 0.9  # the confidence from which another pitch is always written, as a note that the user has set is
 
 # In the run's usual step.
 EVEN = 0.25  # from it, within which a step is even; most of a run's are
-STUTTER = 0.4  # a shorter step, by which the pulse is not upset, is no new note
 LONGEST_STRAY = 2.0
 
 
@@ -35,18 +35,18 @@ def runs_of(notes: Sequence[Note]) -> Iterator[tuple[list[Note], float]]:
 
 
 def without_strays(notes: Sequence[Note]) -> list[Note]:
-    """Return one player's notes, which are in order, with no stutter or doubtful double stop inside a run."""
-    kept = dict(zip(notes, notes, strict=True))
-    runs = list(runs_of(notes))
-    repeated = {note for run, _ in runs for note in run}
+    """Return one player's notes, which are in order, but for the few doubtful ones that a run goes evenly through."""
     onsets = np.array([note.onset for note in notes])
-    for run, step in runs:
+    strays = set()
+    for run, step in runs_of(notes):
         first, stop = np.searchsorted(onsets, [run[0].onset + step / 2, run[-1].onset - step / 2])
-        inside = [note for note in notes[first:stop] if note not in repeated]
-        if len(inside) < len(run) / 2:
-            for note in inside:
-                is_brief = note.offset - note.onset < LONGEST_STRAY * step
-                is_with_one = any(abs(note.onset - each.onset) < STUTTER * step for each in run)
-                if is_brief and is_with_one and note.confidence < SURE:
-                    kept.pop(note, None)
-    return list(kept)
+        others = [note for note in notes[first:stop] if note.pitch != run[0].pitch]
+        if len(others) >= MOST_STRAYS * len(run):
+            continue
+        times = np.array([note.onset for note in run])
+        for note in others:
+            after = np.searchsorted(times, note.onset)
+            is_passed = times[after] - times[after - 1] < (1 + EVEN) * step
+            if is_passed and note.offset - note.onset < LONGEST_STRAY * step and note.confidence < SURE:
+                strays.add(note)
+    return [note for note in notes if note not in strays]

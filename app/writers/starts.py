@@ -7,15 +7,15 @@ piece's own rhythms and its lag behind the beats; then each is read by itself.
 Costs are in nats. They were chosen on written music played by training/playing.py, and on real performances.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from hearout.basics.notes import Table
 from hearout.basics.units import Floats, Indices
-from hearout.writers.divisions import Divisions, divisions_of
+from hearout.writers.divisions import Divisions, divisions_of, leaves_tuplets
 from hearout.writers.grid import BEAT, Grid
 from hearout.writers.ornaments import Principal
 from hearout.writers.paths import cheapest_path
@@ -34,6 +34,7 @@ SPREAD_COST = 1.0  # likewise if they sounded together, or are different players
 OFF_BEAT_COST = 1.5  # for a long note that starts between beats; less for a shorter one
 LONG_NOTE = 0.5  # seconds, and a beat at least
 APART_COST = 0.7  # for leaving the place that the note has when all the staves are read as one
+SWITCH_COST = 1.5  # for a plain division in the beat after a tuplet
 
 PRIOR_NOTES = 30  # of the piece, that weigh as much as what is usual
 REREADINGS = 2  # with the rhythms and the lag of the reading before
@@ -78,6 +79,11 @@ def chords_of(notes: Sequence[Principal]) -> list[list[Principal]]:
     return chords
 
 
+def by_note(chords: Sequence[Sequence[Principal]], values: Indices) -> dict[Principal, int]:
+    """Give each note its chord's value."""
+    return {each: value for chord, value in zip(chords, values.tolist(), strict=True) for each in chord}
+
+
 def merging_cost(before: Sequence[Principal], chord: Sequence[Principal]) -> float:
     """Return the cost of writing two chords as one."""
     pairs = [(old, new) for old in before for new in chord if old.note.part == new.note.part]
@@ -97,8 +103,8 @@ def timing_cost(deviations: Floats) -> Floats:
     return (TAIL + 1) / 2 * np.log1p(deviations**2 / TAIL)
 
 
-def read(line: Line, grid: Grid, style: Style, expected: Indices | None = None) -> tuple[Indices, Floats]:
-    """Return each chord's numbered place, and the seconds by which it is played late for that."""
+def read(line: Line, grid: Grid, style: Style, expected: Indices | None = None) -> tuple[Indices, float]:
+    """Return each chord's numbered place, given those that are `expected`, and the lag that those places imply."""
     divisions = style.divisions
     position = grid.position(line.time - style.lag)
     period = grid.periods_at(position)
@@ -109,23 +115,25 @@ def read(line: Line, grid: Grid, style: Style, expected: Indices | None = None) 
     costs = OFF_BEAT_COST * longness[:, None] * (ticks % BEAT > 0)
     if expected is not None:
         costs += APART_COST * (places != expected[:, None])
+        costs += SWITCH_COST * leaves_tuplets(ticks, divisions.ticks(expected), grid)
 
     drift = DRIFT_SECONDS**2 + (DRIFT_BEATS * period) ** 2
     variance = drift + JITTER**2
     shared = drift / variance * np.exp(-np.diff(line.time, prepend=-np.inf) / DRIFT_LASTS)  # of the error before
     deviation = np.sqrt(variance * (1 - shared**2))
 
-    def changes() -> Iterator[Floats]:
-        for first in range(1, len(line), _BATCH):
-            rows = np.arange(first, min(first + _BATCH, len(line)))
-            old, new, both = np.s_[rows - 1, :, None], np.s_[rows, None, :], np.s_[rows, None, None]
-            rhythm = divisions.surprise(places[old], places[new])
-            rhythm = np.where(places[new] == places[old], line.merging_cost[both], rhythm)
-            yield from rhythm + timing_cost((errors[new] - shared[both] * errors[old]) / deviation[both])
+    def change_cost(rows: Indices, old: Indices, new: Indices) -> Floats:
+        """Of going from a candidate of the row before to one of each row."""
+        before, after = places[rows - 1, old], places[rows, new]
+        rhythm = np.where(before == after, line.merging_cost[rows], divisions.surprise(before, after))
+        return rhythm + timing_cost((errors[rows, new] - shared[rows] * errors[rows - 1, old]) / deviation[rows])
 
-    opening = divisions.surprise(np.array(-len(divisions.places)), places[0]) + timing_cost(errors[0] / deviation[0])
-    path = np.arange(len(line)), cheapest_path(costs, changes(), opening)
-    return places[path], errors[path] + style.lag
+    rows, candidates = np.arange(len(line)), np.arange(CANDIDATES)
+    batches = (rows[first : first + _BATCH] for first in range(1, len(line), _BATCH))
+    changes = chain.from_iterable(change_cost(*np.ix_(batch, candidates, candidates)) for batch in batches)
+    costs[0] += divisions.surprise(np.array(-len(divisions.places)), places[0]) + timing_cost(errors[0] / deviation[0])
+    path = cheapest_path(costs, changes)
+    return places[rows, path], style.lag + float(np.median(errors[rows, path]))
 
 
 def starts_of(staves: Sequence[Sequence[Principal]], grid: Grid, swing: float | None) -> dict[Principal, int]:
@@ -134,20 +142,17 @@ def starts_of(staves: Sequence[Sequence[Principal]], grid: Grid, swing: float | 
     if not staves:
         return {}
     usual = divisions_of(grid)
-    chords = chords_of(sorted((each for notes in staves for each in notes), key=lambda each: each.onset))
+    chords = chords_of(sorted(chain(*staves), key=lambda each: each.onset))
     everyone = line_of(chords)
-    places, errors = read(everyone, grid, Style(usual, swing))
+    places, lag = read(everyone, grid, Style(usual, swing))
     for _ in range(REREADINGS):
-        style = Style(usual.learnt_from([places], PRIOR_NOTES), swing, float(np.median(errors)))
-        places, errors = read(everyone, grid, style)
-    place_of = {each: place for chord, place in zip(chords, places.tolist(), strict=True) for each in chord}
+        places, lag = read(everyone, grid, Style(usual.learnt_from([places], PRIOR_NOTES), swing, lag))
+    place_of = by_note(chords, places)
 
     by_staff = [np.array([place_of[each] for each in notes]) for notes in staves]
-    style = Style(usual.learnt_from(by_staff, PRIOR_NOTES), swing, float(np.median(errors)))
+    style = Style(usual.learnt_from(by_staff, PRIOR_NOTES), swing, lag)
     starts = {}
     for chords in map(chords_of, staves):
         places, _ = read(line_of(chords), grid, style, expected=np.array([place_of[chord[0]] for chord in chords]))
-        starts |= {
-            each: tick for chord, tick in zip(chords, usual.ticks(places).tolist(), strict=True) for each in chord
-        }
+        starts |= by_note(chords, usual.ticks(places))
     return starts
