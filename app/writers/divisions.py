@@ -81,17 +81,22 @@ class Divisions:
         return replace(self, chances=counts / counts.sum(axis=(1, 2), keepdims=True))
 
 
-def units_of(grid: Grid) -> dict[int, float]:
+def units_of(grid: Grid, *, swings: bool) -> dict[int, float]:
     """Return the ticks of each unit that the grid allows, and how common it is at the grid's tempo."""
     period = float(np.median(grid.periods))
     usual = COMPOUND_UNITS if grid.meter.compound else SIMPLE_UNITS
+    if swings:  # eighth triplets and sixteenths change places
+        triplet, sixteenth = round(TRIPLET * grid.meter.quarters), round(4 * grid.meter.quarters)
+        usual = usual | {triplet: usual[sixteenth], sixteenth: usual[triplet]}
     weights = {BEAT // count: share * np.exp(-((QUICK_UNIT * count / period) ** 2)) for count, share in usual.items()}
+    if grid.meter.compound and grid.shortest > BEAT // SEXTUPLET:
+        del weights[BEAT // 2]  # among thirds, a duplet leaves sixths
     return {unit: max(weight, np.finfo(float).eps) for unit, weight in weights.items() if unit >= grid.shortest}
 
 
-def divisions_of(grid: Grid) -> Divisions:
+def divisions_of(grid: Grid, *, swings: bool) -> Divisions:
     """Work out the chance of each move from one place to the next, before anything of the piece is known."""
-    units = units_of(grid)
+    units = units_of(grid, swings=swings)
     places = np.unique([tick for unit in units for tick in range(0, BEAT, unit)])
     ahead = places - places[:, None]  # (place, next place)
     passed = 1 - STEP_TAKEN

@@ -35,7 +35,7 @@ def runs_of(notes: Sequence[Note]) -> Iterator[tuple[list[Note], float]]:
 
 
 def without_strays(notes: Sequence[Note]) -> list[Note]:
-    """Return one player's notes, which are in order, but for the few doubtful ones that a run goes evenly through."""
+    """Return one player's notes, which are in order, but for the few doubtful ones that sound during an even run."""
     onsets = np.array([note.onset for note in notes])
     strays = set()
     for run, step in runs_of(notes):
@@ -47,6 +47,11 @@ def without_strays(notes: Sequence[Note]) -> list[Note]:
         for note in others:
             after = np.searchsorted(times, note.onset)
             is_passed = times[after] - times[after - 1] < (1 + EVEN) * step
-            if is_passed and note.offset - note.onset < LONGEST_STRAY * step and note.confidence < SURE:
+            shared = max(
+                min(note.offset, each.offset) - max(note.onset, each.onset) for each in run[after - 1 : after + 1]
+            )
+            length = note.offset - note.onset
+            is_double_stop = shared > min(length, step) / 2 and length < LONGEST_STRAY * step
+            if is_passed and is_double_stop and note.confidence < SURE:
                 strays.add(note)
     return [note for note in notes if note not in strays]

@@ -31,6 +31,7 @@ CHORD_GAP, WIDEST_CHORD = 0.05, 0.08  # seconds between notes that surely start 
 STEP_OVERLAP = 0.02  # seconds: a note that rings no further into its player's next is no chord with it
 MERGING_COST = 7.0  # for writing a player's notes together that came one after the other
 SPREAD_COST = 1.0  # likewise if they sounded together, or are different players'
+STUTTER = 0.07  # seconds: likewise for a pitch that comes again within these
 OFF_BEAT_COST = 1.5  # for a long note that starts between beats; less for a shorter one
 LONG_NOTE = 0.5  # seconds, and a beat at least
 APART_COST = 0.7  # for leaving the place that the note has when all the staves are read as one
@@ -88,7 +89,8 @@ def merging_cost(before: Sequence[Principal], chord: Sequence[Principal]) -> flo
     """Return the cost of writing two chords as one."""
     pairs = [(old, new) for old in before for new in chord if old.note.part == new.note.part]
     is_spread = all(old.offset - new.onset > new.onset - old.onset for old, new in pairs)
-    return SPREAD_COST if is_spread else MERGING_COST
+    is_stutter = all(old.note.pitch == new.note.pitch and new.onset - old.onset < STUTTER for old, new in pairs)
+    return SPREAD_COST if is_spread or is_stutter else MERGING_COST
 
 
 def line_of(chords: Sequence[Sequence[Principal]]) -> Line:
@@ -141,7 +143,7 @@ def starts_of(staves: Sequence[Sequence[Principal]], grid: Grid, swing: float | 
     staves = [notes for notes in staves if notes]
     if not staves:
         return {}
-    usual = divisions_of(grid)
+    usual = divisions_of(grid, swings=swing is not None)
     chords = chords_of(sorted(chain(*staves), key=lambda each: each.onset))
     everyone = line_of(chords)
     places, lag = read(everyone, grid, Style(usual, swing))
