@@ -25,18 +25,18 @@ def lengths_of(notes, *arguments, **options):
 
 def jittered(notes, seconds, seed):
     random = np.random.default_rng(seed)
-    return [replace(each, onset=each.onset + random.normal(0, seconds)) for each in notes]
+    return [replace(each, onset=each.onset + random.uniform(-seconds, seconds)) for each in notes]
 
 
 @pytest.mark.parametrize(("lag", "scatter"), [(0.06, 0), (-0.06, 0), (0, 0.03)])
 def test_beats_that_are_a_little_off_change_no_value(lag, scatter):
     times = 0.3 + lag + 0.6 * np.arange(33) + np.random.default_rng(0).normal(0, scatter, 33)
-    assert lengths_of(jittered(line("flute", TUNE), 0.01, 0), beats=beats_at(times)) == TUNE
+    assert lengths_of(jittered(line("flute", TUNE), 0.02, 0), beats=beats_at(times)) == TUNE
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_unevenly_repeated_notes_are_written_evenly(seed):
-    notes = jittered(line("viola", [1 / 4] * 32 + [4], [62] * 33), 0.025, seed)
+    notes = jittered(line("viola", [1 / 4] * 32 + [4], [62] * 33), 0.035, seed)
     assert lengths_of(notes) == [1 / 4] * 32 + [4]
 
 
@@ -59,7 +59,7 @@ def test_a_doubtful_note_between_repeated_ones_is_written():
 @pytest.mark.parametrize("share", [0.6, 2 / 3])
 @pytest.mark.parametrize(("meter", "period"), [("4/4", 0.6), ("2/2", 1.2)])
 def test_swung_eighths_are_written_evenly(share, meter, period):
-    notes = jittered(line("clarinet", [share, 1 - share] * 16), 0.008, 0) + WALK
+    notes = jittered(line("clarinet", [share, 1 - share] * 16), 0.015, 0) + WALK
     options = {"beats": beats_at(0.3 + period * np.arange(17), meter), "printing": Printing(plain=True)}
     assert lengths_of(notes, meter, **options) == [1 / 2] * 32
     assert found("//words/text()", notes, meter, **options) == ["Swing "]

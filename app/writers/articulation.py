@@ -18,6 +18,7 @@ from hearout.writers.voices import Event
 
 STACCATO_SHARE = 0.48  # of its written length, that a note sounds for in a long run of staccato, at most
 STACCATO_CHANGE = 0.1  # by which notes must be shorter still, in all, for each start or end of such a run
+SWAY = 0.1  # by which the other players' shares may change a note's own
 STACCATO_SECONDS = 0.3  # that it sounds for, at most
 QUICKEST_STACCATO = 0.15  # seconds of written length: quicker notes are short anyway
 
@@ -28,7 +29,7 @@ FEWEST_COLUMNS = 7  # a shorter note has no time to show a dip
 WIDEST_SLUR = 9  # semitones from one note to the next
 FEWEST_SLURRED, MOST_SLURRED = 3, 8  # notes; a bar with more has a slur for each half or each beat
 LONGEST_SLURRED = 2 * BEAT  # a longer note is not slurred to the next
-SLUR_VOTES = 0.5  # the share of the players of a rhythm that must be exceeded
+SLUR_VOTES = 0.5  # if more than this share of the players of a rhythm are legato, all are slurred
 
 Span = tuple[int, int]  # an event's start and end
 
@@ -57,8 +58,9 @@ def with_staccato(melody: Melody, shares: dict[Span, list[float]], grid: Grid) -
     costs = np.zeros((len(melody.events) + 1, 2))  # plain, and staccato
     costs[:, 1] = np.inf
     for row, event in enumerate(melody.events):
-        if sounded_share(event, grid) < 1 and not melody.pedalled(event.start):
-            costs[row, 1] = fmean(shares[event.start, event.end]) - STACCATO_SHARE
+        if (own := sounded_share(event, grid)) < 1 and not melody.pedalled(event.start):
+            shared = min(max(fmean(shares[event.start, event.end]), own - SWAY), own + SWAY)
+            costs[row, 1] = shared - STACCATO_SHARE
     changes = STACCATO_CHANGE * (1 - np.eye(2))
     path = cheapest_path(costs, changes, first=changes[0]).tolist()
     return [replace(event, staccato=bool(dot)) for event, dot in zip(melody.events, path, strict=False)]
@@ -66,9 +68,10 @@ def with_staccato(melody: Melody, shares: dict[Span, list[float]], grid: Grid) -
 
 def may_slur(event: Event, following: Event) -> bool:
     """Say whether a slur could be written from one note to the next."""
-    is_single = len(event.notes) == len(following.notes) == 1
+    if event.staccato or following.staccato or not len(event.notes) == len(following.notes) == 1:
+        return False
     is_near = 0 < abs(following.top.pitch - event.top.pitch) <= WIDEST_SLUR
-    return is_single and is_near and event.end == following.start and event.end - event.start <= LONGEST_SLURRED
+    return is_near and event.end == following.start and event.end - event.start <= LONGEST_SLURRED
 
 
 def is_legato(event: Event, following: Event, expression: Expression) -> bool:
@@ -97,10 +100,9 @@ def with_slurs(events: list[Event], legato: dict[Span, list[bool]], grid: Grid) 
     """Slur the legato notes of each bar, or of its halves or beats if it is full of notes."""
 
     def joins(event: Event, following: Event) -> bool:
-        is_plain = not (event.staccato or following.staccato)
-        return is_plain and may_slur(event, following) and fmean(legato[event.start, event.end]) > SLUR_VOTES
+        return may_slur(event, following) and fmean(legato[event.start, event.end]) > SLUR_VOTES
 
-    ends = {}
+    ends: dict[int, str] = {}
     for bar, members in groupby(events, key=lambda event: grid.group_at(event.start)):
         own = list(members)
         ticks = bar.end - bar.start
@@ -114,15 +116,17 @@ def with_slurs(events: list[Event], legato: dict[Span, list[bool]], grid: Grid) 
 def articulated(melodies: Sequence[Melody], grid: Grid, expression: Expression) -> list[list[Event]]:
     """Return each melody's events with their marks."""
     shares: dict[Span, list[float]] = defaultdict(list)
-    legato: dict[Span, list[bool]] = defaultdict(list)
     for melody in melodies:
         for event in melody.events:
             if not melody.pedalled(event.start):
                 shares[event.start, event.end].append(sounded_share(event, grid))
-        for event, following in pairwise(melody.events if melody.can_slur else ()):
+    dotted = [with_staccato(melody, shares, grid) for melody in melodies]
+
+    legato: dict[Span, list[bool]] = defaultdict(list)
+    for melody, events in zip(melodies, dotted, strict=True):
+        for event, following in pairwise(events if melody.can_slur else ()):
             if may_slur(event, following):
                 legato[event.start, event.end].append(is_legato(event, following, expression))
-    dotted = [with_staccato(melody, shares, grid) for melody in melodies]
     return [
         with_slurs(events, legato, grid) if melody.can_slur else events
         for melody, events in zip(melodies, dotted, strict=True)

@@ -113,7 +113,7 @@ def divisions_of(grid: Grid, *, swings: bool) -> Divisions:
         beat, within = np.divmod(np.cumsum([0, *figure]) * BEAT // 12, BEAT)
         unit = int(np.gcd.reduce([*within, BEAT]))
         if unit in units:
-            place = np.searchsorted(places, within)
+            place = np.asarray(np.searchsorted(places, within))
             chances[place[:-1], np.sign(np.diff(beat)), place[1:]] += share * units[unit]
     return Divisions(places, chances / chances.sum(axis=(1, 2), keepdims=True))
 

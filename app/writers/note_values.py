@@ -28,6 +28,7 @@ LAST_CHORD_STRETCH = 3.0  # times its written length, that it may be held for
 
 # Fermatas, in beats of the tempo round them.
 FERMATA_ADDS = 0.7  # or this share of a shorter note
+FERMATA_SECONDS = 0.45  # that are enough, however slow the beat
 FERMATA_STRETCH = 1.35  # times the written length
 SHORTEST_FERMATA = 0.9  # seconds, on a note of less than a beat
 FERMATA_SOUNDS = 0.4  # the share of it that a note must last for, not to leave it to a rest
@@ -55,7 +56,8 @@ def fermatas_of(starts: Iterable[int], grid: Grid) -> list[range]:
     # The nearest beats slow down too.
     period = np.maximum(grid.periods_at(ticks[:-1] / BEAT - 2), grid.periods_at(ticks[1:] / BEAT + 1))
     taken = played / period
-    is_held = taken > np.maximum(written + FERMATA_ADDS * np.minimum(written, 1), written * FERMATA_STRETCH)
+    least_added = np.minimum(FERMATA_ADDS * np.minimum(written, 1), FERMATA_SECONDS / period)
+    is_held = taken > np.maximum(written + least_added, written * FERMATA_STRETCH)
     stretch = np.pad(taken / written, 1)
     stands_out = stretch[1:-1] > (1 + FERMATA_ADDS) * np.maximum(stretch[:-2], stretch[2:])
     is_clear = (written >= 1) | (stands_out & (played > SHORTEST_FERMATA))

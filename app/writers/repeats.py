@@ -34,6 +34,15 @@ def runs_of(notes: Sequence[Note]) -> Iterator[tuple[list[Note], float]]:
                     yield run, step
 
 
+def is_stray(note: Note, before: Note, after: Note, step: float) -> bool:
+    """Say whether a note is a brief double stop with two of a run, which goes evenly on and is surer than it is."""
+    length = note.offset - note.onset
+    shared = max(min(note.offset, each.offset) - max(note.onset, each.onset) for each in (before, after))
+    is_double_stop = shared > min(length, step) / 2 and length < LONGEST_STRAY * step
+    is_even = after.onset - before.onset < (1 + EVEN) * step
+    return is_double_stop and is_even and note.confidence < min(SURE, before.confidence, after.confidence)
+
+
 def without_strays(notes: Sequence[Note]) -> list[Note]:
     """Return one player's notes, which are in order, but for the few doubtful ones that sound during an even run."""
     onsets = np.array([note.onset for note in notes])
@@ -41,17 +50,9 @@ def without_strays(notes: Sequence[Note]) -> list[Note]:
     for run, step in runs_of(notes):
         first, stop = np.searchsorted(onsets, [run[0].onset + step / 2, run[-1].onset - step / 2])
         others = [note for note in notes[first:stop] if note.pitch != run[0].pitch]
-        if len(others) >= MOST_STRAYS * len(run):
-            continue
-        times = np.array([note.onset for note in run])
-        for note in others:
-            after = np.searchsorted(times, note.onset)
-            is_passed = times[after] - times[after - 1] < (1 + EVEN) * step
-            shared = max(
-                min(note.offset, each.offset) - max(note.onset, each.onset) for each in run[after - 1 : after + 1]
-            )
-            length = note.offset - note.onset
-            is_double_stop = shared > min(length, step) / 2 and length < LONGEST_STRAY * step
-            if is_passed and is_double_stop and note.confidence < SURE:
-                strays.add(note)
+        if len(others) < MOST_STRAYS * len(run):
+            rows = np.searchsorted([note.onset for note in run], [note.onset for note in others])
+            strays |= {
+                note for note, row in zip(others, rows, strict=True) if is_stray(note, run[row - 1], run[row], step)
+            }
     return [note for note in notes if note not in strays]

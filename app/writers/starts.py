@@ -153,7 +153,7 @@ def starts_of(staves: Sequence[Sequence[Principal]], grid: Grid, swing: float | 
 
     by_staff = [np.array([place_of[each] for each in notes]) for notes in staves]
     style = Style(usual.learnt_from(by_staff, PRIOR_NOTES), swing, lag)
-    starts = {}
+    starts: dict[Principal, int] = {}
     for chords in map(chords_of, staves):
         places, _ = read(line_of(chords), grid, style, expected=np.array([place_of[chord[0]] for chord in chords]))
         starts |= by_note(chords, usual.ticks(places))
