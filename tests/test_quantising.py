@@ -102,6 +102,11 @@ def test_a_bar_of_six_among_sevens_has_six_eighths():
     assert lengths_of(line("flute", [1] * 20), "7/8", beats=beats) == [1 / 2] * 20
 
 
+def test_a_bar_of_one_dotted_beat_has_three_eighths():
+    beats = [Beat(0.3 + 0.6 * row, number) for row, number in enumerate([1, 2, 1, 2, 1, 1, 2, 1, 2])]
+    assert lengths_of(line("flute", [1 / 3] * 27), "6/8", beats=beats) == [1 / 2] * 27
+
+
 @given(st.integers(0, 10_000), st.sampled_from(["4/4", "3/4", "6/8", "2/2", "7/8"]), st.sampled_from([4, 8, 16, 32]))
 def test_no_value_is_shorter_than_the_shortest_and_no_pitch_is_lost(seed, meter, shortest):
     random = np.random.default_rng(seed)

@@ -44,11 +44,19 @@ class _Simple(Meter):
     compound = False
 
 
+class _Compound(Meter):
+    """A signature such as 3/8 for a bar of one dotted beat."""
+
+    compound = True
+
+
 @cache
 def meter_with(beats: int, meter: Meter) -> Meter:
     """Return the metre of a bar that has so many of this metre's beats."""
     changed = meter if beats == meter.beats else meter.with_beats(beats)
-    return _Simple(changed.name) if changed.compound and not meter.compound else changed
+    if changed.compound == meter.compound:
+        return changed
+    return _Compound(changed.name) if meter.compound else _Simple(changed.name)
 
 
 def bar_lines(beats: Sequence[Beat], meter: Meter) -> list[int]:
