@@ -2,25 +2,23 @@
 
 from xml.etree.ElementTree import Element
 
-from hearout.basics.units import PITCH_CLASSES
 from hearout.integrator.meter import Meter
 from hearout.writers import staff
 from hearout.writers.accidentals import Transposer
-from hearout.writers.marks import Mark
-from hearout.writers.spelling import Key
+from hearout.writers.marks import SWING, Mark
 from hearout.writers.voice_xml import add
 
+FASTEST_EIGHTHS = 200  # a minute: a quicker 3/8 has its metronome mark in bars
 _KINDS = {
     "maj": "major", "min": "minor", "dim": "diminished", "aug": "augmented", "7": "dominant",
     "min7": "minor-seventh", "maj7": "major-seventh", "hdim7": "half-diminished", "dim7": "diminished-seventh",
 }  # fmt: skip
 
 
-def harmony(mark: Mark, offset: int, passing_key: Key, transposer: Transposer) -> Element:
+def harmony(mark: Mark, offset: int, transposer: Transposer) -> Element:
     """Return a chord symbol, `offset` divisions after the place where it stands in the file."""
-    root_name, quality = mark.text.split(":")
-    leads_up = "dim" in quality
-    step, alter = transposer.name(passing_key.spell(PITCH_CLASSES.index(root_name), 1 if leads_up else -1))
+    _, quality = mark.text.split(":")
+    step, alter = transposer.name(mark.root)
     element = Element("harmony")
     root = add(element, "root")
     add(root, "root-step", step)
@@ -35,12 +33,14 @@ def harmony(mark: Mark, offset: int, passing_key: Key, transposer: Transposer) -
 def _add_tempo(element: Element, mark: Mark, meter: Meter) -> None:
     """Write the tempo's word, and a metronome mark in the metre's beats."""
     add(add(element, "direction-type"), "words", f"{mark.text} ", font_weight="bold")
-    undotted_quarters = meter.quarters * 2 / 3 if meter.compound else meter.quarters
+    in_one = meter.triple and meter.quarters < 1 and not meter.compound and mark.bpm > FASTEST_EIGHTHS
+    beats = meter.beats if in_one else 1
+    dotted = meter.compound or in_one
     metronome = add(add(element, "direction-type"), "metronome")
-    add(metronome, "beat-unit", staff.TYPES[round(staff.QUARTER * undotted_quarters)])
-    if meter.compound:
+    add(metronome, "beat-unit", staff.TYPES[round(staff.QUARTER * beats * meter.quarters * (2 / 3 if dotted else 1))])
+    if dotted:
         add(metronome, "beat-unit-dot")
-    add(metronome, "per-minute", f"{mark.bpm:.0f}")
+    add(metronome, "per-minute", f"{mark.bpm / beats:.0f}")
 
 
 def direction(mark: Mark, offset: int, meter: Meter, staves: int) -> Element:
@@ -60,5 +60,9 @@ def direction(mark: Mark, offset: int, meter: Meter, staves: int) -> Element:
         add(element, "offset", offset)
     add(element, "staff", staves if mark.kind == "pedal" else 1)
     if mark.kind == "tempo":
-        add(element, "sound", tempo=f"{mark.bpm * meter.quarters:.0f}")
+        sound = add(element, "sound", tempo=f"{mark.bpm * meter.quarters:.0f}")
+        if mark.text == SWING:
+            swing = add(sound, "swing")
+            add(swing, "first", 2)
+            add(swing, "second", 1)
     return element
