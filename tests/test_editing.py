@@ -108,7 +108,7 @@ def edit_notes_by_keyboard(page):
 def edit_players_and_bars(page):
     page.mouse.click(*point(page, 4.15, 74))  # wherever the hints have taken it
     click(page, "[aria-label='Give to flute']")
-    drag_ruler = page.evaluate("pitchRange()[1] + (CHORDS + 5) / rowHeight()")
+    drag_ruler = page.evaluate("pitchRange()[1] + (ROLL_TOP - 5) / rowHeight()")
     drag(page, (3.7, drag_ruler), (4.1, drag_ruler))
     click(page, "#players-panel summary", "#bars-panel summary", "#exchange")
     assert (74, "clarinet") in [note[2:] for note in shown(page)]

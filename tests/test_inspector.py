@@ -61,8 +61,8 @@ def test_from_disk_a_click_explains_a_note(page, result):
     page.goto((result / "report.html").as_uri())
     click_note(page, "piano")
     assert page.inner_text("#why h2") == "C3 · piano" and "Runner-up" in page.inner_text("#why")
-    assert page.inner_text("#why tbody tr").split()[:2] == ["flute", "silent"]
-    assert page.inner_text("#why tr.chosen").split()[-1] in ("99%", "100%")
+    assert page.inner_text("#why tbody tr").split()[:2] == ["Activity", "silent"]
+    assert page.inner_text("#why tbody tr:last-child .chosen").strip() in ("99%", "100%")
     assert all((result / link).exists() for link in page.locator("#files a").all_inner_texts())
 
 

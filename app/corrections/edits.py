@@ -28,6 +28,7 @@ def edited(draft: Draft, asked: Fields, agents: line_up.Agents) -> Draft:
     text = asked.text
     kinds: dict[str, Callable[[], Draft]] = {
         "give": lambda: note_edits.give(draft, notes(), text("part")),
+        "copy": lambda: note_edits.copy(draft, notes(), text("part")),
         "exchange": lambda: note_edits.exchange(draft, text("part"), text("other"), seconds("start"), seconds("end")),
         "add": lambda: note_edits.add(draft, seconds("onset"), seconds("offset"), semitones("pitch"), text("part")),
         "delete": lambda: draft.without(notes()),

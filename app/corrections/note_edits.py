@@ -1,5 +1,6 @@
 """Edits to a draft's notes. Each takes the notes by their numbers, and leaves them set by the user."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from hearout.corrections.reasons import Reasons
 
 SHORTEST = 0.02  # seconds of a note
 TOUCHING = 0.05  # seconds of gap across which a pitch is carried on
+IN_UNISON = 0.06  # seconds between two onsets of one pitch, within which they are the same written note
 
 
 def _checked(draft: Draft, note: Note) -> Note:
@@ -31,6 +33,25 @@ def give(draft: Draft, numbers: Sequence[int], part: str, by: SetBy = SetBy.EDIT
     entries = {number: draft.entries[number] for number in numbers}
     given = {number: entry.set_to(in_part(entry.note, part), by) for number, entry in entries.items()}
     return draft.changed(given, hinted=True)
+
+
+def copy(draft: Draft, numbers: Sequence[int], part: str) -> Draft:
+    """Let a part play notes in unison with those who have them, and keep them. It gets none that it has already."""
+    draft.seat(part)
+    onsets = defaultdict(list)  # of the part's notes, by pitch
+    for entry in draft.entries.values():
+        if entry.note.part == part:
+            onsets[entry.note.pitch].append(entry.note.onset)
+    doubled = {}
+    for number in numbers:
+        entry = draft.entries[number]
+        if all(abs(onset - entry.note.onset) > IN_UNISON for onset in onsets[entry.note.pitch]):
+            doubled[number] = entry.set_to(entry.note)
+            onsets[entry.note.pitch].append(entry.note.onset)
+    if not doubled:
+        raise InputError(f"{part} has {'that note' if len(numbers) == 1 else 'those notes'} already")
+    copies = [Entry(entry.note, None, Reasons()).set_to(in_part(entry.note, part)) for entry in doubled.values()]
+    return draft.changed(doubled).added(copies)
 
 
 def exchange(draft: Draft, first: str, second: str, start: float, end: float) -> Draft:

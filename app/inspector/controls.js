@@ -62,6 +62,7 @@ const COMMANDS = {
     $("strands").ariaPressed = String(view.strands);
     redraw();
   },
+  "next-doubt": goToDoubt,
   "zoom-in": () => zoom(1 / ZOOM_STEP),
   "zoom-out": () => zoom(ZOOM_STEP),
   fit: () => show(run.start, run.duration),
@@ -88,8 +89,9 @@ const KEYS = new Map(Object.entries({
   n: nextNote,
   p: previousNote,
   d: (event) => nextNote(event, (note) => note.confidence < DOUBTFUL),
-  "[": () => select(view.cursor, view.selection?.[1] ?? runEnd()),
-  "]": () => select(view.selection?.[0] ?? run.start, view.cursor),
+  u: goToDoubt,
+  "[": () => select(snappedToBar(view.cursor), view.selection?.[1] ?? runEnd()),
+  "]": () => select(view.selection?.[0] ?? run.start, snappedToBar(view.cursor)),
   escape() {
     view.selection = null;
     pick(null);
@@ -133,12 +135,17 @@ function onWheel(event) {
   event.preventDefault();
 }
 
-/** A drag scrolls; above the roll, or with Shift, it selects. Its `move` is told the pixels from where it began. */
+/**
+ * A drag scrolls; above the roll, or with Shift, it selects. Its `move` is told the pixels from where it began.
+ * Along the bars' numbers it selects whole bars. Elsewhere it snaps to bar lines that are near, but not with Alt.
+ */
 function viewDragFrom(down) {
   const time = timeAt(down.offsetX);
   const leftEdge = view.from;
   const selects = down.shiftKey || down.offsetY < ROLL_TOP;
-  if (selects) return { move: (across) => select(time, time + secondsIn(across)) };
+  const snapped = (end) => (down.altKey ? end : snappedToBar(end));
+  if (onBarRow(down.offsetY)) return { move: (across) => select(...wholeBars(time, time + secondsIn(across))) };
+  if (selects) return { move: (across) => select(snapped(time), snapped(time + secondsIn(across))) };
   return { move: (across) => show(leftEdge - secondsIn(across)) };
 }
 

@@ -21,7 +21,6 @@ const draft = {
 
 const pickedNotes = () => run.notes.filter((note) => draft.picked.has(note.id));
 const post = (route, asked) => fetchJson(route, JSON.stringify({ ...asked, revision: draft.state.revision }));
-const counted = (count, thing) => `${count} ${thing}${count === 1 ? "" : "s"}`;
 
 /** Take in the whole draft, or what an edit has changed. */
 function takeDraft(data) {
@@ -37,7 +36,8 @@ function takeDraft(data) {
   run.notes = [...draft.notes.values()].sort((a, b) => a.time - b.time || a.pitch - b.pitch);
   run.parts = data.parts;
   run.meter = data.meter;
-  run.beats = data.beats ?? run.beats;
+  run.bars = data.bars;
+  if (data.beats) setBeats(data.beats);
   draft.runnerUp = data.runner_up;
   draft.state = data;
   standIn(data.stems);

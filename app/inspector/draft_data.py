@@ -5,6 +5,7 @@ from typing import Any
 from hearout.corrections.draft import Draft, Entry, Seat
 from hearout.corrections.line_up import runner_up_of
 from hearout.corrections.reasons import labelled
+from hearout.inspector.ruler import numbered_bars
 
 
 def _note_data(number: int, entry: Entry, draft: Draft) -> dict[str, Any]:
@@ -28,6 +29,7 @@ def draft_data(draft: Draft, known: Draft | None, saved: Draft) -> dict[str, Any
         "stems": [_stem_of(seat, saved) for seat in draft.seats],
         "runner_up": runner_up_of(draft),
         "meter": draft.rhythm.meter,
+        "bars": numbered_bars(draft.notes, draft.rhythm.beats, draft.rhythm.meter),
     }
     if not known or known.rhythm is not draft.rhythm:
         data["beats"] = [vars(beat) for beat in draft.rhythm.beats]

@@ -31,6 +31,7 @@ function editPicked(asked) {
 }
 
 const give = (part) => editPicked({ edit: "give", part });
+const copy = (part) => editPicked({ edit: "copy", part });
 const move = (by) => editPicked({ edit: "move", pitch: 0, onset: 0, offset: 0, ...by });
 
 function exchange(part, other) {
@@ -63,6 +64,12 @@ function goToNextMoved() {
   goTo(moved[(moved.indexOf(view.note) + 1) % moved.length]);
 }
 
+function copyToChosen() {
+  copy($("copy").value);
+  $("copy").selectedIndex = 0;
+  $("copy").blur();
+}
+
 function setMeter() {
   edit({ edit: "meter", meter: $("meter").value.trim() });
   $("meter").value = run.meter; // until the server has taken it
@@ -81,6 +88,7 @@ const EDITS = {
   undo: () => $("undo").disabled || edit({ edit: "undo" }),
   redo: () => $("redo").disabled || edit({ edit: "redo" }),
   save,
+  "pick-run": pickMore,
   up: (event) => move({ pitch: event.shiftKey ? OCTAVE : 1 }),
   down: (event) => move({ pitch: event.shiftKey ? -OCTAVE : -1 }),
   earlier: () => move({ onset: -NUDGE, offset: -NUDGE }),
@@ -102,6 +110,8 @@ const EDITS = {
 
 const EDIT_KEYS = new Map(Object.entries({
   g: () => draft.picked.size && askForParts("Give to", 1, give),
+  c: () => draft.picked.size && askForParts("Copy to", 1, copy),
+  w: pickMore,
   x: () => askForParts("Exchange two of", 2, exchange),
   e: () => pickOnly(between(run.notes, ...(view.selection ?? [0, 0])).filter((note) => audible(note.part))),
   ",": EDITS.earlier,
@@ -143,6 +153,7 @@ function editCommandFor(event) {
 }
 
 for (const [id, command] of Object.entries(EDITS)) $(id).onclick = command;
+$("copy").onchange = copyToChosen;
 $("meter").onchange = setMeter;
 $("archive").onclick = holdDownload;
 editing.touched = touch;

@@ -1,6 +1,6 @@
 // The editing tools as the draft stands: what can be pressed, the line-up, and what there is to tell.
 
-const ADVICE = "Click a wrong note and give it to its player; the others follow. Drag a note to move it.";
+const ADVICE = "Click a wrong note, or double-click a run, and give it to its player. Tap B on the bar lines as it plays.";
 
 function option(value) {
   return textElement("option", value, { value });
@@ -50,6 +50,8 @@ function showLineUp() {
   if ($("players").dataset.parts === parts) return;
   $("players").dataset.parts = parts;
   refill($("give"), run.parts.map(giveButton));
+  $("copy").replaceChildren(textElement("option", "Copy to", { hidden: true }), ...run.parts.map(option));
+  $("copy").selectedIndex = 0;
   refill($("players"), run.parts.map(playerRow));
   $("exchange-part").replaceChildren(...run.parts.map(option));
   $("exchange-other").replaceChildren(...run.parts.map(option));
@@ -92,7 +94,7 @@ function showEditing() {
   $("redo").disabled = busy || !state.can_redo;
   $("save").className = state.unsaved ? "primary" : "";
   $("unsaved").hidden = !state.unsaved;
-  const needingNotes = document.querySelectorAll("#give button, #note-tools button");
+  const needingNotes = document.querySelectorAll("#give button, #copy, #note-tools button");
   for (const button of needingNotes) button.disabled = !draft.picked.size;
   $("add").disabled = !run.parts.length;
   $("exchange").disabled = run.parts.length < 2;

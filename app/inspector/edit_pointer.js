@@ -100,10 +100,13 @@ function showGrip(event) {
   canvas.style.cursor = grip ? onNote : "";
 }
 
-function onDoubleClick({ offsetX: x, offsetY: y }) {
+/** On a note, pick its run; beside the notes, add one. */
+function onDoubleClick({ offsetX: x, offsetY: y, shiftKey }) {
   const inRoll = x > GUTTER && y > ROLL_TOP && y < ROLL_TOP + view.height;
-  if (!draft.state || !inRoll || gripAt(x, y)) return;
-  addNote(timeAt(x), Math.round(pitchRange()[1] - (y - ROLL_TOP) / rowHeight()));
+  if (!draft.state || !inRoll) return;
+  const grip = gripAt(x, y);
+  if (grip) pickRun(grip.note, shiftKey ? pickedNotes() : []);
+  else addNote(timeAt(x), Math.round(pitchRange()[1] - (y - ROLL_TOP) / rowHeight()));
 }
 
 canvas.addEventListener("mousemove", showGrip);

@@ -30,6 +30,8 @@ const run = {
   suspects: [], // the promoter's notes
   notes: [], // the integrator's
   beats: [],
+  bars: [], // with the score's numbers, once the run has finished
+  doubts: [], // stretches in which the count of the beats is in doubt
   chords: [],
   notMusic: [], // stretches of speech and of applause
   residuals: [], // the mediator's
@@ -49,6 +51,7 @@ const editing = {
   commandFor: (event) => null, // for a key
   dragFrom: (down) => null, // for the pointer
   draw(pen, ink) {}, // over the notes
+  drawBars(pen, ink) {}, // over the bars' numbers
 };
 
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
@@ -150,7 +153,7 @@ const HANDLERS = new Map(Object.entries({
   },
   transcribed(event) {
     run.parts = event.parts;
-    run.beats = event.beats.map(([time, beat]) => ({ time, beat }));
+    setBeats(event.beats.map(([time, beat, confidence]) => ({ time, beat, confidence })));
     run.chords = event.chords.map(([time, offset, chord]) => ({ time, offset, chord }));
   },
   note(event) {

@@ -1,20 +1,25 @@
 // Everything beside the canvas: status, mixer, the reasons for a note, score and files.
 
-// The columns of a note's explanation. But for "activity", each is a key of the note's `evidence`.
+// The rows of a note's explanation: a key of its `evidence` (but for "activity"), its label, and what it means.
 const SOURCES = [
-  ["activity", "Its share of the power that the mediator gave the proposals."],
-  ["timbre", "How much the note sounds like this player."],
-  ["parts", "How well it reads as this instrument's, among all the notes round it."],
-  ["position", "How well it comes from where this player sits; only in stereo."],
-  ["hints", "Its sound and place, as judged since your corrections, which it followed."],
-  ["memory", "How well the remembered partials fit the strands."],
-  ["line", "How well it goes on from the player's last notes."],
-  ["belief", "The integrator's verdict on all the evidence."],
+  ["activity", "Activity", "Its share of the power that the mediator gave the proposals."],
+  ["parts", "Writing", "How well it reads as this instrument's, among all the notes round it."],
+  ["timbre", "Timbre", "How much it sounds like this instrument."],
+  ["place", "Place", "Whether it reaches the microphones as this player's other notes do."],
+  ["position", "Place", "How well it comes from where this player sits; only in stereo."],
+  ["colour", "Colour", "Whether its partials and attack are like those of this player's other notes."],
+  ["mediator", "Share", "How much of its sound this player accounts for."],
+  ["hints", "Hints", "Its sound and place, as judged since your corrections, which it followed."],
+  ["memory", "Memory", "How well the remembered partials fit the strands."],
+  ["repeat", "Repeats", "Who plays it where the same passage comes again."],
+  ["line", "Line", "How well it goes on from the player's last notes."],
+  ["belief", "Verdict", "The chance that it is this player's, on all the evidence."],
 ];
 const MOST_STRETCHES = 4; // of speech, or of applause, whose times are listed
 const STAGES = { listen: "Listening", mediate: "Mediating the agents' proposals", separate: "Making stems" };
 
 const percent = (share) => `${Math.round(100 * share)}%`;
+const counted = (count, thing) => `${count} ${thing}${count === 1 ? "" : "s"}`;
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const mixerParts = () => (run.result?.stems.length ? [...run.parts, "residual"] : run.parts);
 
@@ -65,6 +70,8 @@ function showStatus() {
   $("name").textContent = run.name;
   document.title = `${run.name} · hearout`;
   $("facts").textContent = facts();
+  $("next-doubt").hidden = !run.doubts.length;
+  $("next-doubt").textContent = `Bars in doubt: ${counted(run.doubts.length, "place")}`;
   $("tones").hidden = !run.result?.stems.length;
   $("play").disabled = !run.notes.length && !player.sounds.size;
 }
@@ -117,24 +124,26 @@ function fillShareCell(cell, share, source, part) {
 
 const sourcesOf = (note) => SOURCES.filter(([source]) => source === "activity" || source in note.evidence);
 
-/** A row for each part, and a column for each source that had a say. */
+/** A row for each source that had a say, and a column for each part. */
 function evidenceTable(note) {
   const table = element("table");
+  const cellOf = (tag, part) => element(tag, { className: part === note.part ? "chosen" : "" });
   const head = table.createTHead().insertRow();
-  head.append(textElement("th", "part"), ...sourcesOf(note).map(([source]) => textElement("th", source)));
+  head.append(element("th"));
+  for (const part of run.parts) head.appendChild(cellOf("th", part)).append(swatch(part), part);
   const body = table.createTBody();
-  run.parts.forEach((part, i) => {
+  for (const [source, label] of sourcesOf(note)) {
     const row = body.insertRow();
-    row.className = part === note.part ? "chosen" : "";
-    row.insertCell().append(swatch(part), part);
-    for (const [source] of sourcesOf(note)) fillShareCell(row.insertCell(), sharesOf(note, source)[i], source, part);
-  });
+    const shares = sharesOf(note, source);
+    row.append(textElement("th", label));
+    run.parts.forEach((part, i) => fillShareCell(row.appendChild(cellOf("td", part)), shares[i], source, part));
+  }
   return table;
 }
 
 function sourcesLegend(note) {
   const legend = element("dl");
-  for (const [source, meaning] of sourcesOf(note)) legend.append(textElement("dt", source), textElement("dd", meaning));
+  for (const [, label, meaning] of sourcesOf(note)) legend.append(textElement("dt", label), textElement("dd", meaning));
   return legend;
 }
 
@@ -182,6 +191,7 @@ function showScore(score) {
 function showResult(result) {
   run.result = result;
   run.meter ||= result.meter;
+  if (!run.bars.length) run.bars = result.bars;
   loadStems(result);
   showScore(result.score);
   $("files").replaceChildren(...result.files.map(fileLink));

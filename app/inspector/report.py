@@ -10,14 +10,15 @@ from hearout import result_folder
 from hearout.basics.names import stem_file
 from hearout.basics.percussion import KEYS
 from hearout.inspector.engraving import engrave, no_pages
+from hearout.inspector.ruler import bars_in
 from hearout.inspector.spelling import Spellings
 from hearout.writers.drum_staff import head_of
 from hearout.writers.pdf import can_print
 
 _HERE = Path(__file__).parent
 # A page's scripts share one scope.
-_SCRIPTS = ("elements.js", "model.js", "view.js", "roll.js", "player.js", "panels.js", "controls.js")
-_EDITING_SCRIPTS = ("draft.js", "edit_panels.js", "edit_controls.js", "edit_pointer.js")
+_SCRIPTS = ("elements.js", "model.js", "view.js", "bars.js", "roll.js", "player.js", "panels.js", "controls.js")
+_EDITING_SCRIPTS = ("draft.js", "edit_panels.js", "runs.js", "edit_controls.js", "edit_pointer.js")
 _REPORT_BARS = 48  # engraving is slow; `hearout inspect` shows more
 _FILES = ("notes.csv", "notes.mid", "score.musicxml", "beats.csv", "chords.csv")  # that the page links to
 _BLOCK = 1 << 20  # bytes of the log that are copied at a time
@@ -71,6 +72,7 @@ def result_data(
     unpitched = [part for part, player in players if not player.get("pitched", True)]
     return {
         "meter": summary["meter"],
+        "bars": bars_in(folder, summary),
         "stems": stems,
         "files": files + [f"stems/{stem_file(name)}" for name in stems],
         "score": score,

@@ -227,7 +227,7 @@ function drawChords(pen, ink) {
     const { time, chord } = event;
     if (chord === "N" || xOf(time) < freeFrom) continue;
     const symbol = chordSymbol(event);
-    pen.fillText(symbol, xOf(time) + 2, RULER + CHORDS / 2);
+    pen.fillText(symbol, xOf(time) + 2, ROLL_TOP - CHORDS / 2);
     freeFrom = xOf(time) + pen.measureText(symbol).width + 6;
   }
 }
@@ -243,7 +243,7 @@ function drawCursorAndSelection(pen, ink, height) {
 
 function themeInk() {
   const style = getComputedStyle(document.documentElement);
-  const names = ["page", "ink", "soft", "line", "accent", "ring"];
+  const names = ["page", "ink", "soft", "line", "accent", "ring", "doubt"];
   return Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
 }
 
@@ -270,6 +270,7 @@ function draw() {
   drawRoll(pen, ink);
   lanes.forEach((lane, i) => drawLane(pen, ink, lane, lanesTop + i * LANE));
   drawRuler(pen, ink);
+  drawBars(pen, ink);
   drawOctaves(pen, ink);
   if (view.span < WIDEST_WITH_CHORDS) drawChords(pen, ink);
   drawCursorAndSelection(pen, ink, height);

@@ -1,10 +1,11 @@
 // What part of the run is in view, and where a time or a pitch falls on the canvas.
 
-// In CSS pixels. From the top: the ruler, the chords, the roll, and a lane for each agent. Labels are in the gutter.
+// In CSS pixels. From the top: the ruler, the bars, the chords, the roll, and the agents' lanes. The gutter has labels.
 const GUTTER = 78;
 const RULER = 20;
+const BARS = 20;
 const CHORDS = 18;
-const ROLL_TOP = RULER + CHORDS;
+const ROLL_TOP = RULER + BARS + CHORDS;
 const LANE = 24;
 const CLICK_REACH = 10;
 
