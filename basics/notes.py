@@ -31,6 +31,7 @@ class Beat:
 
     time: float  # seconds
     beat: int  # its number in the bar, from 1
+    confidence: float = 1.0  # the chance that its place and number are right; under 0.5 the count is in doubt
 
 
 @dataclass(frozen=True)

@@ -81,10 +81,15 @@ def _seats(path: Path, all_stored: list[Fields]) -> tuple[Seat, ...]:
     return tuple(seats)
 
 
+def _beat(stored: Fields) -> Beat:
+    confidence = stored.number("confidence", 0, 1) if stored.has("confidence") else 1.0
+    return Beat(stored.number("time"), stored.whole("beat", 1, _MOST_BEATS), confidence)
+
+
 def _rhythm(stored: Fields) -> Rhythm:
     meter = stored.text("meter")
     Settings(meter=meter)
-    beats = [Beat(beat.number("time"), beat.whole("beat", 1, _MOST_BEATS)) for beat in stored.objects("beats")]
+    beats = list(map(_beat, stored.objects("beats")))
     if any(earlier.time >= later.time for earlier, later in pairwise(beats)):
         raise InputError("the beats are out of order")
     return Rhythm(meter, tuple(beats), tuple(sorted(line.number("time") for line in stored.objects("bar_lines"))))

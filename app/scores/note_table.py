@@ -75,7 +75,7 @@ def _beat_in(row: Row) -> Beat:
     count = number(row, "beat", 1, _MOST_BEATS)
     if not count.is_integer():
         raise ValueError(f"beat is {row['beat']}, not a whole number")
-    return Beat(seconds(row, "time"), int(count))
+    return Beat(seconds(row, "time"), int(count), number(row, "confidence", 0, 1, default=1.0))
 
 
 def read_beats(path: Path) -> list[Beat]:
