@@ -1,125 +1,212 @@
-"""Edits to a draft's beats and bars. A position counts beats from the first, which is 0."""
+"""Mark bar lines and beats in a draft, and let the others follow.
 
-from bisect import bisect_right
+The beats are found again with the marks' help. The new ones replace the old outwards from the marks, only until the two
+agree or a bar comes that the user has marked at both ends. So what was right elsewhere stays as it is.
+"""
+
+import math
+import statistics
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from hearout.basics.errors import InputError
-from hearout.basics.notes import Beat
-from hearout.basics.settings import FASTEST_BPM, SLOWEST_BPM, Settings
-from hearout.basics.units import Floats
-from hearout.corrections.draft import Draft, Rhythm
+from hearout.basics.notes import Beat, Note
+from hearout.basics.settings import FASTEST_BPM, SLOWEST_BPM
+from hearout.corrections.draft import Draft
+from hearout.corrections.marked_rhythm import FEWEST_BEATS, MARK_REACH, Rhythm
+from hearout.corrections.taps import Taps
 from hearout.integrator.drumming import with_drums
 from hearout.integrator.meter import Meter
-from hearout.integrator.rhythm import find_beats
+from hearout.integrator.rhythm import Help, find_beats
 from hearout.integrator.scopes import Played
 
-ON_THE_BEAT = 0.25  # beats from one, within which a bar line is taken to mean that beat
-ON_THE_NOTE = 0.06  # seconds from an onset, within which a bar line between two beats is taken to mean that note
-FEWEST_BEATS = 2  # that make a tempo
+AROUND = 12  # bars on each side of new marks, whose metre and tempo are taken to hold there
+NEAR = 45.0  # seconds of notes on each side that are tried first, so that a long piece answers as soon as a short one
+SAME_BEAT = 0.07  # seconds between an old beat and a new one
+AGREEING_BARS = 2  # after which the old beats go on
+SAME_PACE = 0.12  # the share by which a tapped beat or bar may differ from the present one, and mean it
+USUAL_BARS = (2, 3, 4, 5)  # beats
+SECOND_TRY = 0.6  # of a bar, or of a beat: an older mark that is nearer to a new one is replaced by it
+NUDGE = 0.25  # beats: a bar line that is dragged less far moves alone
 _LOUDNESS_UNIT = 100  # the velocity of a note at the recording's level
+_MOST_IN_SIGNATURE = 15
 
 
-def played_in(draft: Draft) -> Played:
-    """Return the notes as the rhythm and the chords are found from them."""
-    notes = draft.notes
+def _played(notes: Sequence[Note], parts: Sequence[str]) -> Played:
     return Played(
         onset=np.array([note.onset for note in notes]),
         offset=np.array([note.offset for note in notes]),
         pitch=np.array([note.pitch for note in notes], int),
-        player=np.array([draft.parts.index(note.part) for note in notes], int),
+        player=np.array([parts.index(note.part) for note in notes], int),
         level=np.square([note.velocity / _LOUDNESS_UNIT for note in notes]),
     )
 
 
-def _times(rhythm: Rhythm) -> Floats:
+def played_in(draft: Draft) -> Played:
+    """Return the notes as the rhythm and the chords are found from them."""
+    return _played(draft.notes, draft.parts)
+
+
+def checked_bpm(period: float) -> float:
+    """Return the tempo of beats that last so many seconds, or refuse it."""
+    if not SLOWEST_BPM <= (bpm := 60 / period) <= FASTEST_BPM:
+        raise InputError(f"that would be {bpm:.0f} bpm, and the tempo must be from {SLOWEST_BPM} to {FASTEST_BPM}")
+    return bpm
+
+
+def _possible_bpm(period: float) -> float:
+    return min(max(60 / period, SLOWEST_BPM), FASTEST_BPM)
+
+
+def _found(draft: Draft, help: Help, start: float = -math.inf, end: float = math.inf) -> Rhythm:
+    """Find the beats among the notes from `start` to `end`, with the marks that lie there."""
+    pitched = draft.pitched.parts
+    notes = [note for note in draft.notes if start <= note.onset <= end]
+    played = _played([note for note in notes if note.part in pitched], pitched)
+    strokes = [note for note in notes if note.part not in pitched]
+    lines, beats = (tuple(mark for mark in marks if start <= mark <= end) for marks in (help.bar_lines, help.beats))
+    found, meter = find_beats(with_drums(played, strokes), replace(help, bar_lines=lines, beats=beats))
+    return Rhythm(meter, found)
+
+
+def _with_beats_in_bar(meter: Meter, beats: int) -> Meter:
+    other = meter.with_beats(beats)
+    return other if other.beats == beats and other.top <= _MOST_IN_SIGNATURE else meter
+
+
+def _pace_around(rhythm: Rhythm, start: float, end: float, bars: int) -> tuple[Meter, float]:
+    """Return the commonest metre and the median period, from so many `bars` before a stretch to as many after."""
+    meter = Meter(rhythm.meter)
+    first = max(rhythm.row_at(start) - bars * meter.beats, 0)
+    last = rhythm.row_at(end) + bars * meter.beats
+    lengths = np.diff([row for row in rhythm.line_rows if first <= row <= last]).tolist()
+    period = float(np.median(np.diff(rhythm.times[first : last + 1])))
+    return _with_beats_in_bar(meter, statistics.mode(lengths or [meter.beats])), period
+
+
+def _tapped_pace(draft: Draft, taps: Taps) -> Help:
+    """Return the metre and the tempo that hold at some taps: the present ones, unless the taps keep another pace.
+
+    Tapped bars that hold another number of the present beats change the metre, if that is not the user's.
+    """
+    rhythm = draft.rhythm
+    stretch = taps.times[0], taps.times[-1]
+    meter, period = _pace_around(rhythm, *stretch, AROUND)
+    _, period_there = _pace_around(rhythm, *stretch, bars=1)
+    meter_is_set = rhythm.meter_is_set or bool(draft.original.scene.summary["settings"].get("meter"))
+    if bar := taps.bar_seconds:
+        beats = bar / (taps.period or period_there)
+        is_whole = abs(beats - round(beats)) < SAME_PACE * beats and round(beats) in USUAL_BARS
+        counts_beats = bool(taps.period) or (is_whole and not meter_is_set)
+        meter = _with_beats_in_bar(Meter(rhythm.meter), round(beats)) if counts_beats else Meter(rhythm.meter)
+        return Help(meter.name, checked_bpm(bar / meter.beats))
+    if taps.period:
+        is_open = abs(taps.period / period_there - 1) > SAME_PACE and not meter_is_set and not rhythm.marked_bars
+        return Help(None if is_open else meter.name, checked_bpm(taps.period))
+    return Help(meter.name, _possible_bpm(period))
+
+
+def _remarked(rhythm: Rhythm, taps: Taps, period: float, bar: float) -> Rhythm:
+    """Add the taps to the marks, in the place of the older ones of their kind there. They are not yet on beats."""
+
+    def outside(marks: Sequence[float], new: Sequence[float], gap: float) -> list[float]:
+        reach = SECOND_TRY * gap
+        return [mark for mark in marks if not new or not new[0] - reach < mark < new[-1] + reach]
+
+    lines = sorted([*outside(rhythm.bar_lines, taps.bar_lines, bar), *taps.bar_lines])
+    beats = sorted([*outside(rhythm.marked_beats, taps.beats, period), *taps.beats])
+    beats = [beat for beat in beats if all(abs(beat - line) > SECOND_TRY * period for line in lines)]
+    return replace(rhythm, bar_lines=tuple(lines), marked_beats=tuple(beats))
+
+
+def _seam(old: Rhythm, new: Rhythm, outwards: range, fence: float) -> int | None:
+    """Go along rows of the new beats, and return that of the bar line at which the old ones take over, if any."""
+    agreeing = 0
+    for row in outwards:
+        beat = new.beats[row]
+        other = old.beats[old.row_at(beat.time)]
+        if abs(beat.time - fence) < MARK_REACH and other.time == fence:
+            return row
+        agreeing = agreeing + 1 if other.beat == beat.beat and abs(other.time - beat.time) < SAME_BEAT else 0
+        if beat.beat == 1 and agreeing > AGREEING_BARS * Meter(new.meter).beats:
+            return row
+    return None
+
+
+def _followed(draft: Draft, help: Help, start: float, end: float) -> Rhythm:
+    """Return the draft's beats, with new ones from `start` to `end` and as far round them as they differ."""
+    old = draft.rhythm
+    kept = [bar for bar in old.marked_bars if set(bar) <= set(help.bar_lines)]
+    left = max((last for _, last in kept if last <= start + MARK_REACH), default=-math.inf)
+    right = min((first for first, _ in kept if first >= end - MARK_REACH), default=math.inf)
+    help = replace(help, bar_lines=tuple(line for line in help.bar_lines if left <= line <= right))
+    help = replace(help, beats=tuple(beat for beat in help.beats if left <= beat <= right))
+    onsets = [entry.note.onset for entry in draft.entries.values()]
+    for earliest, latest in ((start - NEAR, end + NEAR), (left - NEAR, right + NEAR)):
+        new = _found(draft, help, earliest, latest)
+        if len(new.beats) < FEWEST_BEATS or end < new.times[0] - MARK_REACH or start > new.times[-1] + MARK_REACH:
+            raise InputError("there is no music there to put bars on")
+        first = _seam(old, new, range(new.row_at(start), -1, -1), left)
+        last = _seam(old, new, range(new.row_at(end), len(new.beats)), right)
+        if (first is not None or earliest <= min(onsets)) and (last is not None or latest >= max(onsets)):
+            break
+    if Meter(new.meter).quarters != Meter(old.meter).quarters:  # beats of two kinds cannot be mixed
+        return _found(draft, replace(help, meter=new.meter))
+    before: Sequence[Beat] = () if first is None else old.beats[: old.row_at(new.times[first]) + 1]
+    after: Sequence[Beat] = () if last is None else old.beats[old.row_at(new.times[last]) :]
+    between = new.beats[0 if first is None else first + 1 : last]
+    spliced = Rhythm(old.meter, tuple(dict.fromkeys([*before, *between, *after])))
+    return replace(spliced, meter=_pace_around(spliced, start, end, len(spliced.beats))[0].name)
+
+
+def mark(draft: Draft, taps: Taps) -> Draft:
+    """Make each tap a bar line or a beat, at the note that it was meant for."""
+    if len(draft.rhythm.beats) < FEWEST_BEATS or not draft.entries:
+        raise InputError("there are too few notes to put bars on")
+    taps = taps.as_meant(np.sort([entry.note.onset for entry in draft.entries.values()]))
+    pace = _tapped_pace(draft, taps)
+    assert pace.bpm
+    period = 60 / pace.bpm
+    marked = _remarked(draft.rhythm, taps, period, period * Meter(pace.meter or draft.rhythm.meter).beats)
+    help = replace(pace, bar_lines=marked.bar_lines, beats=marked.marked_beats)
+    followed = _followed(draft, help, taps.times[0], taps.times[-1])
+    return replace(draft, rhythm=replace(marked, meter=followed.meter).with_beats(followed.beats))
+
+
+def move_bar_line(draft: Draft, time: float, to: float) -> Draft:
+    """Move the bar line at `time`. Unless that is only by a little, the others follow."""
+    rhythm = draft.rhythm
     if len(rhythm.beats) < FEWEST_BEATS:
         raise InputError("there are too few beats to change")
-    return np.array([beat.time for beat in rhythm.beats])
+    others = tuple(line for line in rhythm.bar_lines if abs(line - time) > MARK_REACH)
+    row = rhythm.row_at(time)
+    to = round(to, 3)
+    gap = np.diff(rhythm.times[max(row - 1, 0) : row + 2]).min()
+    if rhythm.beats[row].beat == 1 and abs(to - rhythm.times[row]) < NUDGE * gap:
+        beats = [*rhythm.beats[:row], Beat(to, 1), *rhythm.beats[row + 1 :]]
+        return replace(draft, rhythm=replace(rhythm, bar_lines=(*others, to)).with_beats(beats))
+    return mark(replace(draft, rhythm=replace(rhythm, bar_lines=others)), Taps([to], []))
 
 
-def _anchors(rhythm: Rhythm) -> tuple[float, ...]:
-    """Return the times that bars are counted from: the user's bar lines, or else the first that was found."""
-    first_bar = next((beat for beat in rhythm.beats if beat.beat == 1), rhythm.beats[0])
-    return rhythm.bar_lines or (first_bar.time,)
+def clear_marks(draft: Draft, start: float, end: float) -> Draft:
+    """Forget the marks from `start` to `end` seconds. The beats stay, until other marks move them."""
+    rhythm = draft.rhythm
+    lines = tuple(line for line in rhythm.bar_lines if not start <= line <= end)
+    beats = tuple(beat for beat in rhythm.marked_beats if not start <= beat <= end)
+    if (lines, beats) == (rhythm.bar_lines, rhythm.marked_beats):
+        raise InputError("you have marked no bar line or beat there")
+    return replace(draft, rhythm=replace(rhythm, bar_lines=lines, marked_beats=beats))
 
 
-def _counted(rhythm: Rhythm, times: Floats) -> Rhythm:
-    """Put the beats at `times`, and count each from the last anchor before it, or back from the first."""
-    in_bar = Meter(rhythm.meter).beats
-    anchors = [int(np.abs(times - anchor).argmin()) for anchor in _anchors(rhythm)]
-    beats = []
-    for row, time in enumerate(times.round(3).tolist()):
-        anchor = anchors[max(bisect_right(anchors, row) - 1, 0)]
-        beats.append(Beat(time, 1 + (row - anchor) % in_bar))
-    return replace(rhythm, beats=tuple(beats))
-
-
-def _rebeaten(rhythm: Rhythm, step: float) -> Rhythm:
-    """Put a beat at every `step` of the old ones, starting afresh from each anchor."""
-    times = _times(rhythm)
-    rows = np.arange(len(times))
-    anchors = np.interp(_anchors(rhythm), times, rows)
-    before = np.arange(anchors[0], -1e-6, -step)[:0:-1]
-    stops = [*(anchors[1:] - step / 4), rows[-1] + 1e-6]
-    after = [np.arange(anchor, stop, step) for anchor, stop in zip(anchors, stops, strict=True)]
-    new_times = np.unique(np.interp(np.concatenate([before, *after]), rows, times).round(3))
-    if len(new_times) < FEWEST_BEATS:
-        raise InputError("that would leave too few beats")
-    return _counted(rhythm, new_times)
-
-
-def scale_tempo(draft: Draft, factor: float) -> Draft:
-    """Beat the music `factor` times as fast."""
-    bpm = factor * 60 / np.median(np.diff(_times(draft.rhythm)))
-    if not SLOWEST_BPM <= bpm <= FASTEST_BPM:
-        raise InputError(f"that would be {bpm:.0f} bpm, and the tempo must be from {SLOWEST_BPM} to {FASTEST_BPM}")
-    return replace(draft, rhythm=_rebeaten(draft.rhythm, 1 / factor))
-
-
-def set_meter(draft: Draft, name: str) -> Draft:
-    """Count the beats in another metre.
-
-    Bars of the same length stay, as from 3/4 to 6/8. Otherwise the beats stay, unless they now divide differently.
-    """
-    settings = Settings(meter=name)
-    old = Meter(draft.rhythm.meter)
-    new = Meter(name)
-    rhythm = replace(draft.rhythm, meter=name)
-    if len(rhythm.beats) < FEWEST_BEATS:
-        return replace(draft, rhythm=rhythm)
-    if old.top * new.bottom == new.top * old.bottom:
-        return replace(draft, rhythm=_rebeaten(rhythm, old.beats / new.beats))
-    if old.compound == new.compound or not draft.entries:
-        return replace(draft, rhythm=_counted(rhythm, _times(rhythm)))
-    downbeat = rhythm.bar_lines[0] if rhythm.bar_lines else None
-    strokes = [note for note in draft.notes if note.part not in draft.pitched.parts]
-    beats, _ = find_beats(with_drums(played_in(draft.pitched), strokes), replace(settings, downbeat=downbeat))
-    return replace(draft, rhythm=Rhythm(name, beats, rhythm.bar_lines[:1]))
-
-
-def set_bar_line(draft: Draft, time: float) -> Draft:
-    """Begin a bar at the beat nearest to `time`. If a note starts then between two beats, the beats move onto it.
-
-    The first bar line counts for the whole piece, and each further one from there on.
-    """
-    times = _times(draft.rhythm)
-    rows = np.arange(len(times))
-    position = float(np.interp(time, times, rows))
-    row = round(position)
-    on_a_note = any(abs(entry.note.onset - time) < ON_THE_NOTE for entry in draft.entries.values())
-    earlier = [line for line in draft.rhythm.bar_lines if line < times[row]]
-    later = [line for line in draft.rhythm.bar_lines if line > times[row]]
-    if on_a_note and abs(position - row) > ON_THE_BEAT:
-        row = int(position)
-        stretch = (times > earlier[-1] if earlier else True) & (times < later[0] if later else True)
-        moving = stretch & (rows >= (row if earlier else 0))
-        times = np.interp(rows + (position - row) * moving, rows, times)
-
-    # A bar line within a bar of another is a second try at the same one.
-    bar = Meter(draft.rhythm.meter).beats * np.median(np.diff(times))
-    line = round(float(times[row]), 3)
-    others = [other for other in (*earlier, *later) if abs(other - line) > bar * (1 - ON_THE_BEAT / 2)]
-    rhythm = replace(draft.rhythm, bar_lines=tuple(sorted([*others, line])))
-    return replace(draft, rhythm=_counted(rhythm, np.unique(times.round(3))))
+def in_meter(draft: Draft, meter: Meter) -> Draft:
+    """Find all the bars again in this metre. Those that the user has tapped stay bars, and otherwise the tempo stays."""
+    rhythm = draft.rhythm
+    bpm = _possible_bpm(rhythm.period) if meter.compound == Meter(rhythm.meter).compound else None
+    beats = rhythm.marked_beats if bpm else ()
+    if len(bars := rhythm.marked_bars) > 1:
+        bpm = checked_bpm(statistics.median(end - start for start, end in bars) / meter.beats)
+        beats = ()
+    found = _found(draft, Help(meter.name, bpm, rhythm.bar_lines, beats))
+    return replace(draft, rhythm=replace(rhythm, meter=meter.name, marked_beats=beats).with_beats(found.beats))

@@ -7,7 +7,8 @@ from functools import cached_property
 
 from hearout.basics.errors import InputError
 from hearout.basics.names import instrument_of, suggestion
-from hearout.basics.notes import Beat, Note, Player
+from hearout.basics.notes import Note, Player
+from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.reasons import NoteKey, Reasons, key_of
 from hearout.scene import Scene, players_of
 
@@ -40,15 +41,6 @@ class Seat:
     part: str
     player: Player
     was: str | None  # its part in the original; None if it was added
-
-
-@dataclass(frozen=True)
-class Rhythm:
-    """The beats, and how they are counted."""
-
-    meter: str
-    beats: tuple[Beat, ...]
-    bar_lines: tuple[float, ...] = ()  # seconds at which the user has said that a bar begins
 
 
 @dataclass(frozen=True)

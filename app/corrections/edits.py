@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from hearout.basics.errors import InputError
 from hearout.basics.units import MIDI_PITCHES
-from hearout.corrections import bar_edits, line_up, note_edits
+from hearout.corrections import bar_edits, line_up, meter_edits, note_edits
 from hearout.corrections.draft import Draft, draft_of
 from hearout.corrections.fields import Fields
+from hearout.corrections.taps import Taps
 from hearout.frontend.stream import LONGEST
 
 
@@ -25,6 +26,15 @@ def edited(draft: Draft, asked: Fields, agents: line_up.Agents) -> Draft:
     def seconds(name: str) -> float:
         return asked.number(name, -LONGEST, 2 * LONGEST)
 
+    def within(name: str) -> float:
+        return min(max(seconds(name), draft.original.start), draft.original.end)
+
+    def taps() -> Taps:
+        bar_lines, beats = (sorted(asked.numbers(name, 0, 2 * LONGEST)) for name in ("bar_lines", "beats"))
+        if not bar_lines and not beats:
+            raise InputError("nothing was tapped")
+        return Taps(bar_lines, beats)
+
     text = asked.text
     kinds: dict[str, Callable[[], Draft]] = {
         "give": lambda: note_edits.give(draft, notes(), text("part")),
@@ -39,10 +49,13 @@ def edited(draft: Draft, asked: Fields, agents: line_up.Agents) -> Draft:
         "add_player": lambda: line_up.add_player(draft, text("name"), agents),
         "remove_player": lambda: line_up.remove_player(draft, text("part")),
         "runner_up": lambda: line_up.take_runner_up(draft, agents),
-        "meter": lambda: bar_edits.set_meter(draft, text("meter")),
-        "bar_line": lambda: bar_edits.set_bar_line(draft, seconds("time")),
-        "halve": lambda: bar_edits.scale_tempo(draft, 0.5),
-        "double": lambda: bar_edits.scale_tempo(draft, 2),
+        "meter": lambda: meter_edits.set_meter(draft, text("meter")),
+        "mark": lambda: bar_edits.mark(draft, taps()),
+        "move_bar_line": lambda: bar_edits.move_bar_line(draft, seconds("time"), within("to")),
+        "clear_marks": lambda: bar_edits.clear_marks(draft, seconds("start"), seconds("end")),
+        "count_on": lambda: meter_edits.count_on_from(draft, seconds("time")),
+        "halve": lambda: meter_edits.scale_tempo(draft, 0.5),
+        "double": lambda: meter_edits.scale_tempo(draft, 2),
         "revert": lambda: draft_of(draft.original),
     }
     if (kind := text("edit")) not in kinds:

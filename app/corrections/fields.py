@@ -47,6 +47,16 @@ class Fields:
             self.refuse(name, "a whole number")
         return int(value)
 
+    def flag(self, name: str) -> bool:
+        """Return true or false; false if the field is not there."""
+        if self.has(name) and not isinstance(self.content[name], bool):
+            self.refuse(name, "true or false")
+        return bool(self.content.get(name))
+
+    def numbers(self, name: str, low: float, high: float) -> list[float]:
+        """Return a list of numbers."""
+        return [Fields({name: item}).number(name, low, high) for item in self.items(name)]
+
     def items(self, name: str) -> list[Any]:
         """Return a list, whose items are not checked."""
         value = self.content.get(name)

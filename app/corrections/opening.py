@@ -59,7 +59,7 @@ def open_draft(folder: Path) -> Draft:
     if original is saved:
         as_set = tuple(replace(each, was=each.note) for each in corrections.notes)
         corrections = replace(corrections, notes=as_set, removed=(), seats=None)
-    bar_lines = corrections.rhythm.bar_lines if corrections.rhythm else ()
+    marked = corrections.rhythm or saved.rhythm
     dormant = [
         each
         for each in corrections.notes
@@ -69,6 +69,6 @@ def open_draft(folder: Path) -> Draft:
         original=original,
         entries=_entries(original, saved, corrections),
         seats=_seats(saved, corrections),
-        rhythm=replace(saved.rhythm, bar_lines=bar_lines),
+        rhythm=replace(marked, meter=saved.rhythm.meter).with_beats(saved.rhythm.beats),
         dormant=tuple(dormant),
     )

@@ -4,8 +4,9 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from hearout.basics.notes import Note
-from hearout.corrections.draft import Draft, Entry, Original, Rhythm, Seat, SetNote, in_part
+from hearout.corrections.draft import Draft, Entry, Original, Seat, SetNote, in_part
 from hearout.corrections.line_up import reseated
+from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.reasons import Reasons
 
 SAME_ONSET = 0.06  # seconds within which two runs are taken to have heard the same note

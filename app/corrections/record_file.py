@@ -11,8 +11,9 @@ from hearout.basics.names import instrument_of, name_problem
 from hearout.basics.notes import Beat, Note, Player
 from hearout.basics.settings import Settings
 from hearout.basics.units import LOWEST_PITCH, PITCHES
-from hearout.corrections.draft import Rhythm, Seat, SetBy, SetNote
+from hearout.corrections.draft import Seat, SetBy, SetNote
 from hearout.corrections.fields import Fields
+from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.record import Corrections
 from hearout.scores import limits
 from hearout.scores.text import decode
@@ -28,8 +29,13 @@ def _stored(note: Note) -> dict[str, Any]:
 
 
 def _stored_rhythm(rhythm: Rhythm) -> dict[str, Any]:
-    bar_lines = [{"time": time} for time in rhythm.bar_lines]
-    return {"meter": rhythm.meter, "beats": list(map(asdict, rhythm.beats)), "bar_lines": bar_lines}
+    return {
+        "meter": rhythm.meter,
+        "meter_is_set": rhythm.meter_is_set,
+        "beats": list(map(asdict, rhythm.beats)),
+        "bar_lines": [{"time": time} for time in rhythm.bar_lines],
+        "marked_beats": [{"time": time} for time in rhythm.marked_beats],
+    }
 
 
 def write_corrections(path: Path, corrections: Corrections) -> None:
@@ -92,7 +98,9 @@ def _rhythm(stored: Fields) -> Rhythm:
     beats = list(map(_beat, stored.objects("beats")))
     if any(earlier.time >= later.time for earlier, later in pairwise(beats)):
         raise InputError("the beats are out of order")
-    return Rhythm(meter, tuple(beats), tuple(sorted(line.number("time") for line in stored.objects("bar_lines"))))
+    lines = tuple(line.number("time") for line in stored.objects("bar_lines"))
+    marked = tuple(beat.number("time") for beat in stored.objects("marked_beats")) if stored.has("marked_beats") else ()
+    return Rhythm(meter, (), lines, marked, stored.flag("meter_is_set")).with_beats(beats)
 
 
 def read_corrections(path: Path) -> Corrections:

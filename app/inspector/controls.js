@@ -57,6 +57,10 @@ const COMMANDS = {
     $("tones").ariaPressed = String(player.plainTones);
     resume();
   },
+  click() {
+    player.clicking = !player.clicking;
+    $("click").ariaPressed = String(player.clicking);
+  },
   strands() {
     view.strands = !view.strands;
     $("strands").ariaPressed = String(view.strands);
@@ -82,6 +86,7 @@ const KEYS = new Map(Object.entries({
   arrowright: () => seek(view.cursor + view.span / ARROW_STEPS),
   home: () => seek(run.start),
   o: COMMANDS.tones,
+  i: COMMANDS.click,
   r() {
     $("speed").selectedIndex = ($("speed").selectedIndex + 1) % $("speed").length;
     $("speed").onchange();
@@ -100,7 +105,7 @@ const KEYS = new Map(Object.entries({
 
 /** Whether a key belongs to the browser, or to the control that has the focus. */
 function isTaken(event) {
-  const pressesButton = event.key === " " && event.target.matches("button:focus-visible, summary, select:not(#speed)");
+  const pressesButton = event.key === " " && event.target.matches("button:focus-visible, summary, [type=checkbox], select:not(#speed)");
   const isTyped = event.target.matches(".typed, select:focus-visible:not(#speed)");
   const movesControl = event.key.startsWith("Arrow") && event.target.matches("#scroll, select");
   return event.ctrlKey || event.metaKey || event.altKey || pressesButton || isTyped || movesControl;

@@ -38,6 +38,7 @@ function takeDraft(data) {
   run.meter = data.meter;
   run.bars = data.bars;
   if (data.beats) setBeats(data.beats);
+  marking.marks = data.marks ?? marking.marks;
   draft.runnerUp = data.runner_up;
   draft.state = data;
   standIn(data.stems);
@@ -63,10 +64,11 @@ async function onRefusal(error) {
   if (error.status === CONFLICT) await catchUp().catch(() => {});
 }
 
-/** Ask for an edit. `then` is called with the notes that it changed or added. */
+/** Ask for an edit, after any taps that are not yet sent. `then` is called with the notes that it changed or added. */
 function edit(asked, then = () => {}) {
-  if (!draft.state) return;
-  inTurn(async () => {
+  if (!draft.state) return null;
+  sendTaps();
+  return inTurn(async () => {
     const data = await post("api/edit", asked);
     if (data.openings !== draft.state.openings) return location.reload();
     Object.assign(draft, { refusal: "", remark: "", moved: new Set() });
@@ -94,6 +96,7 @@ async function letFollow() {
 
 function save() {
   if (!draft.state || draft.state.saving) return;
+  sendTaps();
   inTurn(async () => {
     draft.state = await post("api/save", {});
     Object.assign(draft, { refusal: "", remark: "" });
@@ -117,6 +120,10 @@ async function catchUp() {
   } else {
     draft.state = state;
   }
+  if (JSON.stringify(state.printing) !== $("printing").dataset.shown) {
+    showPrinting(state.printing);
+    await loadResult();
+  }
 }
 
 function watch() {
@@ -129,6 +136,7 @@ async function openDraft() {
     const data = await fetchJson("api/draft");
     offerInstruments(data.instruments);
     takeDraft(data);
+    showPrinting(data.printing);
     watch();
   });
   return draft.state !== null;

@@ -33,4 +33,5 @@ def draft_data(draft: Draft, known: Draft | None, saved: Draft) -> dict[str, Any
     }
     if not known or known.rhythm is not draft.rhythm:
         data["beats"] = [vars(beat) for beat in draft.rhythm.beats]
+        data["marks"] = {"bar_lines": draft.rhythm.bar_lines, "beats": draft.rhythm.marked_beats}
     return data

@@ -34,9 +34,13 @@ const give = (part) => editPicked({ edit: "give", part });
 const copy = (part) => editPicked({ edit: "copy", part });
 const move = (by) => editPicked({ edit: "move", pitch: 0, onset: 0, offset: 0, ...by });
 
-function exchange(part, other) {
+function selectionOrAll() {
   const [start, end] = view.selection ?? [run.start, runEnd()];
-  edit({ edit: "exchange", part, other, start, end });
+  return { start, end };
+}
+
+function exchange(part, other) {
+  edit({ edit: "exchange", part, other, ...selectionOrAll() });
 }
 
 /** The part of the picked note; or else, of the audible notes around, the one nearest in pitch. */
@@ -71,9 +75,14 @@ function copyToChosen() {
 }
 
 function setMeter() {
-  edit({ edit: "meter", meter: $("meter").value.trim() });
+  editBars({ edit: "meter", meter: $("meter").value.trim() });
   $("meter").value = run.meter; // until the server has taken it
   $("meter").blur();
+}
+
+function undo() {
+  if (marking.taps.length) takeBackTap();
+  else if (!$("undo").disabled) edit({ edit: "undo" });
 }
 
 function holdDownload(event) {
@@ -85,7 +94,7 @@ function holdDownload(event) {
 
 // By the id of the button.
 const EDITS = {
-  undo: () => $("undo").disabled || edit({ edit: "undo" }),
+  undo,
   redo: () => $("redo").disabled || edit({ edit: "redo" }),
   save,
   "pick-run": pickMore,
@@ -102,9 +111,10 @@ const EDITS = {
   "add-player": () => edit({ edit: "add_player", name: $("new-player").value }),
   "runner-up": () => edit({ edit: "runner_up" }),
   exchange: () => exchange($("exchange-part").value, $("exchange-other").value),
-  halve: () => edit({ edit: "halve" }),
-  double: () => edit({ edit: "double" }),
-  "bar-line": () => edit({ edit: "bar_line", time: view.note?.time ?? view.cursor }),
+  halve: () => editBars({ edit: "halve" }),
+  double: () => editBars({ edit: "double" }),
+  "count-on": () => editBars({ edit: "count_on", time: view.note?.time ?? view.cursor }),
+  "clear-marks": () => edit({ edit: "clear_marks", ...selectionOrAll() }),
   revert: () => edit({ edit: "revert" }, () => (draft.remark = REVERTED)),
 };
 
@@ -121,7 +131,8 @@ const EDIT_KEYS = new Map(Object.entries({
   a: EDITS.add,
   k: EDITS.split,
   j: EDITS.join,
-  b: EDITS["bar-line"],
+  b: (event) => (event.shiftKey && !player.playing ? EDITS["count-on"]() : tap("bar_lines", event)),
+  v: (event) => tap("beats", event),
   m: goToNextMoved,
   delete: EDITS.delete,
   backspace: EDITS.delete,
@@ -153,6 +164,10 @@ function editCommandFor(event) {
 }
 
 for (const [id, command] of Object.entries(EDITS)) $(id).onclick = command;
+for (const [id, kind] of [["bar-line", "bar_lines"], ["beat", "beats"]]) {
+  $(id).onpointerdown = (event) => event.button || tap(kind, event); // a click would come only at the release
+  $(id).onclick = (event) => event.detail || tap(kind, event); // by the keyboard
+}
 $("copy").onchange = copyToChosen;
 $("meter").onchange = setMeter;
 $("archive").onclick = holdDownload;

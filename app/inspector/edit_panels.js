@@ -1,6 +1,6 @@
 // The editing tools as the draft stands: what can be pressed, the line-up, and what there is to tell.
 
-const ADVICE = "Click a wrong note, or double-click a run, and give it to its player. Tap B on the bar lines as it plays.";
+const ADVICE = "Click a wrong note, or double-click a run, and give it to its player. Tap B on each bar line as it plays.";
 
 function option(value) {
   return textElement("option", value, { value });
@@ -65,7 +65,7 @@ function notice() {
   if (state.saving) return [`Saving. ${state.saving.doing}…`, false];
   if (draft.refusal || state.problem) return [draft.refusal || sentence(state.problem), true];
   if (state.replaced) return ["The result has been changed elsewhere. Save brings your edits into it.", true];
-  if (chord.prompt) return [chord.prompt, false];
+  if (chord.prompt || tappingNotice()) return [chord.prompt || tappingNotice(), false];
   if (!state.settled && !state.measured) return ["Listening to the recording, once…", false];
   if (!state.settled) return ["The other notes are following…", false];
   if (draft.picked.size > 1 && !draft.remark) return [`${draft.picked.size} notes are picked.`, false];
@@ -88,14 +88,16 @@ function showEditing() {
   const state = draft.state;
   if (!state) return;
   const busy = Boolean(state.saving);
-  for (const id of ["history", "tools", "panels"]) $(id).hidden = false;
-  $("tools").disabled = $("panels").disabled = $("save").disabled = busy;
-  $("undo").disabled = busy || !state.can_undo;
+  for (const id of ["history", "tapping", "tools", "panels"]) $(id).hidden = false;
+  for (const id of ["tapping", "tools", "panels", "save", "apply-printing"]) $(id).disabled = busy;
+  $("undo").disabled = busy || !(state.can_undo || marking.taps.length);
   $("redo").disabled = busy || !state.can_redo;
   $("save").className = state.unsaved ? "primary" : "";
   $("unsaved").hidden = !state.unsaved;
   const needingNotes = document.querySelectorAll("#give button, #copy, #note-tools button");
   for (const button of needingNotes) button.disabled = !draft.picked.size;
+  $("clear-marks").disabled = !marking.marks.bar_lines.length && !marking.marks.beats.length;
+  $("clear-marks").textContent = view.selection ? "Clear marks in selection" : "Clear my marks";
   $("add").disabled = !run.parts.length;
   $("exchange").disabled = run.parts.length < 2;
   $("exchange").textContent = view.selection ? "Exchange in selection" : "Exchange throughout";

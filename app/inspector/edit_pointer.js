@@ -64,6 +64,8 @@ function boxDrag(x, y) {
 /** A finger moves only a note that is picked, so that it can still scroll. */
 function editDragFrom(down) {
   const { offsetX: x, offsetY: y } = down;
+  const bar = !down.shiftKey && barGripAt(x, y);
+  if (bar) return barLineDrag(bar, down);
   if (!draft.state || y < ROLL_TOP) return null;
   if (down.shiftKey) return boxDrag(x, y);
   const grip = gripAt(x, y);
@@ -95,7 +97,7 @@ function drawEditing(pen, ink) {
 }
 
 function showGrip(event) {
-  const grip = draft.state && gripAt(event.offsetX, event.offsetY);
+  const grip = draft.state && (gripAt(event.offsetX, event.offsetY) || barGripAt(event.offsetX, event.offsetY));
   const onNote = grip?.end === "body" ? "move" : "ew-resize";
   canvas.style.cursor = grip ? onNote : "";
 }

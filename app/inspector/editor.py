@@ -4,17 +4,19 @@ Each change has a revision, and a tab says which one it has seen. So an edit is 
 not show.
 """
 
+import contextlib
 import tempfile
 import threading
+import warnings
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from hearout import activity, result_folder
+from hearout import activity, engraving, result_folder
 from hearout.agents.registry import known_agents
-from hearout.basics.errors import HearoutError, InputError
+from hearout.basics.errors import HearoutError, HearoutWarning, InputError
 from hearout.buses.messages import Heard
 from hearout.command.console import cause
 from hearout.corrections import saving, sound
@@ -27,8 +29,10 @@ from hearout.corrections.line_up import Agents
 from hearout.corrections.opening import open_draft
 from hearout.corrections.record import corrected, corrections_in
 from hearout.inspector.draft_data import draft_data
+from hearout.writers.printing import FIELD, Printing
 
 MOST_UNDONE = 200  # steps
+_BUSY = "the result is being saved; try again when that is done"
 
 
 class Conflict(HearoutError):
@@ -56,6 +60,7 @@ class Editor:
         self.saves = 0
         self.saving: Saving | None = None
         self.problem = ""  # why the last save or following came to nothing
+        self.printing = Printing()
         self._open()
 
     def _open(self) -> None:
@@ -84,9 +89,16 @@ class Editor:
             return False
         return activity.state_of(self.folder) == "running" or saving.stamp_of(self.folder) != self.stamp
 
+    def _read_printing(self) -> None:
+        """`hearout engrave` may have changed it. While the result is being replaced, the last that was read stands."""
+        with contextlib.suppress(HearoutError, OSError):
+            if summary := result_folder.read_summary(self.folder):
+                self.printing = Printing.of(summary)
+
     def state(self) -> dict[str, Any]:
         """Return what a tab asks for every so often."""
         with self.lock:
+            self._read_printing()
             return {
                 "revision": self.revision,
                 "openings": self.openings,
@@ -99,6 +111,7 @@ class Editor:
                 "can_redo": bool(self.undone),
                 "replaced": self._is_replaced(),
                 "problem": self.problem,
+                "printing": asdict(self.printing),
             }
 
     def whole(self) -> dict[str, Any]:
@@ -110,7 +123,7 @@ class Editor:
 
     def _check(self, asked: Fields) -> None:
         if self.saving:
-            raise Conflict("the result is being saved; try again when that is done")
+            raise Conflict(_BUSY)
         if asked.content.get("revision") != self.revision:
             raise Conflict("another tab has changed the notes, which are now shown as they stand; try again")
 
@@ -143,6 +156,17 @@ class Editor:
             self.draft = self._after(asked)
             self.revision += self.draft is not before
             return self.state() | draft_data(self.draft, before, self.saved)
+
+    def set_printing(self, asked: Fields) -> dict[str, Any]:
+        """Keep a title and the like with the result, and write its score again from the saved notes."""
+        printing = Printing.of({FIELD: asked.inner("printing").content})
+        with self.lock, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", HearoutWarning)
+            if self.saving:
+                raise Conflict(_BUSY)
+            engraving.set_printing(self.folder, printing)
+        remarks = (str(each.message) for each in caught if each.category is HearoutWarning)
+        return {"remarks": [remark.removeprefix(f"{self.folder}: ") for remark in remarks]}
 
     def _evidence(self, draft: Draft) -> Heard:
         """Return the stored evidence, or else measure it, once."""

@@ -1,20 +1,17 @@
 // Everything beside the canvas: status, mixer, the reasons for a note, score and files.
 
-// The rows of a note's explanation: a key of its `evidence` (but for "activity"), its label, and what it means.
-const SOURCES = [
-  ["activity", "Activity", "Its share of the power that the mediator gave the proposals."],
-  ["parts", "Writing", "How well it reads as this instrument's, among all the notes round it."],
-  ["timbre", "Timbre", "How much it sounds like this instrument."],
-  ["place", "Place", "Whether it reaches the microphones as this player's other notes do."],
-  ["position", "Place", "How well it comes from where this player sits; only in stereo."],
-  ["colour", "Colour", "Whether its partials and attack are like those of this player's other notes."],
-  ["mediator", "Share", "How much of its sound this player accounts for."],
-  ["hints", "Hints", "Its sound and place, as judged since your corrections, which it followed."],
-  ["memory", "Memory", "How well the remembered partials fit the strands."],
-  ["repeat", "Repeats", "Who plays it where the same passage comes again."],
-  ["line", "Line", "How well it goes on from the player's last notes."],
-  ["belief", "Verdict", "The chance that it is this player's, on all the evidence."],
-];
+// The rows of a note's explanation, by a key of its `evidence` (but for "activity"): a label, and what it means.
+const SOURCES = new Map(Object.entries({
+  activity: ["Activity", "Its share of the power that the mediator gave the proposals."],
+  parts: ["Writing", "How well it fits this part, as parts are usually written."],
+  timbre: ["Timbre", "How much it sounds like this kind of instrument."],
+  place: ["Seat", "Whether it reaches the microphones as this player's other notes do."],
+  colour: ["Own tone", "Whether it has the tone colour of this player's other notes."],
+  mediator: ["Blend", "How much of the sound there this player accounts for."],
+  repeat: ["Repeat", "Who plays it where the same passage comes again."],
+  line: ["Line", "How well it carries on the player's melody."],
+  belief: ["Verdict", "The chance that it is this player's, on all the evidence."],
+}));
 const MOST_STRETCHES = 4; // of speech, or of applause, whose times are listed
 const STAGES = { listen: "Listening", mediate: "Mediating the agents' proposals", separate: "Making stems" };
 
@@ -122,7 +119,13 @@ function fillShareCell(cell, share, source, part) {
   cell.append(share === null ? noShare : percent(share), meter);
 }
 
-const sourcesOf = (note) => SOURCES.filter(([source]) => source === "activity" || source in note.evidence);
+/** The [source, label, meaning] of each that had a say, the verdict last. One that is not known has its own name. */
+function sourcesOf(note) {
+  const known = [...SOURCES.keys()].filter((source) => source === "activity" || source in note.evidence);
+  const others = Object.keys(note.evidence).filter((source) => !SOURCES.has(source));
+  const sources = [...known, ...others].sort((a, b) => (a === "belief") - (b === "belief"));
+  return sources.map((source) => [source, ...(SOURCES.get(source) ?? [source])]);
+}
 
 /** A row for each source that had a say, and a column for each part. */
 function evidenceTable(note) {
@@ -143,7 +146,9 @@ function evidenceTable(note) {
 
 function sourcesLegend(note) {
   const legend = element("dl");
-  for (const [, label, meaning] of sourcesOf(note)) legend.append(textElement("dt", label), textElement("dd", meaning));
+  for (const [, label, meaning] of sourcesOf(note)) {
+    if (meaning) legend.append(textElement("dt", label), textElement("dd", meaning));
+  }
   return legend;
 }
 

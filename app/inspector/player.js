@@ -12,7 +12,10 @@ const TONE_ATTACK = 0.01;
 const TONE_RELEASE = 0.02;
 const TONE_TAIL = 0.2;
 const AUDITION = [0.15, 0.5]; // at least and at most
+const CLICK_SECONDS = 0.015;
 
+const CLICK_PITCHES = { barLine: 100, beat: 88 };
+const CLICK_LEVEL = 0.4;
 const TONE_LEVEL = 0.1;
 const TONES_KEPT = 40; // of the earlier ones, so that a seek can stop them
 
@@ -31,6 +34,8 @@ const player = {
   looping: false,
   speed: 1,
   plainTones: false, // although there are stems
+  clicking: false,
+  clicked: 0, // the time up to which the clicks are scheduled
 
   // For plain tones.
   context: null,
@@ -125,7 +130,7 @@ function cue(time) {
   for (const sound of player.sounds.values()) sound.currentTime = view.cursor - run.start;
   for (const tone of player.tones) tone.stop();
   player.tones = [];
-  player.scheduled = view.cursor;
+  player.scheduled = player.clicked = view.cursor;
   player.origin = browserSeconds() - view.cursor / player.speed;
   showCursor();
 }
@@ -162,14 +167,14 @@ function setPlaying(playing) {
 }
 
 /** Sound a pitch for so many seconds, after a delay. */
-function playTone(pitch, delay, seconds) {
+function playTone(pitch, delay, seconds, loudness = TONE_LEVEL) {
   const context = (player.context ??= new AudioContext());
   const start = context.currentTime + delay;
   const end = start + seconds;
   const frequency = run.tuning * 2 ** ((pitch - 69) / 12);
   const tone = new OscillatorNode(context, { type: "triangle", frequency });
   const level = new GainNode(context, { gain: 0 });
-  level.gain.setTargetAtTime(TONE_LEVEL, start, TONE_ATTACK);
+  level.gain.setTargetAtTime(loudness, start, TONE_ATTACK);
   level.gain.setTargetAtTime(0, end, TONE_RELEASE);
   tone.connect(level).connect(context.destination);
   tone.start(start);
@@ -208,6 +213,23 @@ function advanceStems() {
   return lead.ended;
 }
 
+function scheduleClicks() {
+  const until = view.cursor + TONES_AHEAD;
+  for (const { time, beat } of player.clicking ? between(run.beats, player.clicked, until) : []) {
+    const pitch = beat === 1 ? CLICK_PITCHES.barLine : CLICK_PITCHES.beat;
+    const click = playTone(pitch, Math.max(time - view.cursor, 0) / player.speed, CLICK_SECONDS, CLICK_LEVEL);
+    player.tones = [...player.tones.slice(-TONES_KEPT), click];
+  }
+  player.clicked = Math.max(player.clicked, until);
+}
+
+/** The time in the recording that was playing at an event's `timeStamp`. The cursor may be a tick behind. */
+function heardAt(timeStamp) {
+  const [lead] = player.sounds.values();
+  const now = playsStems() ? run.start + lead.currentTime : (browserSeconds() - player.origin) * player.speed;
+  return now - (browserSeconds() - timeStamp / 1000) * player.speed;
+}
+
 function turnPage() {
   const place = (view.cursor - view.from) / view.span;
   const [near, far] = PAGING_ZONE;
@@ -218,6 +240,7 @@ function turnPage() {
 function tick() {
   if (!player.playing) return;
   const ended = playsStems() ? advanceStems() : advanceTones();
+  scheduleClicks();
   const [loopStart, loopEnd] = view.selection ?? [run.start, Infinity];
   if (player.looping && (ended || view.cursor >= loopEnd)) {
     view.cursor = loopStart;

@@ -18,7 +18,10 @@ from hearout.writers.pdf import can_print
 _HERE = Path(__file__).parent
 # A page's scripts share one scope.
 _SCRIPTS = ("elements.js", "model.js", "view.js", "bars.js", "roll.js", "player.js", "panels.js", "controls.js")
-_EDITING_SCRIPTS = ("draft.js", "edit_panels.js", "runs.js", "edit_controls.js", "edit_pointer.js")
+_EDITING_SCRIPTS = (
+    *("draft.js", "edit_panels.js", "printing.js"),
+    *("runs.js", "marks.js", "edit_controls.js", "edit_pointer.js"),
+)
 _REPORT_BARS = 48  # engraving is slow; `hearout inspect` shows more
 _FILES = ("notes.csv", "notes.mid", "score.musicxml", "beats.csv", "chords.csv")  # that the page links to
 _BLOCK = 1 << 20  # bytes of the log that are copied at a time

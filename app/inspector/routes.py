@@ -77,8 +77,8 @@ class ResultRoutes:
             self._send_file(request, route)
 
     def post(self, request: Answering, route: str) -> None:
-        """Edit, let the notes follow, or save."""
-        if route not in ("api/edit", "api/follow", "api/save"):
+        """Edit, let the notes follow, save, or choose how the score is printed."""
+        if route not in ("api/edit", "api/follow", "api/save", "api/printing"):
             raise not_found()
         body = b"".join(request.body(request.body_size(_LARGEST_EDIT)))
         try:
@@ -89,6 +89,8 @@ class ResultRoutes:
         if route == "api/follow":
             editor.follow()
             request.answer_json({})
+        elif route == "api/printing":
+            request.answer_json(editor.set_printing(asked))
         else:
             request.answer_json(editor.edit(asked) if route == "api/edit" else editor.save(asked))
 

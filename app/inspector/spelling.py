@@ -10,6 +10,7 @@ from hearout.integrator.meter import Meter
 from hearout.scores.note_table import read_beats, read_notes
 from hearout.writers import keys
 from hearout.writers.grid import BEAT, Grid
+from hearout.writers.printing import Printing
 from hearout.writers.spelling import step_and_alter
 
 Spellings = dict[int, list[dict[str, Any]]]
@@ -27,7 +28,7 @@ def spellings(notes: Sequence[Note], beats: Sequence[Beat], summary: dict[str, A
     grid = Grid(beats, Meter(summary["meter"]), first_onset=notes[0].onset)
     last_beat = round(float(grid.position(max(note.offset for note in notes))))
     bars = list(grid.bars(range(max(last_beat, 1) * BEAT)))
-    by_bar = keys.signatures_of(notes, grid, bars)
+    by_bar = keys.signatures_of(notes, grid, bars, Printing.of(summary).signature)
     signatures = [key for key, bar in zip(by_bar, bars, strict=True) for _ in range(bar.meter.beats)]
     places = keys.spellings_of(notes, grid, keys.passing_keys(notes, grid, signatures))
 
