@@ -201,7 +201,7 @@ def clear_marks(draft: Draft, start: float, end: float) -> Draft:
 
 
 def in_meter(draft: Draft, meter: Meter) -> Draft:
-    """Find all the bars again in this metre. Those that the user has tapped stay bars, and otherwise the tempo stays."""
+    """Find all the bars again in this metre. Bars that the user has tapped stay, or else the tempo does."""
     rhythm = draft.rhythm
     bpm = _possible_bpm(rhythm.period) if meter.compound == Meter(rhythm.meter).compound else None
     beats = rhythm.marked_beats if bpm else ()

@@ -4,6 +4,7 @@
 const LEAST_PAUSE = 3; // seconds
 const PAUSE_IN_GAPS = 2.5; // between the last two taps; after the first, in bars
 
+const SAME_BEAT = 0.07; // seconds that a beat may move without counting as another
 const LINE_GRIP = 5; // pixels on each side of a bar line
 const BEAT_MARK = 2.5; // pixels of radius
 
@@ -16,12 +17,11 @@ const marking = {
 
 const timesOf = (taps, kind) => taps.filter((tap) => tap.kind === kind).map((tap) => tap.time);
 
-/** The bars, by their numbers, in which two lists of beats differ. */
+/** Say in which bars two lists of beats differ. */
 function whatChanged(before, after) {
-  const key = ({ time, beat }) => `${time} ${beat}`;
-  const known = new Set(before.map(key));
-  const changed = after.filter((beat) => !known.has(key(beat)));
-  if (!changed.length) return "The bars were so already.";
+  const lacking = (others) => ({ time, beat }) => nearest(others, time, SAME_BEAT)?.beat !== beat;
+  const changed = [...after.filter(lacking(before)), ...before.filter(lacking(after))].sort((a, b) => a.time - b.time);
+  if (!changed.length) return `The count stays as it was: ${run.meter} at ${medianBpm()} bpm.`;
   const [first, last] = [changed[0], changed.at(-1)].map(({ time }) => run.bars[Math.max(barRowAt(time), 0)]?.number);
   const which = first === last ? `Bar ${first} is` : `Bars ${first} to ${last} are`;
   return `${which} counted anew: ${run.meter} at ${medianBpm()} bpm.`;

@@ -68,7 +68,7 @@ function showStatus() {
   document.title = `${run.name} · hearout`;
   $("facts").textContent = facts();
   $("next-doubt").hidden = !run.doubts.length;
-  $("next-doubt").textContent = `Bars in doubt: ${counted(run.doubts.length, "place")}`;
+  $("next-doubt").textContent = `Bars in doubt: ${run.doubts.length}`;
   $("tones").hidden = !run.result?.stems.length;
   $("play").disabled = !run.notes.length && !player.sounds.size;
 }
@@ -199,6 +199,8 @@ function showResult(result) {
   if (!run.bars.length) run.bars = result.bars;
   loadStems(result);
   showScore(result.score);
+  $("score-title").textContent = result.title;
+  $("score-composer").textContent = result.composer;
   $("files").replaceChildren(...result.files.map(fileLink));
   $("files-section").hidden = false;
   $("archive").hidden = !IS_SERVED;

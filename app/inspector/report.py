@@ -14,6 +14,7 @@ from hearout.inspector.ruler import bars_in
 from hearout.inspector.spelling import Spellings
 from hearout.writers.drum_staff import head_of
 from hearout.writers.pdf import can_print
+from hearout.writers.printing import Printing
 
 _HERE = Path(__file__).parent
 # A page's scripts share one scope.
@@ -73,7 +74,10 @@ def result_data(
     score = engrave(folder / "score.musicxml", bars) if summary["notes"] else no_pages("There are no notes to write.")
     players = zip(summary["parts"], summary["players"], strict=True)
     unpitched = [part for part, player in players if not player.get("pitched", True)]
+    printing = Printing.of(summary)
     return {
+        "title": printing.title,
+        "composer": printing.composer,
         "meter": summary["meter"],
         "bars": bars_in(folder, summary),
         "stems": stems,
