@@ -108,8 +108,12 @@ def _tapped_pace(draft: Draft, taps: Taps) -> Help:
     return Help(meter.name, _possible_bpm(period))
 
 
-def _remarked(rhythm: Rhythm, taps: Taps, period: float, bar: float) -> Rhythm:
+def _remarked(rhythm: Rhythm, taps: Taps, pace: Help) -> Rhythm:
     """Add the taps to the marks, in the place of the older ones of their kind there. They are not yet on beats."""
+    meter, period = _pace_around(rhythm, taps.times[0], taps.times[-1], bars=1)
+    tapped_period = 60 / pace.bpm if pace.bpm else period
+    bar = min(period * meter.beats, tapped_period * Meter(pace.meter or meter.name).beats)
+    period = min(period, tapped_period)
 
     def outside(marks: Sequence[float], new: Sequence[float], gap: float) -> list[float]:
         reach = SECOND_TRY * gap
@@ -165,14 +169,14 @@ def mark(draft: Draft, taps: Taps) -> Draft:
     """Make each tap a bar line or a beat, at the note that it was meant for."""
     if len(draft.rhythm.beats) < FEWEST_BEATS or not draft.entries:
         raise InputError("there are too few notes to put bars on")
-    taps = taps.as_meant(np.sort([entry.note.onset for entry in draft.entries.values()]))
-    pace = _tapped_pace(draft, taps)
-    assert pace.bpm
-    period = 60 / pace.bpm
-    marked = _remarked(draft.rhythm, taps, period, period * Meter(pace.meter or draft.rhythm.meter).beats)
-    help = replace(pace, bar_lines=marked.bar_lines, beats=marked.marked_beats)
-    followed = _followed(draft, help, taps.times[0], taps.times[-1])
-    return replace(draft, rhythm=replace(marked, meter=followed.meter).with_beats(followed.beats))
+    spells = taps.as_meant(np.sort([entry.note.onset for entry in draft.entries.values()])).by_tempo()
+    paces = [_tapped_pace(draft, spell) for spell in spells]
+    for spell, pace in zip(spells, paces, strict=True):
+        marked = _remarked(draft.rhythm, spell, pace)
+        help = replace(pace, bar_lines=marked.bar_lines, beats=marked.marked_beats)
+        followed = _followed(draft, help, spell.times[0], spell.times[-1])
+        draft = replace(draft, rhythm=replace(marked, meter=followed.meter).with_beats(followed.beats))
+    return draft
 
 
 def move_bar_line(draft: Draft, time: float, to: float) -> Draft:

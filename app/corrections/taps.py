@@ -1,5 +1,6 @@
 """What a spell of tapping says by itself: how late it is, and how fast. Times are seconds of the recording."""
 
+import statistics
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,6 +12,8 @@ BOUNCE = 0.12  # seconds: two taps that are closer are one
 FEWEST_FOR_A_PACE = 3  # taps
 UNEVENNESS = 0.2  # the share of the median gap between taps, by which a gap may differ from it and still keep the pace
 STEADY_SHARE = 0.6  # of the gaps, that must keep it
+NEW_PACE = 1.25  # the factor by which the gaps change at a new tempo
+LASTING = 3  # gaps on each side of it
 
 # Wireless headphones and a slow hand make all taps late alike.
 FEWEST_FOR_A_LAG = 4  # taps
@@ -25,8 +28,19 @@ def _pace(times: list[float]) -> float | None:
     if len(times) < FEWEST_FOR_A_PACE:
         return None
     gaps = np.diff(times)
-    usual = float(np.median(gaps))
-    return usual if np.mean(np.abs(gaps / usual - 1) < UNEVENNESS) > STEADY_SHARE else None
+    keeps_pace = np.abs(gaps / statistics.median_low(gaps) - 1) < UNEVENNESS
+    return float(gaps[keeps_pace].mean()) if keeps_pace.mean() > STEADY_SHARE else None
+
+
+def _changes_of_pace(times: list[float]) -> list[float]:
+    """Return the taps at which a new tempo begins: the next few gaps are all longer than the last few, or shorter."""
+    gaps = np.diff(times)
+    changes = []
+    for row in range(LASTING, len(gaps) - LASTING + 1):
+        before, after = gaps[row - LASTING : row], gaps[row : row + LASTING]
+        if max(before.min() / after.max(), after.min() / before.max()) > NEW_PACE:
+            changes.append(times[row])
+    return changes
 
 
 def _without_bounces(times: list[float]) -> list[float]:
@@ -76,3 +90,11 @@ class Taps:
         beats = [beat for beat in _without_bounces(self.beats) if all(abs(beat - line) > BOUNCE for line in bar_lines)]
         lag = Taps(bar_lines, beats).lag_behind(onsets)
         return Taps([line - lag for line in bar_lines], [beat - lag for beat in beats])
+
+    def by_tempo(self) -> list["Taps"]:
+        """Cut them where a new tempo begins. The tap there is in both pieces."""
+        cuts = _changes_of_pace(self.bar_lines if len(self.bar_lines) >= FEWEST_FOR_A_PACE else self.times)
+        return [
+            Taps(*([time for time in times if start <= time <= end] for times in (self.bar_lines, self.beats)))
+            for start, end in pairwise([-np.inf, *cuts, np.inf])
+        ]

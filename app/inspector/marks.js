@@ -123,5 +123,5 @@ function drawMarks(pen, ink) {
   }
 }
 
-setInterval(() => marking.taps.length && spellIsOver() && sendTaps(), TICK_MILLISECONDS);
+setInterval(() => marking.taps.length && !draft.state.saving && spellIsOver() && sendTaps(), TICK_MILLISECONDS);
 editing.drawBars = drawMarks;
