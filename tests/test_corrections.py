@@ -15,13 +15,19 @@ import hearout
 from hearout import engraving, result_folder
 from hearout.agents.builtin import BUILT_IN
 from hearout.analysis import run_into
-from hearout.basics.notes import Beat
-from hearout.corrections import bar_edits, line_up, note_edits, saving
-from hearout.corrections.draft import Rhythm
+from hearout.basics.notes import Beat, Note
+from hearout.corrections import bar_edits, line_up, meter_edits, note_edits, saving
+from hearout.corrections.draft import Entry
 from hearout.corrections.fields import Fields
+from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.opening import open_draft
+from hearout.corrections.reasons import Reasons
 from hearout.corrections.record import corrected, corrections_in
+from hearout.corrections.record_file import read_corrections
+from hearout.corrections.taps import Taps
 from hearout.inspector.editor import Editor
+from hearout.integrator.meter import Meter
+from hearout.integrator.rhythm import Help
 from hearout.request import make_request
 from tests.conftest import NO_STEMS, PLAYERS
 
@@ -165,7 +171,10 @@ def test_corrections_outlive_overwrite(folder, recording):
     ask(editor, "split", notes=flute[2:3], time=0)
     ask(editor, "delete", notes=flute[4:5])
     ask(editor, "rename", part="clarinet", name="viola")
+    ask(editor, "copy", notes=flute[6:7], part="piano")
     ask(editor, "meter", meter="5/4")
+    ask(editor, "mark", bar_lines=[1.5], beats=[2.1])
+    assert editor.draft.rhythm.bar_lines + editor.draft.rhythm.marked_beats == pytest.approx((1.5, 2.1), abs=0.03)
     assert not save(editor)
 
     run_into(make_request(recording, None, PLAYERS, (), None, NO_STEMS), folder, overwrite=True)
@@ -248,7 +257,10 @@ def test_the_line_up_is_numbered_and_takes_the_runner_up(draft):
         (lambda draft: note_edits.move(draft, [0], 0, 0, -9), "must last"),
         (lambda draft: note_edits.give(draft, [0], "flut"), "did you mean 'flute'"),
         (lambda draft: line_up.rename(draft, "flute", "residual", BUILT_IN), "reserved"),
-        (lambda draft: bar_edits.set_meter(draft, "3/5"), "meter must be"),
+        (lambda draft: meter_edits.set_meter(draft, "3/5"), "meter must be"),
+        (lambda draft: bar_edits.mark(draft, Taps([], [1.0, 1.15, 1.3, 1.45])), "400 bpm"),
+        (lambda draft: bar_edits.mark(draft.without(draft.entries), Taps([1.0], [])), "too few notes"),
+        (lambda draft: bar_edits.clear_marks(draft, 0, 9), "marked no bar line"),
     ],
 )
 def test_an_impossible_edit_is_refused(draft, edit, cause):
@@ -256,20 +268,168 @@ def test_an_impossible_edit_is_refused(draft, edit, cause):
         edit(draft)
 
 
-def test_bars_and_tempo(draft):
-    def counts(edited):
-        return "".join(str(beat.beat) for beat in edited.rhythm.beats)
+def test_a_copy_leaves_the_notes_with_both_parts(draft):
+    flute = numbers(draft, "flute")
+    both = note_edits.copy(note_edits.copy(draft, flute[:1], "clarinet"), flute[:3], "clarinet")
+    added = sorted(set(both.entries) - set(draft.entries))
+    assert [(both.entries[number].note.pitch, both.entries[number].note.part) for number in added] == [
+        (pitch, "clarinet") for pitch in (76, 77, 79)
+    ]
+    assert numbers(both, "flute") == flute and all(both.entries[number].set_by for number in [*added, *flute[:3]])
+    with pytest.raises(hearout.InputError, match="clarinet has those notes already"):
+        note_edits.copy(both, flute[:2], "clarinet")
 
-    beats = tuple(Beat(round(0.3 + 0.6 * row, 3), 1 + (row + 2) % 3) for row in range(8))
-    waltz = replace(draft, rhythm=Rhythm("3/4", beats))
-    assert counts(bar_edits.set_meter(waltz, "4/4")) == "41234123"
-    assert [beat.time for beat in bar_edits.set_meter(waltz, "6/8").rhythm.beats] == [0.9, 1.8, 2.7, 3.6, 4.5]
-    assert bar_edits.scale_tempo(bar_edits.scale_tempo(waltz, 2), 0.5).rhythm == waltz.rhythm
-    moved = bar_edits.set_bar_line(waltz, 1.55)
-    assert counts(moved) == "23123123"
-    assert counts(bar_edits.set_bar_line(moved, 0.3)) == "12312312"  # a second try
-    assert counts(bar_edits.set_bar_line(moved, 3.9)) == "23123112"  # a further bar line
 
-    off_the_beat = replace(draft, rhythm=Rhythm("3/4", tuple(replace(beat, time=beat.time + 0.3) for beat in beats)))
-    onset = draft.entries[numbers(draft, "flute")[2]].note.onset
-    assert Beat(onset, 1) in bar_edits.set_bar_line(off_the_beat, onset).rhythm.beats
+def counts(draft):
+    return "".join(str(beat.beat) for beat in draft.rhythm.beats)
+
+
+def counted(draft, meter, counts, period=0.5, **marks):
+    """Return the draft with a beat for each digit, from second 1."""
+    beats = tuple(Beat(round(1 + period * row, 3), int(count)) for row, count in enumerate(counts))
+    return replace(draft, rhythm=Rhythm(meter, beats, **marks))
+
+
+@pytest.mark.parametrize(
+    ("old", "before", "new", "after", "period"),
+    [
+        ("2/4", "212121212", "4/4", "412341234", 0.5),
+        ("2/4", "1212123121212", "4/4", "1234123451234", 0.5),  # an odd bar disturbs none of the later ones
+        ("4/4", "41234123451234", "2/4", "21212121231212", 0.5),
+        ("4/4", "412341231234", "2/2", "121212", 1.0),
+        ("3/4", "31231231", "6/8", "12121", 0.75),
+        ("3/8", "3123123123123", "6/8", "1212", 1.5),
+        ("3/4", "3123121231", "3/8", "3123121231", 0.5),
+    ],
+)
+def test_another_metre_keeps_or_joins_the_bars(draft, old, before, new, after, period):
+    edited = meter_edits.set_meter(counted(draft, old, before), new)
+    assert (edited.rhythm.meter, counts(edited), edited.rhythm.period) == (new, after, period)
+    assert edited.rhythm.times[edited.rhythm.line_rows[0]] == 1 + 0.5 * before.index("1")
+
+
+def test_bars_are_joined_from_the_users_bar_line(draft):
+    joined = meter_edits.set_meter(counted(draft, "2/4", "1212121212", bar_lines=(2.0, 3.0, 4.0)), "4/4")
+    assert (counts(joined), joined.rhythm.bar_lines, joined.rhythm.marked_beats) == ("3412341234", (2.0, 4.0), (3.0,))
+
+
+def test_the_tempo_is_halved_and_doubled_by_its_bars(draft):
+    waltz = counted(draft, "3/4", "31231231")
+    assert counts(meter_edits.scale_tempo(waltz, 2)) == "231231231231231"
+    assert meter_edits.scale_tempo(meter_edits.scale_tempo(waltz, 2), 0.5).rhythm == waltz.rhythm
+    halved = meter_edits.scale_tempo(counted(draft, "4/4", "1234123" + "12341234" + "1"), 0.5)
+    assert counts(halved) == "123412341" and halved.rhythm.times[halved.rhythm.line_rows].tolist() == [1, 4.5, 8.5]
+
+
+def test_counting_on_keeps_the_beats_and_what_went_before(draft):
+    waltz = counted(draft, "3/4", "3123123123123")
+    assert counts(meter_edits.count_on_from(waltz, 2.05)) == "2312312312312"
+    short_bar = meter_edits.count_on_from(waltz, 4.0)
+    assert (counts(short_bar), short_bar.rhythm.marked_bars) == ("3123121231231", [(3.0, 4.0)])
+
+
+def in_waltz_time(draft, bars):
+    """Return the draft with a bass note and two chords in each bar of 1.5 s, from second 1."""
+    notes = []
+    for bar in range(bars):
+        start, root = 1 + 1.5 * bar, (48, 43, 41, 43)[bar % 4]
+        notes += [Note(start, start + 1.4, pitch, "piano", "piano", 100) for pitch in (root, root + 28)]
+        for onset in (start + 0.5, start + 1):
+            notes += [Note(onset, onset + 0.3, root + step, "piano", "piano", 60) for step in (16, 19)]
+    return replace(draft, entries={number: Entry(note, None, Reasons()) for number, note in enumerate(notes)})
+
+
+def test_a_few_taps_mend_a_whole_piece(draft):
+    wrong = counted(in_waltz_time(draft, 16), "4/4", "1234" * 12)
+    mended = bar_edits.mark(wrong, Taps([5.54, 6.97, 8.55, 10.02], []))
+    assert (mended.rhythm.meter, counts(mended)) == ("3/4", "123" * 16)
+    assert mended.rhythm.bar_lines == pytest.approx((5.5, 7, 8.5, 10), abs=0.01)
+    assert mended.rhythm.times == pytest.approx(wrong.rhythm.times, abs=0.01)
+
+
+@pytest.fixture
+def asked(monkeypatch):
+    """What the beats were sought with. Those that are found are the waltz's own."""
+    helps = []
+
+    def find_beats(notes, help):
+        helps.append(help)
+        times = np.unique(notes.onset).tolist()
+        return tuple(Beat(time, 1 + round(2 * time - 2) % 3, 0.8) for time in times), help.meter or "3/4"
+
+    monkeypatch.setattr(bar_edits, "find_beats", find_beats)
+    return helps
+
+
+def test_a_mark_reaches_only_as_far_as_the_count_was_wrong(draft, asked):
+    """The odd bars near both ends are none of its business."""
+    before = "123" * 2 + "12" + "1234" + "123" * 4, "123" * 4 + "12" + "1234" + "123"
+    wrong = counted(in_waltz_time(draft, 19), "3/4", before[0] + "1234" + "123" * 2 + "12" + before[1])
+    mended = bar_edits.move_bar_line(wrong, 15.0, 14.5)
+    assert counts(mended) == before[0] + "123" * 4 + before[1] and mended.rhythm.bar_lines == (14.5,)
+    assert asked == [Help("3/4", 120, (14.5,))]
+    assert mended.rhythm.beats[26:29] == (Beat(14, 3, 0.8), Beat(14.5, 1, 1.0), Beat(15, 2, 0.8))
+
+
+def test_a_mark_is_followed_to_the_end_or_to_a_marked_bar(draft, asked):
+    late = counted(in_waltz_time(draft, 100), "3/4", "312" * 100)
+    assert counts(bar_edits.mark(late, Taps([4.0], []))) == "123" * 100
+    short_bar = counted(late, "3/4", "123" + "12" + "1234" + "12" + "123" * 9, bar_lines=(3.5, 5.5))
+    assert counts(bar_edits.mark(short_bar, Taps([10.0], []))) == "123" + "12" + "1234" + "123" * 97
+
+
+def test_a_bar_line_that_is_dragged_a_little_moves_alone(draft, asked):
+    nudged = bar_edits.move_bar_line(counted(draft, "3/4", "1231231"), 2.5, 2.58)
+    assert nudged.rhythm.times.tolist() == [1, 1.5, 2, 2.58, 3, 3.5, 4] and not asked
+    assert nudged.rhythm.bar_lines == (2.58,) and not bar_edits.clear_marks(nudged, 2, 3).rhythm.bar_lines
+
+
+@pytest.mark.parametrize(
+    ("meter", "period", "meter_is_set", "taps", "pace"),
+    [
+        ("3/4", 0.5, False, Taps([4, 5.5, 8.5, 10, 11.5], []), ("3/4", 120)),  # one was missed
+        ("4/4", 0.5, False, Taps([4, 5.5, 7], []), ("3/4", 120)),
+        ("4/4", 0.5, True, Taps([4, 5.5, 7], []), ("4/4", 160)),
+        ("3/4", 0.25, False, Taps([4, 5.5, 7], []), ("3/4", 120)),
+        ("3/4", 0.5, False, Taps([4, 7, 11.5], []), ("3/4", 120)),  # now and then
+        ("4/4", 0.25, False, Taps([], [4, 4.5, 5, 5.5]), (None, 120)),
+        ("4/4", 0.25, True, Taps([], [4, 4.5, 5, 5.5]), ("4/4", 120)),
+        ("2/4", 0.75, False, Taps([4, 5.5, 7], [4.5, 5, 6, 6.5]), ("3/4", 120)),
+    ],
+)
+def test_steady_taps_give_the_tempo_and_the_metre(draft, asked, meter, period, meter_is_set, taps, pace):
+    bars = "1234"[: Meter(meter).beats] * 30
+    bar_edits.mark(counted(in_waltz_time(draft, 8), meter, bars, period, meter_is_set=meter_is_set), taps)
+    assert (asked[0].meter, asked[0].bpm) == pytest.approx(pace)
+
+
+def test_tapped_bars_outlast_another_metre_and_a_second_try_replaces_them(draft, asked):
+    tapped = counted(in_waltz_time(draft, 8), "3/4", "123" * 8, bar_lines=(4.0, 5.5, 7.0), marked_beats=(4.5,))
+    meter_edits.set_meter(tapped, "4/4")
+    bar_edits.mark(tapped, Taps([7.5], []))
+    assert asked[0] == Help("4/4", 160, (4, 5.5, 7)) and asked[1].bar_lines == (5.5, 7.5)
+
+
+def test_taps_lose_their_lag_and_their_bounces():
+    onsets = np.arange(1, 20, 0.5)
+    lines = onsets[::4] + np.resize([0.02, -0.03, 0.01], 10)
+    meant = Taps([*(lines + 0.2), lines[3] + 0.26], [lines[0] + 0.21]).as_meant(onsets)
+    assert meant.bar_lines == pytest.approx(lines, abs=0.011) and not meant.beats
+    assert Taps([1.2, 3.2], []).as_meant(onsets) == Taps([1.2, 3.2], [])  # too few to tell
+
+
+def test_taps_are_cut_at_a_new_tempo_but_not_at_a_fermata():
+    lines = np.cumsum([0, 4, 4, 4, 6, 1.5, 1.5, 1.5, 3, 1.5, 1.5, 1.5]).tolist()
+    slow, quick = Taps(lines, []).by_tempo()
+    assert (slow.bar_seconds, slow.times[-1], quick.times[0], quick.bar_seconds) == (4, 18, 18, 1.5)
+
+
+def test_corrections_from_before_taps_still_open(tmp_path):
+    beats = [{"time": 0.3, "beat": 3}, {"time": 0.9, "beat": 1}]
+    rhythm = {"meter": "3/4", "beats": beats, "bar_lines": [{"time": 0.9}]}
+    stored = {"format": 1, "notes": [], "removed": [], "players": None, "rhythm": rhythm}
+    (path := tmp_path / "corrections.json").write_text(json.dumps(stored))
+    assert read_corrections(path).rhythm == Rhythm("3/4", (Beat(0.3, 3), Beat(0.9, 1)), (0.9,))
+    path.write_text(json.dumps(stored | {"rhythm": rhythm | {"marked_beats": [{"time": "soon"}]}}))
+    with pytest.raises(hearout.InputError, match='time is "soon"'):
+        read_corrections(path)

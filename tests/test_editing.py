@@ -10,8 +10,9 @@ from dataclasses import replace
 import pytest
 
 import hearout
-from hearout.basics.notes import Note, part_names
+from hearout.basics.notes import Beat, Note, part_names
 from hearout.separation.stem_files import wav_header
+from hearout.writers.printing import Printing
 from tests.conftest import PLAYERS
 from tests.serving import served, wait
 
@@ -19,6 +20,14 @@ DROP = """bytes => {
   const dataTransfer = new DataTransfer();
   dataTransfer.items.add(new File([Uint8Array.from(atob(bytes), (c) => c.charCodeAt())], "my trio.wav"));
   $("drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+}"""
+# Each key bears the time at which it was meant, as a real one does however busy the page is.
+TAP = """async (taps) => {
+  for (const [key, time] of taps) {
+    while (view.cursor < time) await new Promise((resolve) => setTimeout(resolve, 10));
+    const event = new KeyboardEvent("keydown", { key, bubbles: true });
+    document.body.dispatchEvent(Object.defineProperty(event, "timeStamp", { value: 1000 * (player.origin + time) }));
+  }
 }"""
 IDLE = "draft.state && !draft.waiting && draft.state.settled && !draft.state.saving && !view.pending"
 
@@ -186,6 +195,111 @@ def test_the_notes_that_follow_are_shown_and_a_second_tab_is_told(page, result, 
         press(page, "Delete")
         assert "Another tab" in page.inner_text("#notice.failed") and len(shown(page)) == count - 1
         page.goto("about:blank")
+
+
+@pytest.fixture
+def waltz(scene, tmp_path):
+    """Twelve bars of 0.9 s from second 0.3, with a tune in phrases of two bars. They were counted in four."""
+    notes = []
+    for bar in range(12):
+        start, root = 0.3 + 0.9 * bar, (48, 43, 41, 43)[bar % 4]
+        notes.append(Note(start, start + 0.85, root, "piano", "piano", 100))
+        notes += [Note(start + at, start + at + 0.2, root + 16, "piano", "piano", 60) for at in (0.3, 0.6)]
+        notes.append(Note(start, start + (0.4 if bar % 2 else 0.88), 76 + bar % 4, "flute", "flute"))
+    beats = [Beat(round(0.3 + 0.3 * row, 3), 1 + row % 4, 0.2 if 17 <= row < 22 else 1.0) for row in range(36)]
+    summary = scene.summary | {"meter": "4/4", "duration": 12, "settings": scene.summary["settings"] | {"stems": False}}
+    notes = sorted(replace(note, onset=round(note.onset, 3), offset=round(note.offset, 3)) for note in notes)
+    return replace(scene, notes=notes, beats=beats, chords=[], summary=summary).save(tmp_path / "waltz")
+
+
+@pytest.fixture
+def waltz_page(page, waltz):
+    with served(waltz) as server:
+        page.goto(server.address)
+        wait(page, IDLE)
+        yield page
+        page.goto("about:blank")
+
+
+def bar_lines(page):
+    return page.evaluate("run.bars.map((bar) => bar.time)")
+
+
+def drag_along_bars(page, start, end):
+    row = page.evaluate("pitchRange()[1] + (CHORDS + BARS / 2) / rowHeight()")
+    drag(page, (start, row), (end, row))
+
+
+def test_bar_lines_are_tapped_as_it_plays_and_kept(waltz_page, waltz):
+    page = waltz_page
+    press(page, "i", "Space")
+    page.evaluate(TAP, [["b", 1.23], ["b", 2.08], ["b", 3.02], ["b", 3.91], ["v", 4.05]])
+    assert page.inner_text("#notice").startswith("4 bar lines and 1 beat tapped")
+    assert page.evaluate("player.tones.some((tone) => tone.frequency.value > 2000)")  # a bar line's click
+    page.keyboard.press("Control+z")
+    page.keyboard.press("Space")
+    wait(page, f"marking.marks.bar_lines.length && {IDLE}")
+    assert bar_lines(page) == pytest.approx([0.3 + 0.9 * bar for bar in range(12)], abs=0.01)
+    assert page.inner_text("#notice") == "Bars 2 to 12 are counted anew: 3/4 at 200 bpm."
+    press(page, "Control+s")
+    stored = json.loads((waltz / "corrections.json").read_text())["rhythm"]
+    assert [line["time"] for line in stored["bar_lines"]] == pytest.approx([1.2, 2.1, 3.0, 3.9], abs=0.01)
+    assert not stored["marked_beats"] and hearout.load(waltz).meter == "3/4"
+    press(page, "Control+z")  # all the taps were one step
+    assert page.evaluate("[run.meter, draft.state.can_undo]") == ["4/4", False]
+
+
+def test_bars_are_stepped_to_selected_and_dragged(waltz_page):
+    page = waltz_page
+    assert page.inner_text("#next-doubt") == "Bars in doubt: 1"
+    press(page, "u")
+    assert page.evaluate("view.cursor") == pytest.approx(3.85)  # just ahead of bar 4, for the doubt in bar 5
+    drag_along_bars(page, 2.2, 3.4)
+    assert page.evaluate("view.selection") == pytest.approx([1.45, 3.85])
+    press(page, "e")
+    assert page.evaluate("[pickedNotes()[0].time, pickedNotes().at(-1).time]") == [1.5, 3.6]
+
+    click(page, "#bars-panel summary")
+    type_in(page, "#meter", "3/4")
+    page.mouse.click(*point(page, 0.7, 64))
+    press(page, "Shift+B")
+    assert bar_lines(page)[1:4] == pytest.approx([0.6, 1.5, 2.4], abs=0.01)
+    drag_along_bars(page, 0.65, 1.22)
+    assert page.evaluate("marking.marks.bar_lines") == pytest.approx([1.2], abs=0.01)
+    assert bar_lines(page) == pytest.approx([0.3 + 0.9 * bar for bar in range(12)], abs=0.01)
+
+
+def test_a_run_is_picked_at_one_stroke_and_copied(waltz_page):
+    page = waltz_page
+    page.mouse.dblclick(*point(page, 2.5, 78))
+    assert page.evaluate("pickedNotes().map((note) => note.time)") == [2.1, 3.0]
+    press(page, "w", "c", "2")
+    assert pitches(page, "clarinet") == [78, 79, 76, 77] and len(pitches(page, "flute")) == 12
+    page.select_option("#copy", "clarinet")
+    wait(page, IDLE)
+    assert page.inner_text("#notice.failed") == "Clarinet has those notes already."
+
+
+def test_the_form_prints_the_score_and_leaves_the_edits(waltz_page, waltz):
+    page = waltz_page
+    title = '<img src=x onerror="alert(1)"> & Co'
+    press(page, "n", "Delete")
+    (waltz / "score.musicxml").write_text("mine")
+    page.fill("[name=composer]", "Anna")
+    page.select_option("[name=key]", "Gb major")
+    page.select_option("[name=shortest]", "8")
+    page.check("[name=plain]")
+    type_in(page, "[name=title]", title)
+    assert "kept as score.1.musicxml" in page.inner_text("#printing-notice")
+    assert page.inner_text("#score-title") == title and page.evaluate("spelled(78, 2.1)") == "G♭5"
+    assert "<fifths>-6</fifths>" in (waltz / "score.musicxml").read_text()
+    press(page, "Control+s")
+    saved = hearout.load(waltz)
+    assert page.inner_text("#notice") == "Saved." and len(saved.notes) == 47
+    assert Printing.of(saved.summary) == Printing(title, "Anna", plain=True, shortest=8, key="Gb")
+    page.reload()
+    wait(page, IDLE)
+    assert [page.input_value(f"[name={name}]") for name in ("title", "shortest", "key")] == [title, "8", "Gb major"]
 
 
 def test_eight_long_stems_all_play_and_more_slowly(page, scene, tmp_path):

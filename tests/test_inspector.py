@@ -2,12 +2,19 @@
 
 import contextlib
 import http.client
+import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
+import pytest
 
 import hearout
 from hearout.agents.builtin import Flute
+from hearout.basics.notes import Beat
+from hearout.inspector.ruler import numbered_bars
+from hearout.scene import score_of
+from hearout.writers.musicxml import musicxml
 from tests.conftest import NO_STEMS, PLAYERS, start_cli
 from tests.serving import served, wait
 
@@ -64,6 +71,24 @@ def test_from_disk_a_click_explains_a_note(page, result):
     assert page.inner_text("#why tbody tr").split()[:2] == ["Activity", "silent"]
     assert page.inner_text("#why tbody tr:last-child .chosen").strip() in ("99%", "100%")
     assert all((result / link).exists() for link in page.locator("#files a").all_inner_texts())
+
+
+def test_each_source_has_a_label_and_an_unknown_one_its_own_name(page, result):
+    page.goto((result / "report.html").as_uri())
+    sources = ["belief", "line", "hunch", "repeat", "mediator", "colour", "place", "timbre", "parts"]
+    page.evaluate("evidence => explain({ ...run.notes[0], evidence })", dict.fromkeys(sources, [0, 0, 0]))
+    labels = ["Activity", "Writing", "Timbre", "Seat", "Own tone", "Blend", "Repeat", "Line", "hunch", "Verdict"]
+    assert page.locator("#why tbody th").all_inner_texts() == labels
+
+
+@pytest.mark.parametrize(("counts", "numbers"), [("12312312", [1, 2, 3]), ("31231212", [0, 1, 2, 3])])
+def test_the_ruler_numbers_the_bars_as_the_score_does(scene, counts, numbers):
+    beats = [Beat(0.3 + 0.6 * row, int(count)) for row, count in enumerate(counts)]
+    score = musicxml(score_of(replace(scene, beats=beats, summary=scene.summary | {"meter": "3/4"})))
+    bars = numbered_bars(scene.notes, beats, "3/4")
+    assert [bar["number"] for bar in bars] == numbers
+    assert sorted(set(map(int, re.findall(r'<measure number="(\d+)"', score)))) == numbers
+    assert [bar["time"] for bar in bars if bar["number"]] == pytest.approx([b.time for b in beats if b.beat == 1])
 
 
 def test_solo_and_mute_change_what_plays_and_a_loop_holds(page, result):

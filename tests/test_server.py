@@ -38,7 +38,7 @@ def test_writing_takes_the_key_the_own_origin_and_a_small_request(server, result
     edit = json.dumps({"edit": "delete", "notes": [0], "revision": revision})
     with served(result) as other:
         assert other.key != server.key
-        for route in ("api/edit", "api/save", "api/follow"):
+        for route in ("api/edit", "api/save", "api/follow", "api/printing"):
             assert {send(server, route, edit, key=key)[0] for key in ("", other.key)} == {403}
             origins = None, "null", "http://foreign.example", f"http://127.0.0.1:{other.server_port}"
             assert {send(server, route, edit, Origin=origin)[0] for origin in origins} == {403}
@@ -48,6 +48,21 @@ def test_writing_takes_the_key_the_own_origin_and_a_small_request(server, result
     assert not server.unsaved
     assert send(server, "api/edit", edit)[0] == 200 and server.unsaved
     assert send(server, "api/edit", edit)[0] == 409
+
+
+@pytest.mark.parametrize(
+    ("route", "asked", "cause"),
+    [
+        ("api/edit", {"edit": "mark", "bar_lines": [1, "2"], "beats": []}, 'bar_lines is "2", not a number'),
+        ("api/edit", {"edit": "mark", "bar_lines": [], "beats": []}, "nothing was tapped"),
+        ("api/printing", {"printing": {"key": "H"}}, "key must be such as"),
+        ("api/printing", {"title": "Trio"}, "null is not an object"),
+    ],
+)
+def test_bad_taps_and_choices_are_named(server, route, asked, cause):
+    revision = json.loads(send(server, "api/state")[1])["revision"]
+    status, body = send(server, route, json.dumps(asked | {"revision": revision}))
+    assert status == 400 and cause in json.loads(body)["error"]
 
 
 def test_the_released_routes_need_no_key_and_give_none_away(server):
