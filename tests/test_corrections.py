@@ -371,6 +371,14 @@ def test_a_mark_reaches_only_as_far_as_the_count_was_wrong(draft, asked):
     assert mended.rhythm.beats[26:29] == (Beat(14, 3, 0.8), Beat(14.5, 1, 1.0), Beat(15, 2, 0.8))
 
 
+def test_taps_that_agree_with_the_count_only_take_its_doubt_away(draft, asked):
+    beats = [replace(beat, confidence=0.2) for beat in counted(draft, "3/4", "123123123" + "12" + "1231").rhythm.beats]
+    doubted = replace(in_waltz_time(draft, 5), rhythm=Rhythm("3/4", tuple(beats)))
+    confirmed = bar_edits.mark(doubted, Taps([2.52, 3.97], []))
+    assert counts(confirmed) == counts(doubted)
+    assert [beat.confidence for beat in confirmed.rhythm.beats] == [0.2] * 3 + [1] * 4 + [0.2] * 8
+
+
 def test_a_mark_is_followed_to_the_end_or_to_a_marked_bar(draft, asked):
     late = counted(in_waltz_time(draft, 100), "3/4", "312" * 100)
     assert counts(bar_edits.mark(late, Taps([4.0], []))) == "123" * 100

@@ -60,15 +60,19 @@ def _possible_bpm(period: float) -> float:
     return min(max(60 / period, SLOWEST_BPM), FASTEST_BPM)
 
 
+def _within(help: Help, start: float, end: float) -> Help:
+    lines, beats = (tuple(mark for mark in marks if start <= mark <= end) for marks in (help.bar_lines, help.beats))
+    return replace(help, bar_lines=lines, beats=beats)
+
+
 def _found(draft: Draft, help: Help, start: float = -math.inf, end: float = math.inf) -> Rhythm:
     """Find the beats among the notes from `start` to `end`, with the marks that lie there."""
     pitched = draft.pitched.parts
     notes = [note for note in draft.notes if start <= note.onset <= end]
     played = _played([note for note in notes if note.part in pitched], pitched)
     strokes = [note for note in notes if note.part not in pitched]
-    lines, beats = (tuple(mark for mark in marks if start <= mark <= end) for marks in (help.bar_lines, help.beats))
-    found, meter = find_beats(with_drums(played, strokes), replace(help, bar_lines=lines, beats=beats))
-    return Rhythm(meter, found)
+    beats, meter = find_beats(with_drums(played, strokes), _within(help, start, end))
+    return Rhythm(meter, tuple(beat for beat in beats if beat.time >= 0))
 
 
 def _with_beats_in_bar(meter: Meter, beats: int) -> Meter:
@@ -125,44 +129,72 @@ def _remarked(rhythm: Rhythm, taps: Taps, pace: Help) -> Rhythm:
     return replace(rhythm, bar_lines=tuple(lines), marked_beats=tuple(beats))
 
 
-def _seam(old: Rhythm, new: Rhythm, outwards: range, fence: float) -> int | None:
-    """Go along rows of the new beats, and return that of the bar line at which the old ones take over, if any."""
+def _seam(old: Rhythm, new: Rhythm, outwards: range, tapped: range, fence: float) -> int | None:
+    """Go along rows of the new beats, and return that of the bar line at which the old ones take over, if any.
+
+    The way leads through the `tapped` rows, which count towards the agreement but are never given up.
+    """
     agreeing = 0
     for row in outwards:
         beat = new.beats[row]
         other = old.beats[old.row_at(beat.time)]
-        if abs(beat.time - fence) < MARK_REACH and other.time == fence:
-            return row
         agreeing = agreeing + 1 if other.beat == beat.beat and abs(other.time - beat.time) < SAME_BEAT else 0
-        if beat.beat == 1 and agreeing > AGREEING_BARS * Meter(new.meter).beats:
+        if row + outwards.step in tapped:
+            continue
+        at_fence = other.time == fence and abs(beat.time - fence) < MARK_REACH
+        if at_fence or (beat.beat == 1 and agreeing > AGREEING_BARS * Meter(new.meter).beats):
             return row
     return None
 
 
-def _followed(draft: Draft, help: Help, start: float, end: float) -> Rhythm:
-    """Return the draft's beats, with new ones from `start` to `end` and as far round them as they differ."""
-    old = draft.rhythm
-    kept = [bar for bar in old.marked_bars if set(bar) <= set(help.bar_lines)]
-    left = max((last for _, last in kept if last <= start + MARK_REACH), default=-math.inf)
-    right = min((first for first, _ in kept if first >= end - MARK_REACH), default=math.inf)
-    help = replace(help, bar_lines=tuple(line for line in help.bar_lines if left <= line <= right))
-    help = replace(help, beats=tuple(beat for beat in help.beats if left <= beat <= right))
-    onsets = [entry.note.onset for entry in draft.entries.values()]
-    for earliest, latest in ((start - NEAR, end + NEAR), (left - NEAR, right + NEAR)):
-        new = _found(draft, help, earliest, latest)
-        if len(new.beats) < FEWEST_BEATS or end < new.times[0] - MARK_REACH or start > new.times[-1] + MARK_REACH:
-            raise InputError("there is no music there to put bars on")
-        first = _seam(old, new, range(new.row_at(start), -1, -1), left)
-        last = _seam(old, new, range(new.row_at(end), len(new.beats)), right)
-        if (first is not None or earliest <= min(onsets)) and (last is not None or latest >= max(onsets)):
-            break
-    if Meter(new.meter).quarters != Meter(old.meter).quarters:  # beats of two kinds cannot be mixed
-        return _found(draft, replace(help, meter=new.meter))
+def _rows_under(taps: Taps, rhythm: Rhythm) -> range:
+    return range(rhythm.row_at(taps.times[0]), rhythm.row_at(taps.times[-1]) + 1)
+
+
+def _confirmed(old: Rhythm, new: Rhythm, taps: Taps) -> Rhythm | None:
+    """Return the old beats, sure where they were tapped, if the taps say nothing against them."""
+    rows = _rows_under(taps, old)
+    found = [new.beats[row] for row in _rows_under(taps, new)]
+    if len(found) != len(rows):
+        return None
+    pairs = list(zip(old.beats[rows.start : rows.stop], found, strict=True))
+    if any(abs(was.time - now.time) > SAME_BEAT or (taps.bar_lines and was.beat != now.beat) for was, now in pairs):
+        return None
+    sure = [Beat(now.time, was.beat) for was, now in pairs]
+    return Rhythm(old.meter, (*old.beats[: rows.start], *sure, *old.beats[rows.stop :]))
+
+
+def _spliced(old: Rhythm, new: Rhythm, first: int | None, last: int | None) -> Rhythm:
+    """Put the new beats between two of their rows into the old. With None, they go on to that end."""
     before: Sequence[Beat] = () if first is None else old.beats[: old.row_at(new.times[first]) + 1]
     after: Sequence[Beat] = () if last is None else old.beats[old.row_at(new.times[last]) :]
     between = new.beats[0 if first is None else first + 1 : last]
-    spliced = Rhythm(old.meter, tuple(dict.fromkeys([*before, *between, *after])))
-    return replace(spliced, meter=_pace_around(spliced, start, end, len(spliced.beats))[0].name)
+    spliced = Rhythm(new.meter, tuple(dict.fromkeys([*before, *between, *after])))  # the two rows may be one
+    return replace(spliced, meter=_pace_around(spliced, spliced.times[0], spliced.times[-1], bars=1)[0].name)
+
+
+def _followed(draft: Draft, taps: Taps, help: Help) -> Rhythm:
+    """Return the draft's beats, with new ones under the taps and as far round them as they differ."""
+    old = draft.rhythm
+    start, end = taps.times[0], taps.times[-1]
+    kept = [bar for bar in old.marked_bars if set(bar) <= set(help.bar_lines)]
+    left = max((last for _, last in kept if last <= start + MARK_REACH), default=-math.inf)
+    right = min((first for first, _ in kept if first >= end - MARK_REACH), default=math.inf)
+    onsets = [entry.note.onset for entry in draft.entries.values()]
+    for earliest, latest in ((start - NEAR, end + NEAR), (left - NEAR, right + NEAR)):
+        new = _found(draft, _within(help, left, right), earliest, latest)
+        if len(new.beats) < FEWEST_BEATS or end < new.times[0] - MARK_REACH or start > new.times[-1] + MARK_REACH:
+            raise InputError("there is no music there to put bars on")
+        if confirmed := _confirmed(old, new, taps):
+            return confirmed
+        if Meter(new.meter).quarters != Meter(old.meter).quarters:  # beats of two kinds cannot be mixed
+            return _found(draft, replace(help, meter=new.meter))
+        tapped = _rows_under(taps, new)
+        first = _seam(old, new, range(tapped[-1], -1, -1), tapped, left)
+        last = _seam(old, new, range(tapped[0], len(new.beats)), tapped, right)
+        if (first is not None or earliest <= min(onsets)) and (last is not None or latest >= max(onsets)):
+            break
+    return _spliced(old, new, first, last)
 
 
 def mark(draft: Draft, taps: Taps) -> Draft:
@@ -174,7 +206,7 @@ def mark(draft: Draft, taps: Taps) -> Draft:
     for spell, pace in zip(spells, paces, strict=True):
         marked = _remarked(draft.rhythm, spell, pace)
         help = replace(pace, bar_lines=marked.bar_lines, beats=marked.marked_beats)
-        followed = _followed(draft, help, spell.times[0], spell.times[-1])
+        followed = _followed(draft, spell, help)
         draft = replace(draft, rhythm=replace(marked, meter=followed.meter).with_beats(followed.beats))
     return draft
 

@@ -89,7 +89,7 @@ class Taps:
         bar_lines = _without_bounces(self.bar_lines)
         beats = [beat for beat in _without_bounces(self.beats) if all(abs(beat - line) > BOUNCE for line in bar_lines)]
         lag = Taps(bar_lines, beats).lag_behind(onsets)
-        return Taps([line - lag for line in bar_lines], [beat - lag for beat in beats])
+        return Taps([max(line - lag, 0) for line in bar_lines], [max(beat - lag, 0) for beat in beats])
 
     def by_tempo(self) -> list["Taps"]:
         """Cut them where a new tempo begins. The tap there is in both pieces."""

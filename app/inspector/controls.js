@@ -105,7 +105,8 @@ const KEYS = new Map(Object.entries({
 
 /** Whether a key belongs to the browser, or to the control that has the focus. */
 function isTaken(event) {
-  const pressesButton = event.key === " " && event.target.matches("button:focus-visible, summary, [type=checkbox], select:not(#speed)");
+  const takesSpace = event.target.matches("button:focus-visible, summary, [type=checkbox], select:not(#speed)");
+  const pressesButton = event.key === " " && takesSpace;
   const isTyped = event.target.matches(".typed, select:focus-visible:not(#speed)");
   const movesControl = event.key.startsWith("Arrow") && event.target.matches("#scroll, select");
   return event.ctrlKey || event.metaKey || event.altKey || pressesButton || isTyped || movesControl;

@@ -1,6 +1,6 @@
 // The editing tools as the draft stands: what can be pressed, the line-up, and what there is to tell.
 
-const ADVICE = "Click a wrong note, or double-click a run, and give it to its player. Tap B on each bar line as it plays.";
+const ADVICE = "Click a wrong note, or double-click a run, and give it to its player. Tap B on each bar line.";
 
 function option(value) {
   return textElement("option", value, { value });

@@ -106,7 +106,7 @@ function drawBeatMark(pen, time) {
   pen.fill();
 }
 
-/** The user's bar lines have dark numbers, and the user's beats a dot. Taps, and a line that is dragged, cross the roll. */
+/** The user's bar lines have dark numbers, and beats a dot. Taps, and a line that is dragged, cross the roll. */
 function drawMarks(pen, ink) {
   const shows = (time) => time >= view.from && time <= viewEnd();
   const lines = new Set(marking.marks.bar_lines.filter(shows));
