@@ -278,6 +278,9 @@ def test_a_run_is_picked_at_one_stroke_and_copied(waltz_page):
     page.select_option("#copy", "clarinet")
     wait(page, IDLE)
     assert page.inner_text("#notice.failed") == "Clarinet has those notes already."
+    page.evaluate("edit({ edit: 'add', onset: 0.3, offset: 1.15, pitch: 77, part: 'clarinet' })")
+    page.mouse.dblclick(*point(page, 1.4, 77))  # which the clarinet's note now leads to more closely than the flute's
+    assert page.evaluate("pickedNotes().map((note) => note.time)") == [1.2]
 
 
 def test_the_form_prints_the_score_and_leaves_the_edits(waltz_page, waltz):
