@@ -76,7 +76,7 @@ def nobody_played(heard: messages.Heard, settings: Settings) -> messages.Transcr
 
 def transcribed_event(actor: str, result: messages.Transcription, start: float) -> events.Transcribed:
     """Describe the parts, beats and chords. The journal shifts no times inside lists, so `start` is added here."""
-    beats = [[round(beat.time + start, 3), beat.beat, beat.confidence] for beat in result.beats]
+    beats = [[round(beat.time + start, 3), beat.beat] for beat in result.beats]
     chords = [[round(each.onset + start, 3), round(each.offset + start, 3), each.chord] for each in result.chords]
     return events.Transcribed(0.0, actor, list(result.all_players), beats, chords)
 

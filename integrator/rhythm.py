@@ -1,8 +1,5 @@
 """Beats, bars and metre, from the notes and their loudness: readings.py finds the beats, and bars.py counts them."""
 
-from dataclasses import dataclass, replace
-from itertools import pairwise
-
 import numpy as np
 
 from hearout.basics.notes import Beat
@@ -94,55 +91,8 @@ def counted(
     return tuple(map(Beat, times.round(3).tolist(), numbers.tolist())), name
 
 
-@dataclass(frozen=True)
-class Help:
-    """What the user has said."""
-
-    meter: str | None = None
-    bpm: float | None = None
-    bar_lines: tuple[float, ...] = ()
-    beats: tuple[float, ...] = ()
-
-
-def _helped(notes: Played, help: Help) -> tuple[tuple[Beat, ...], str]:
-    scope, scope_times = scopes_of(notes)
-    scopes = judged_scopes(notes, scope, scope_times, None)
-
-    def snapped(time: float) -> float:
-        near = np.flatnonzero(np.abs(scope_times - time) < 0.1)
-        if not len(near):
-            return time
-        return float(scope_times[near[(scopes.stress[near] - np.square((scope_times[near] - time) / 0.05)).argmax()]])
-
-    lines = sorted({snapped(time) for time in help.bar_lines})
-    marks = sorted({*lines, *(snapped(time) for time in help.beats)})
-    scopes = replace(scopes, pinned=np.isin(scope_times, marks).astype(float))
-    meter = Meter(help.meter) if help.meter else None
-    pulse = pulse_at(scopes, help.bpm, meter) if help.bpm else likeliest_pulse(notes, scope, scopes, meter)
-    beats, name = counted(notes, scope, scopes, pulse, Settings(meter=help.meter, bpm=help.bpm))
-    times = np.array([beat.time for beat in beats])
-    if len(times) < FEWEST_BEATS:
-        return beats, name
-    period = float(np.median(np.diff(times)))
-    in_bar = Meter(name).beats
-    marks = [mark for mark in marks if times[0] - period < mark < times[-1] + period]
-    lines = [line for line in lines if line in marks]
-    times = np.sort([*marks, *(time for time in times if all(abs(time - mark) > period / 2 for mark in marks))])
-    for first, last in pairwise(lines):
-        inner = times[(times >= first) & (times <= last)]
-        count = max(round((last - first) / period / in_bar), 1) * in_bar
-        if count != len(inner) - 1:
-            times = np.sort([*times[(times < first) | (times > last)], *np.linspace(first, last, count + 1)])
-    anchor = lines[0] if lines else next((beat.time for beat in beats if beat.beat == 1), times[0])
-    numbers = 1 + (np.arange(len(times)) - np.abs(times - anchor).argmin()) % in_bar
-    steady = np.abs(np.log(np.gradient(times) / period)) < 0.2
-    return tuple(map(Beat, times.round(3).tolist(), numbers.tolist(), np.where(steady, 0.9, 0.3).tolist())), name
-
-
-def find_beats(notes: Played, settings: Settings | Help) -> tuple[tuple[Beat, ...], str]:
+def find_beats(notes: Played, settings: Settings) -> tuple[tuple[Beat, ...], str]:
     """Return the beats and the commonest metre. The settings' `bpm`, `meter` and `downbeat` override the guess."""
-    if isinstance(settings, Help):
-        return _helped(notes, settings) if len(notes) else ((), settings.meter or USUAL_METER)
     if not len(notes):
         return (), settings.meter or USUAL_METER
     meter = Meter(settings.meter) if settings.meter else None
