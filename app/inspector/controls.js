@@ -57,11 +57,16 @@ const COMMANDS = {
     $("tones").ariaPressed = String(player.plainTones);
     resume();
   },
+  click() {
+    player.clicking = !player.clicking;
+    $("click").ariaPressed = String(player.clicking);
+  },
   strands() {
     view.strands = !view.strands;
     $("strands").ariaPressed = String(view.strands);
     redraw();
   },
+  "next-doubt": goToDoubt,
   "zoom-in": () => zoom(1 / ZOOM_STEP),
   "zoom-out": () => zoom(ZOOM_STEP),
   fit: () => show(run.start, run.duration),
@@ -81,6 +86,7 @@ const KEYS = new Map(Object.entries({
   arrowright: () => seek(view.cursor + view.span / ARROW_STEPS),
   home: () => seek(run.start),
   o: COMMANDS.tones,
+  i: COMMANDS.click,
   r() {
     $("speed").selectedIndex = ($("speed").selectedIndex + 1) % $("speed").length;
     $("speed").onchange();
@@ -88,8 +94,9 @@ const KEYS = new Map(Object.entries({
   n: nextNote,
   p: previousNote,
   d: (event) => nextNote(event, (note) => note.confidence < DOUBTFUL),
-  "[": () => select(view.cursor, view.selection?.[1] ?? runEnd()),
-  "]": () => select(view.selection?.[0] ?? run.start, view.cursor),
+  u: goToDoubt,
+  "[": () => select(snappedToBar(view.cursor), view.selection?.[1] ?? runEnd()),
+  "]": () => select(view.selection?.[0] ?? run.start, snappedToBar(view.cursor)),
   escape() {
     view.selection = null;
     pick(null);
@@ -98,7 +105,8 @@ const KEYS = new Map(Object.entries({
 
 /** Whether a key belongs to the browser, or to the control that has the focus. */
 function isTaken(event) {
-  const pressesButton = event.key === " " && event.target.matches("button:focus-visible, summary, select:not(#speed)");
+  const takesSpace = event.target.matches("button:focus-visible, summary, [type=checkbox], select:not(#speed)");
+  const pressesButton = event.key === " " && takesSpace;
   const isTyped = event.target.matches(".typed, select:focus-visible:not(#speed)");
   const movesControl = event.key.startsWith("Arrow") && event.target.matches("#scroll, select");
   return event.ctrlKey || event.metaKey || event.altKey || pressesButton || isTyped || movesControl;
@@ -133,12 +141,17 @@ function onWheel(event) {
   event.preventDefault();
 }
 
-/** A drag scrolls; above the roll, or with Shift, it selects. Its `move` is told the pixels from where it began. */
+/**
+ * A drag scrolls; above the roll, or with Shift, it selects. Its `move` is told the pixels from where it began.
+ * Along the bars' numbers it selects whole bars. Elsewhere it snaps to bar lines that are near, but not with Alt.
+ */
 function viewDragFrom(down) {
   const time = timeAt(down.offsetX);
   const leftEdge = view.from;
   const selects = down.shiftKey || down.offsetY < ROLL_TOP;
-  if (selects) return { move: (across) => select(time, time + secondsIn(across)) };
+  const snapped = (end) => (down.altKey ? end : snappedToBar(end));
+  if (onBarRow(down.offsetY)) return { move: (across) => select(...wholeBars(time, time + secondsIn(across))) };
+  if (selects) return { move: (across) => select(snapped(time), snapped(time + secondsIn(across))) };
   return { move: (across) => show(leftEdge - secondsIn(across)) };
 }
 

@@ -31,11 +31,16 @@ function editPicked(asked) {
 }
 
 const give = (part) => editPicked({ edit: "give", part });
+const copy = (part) => editPicked({ edit: "copy", part });
 const move = (by) => editPicked({ edit: "move", pitch: 0, onset: 0, offset: 0, ...by });
 
-function exchange(part, other) {
+function selectionOrAll() {
   const [start, end] = view.selection ?? [run.start, runEnd()];
-  edit({ edit: "exchange", part, other, start, end });
+  return { start, end };
+}
+
+function exchange(part, other) {
+  edit({ edit: "exchange", part, other, ...selectionOrAll() });
 }
 
 /** The part of the picked note; or else, of the audible notes around, the one nearest in pitch. */
@@ -63,10 +68,21 @@ function goToNextMoved() {
   goTo(moved[(moved.indexOf(view.note) + 1) % moved.length]);
 }
 
+function copyToChosen() {
+  copy($("copy").value);
+  $("copy").selectedIndex = 0;
+  $("copy").blur();
+}
+
 function setMeter() {
-  edit({ edit: "meter", meter: $("meter").value.trim() });
+  editBars({ edit: "meter", meter: $("meter").value.trim() });
   $("meter").value = run.meter; // until the server has taken it
   $("meter").blur();
+}
+
+function undo() {
+  if (marking.taps.length) takeBackTap();
+  else if (!$("undo").disabled) edit({ edit: "undo" });
 }
 
 function holdDownload(event) {
@@ -78,9 +94,10 @@ function holdDownload(event) {
 
 // By the id of the button.
 const EDITS = {
-  undo: () => $("undo").disabled || edit({ edit: "undo" }),
+  undo,
   redo: () => $("redo").disabled || edit({ edit: "redo" }),
   save,
+  "pick-run": pickMore,
   up: (event) => move({ pitch: event.shiftKey ? OCTAVE : 1 }),
   down: (event) => move({ pitch: event.shiftKey ? -OCTAVE : -1 }),
   earlier: () => move({ onset: -NUDGE, offset: -NUDGE }),
@@ -94,14 +111,17 @@ const EDITS = {
   "add-player": () => edit({ edit: "add_player", name: $("new-player").value }),
   "runner-up": () => edit({ edit: "runner_up" }),
   exchange: () => exchange($("exchange-part").value, $("exchange-other").value),
-  halve: () => edit({ edit: "halve" }),
-  double: () => edit({ edit: "double" }),
-  "bar-line": () => edit({ edit: "bar_line", time: view.note?.time ?? view.cursor }),
+  halve: () => editBars({ edit: "halve" }),
+  double: () => editBars({ edit: "double" }),
+  "count-on": () => editBars({ edit: "count_on", time: view.note?.time ?? view.cursor }),
+  "clear-marks": () => edit({ edit: "clear_marks", ...selectionOrAll() }),
   revert: () => edit({ edit: "revert" }, () => (draft.remark = REVERTED)),
 };
 
 const EDIT_KEYS = new Map(Object.entries({
   g: () => draft.picked.size && askForParts("Give to", 1, give),
+  c: () => draft.picked.size && askForParts("Copy to", 1, copy),
+  w: pickMore,
   x: () => askForParts("Exchange two of", 2, exchange),
   e: () => pickOnly(between(run.notes, ...(view.selection ?? [0, 0])).filter((note) => audible(note.part))),
   ",": EDITS.earlier,
@@ -111,7 +131,8 @@ const EDIT_KEYS = new Map(Object.entries({
   a: EDITS.add,
   k: EDITS.split,
   j: EDITS.join,
-  b: EDITS["bar-line"],
+  b: (event) => (event.shiftKey && !player.playing ? EDITS["count-on"]() : tap("bar_lines", event)),
+  v: (event) => tap("beats", event),
   m: goToNextMoved,
   delete: EDITS.delete,
   backspace: EDITS.delete,
@@ -143,6 +164,11 @@ function editCommandFor(event) {
 }
 
 for (const [id, command] of Object.entries(EDITS)) $(id).onclick = command;
+for (const [id, kind] of [["bar-line", "bar_lines"], ["beat", "beats"]]) {
+  $(id).onpointerdown = (event) => event.button || tap(kind, event); // a click would come only at the release
+  $(id).onclick = (event) => event.detail || tap(kind, event); // by the keyboard
+}
+$("copy").onchange = copyToChosen;
 $("meter").onchange = setMeter;
 $("archive").onclick = holdDownload;
 editing.touched = touch;

@@ -64,6 +64,8 @@ function boxDrag(x, y) {
 /** A finger moves only a note that is picked, so that it can still scroll. */
 function editDragFrom(down) {
   const { offsetX: x, offsetY: y } = down;
+  const bar = !down.shiftKey && barGripAt(x, y);
+  if (bar) return barLineDrag(bar, down);
   if (!draft.state || y < ROLL_TOP) return null;
   if (down.shiftKey) return boxDrag(x, y);
   const grip = gripAt(x, y);
@@ -95,15 +97,18 @@ function drawEditing(pen, ink) {
 }
 
 function showGrip(event) {
-  const grip = draft.state && gripAt(event.offsetX, event.offsetY);
+  const grip = draft.state && (gripAt(event.offsetX, event.offsetY) || barGripAt(event.offsetX, event.offsetY));
   const onNote = grip?.end === "body" ? "move" : "ew-resize";
   canvas.style.cursor = grip ? onNote : "";
 }
 
-function onDoubleClick({ offsetX: x, offsetY: y }) {
+/** On a note, pick its run; beside the notes, add one. */
+function onDoubleClick({ offsetX: x, offsetY: y, shiftKey }) {
   const inRoll = x > GUTTER && y > ROLL_TOP && y < ROLL_TOP + view.height;
-  if (!draft.state || !inRoll || gripAt(x, y)) return;
-  addNote(timeAt(x), Math.round(pitchRange()[1] - (y - ROLL_TOP) / rowHeight()));
+  if (!draft.state || !inRoll) return;
+  const grip = gripAt(x, y);
+  if (grip) pickRun(grip.note, shiftKey ? pickedNotes() : []);
+  else addNote(timeAt(x), Math.round(pitchRange()[1] - (y - ROLL_TOP) / rowHeight()));
 }
 
 canvas.addEventListener("mousemove", showGrip);
