@@ -74,6 +74,28 @@ def fingerprints_from(sums: Floats) -> Floats:
     return np.asarray((sums[:, :, 1:] + FINE_DOUBT * of_seat) / (sums[:, :, :1] + FINE_DOUBT))
 
 
+def sums_by_slot(notes: Imprints, belief: Floats, slot: Indices, slots: int) -> Floats:
+    """Return (slots, POINTS, a weight and then the weighted values) of the notes that a player has by `belief`."""
+    weight = (notes.trust * belief[:, None].astype(np.float32))[:, :, None]
+    weighted = np.concatenate([weight, weight * notes.values], axis=2).reshape(-1, 1 + notes.values.shape[2])
+    return np.asarray((grid_of(notes, slot, slots).T @ weighted).reshape(slots, POINTS, -1))
+
+
+def nearness(slots_apart: Floats) -> Floats:
+    """Return how much a note so far away counts."""
+    return (LASTING + np.exp(-np.abs(slots_apart) / FADING)).astype(np.float32)
+
+
+def fingerprint_at(notes: Imprints, belief: Floats, time: float, pitches: Floats) -> Floats:
+    """Return (pitches, values) for partials at this time. Where the player has none, they are its mean values."""
+    sums = sums_by_slot(notes, belief * nearness((notes.onset - time) / SLOT), np.zeros(len(notes), int), 1)
+    mean = sums[0, :, 1:].sum(axis=0) / (sums[0, :, 0].sum() + FINE_DOUBT)
+    sums[:, :, 1:] -= sums[:, :, :1] * mean
+    points = (pitches - LOWEST_PITCH) / STEP
+    about_mean = [np.interp(points, np.arange(POINTS), values) for values in fingerprints_from(sums)[0].T]
+    return np.asarray(np.column_stack(about_mean).astype(np.float32) + mean)
+
+
 def expectations(notes: Imprints, belief: Floats) -> Iterator[tuple[slice, Floats]]:
     """Yield some rows, and their `values` as they would be if the player had them, who has each note by `belief`."""
     slot = (notes.onset // SLOT).astype(int).clip(0)
@@ -84,14 +106,9 @@ def expectations(notes: Imprints, belief: Floats) -> Iterator[tuple[slice, Float
         teaching_slots = np.arange(max(first - REACH, 0), min(first + STRETCH + REACH, slot[-1] + 1))
         judged = slice(*np.searchsorted(slot, [first, first + STRETCH]))
         rows = own[slice(*np.searchsorted(slot[own], [teaching_slots[0], teaching_slots[-1] + 1]))]
-        teachers = notes[rows]
-
-        weight = (teachers.trust * belief[rows, None].astype(np.float32))[:, :, None]
-        weighted = np.concatenate([weight, weight * teachers.values], axis=2).reshape(-1, 1 + notes.values.shape[2])
-        by_slot = grid_of(teachers, slot[rows] - teaching_slots[0], len(teaching_slots)).T @ weighted
+        by_slot = sums_by_slot(notes[rows], belief[rows], slot[rows] - teaching_slots[0], len(teaching_slots))
         apart = np.abs(judged_slots[:, None] - teaching_slots)
-        nearness = ((apart > 1) * (LASTING + np.exp(-apart / FADING))).astype(np.float32)
-        sums = (nearness @ by_slot.reshape(len(teaching_slots), -1)).reshape(len(judged_slots), POINTS, -1)
+        sums = np.tensordot(nearness(apart) * (apart > 1), by_slot, 1)
         grid = grid_of(notes[judged], slot[judged] - first, len(judged_slots))
         yield judged, (grid @ fingerprints_from(sums).reshape(grid.shape[1], -1)).reshape(notes.values[judged].shape)
 

@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 import tempfile
+import warnings
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
@@ -13,7 +14,7 @@ from typing import TypeVar
 import hearout
 from hearout import result_folder
 from hearout.agents.registry import AgentClass, AgentSource
-from hearout.basics.errors import ActorError
+from hearout.basics.errors import ActorError, HearoutWarning
 from hearout.basics.notes import Chord, Note
 from hearout.basics.settings import Settings
 from hearout.blackboard.experts import Expert
@@ -125,6 +126,12 @@ def _shifted(things: Iterable[Timed], seconds: float) -> list[Timed]:
     ]
 
 
+def _of_omission(name: str, instrument: str, named: Sequence[str]) -> str:
+    who = f"{'a further' if instrument in named else 'the'} {instrument}"
+    advice = f"if so, pass --instruments {','.join([*named, instrument])}"
+    return f"{name}: someone plays who was not named, most likely {who}, and the others have some of their notes; {advice}"
+
+
 def _scene_of(
     request: Request, cast: Cast, sifted: Sifted, found: Transcription, ensemble: Ensemble, folder: Path
 ) -> Scene:
@@ -136,6 +143,8 @@ def _scene_of(
     expression = measure_expression(recording, played, players, settings.start, bends=settings.bends)
     if not settings.tuning and not request.score:
         doubt_tuning(recording, request.name, _lowest_pitches(cast), found.heard.candidates)
+    if ensemble.left_out:
+        warnings.warn(_of_omission(request.name, ensemble.left_out, cast.named or ()), HearoutWarning, stacklevel=2)
 
     # The actors count time from the excerpt's start, and a scene from the recording's.
     given = cast.pitched().given

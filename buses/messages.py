@@ -150,6 +150,7 @@ class Ensemble(Frozen):
     runner_up: tuple[str, ...] | None = None  # the instruments of the next best ensemble
     confidence: float | None = None  # the chance that the players are exactly these, if they were not named
     of_instruments: Mapping[str, float] | None = None  # and that each of their instruments plays
+    left_out: str | None = None  # an instrument that plainly plays, though it was not named
 
 
 @dataclass(frozen=True, eq=False)

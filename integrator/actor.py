@@ -16,6 +16,7 @@ from hearout.integrator.ensemble import likeliest_ensemble
 from hearout.integrator.learning import Learning
 from hearout.integrator.lines import Lines, lines_of
 from hearout.integrator.network import integrate, note_hypotheses, sources_of
+from hearout.integrator.omissions import unnamed_player
 from hearout.integrator.parts import Contenders
 from hearout.integrator.rhythm import Help, find_beats
 from hearout.integrator.scopes import Played
@@ -110,7 +111,9 @@ class Integrator(Actor):
             return
         notes = self.heard.candidates
         if self.named is not None:
-            self.ensemble = messages.Ensemble(tuple(self.opinions[name].player for name in self.named))
+            named = [self.opinions[name] for name in self.named]
+            left_out = unnamed_player(notes, named) if self.given is None else None
+            self.ensemble = messages.Ensemble(tuple(opinion.player for opinion in named), left_out=left_out)
         else:
             self.ensemble = likeliest_ensemble(notes, [self.opinions[name] for name in self.agents], self.expected)
             if self.struck and self.ensemble.runner_up:

@@ -43,7 +43,10 @@ REAL_EVIDENCE = 1.8  # times that of a short, hard clip
 REAL_TAIL = 0.95  # in place of the fitted `tail`, since the clips' notes are taught to end where the player stops
 # Added to the timbre's log likelihood. With next to no real violas to learn from, the timbre network has taken lowered
 # violins for them, and hears a viola in any dark or distant string.
-REAL_LEANINGS = {"viola": -1.5}
+REAL_LEANINGS = {"viola": -0.75}
+# From the line-ups' scores to their chances, as chosen on real recordings.
+TEMPERATURE = 1.4
+SUREST = 0.98  # now and then an instrument sounds like another throughout
 
 LARGEST = len(MELODY_PLAYERS) - 1  # players
 KEPT = 8  # line-ups of each size that are grown further
@@ -210,6 +213,14 @@ def search(judge: Judge, players: Sequence[Player], counts: Floats, expected: st
     return scores
 
 
+def judge_of(notes: Candidates, fit: Floats, players: Sequence[Player]) -> Judge:
+    """Return the judge of a real recording that has a firm note. `fit` is (notes, instruments)."""
+    fitted = fitted_weights()
+    weights = replace(fitted, independent=REAL_EVIDENCE * fitted.independent, tail=REAL_TAIL)
+    leanings = np.array([REAL_LEANINGS.get(player.instrument, 0.0) for player in players])
+    return Judge(moments_of(notes, fit + leanings), players, weights)
+
+
 def rank_ensembles(
     notes: Candidates, contenders: Contenders, expected: str | None = None
 ) -> list[tuple[float, tuple[Player, ...]]]:
@@ -217,13 +228,9 @@ def rank_ensembles(
     if not (notes.presence > LEAST_PRESENCE).any():
         return []
     players = contenders.players
-    fitted = fitted_weights()
-    weights = replace(fitted, independent=REAL_EVIDENCE * fitted.independent, tail=REAL_TAIL)
-    leanings = np.array([REAL_LEANINGS.get(player.instrument, 0.0) for player in players])
-    judge = Judge(moments_of(notes, contenders.fit + leanings), players, weights)
-    scores = search(judge, players, count_odds(notes, contenders), expected)
+    scores = search(judge_of(notes, contenders.fit, players), players, count_odds(notes, contenders), expected)
     ranked = sorted(scores, key=lambda line_up: -scores[line_up])
-    chances = special.softmax([scores[line_up] for line_up in ranked]).tolist()
+    chances = (SUREST * special.softmax([scores[line_up] / TEMPERATURE for line_up in ranked])).tolist()
     seated = [sorted((players[i] for i in line_up), key=lambda p: (p.chordal, -p.centre)) for line_up in ranked]
     return [(chance, tuple(members)) for chance, members in zip(chances, seated, strict=True)]
 

@@ -12,8 +12,9 @@ from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe
 from hearout.mediator.passages import mediate_frames
 from hearout.mediator.sharing import shares_of
 from hearout.separation.sifting import Sifted, with_sifted
+from hearout.separation.space import Seating
 from hearout.separation.stem_files import StemFiles
-from hearout.separation.stems import stem_blocks
+from hearout.separation.stems import Separation, stem_blocks
 from hearout.separation.tones import tones_of
 
 SPANS_IN_PASSAGE = 2  # of the stems: a whole passage at once takes twice the memory, and is no quicker
@@ -90,7 +91,8 @@ class Mediator(Actor):
         adapted = self.settings.uses("adapted_waveforms")
         tones = tones_of(message, self.memory, self.activities, self.recording.tuning, adapted=adapted)
         spans = math.ceil(SPANS_IN_PASSAGE * self.recording.columns / messages.PASSAGE)  # a short recording is not cut
-        blocks = stem_blocks(self.recording, tones, self.settings, spans)
+        seating = Seating.of(message, self.recording.tuning)
+        blocks = stem_blocks(Separation(self.recording, tones, seating, self.settings), spans)
         self.blocks = with_sifted(blocks, self.sifted, as_stem=message.struck is not None)
         self.files = StemFiles(self.folder, [*message.all_players, "residual"], self.recording)
         self.send("initiator", messages.Read("separate"))

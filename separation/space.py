@@ -1,22 +1,26 @@
-"""Use the difference between two channels: a Wiener filter that knows where each part stands.
+"""Use the difference between two channels: a Wiener filter that knows each part's place from its fingerprint.
 
-Spectra are (channels, columns, bins), and masks (columns, bins). Places are estimated on every other column, for speed.
+Spectra are (channels, columns, bins), and masks (columns, bins). A place is a covariance of about power 1 for each bin.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from hearout.basics.units import Complexes, Floats
+from hearout.agents.fingerprints import REACH, SLOT, fingerprint_at
+from hearout.basics.units import Complexes, Floats, pitch_of
+from hearout.buses.messages import Imprints, Transcription
 
 STEREO = 2  # channels
 MONO_COHERENCE = 0.995  # squared correlation between the channels, from which they differ only by a gain
 
 # These were tuned by hand.
-BAND = 64  # bins that share an estimate of a part's place
+BAND = 64  # bins that share an estimate of a part's place, where there is no fingerprint
 BORROWED = 0.02  # of the bands' mean, that is added to each band's sum, so that an empty band has a place too
 DOUBT = 0.03  # added to each channel's share of a part's power
+LEAST_IN_MIX = 0.02  # of a part's power, that is taken to be in the channels' mix
 LEAST_RESIDUAL = 1e-4  # of the power in a cell, which keeps the mixture's covariance invertible
 
 
@@ -36,6 +40,39 @@ class Covariance(NamedTuple):
         scale = 1 / (self.left * self.right - np.abs(self.cross) ** 2)
         return (self.right * left - self.cross * right) * scale, (self.left * right - self.cross.conj() * left) * scale
 
+    def doubted(self, doubt: float) -> "Covariance":
+        """Let some of the sound come from all sides."""
+        return Covariance(self.left + np.float32(doubt), self.right + np.float32(doubt), self.cross)
+
+    def steering(self, weights: Floats) -> Complexes:
+        """Return (channels, 1, bins): what the part's sound is in each channel, over what it is in this mix of them."""
+        with_mix = self.times(*weights)
+        own_share = weights / (weights @ weights)  # which is all that can be said where the mix cancels the part
+        power = np.tensordot(weights, with_mix, 1).real
+        return ((with_mix + LEAST_IN_MIX * own_share[:, None]) / (power + LEAST_IN_MIX)).astype(np.complex64)[:, None]
+
+
+@dataclass(frozen=True)
+class Seating:
+    """Where the parts' notes were heard from."""
+
+    imprints: Imprints  # whose values are the Stokes parameters, as they were measured
+    shares: Floats  # (notes, parts)
+    tuning: float
+
+    @classmethod
+    def of(cls, result: Transcription, tuning: float) -> "Seating":
+        """Gather a transcription's."""
+        notes = result.heard.candidates[result.sources]
+        return cls(Imprints(notes.onset, notes.pitch, notes.trust, notes.place), result.shares, tuning)
+
+    def places(self, time: float, frequencies: Floats) -> list[Covariance]:
+        """Return each part's place in stereo, about this time."""
+        near = np.abs(self.imprints.onset - time) < REACH * SLOT
+        pitches = pitch_of(np.maximum(frequencies, 1), self.tuning)
+        halves = (fingerprint_at(self.imprints[near], own, time, pitches).T / 2 for own in self.shares[near].T)
+        return [Covariance(0.5 + balance, 0.5 - balance, real + 1j * imaginary) for real, imaginary, balance in halves]
+
 
 def _band_sums(values: Complexes) -> Complexes:
     """Sum (columns, bins) over time and within bands, each band borrowing a little from all; return (bins,)."""
@@ -54,22 +91,11 @@ def is_wide(spectra: Complexes) -> bool:
 
 
 def steering(spectra: Complexes, mono: Complexes, mask: Floats) -> Complexes:
-    """Return (channels, 1, bins): what a part's sound is in each channel, over what it is in their mix.
-
-    It is a least-squares fit in each band, weighted towards the cells that the part's mask holds.
-    """
+    """Return what `Covariance.steering` does, for any channels: by least squares in each band of the part's mask."""
     weighted = np.square(mask[::2]) * mono[::2].conj()
     with_channels = np.array([_band_sums(weighted * channel[::2]) for channel in spectra])
     with_itself = _band_sums(weighted * mono[::2]).real
     return (with_channels / (with_itself + 1e-20))[:, None]
-
-
-def place_of(cells: Covariance, mask: Floats) -> Covariance:
-    """Return a part's covariance in each bin, of about power 1, from the `cells` that it has nearly to itself."""
-    weight = np.square(np.square(mask))
-    left, right, cross = (_band_sums(weight * product) for product in cells)
-    total = (left + right + 1e-20) * np.float32(1 + 2 * DOUBT)
-    return Covariance(left / total + np.float32(DOUBT), right / total + np.float32(DOUBT), cross / total)
 
 
 def mixture_of(places: list[Covariance], masks: list[Floats]) -> Covariance:
@@ -83,11 +109,9 @@ def mixture_of(places: list[Covariance], masks: list[Floats]) -> Covariance:
     )
 
 
-def share_out(spectra: Complexes, left_over: Complexes, masks: list[Floats]) -> Iterator[Complexes]:
-    """Yield each mask's share of the stereo `left_over`, by the place that its part has in `spectra`."""
-    left, right = spectra[:, ::2]
-    cells = Covariance(np.abs(left) ** 2, np.abs(right) ** 2, left * right.conj())
-    places = [place_of(cells, mask[::2]) for mask in masks]
-    whitened = mixture_of(places, masks).solve(*left_over)
+def share_out(sound: Complexes, places: list[Covariance], masks: list[Floats], doubt: float = DOUBT) -> Iterator[Complexes]:
+    """Yield each part's share of a stereo sound."""
+    places = [place.doubted(doubt) for place in places]
+    whitened = mixture_of(places, masks).solve(*sound)
     for place, mask in zip(places, masks, strict=True):
         yield place.times(*whitened) * mask

@@ -5,8 +5,9 @@ spans overlap-add, so their edges leave no trace.
 """
 
 import math
-from collections.abc import Generator, Iterator
-from functools import partial
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -15,13 +16,14 @@ from hearout.basics.parallel import side_by_side
 from hearout.basics.settings import Settings
 from hearout.basics.units import RATE, Complexes, Floats
 from hearout.frontend.recording import SILENCE, Recording, channel_weights
-from hearout.separation import space
+from hearout.separation import resonances, space
 from hearout.separation.breath import add_breath
 from hearout.separation.in_channel import LOW_PARTIALS, separate_in_channel
 from hearout.separation.layout import Layout, lay_out
 from hearout.separation.masks import draw_part, unexplained
 from hearout.separation.partial_fit import fit_amplitudes
 from hearout.separation.refinement import Contribution, by_rule, features_of, refined
+from hearout.separation.resonances import Relay, relays
 from hearout.separation.tones import Tones, sounding
 from hearout.separation.transform import Transform, transform_at
 
@@ -69,87 +71,108 @@ def masks_and_waves(
     return [np.multiply(power, scale, out=power) for power in powers], waves
 
 
-def mixed_down(spectra: Complexes, width: int, spatial_bins: int) -> Complexes:
-    """Return one channel of (columns, `width`), mixed so that channels which are out of phase do not cancel."""
+def mixed_down(spectra: Complexes, width: int, spatial_bins: int) -> tuple[Complexes, Floats]:
+    """Return one channel of (columns, `width`), and its weights, by which channels out of phase do not cancel."""
     sample = spectra[:, ::8, :spatial_bins].reshape(len(spectra), -1)  # every eighth column is plenty
     weights = channel_weights((sample @ sample.conj().T).real)
     bins = min(width, spectra.shape[2])
     mono = np.zeros((spectra.shape[1], width), np.complex64)
     for weight, channel in zip(weights, spectra, strict=True):
         mono[:, :bins] += channel[:, :bins] * weight
-    return mono
+    return mono, weights
 
 
-def split_low_bins(
-    spectra: Complexes, mono: Complexes, masks: list[Floats], waves: list[Complexes], settings: Settings
-) -> Iterator[Complexes]:
+def split_plainly(spectra: Complexes, mono: Complexes, masks: list[Floats], waves: list[Complexes]) -> Iterator[Complexes]:
     """Yield each part's spectra: its own waves at its place among the channels, and its share of what nobody owns."""
-    places = [space.steering(spectra, mono, mask + LEAST_STEERING_MASK) for mask in masks]
-    left_over = spectra.copy()
-    for place, own in zip(places, waves, strict=True):
-        left_over -= place * own
-    if settings.uses("stereo") and space.is_wide(spectra):
-        shares = space.share_out(spectra, left_over, masks)
-    else:
-        shares = (left_over * mask for mask in masks)
-    for place, own, share in zip(places, waves, shares, strict=True):
-        yield np.add(place * own, share, out=share)
+    gains = [space.steering(spectra, mono, mask + LEAST_STEERING_MASK) for mask in masks]
+    left_over = spectra - sum(gain * own for gain, own in zip(gains, waves, strict=True))
+    return (gain * own + left_over * mask for gain, own, mask in zip(gains, waves, masks, strict=True))
 
 
-def split(
-    spectra: Complexes, rate: int, transform: Transform, tones: Tones, inner: slice, settings: Settings
-) -> Iterator[Complexes]:
-    """Yield each part's (channels, inner columns, bins) of `spectra` at level 1. All share one buffer."""
-    size = transform.size
-    analysis_width = round(RATE / 2 * size / rate) + 1  # the notes are modelled up to the analysis rate's Nyquist
-    modelled = min(analysis_width, spectra.shape[2])
-    low = min(modelled, round(SPATIAL_TOP * size / rate))
-    mono = mixed_down(spectra, analysis_width, low)
-    masks, waves = masks_and_waves(mono, transform.hop / rate, tones, inner, settings)
-
-    spectra = spectra[:, inner]
-    waves = [own[:, :low].copy() for own in waves]  # the copies let the rest be freed
-    low_masks = [mask[:, :low] for mask in masks]
-    lows = split_low_bins(spectra[:, :, :low], mono[inner, :low], low_masks, waves, settings)
-    part = np.empty_like(spectra)
-    for mask in masks:
-        part[:, :, :low] = next(lows)
-        np.multiply(spectra[:, :, low:modelled], mask[:, low:modelled], out=part[:, :, low:modelled])
-        top_quarter = mask[:, 3 * modelled // 4 : modelled].mean(axis=1, keepdims=True)  # stands for all above it
-        np.multiply(spectra[:, :, modelled:].view(np.float32), top_quarter, out=part[:, :, modelled:].view(np.float32))
-        yield part
+def split_in_stereo(
+    spectra: Complexes, weights: Floats, masks: list[Floats], waves: list[Complexes], places: list[space.Covariance]
+) -> list[Complexes]:
+    """Do the same by the parts' `places`. The waves are those of the channels' mix with these `weights`."""
+    stems = [place.steering(weights) * own for place, own in zip(places, waves, strict=True)]
+    for stem, share in zip(stems, space.share_out(spectra - sum(stems), places, masks), strict=True):
+        stem += share
+    return stems
 
 
-def span_of(recording: Recording, tones: Tones, first: int, stop: int, settings: Settings) -> Floats:
-    """Return (parts, channels, samples) made of columns `first` to `stop`. Column c's window ends with hop c."""
-    transform = transform_at(recording.rate)
-    size = transform.size
-    hop = transform.hop
-    first_sample = (first - CONTEXT - transform.spill) * hop
-    stop_sample = (stop + CONTEXT) * hop
-    first_centre = (first_sample + size / 2) / recording.rate
-    last_centre = (stop_sample - size / 2) / recording.rate
-    near = sounding(tones, first_centre, last_centre)
+@dataclass(frozen=True)
+class Separation:
+    """What the stems are made from."""
 
-    parts = np.zeros((tones.shares.shape[1], recording.channels, (stop - first + transform.spill) * hop), np.float32)
-    if len(near) and recording.level > SILENCE:
-        spectra = transform.analysed(recording.samples(first_sample, stop_sample) / np.float32(recording.level))
-        inner = slice(CONTEXT, CONTEXT + stop - first)
-        for samples, part in zip(parts, split(spectra, recording.rate, transform, near, inner, settings), strict=True):
-            transform.add_synthesised(part, samples, recording.level)
-    return parts
+    recording: Recording
+    tones: Tones
+    seating: space.Seating
+    settings: Settings
+
+    @cached_property
+    def transform(self) -> Transform:
+        """The short-time transform at the recording's rate."""
+        return transform_at(self.recording.rate)
+
+    def split(self, spectra: Complexes, tones: Tones, inner: slice, time: float, relay: Relay) -> Iterator[Complexes]:
+        """Yield each part's (channels, inner columns, bins) of `spectra` at level 1. All share one buffer."""
+        bin_hertz = self.recording.rate / self.transform.size
+        analysis_width = round(RATE / 2 / bin_hertz) + 1  # the notes are modelled up to the analysis rate's Nyquist
+        modelled = min(analysis_width, spectra.shape[2])
+        low = min(modelled, round(SPATIAL_TOP / bin_hertz))
+        mono, weights = mixed_down(spectra, analysis_width, low)
+        masks, waves = masks_and_waves(mono, self.transform.hop / self.recording.rate, tones, inner, self.settings)
+
+        spectra = spectra[:, inner]
+        waves = [own[:, :low].copy() for own in waves]  # the copies let the rest be freed
+        low_masks = [mask[:, :low] for mask in masks]
+        lows: Iterable[Complexes]
+        if self.settings.uses("stereo") and space.is_wide(spectra[:, :, :low]):
+            places = self.seating.places(time, bin_hertz * np.arange(low))
+            lows = split_in_stereo(spectra[:, :, :low], weights, low_masks, waves, places)
+            if len(lows) > 1:
+                resonances.shared_again(lows, places, min(low, round(resonances.HIGHEST / bin_hertz)), relay)
+        else:
+            lows = split_plainly(spectra[:, :, :low], mono[inner, :low], low_masks, waves)
+        part = np.empty_like(spectra)
+        for own, mask in zip(lows, masks, strict=True):
+            part[:, :, :low] = own
+            np.multiply(spectra[:, :, low:modelled], mask[:, low:modelled], out=part[:, :, low:modelled])
+            top_quarter = mask[:, 3 * modelled // 4 : modelled].mean(axis=1, keepdims=True)  # stands for all above it
+            np.multiply(spectra[:, :, modelled:].view(np.float32), top_quarter, out=part[:, :, modelled:].view(np.float32))
+            yield part
+
+    def span(self, first: int, stop: int, relay: Relay) -> Floats:
+        """Return (parts, channels, samples) made of columns `first` to `stop`. Column c's window ends with hop c."""
+        recording, transform = self.recording, self.transform
+        first_sample = (first - CONTEXT - transform.spill) * transform.hop
+        stop_sample = (stop + CONTEXT) * transform.hop
+        first_centre = (first_sample + transform.size / 2) / recording.rate
+        last_centre = (stop_sample - transform.size / 2) / recording.rate
+        near = sounding(self.tones, first_centre, last_centre)
+
+        samples = (stop - first + transform.spill) * transform.hop
+        parts = np.zeros((near.shares.shape[1], recording.channels, samples), np.float32)
+        try:
+            if len(near) and recording.level > SILENCE:
+                spectra = transform.analysed(recording.samples(first_sample, stop_sample) / np.float32(recording.level))
+                inner = slice(CONTEXT, CONTEXT + stop - first)
+                split = self.split(spectra, near, inner, (first_centre + last_centre) / 2, relay)
+                for own, part in zip(parts, split, strict=True):
+                    transform.add_synthesised(part, own, recording.level)
+        finally:
+            if not relay.later.done():  # the next span may be waiting
+                relay.add(0.0)
+        return parts
 
 
-def stem_blocks(
-    recording: Recording, tones: Tones, settings: Settings, spans: int
-) -> Generator[list[Floats], None, None]:
+def stem_blocks(separation: Separation, spans: int) -> Generator[list[Floats], None, None]:
     """Yield `spans` blocks that follow each other: (samples, channels) for each part, and last for the residual."""
-    transform = transform_at(recording.rate)
+    recording, transform = separation.recording, separation.transform
     hop = transform.hop
     spill = transform.spill * hop  # samples that two spans share
     columns = math.ceil(recording.length / hop) + transform.spill
     edges = np.linspace(0, columns, spans + 1).astype(int).tolist()
-    jobs = (partial(span_of, recording, tones, first, stop, settings) for first, stop in pairwise(edges))
+    jobs = (partial(separation.span, *ends, relay) for ends, relay in zip(pairwise(edges), relays(), strict=False))
     carried: Floats | float = 0.0
     for first, span in zip(edges, side_by_side(jobs), strict=False):
         span[:, :, :spill] += carried
