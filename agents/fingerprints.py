@@ -40,7 +40,7 @@ PLACE_VARIANCE, COLOUR_VARIANCE = 0.55, 2.0  # of a partial about its player's f
 DEGREES = 8
 
 _SEMITONES = 12 * np.log2(NUMBERS)
-_EVEN_AGAINST_ODD = np.where(NUMBERS % 2, -1, 1) * (NUMBERS <= len(NUMBERS) / 2) / 8
+_EVEN_AGAINST_ODD = np.where(NUMBERS % 2, -1, 1) * (len(NUMBERS) / 2 >= NUMBERS) / 8
 
 
 def standardised(notes: Candidates, settings: Settings) -> Imprints:
@@ -54,7 +54,9 @@ def standardised(notes: Candidates, settings: Settings) -> Imprints:
     scales = np.sqrt(PLACE_VARIANCE * (spreads + WEAK_AXIS * spreads.max(initial=0) + LEAST_SPREAD))
     place = place @ (axes / scales)[:, -MOST_AXES:].astype(np.float32)
     values = np.column_stack([notes.colour.ravel() / np.float32(np.sqrt(COLOUR_VARIANCE)), place])
-    return Imprints(notes.onset, notes.pitch, notes.trust, values.reshape(*notes.trust.shape, values.shape[1]).astype(np.float16))
+    return Imprints(
+        notes.onset, notes.pitch, notes.trust, values.reshape(*notes.trust.shape, values.shape[1]).astype(np.float16)
+    )
 
 
 def grid_of(notes: Imprints, slot: Indices, slots: int) -> sparse.csr_array:
@@ -62,7 +64,9 @@ def grid_of(notes: Imprints, slot: Indices, slots: int) -> sparse.csr_array:
     point, beyond = np.divmod(np.clip((notes.pitch[:, None] + _SEMITONES - LOWEST_PITCH) / STEP, 0, POINTS - 2), 1)
     cells = (slot[:, None] * POINTS + point.astype(int))[:, :, None] + [0, 1]
     shares = np.stack([1 - beyond, beyond], axis=2, dtype=np.float32)
-    return sparse.csr_array((shares.ravel(), cells.ravel(), 2 * np.arange(point.size + 1)), (point.size, slots * POINTS))
+    return sparse.csr_array(
+        (shares.ravel(), cells.ravel(), 2 * np.arange(point.size + 1)), (point.size, slots * POINTS)
+    )
 
 
 def fingerprints_from(sums: Floats) -> Floats:
@@ -120,7 +124,7 @@ def log_likelihood(misses: Floats, trust: Floats) -> Floats:
 
 
 def recognised(notes: Imprints, belief: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the `place`, `colour`, `octave` and `expected` of `Adapted`, for a player who has each note by `belief`."""
+    """Return the `place`, `colour`, `octave` and `expected` of `Adapted`, given the `belief` in each note."""
     place, colour, octave = np.zeros((3, len(notes)), np.float32)
     expected_places = np.zeros_like(notes.values[:, :, 1:])
     for rows, expected in expectations(notes, belief):

@@ -129,7 +129,9 @@ def _shifted(things: Iterable[Timed], seconds: float) -> list[Timed]:
 def _of_omission(name: str, instrument: str, named: Sequence[str]) -> str:
     who = f"{'a further' if instrument in named else 'the'} {instrument}"
     advice = f"if so, pass --instruments {','.join([*named, instrument])}"
-    return f"{name}: someone plays who was not named, most likely {who}, and the others have some of their notes; {advice}"
+    return (
+        f"{name}: someone plays who was not named, most likely {who}, and the others have some of their notes; {advice}"
+    )
 
 
 def _scene_of(

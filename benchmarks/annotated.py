@@ -1,5 +1,5 @@
-"""Folders of annotated recordings: SET/PIECE/ with PIECE.flac, instruments.txt and, if annotated,
-notes.csv and stems/.
+"""Folders of annotated recordings: SET/PIECE/ with PIECE.flac or .ogg, instruments.txt and, if annotated,
+notes.csv and stems/, or written.csv.
 """
 
 import argparse
@@ -26,7 +26,13 @@ class Piece:
     @property
     def recording(self) -> Path:
         """The mixture."""
-        return self.folder / f"{self.folder.name}.flac"
+        return next(self.folder.glob(f"{self.folder.name}.*"))
+
+    @property
+    def written(self) -> list[dict[str, str]]:
+        """The rows of its written.csv, which has the notes of the score."""
+        with (self.folder / "written.csv").open(newline="") as file:
+            return list(csv.DictReader(file))
 
     @property
     def players(self) -> list[str]:
@@ -36,11 +42,12 @@ class Piece:
     @property
     def truth(self) -> list[Note]:
         """The true notes; none if the piece has no annotation."""
-        if not (self.folder / "notes.csv").exists():
+        path = next(filter(Path.exists, (self.folder / "notes.csv", self.folder / "written.csv")), None)
+        if not path:
             return []
-        with (self.folder / "notes.csv").open(newline="") as file:
+        with path.open(newline="") as file:
             rows = [
-                (float(r["onset"]), float(r["offset"]), round(float(r["pitch"])), r["instrument"])
+                (float(r["onset"]), float(r["offset"]), round(float(r["pitch"])), r.get("instrument") or r["part"])
                 for r in csv.DictReader(file)
             ]
         return sorted(Note(onset, offset, pitch, instrument_of(part), part) for onset, offset, pitch, part in rows)
@@ -62,12 +69,11 @@ def options_for(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def scorer() -> ModuleType:
-    """Return the reference scorer, score.py, which lies with the data."""
-    if not (DATA / "score.py").exists() or not (
-        spec := importlib.util.spec_from_file_location("score", DATA / "score.py")
-    ):
-        raise SystemExit(f"{DATA}: no score.py there; set HEAROUT_DATA")
+def scorer(name: str = "score") -> ModuleType:
+    """Return one of the reference scorers, which lie with the data."""
+    path = DATA / f"{name}.py"
+    if not path.exists() or not (spec := importlib.util.spec_from_file_location(name, path)):
+        raise SystemExit(f"{DATA}: no {path.name} there; set HEAROUT_DATA")
     module, sys.dont_write_bytecode = importlib.util.module_from_spec(spec), True
     assert spec.loader
     spec.loader.exec_module(module)

@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -32,7 +33,7 @@ from hearout.corrections.following import followed, has_news
 from hearout.corrections.hints import Hint, with_hints
 from hearout.corrections.opening import open_draft
 from hearout.inspector.editor import Editor
-from scenarios.rendering import matched
+from scenarios.rendering import matched as within
 
 if TYPE_CHECKING:  # it needs the training packages, which the other runs do without
     from training.mixtures import Clip
@@ -42,6 +43,7 @@ INTO_THE_NOTE = 0.02  # seconds from its onset, at which a hint points to it
 QUARTET = "recordings/bach10/01-AchGottundHerr"
 FIVE_MINUTES = 300
 NO_STEMS = hearout.Settings(stems=False)
+matched = partial(within, within=0.1)  # as proofread.py has it
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from hearout.basics.notes import Candidates, Traits
 from hearout.basics.units import Floats, Indices, hertz, pitch_of
@@ -66,7 +65,7 @@ def whole_recording(passages: Sequence[messages.Heard], later_offsets: dict[int,
 
 
 class Blackboard(Actor):
-    """Tells the integrator of all the notes heard and where they return, and later what its experts say of the lines."""
+    """Tells the integrator of all the notes heard and where they return, and what its experts say of the lines."""
 
     def __init__(self, troupe: Troupe, name: str, experts: Sequence[type[Expert]], tuning: float) -> None:
         """`experts` are the user's own."""
@@ -93,8 +92,8 @@ class Blackboard(Actor):
             heard = whole_recording(self.passages, self.later_offsets)
             self.passages, self.tracks = [], heard.traits.track
             finds_repeats = self.settings.uses("motifs") and self.settings.uses("schema_experts")
-            none = sparse.csr_array((len(heard.candidates),) * 2)
-            self.send("integrator", messages.Echoes(echoes(heard.candidates) if finds_repeats else none))
+            notes = heard.candidates
+            self.send("integrator", messages.Echoes(echoes(notes.onset, notes.pitch, notes.presence * finds_repeats)))
             self.send("integrator", heard)
 
     def on_verdict(self, message: messages.Verdict) -> None:

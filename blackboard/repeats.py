@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from hearout.basics.notes import Candidates, ranges
-from hearout.basics.units import MIDI_PITCHES
+from hearout.basics.notes import ranges
+from hearout.basics.units import MIDI_PITCHES, Floats, Indices
 
 AROUND = 1.2  # seconds on each side of a note that are its surroundings
 SLOT = 0.2  # seconds; a neighbour is shared between the two nearest slots, which allows for rubato
@@ -15,29 +15,29 @@ LEAST_LIKENESS = 0.6  # the cosine of two notes' surroundings from which they ar
 _BATCH = 200  # notes whose echoes are sought at once
 
 
-def surroundings(notes: Candidates) -> sparse.csr_array:
+def surroundings(onset: Floats, pitch: Indices, presence: Floats) -> sparse.csr_array:
     """Return a row of length 1 for each note: which other pitches start in each slot of time around it.
 
     Each pitch has columns of its own, so that notes of two pitches have nothing in common.
     """
-    first, stop = np.searchsorted(notes.onset, [notes.onset - AROUND, notes.onset + AROUND])
+    first, stop = np.searchsorted(onset, [onset - AROUND, onset + AROUND])
     note, other = ranges(first, stop)
-    apart = notes.pitch[other] != notes.pitch[note]
+    apart = pitch[other] != pitch[note]
     note, other = note[apart], other[apart]
-    slot, beyond = np.divmod(np.maximum(notes.onset[other] - notes.onset[note] + AROUND, 0) / SLOT, 1)
-    cell = (notes.pitch[note] * MIDI_PITCHES + notes.pitch[other]) * SLOTS + slot.astype(int)
+    slot, beyond = np.divmod(np.maximum(onset[other] - onset[note] + AROUND, 0) / SLOT, 1)
+    cell = (pitch[note] * MIDI_PITCHES + pitch[other]) * SLOTS + slot.astype(int)
     _, column = np.unique(np.r_[cell, cell + 1], return_inverse=True)
-    shares = np.concatenate([1 - beyond, beyond]) * np.tile(notes.presence[other], 2)
-    table = sparse.csr_array((shares, (np.tile(note, 2), column)), (len(notes), column.max(initial=0) + 1))
+    shares = np.concatenate([1 - beyond, beyond]) * np.tile(presence[other], 2)
+    table = sparse.csr_array((shares, (np.tile(note, 2), column)), (len(pitch), column.max(initial=0) + 1))
     lengths = np.sqrt(table.power(2).sum(axis=1) + 1)  # as if with one more neighbour, so that a few prove nothing
     return sparse.csr_array(table / lengths[:, None])
 
 
-def echoes(notes: Candidates) -> sparse.csr_array:
-    """Return (notes, notes): how sure it is, from 0 to 1, that the one is another hearing of the other."""
-    by_pitch = np.argsort(notes.pitch, kind="stable")
-    table = surroundings(notes)[by_pitch]
-    onset = notes.onset[by_pitch]
+def echoes(onset: Floats, pitch: Indices, presence: Floats) -> sparse.csr_array:
+    """Return (notes, notes): how sure it is, from 0 to 1, that the one is another hearing of the other. Onsets rise."""
+    by_pitch = np.argsort(pitch, kind="stable")
+    table = surroundings(onset, pitch, presence)[by_pitch]
+    onset = onset[by_pitch]
     pairs = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     for first in range(0, len(by_pitch), _BATCH):
         stop = min(first + _BATCH, len(by_pitch))
@@ -49,5 +49,5 @@ def echoes(notes: Candidates) -> sparse.csr_array:
         row, rank = np.nonzero(np.take_along_axis(likeness, best, axis=1) > LEAST_LIKENESS)
         pairs.append((by_pitch[start + best[row, rank]], by_pitch[first + row], likeness[row, best[row, rank]]))
     earlier, later, likeness = (np.concatenate(column) for column in zip(*pairs, strict=True))
-    sure = sparse.csr_array(((likeness - LEAST_LIKENESS) / (1 - LEAST_LIKENESS), (earlier, later)), (len(notes),) * 2)
+    sure = sparse.csr_array(((likeness - LEAST_LIKENESS) / (1 - LEAST_LIKENESS), (earlier, later)), (len(pitch),) * 2)
     return sparse.csr_array(sure + sure.T)

@@ -161,6 +161,7 @@ class Transcribed(Event):
     parts: list[str]
     beats: list[list[float]]
     chords: list[list[Any]]
+    confidences: list[float] | None = None  # of the beats
 
 
 @dataclass(frozen=True)

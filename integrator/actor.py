@@ -39,9 +39,11 @@ def nobody_played(heard: messages.Heard) -> messages.Transcription:
 
 def transcribed_event(actor: str, result: messages.Transcription, start: float) -> events.Transcribed:
     """Describe the parts, beats and chords. The journal shifts no times inside lists, so `start` is added here."""
-    beats = [[round(beat.time + start, 3), beat.beat, beat.confidence] for beat in result.beats]
+    beats = [[round(beat.time + start, 3), beat.beat] for beat in result.beats]
     chords = [[round(each.onset + start, 3), round(each.offset + start, 3), each.chord] for each in result.chords]
-    return events.Transcribed(0.0, actor, list(result.all_players), beats, chords)
+    return events.Transcribed(
+        0.0, actor, list(result.all_players), beats, chords, [beat.confidence for beat in result.beats]
+    )
 
 
 class Integrator(Actor):
@@ -173,7 +175,9 @@ class Integrator(Actor):
             hypotheses, said = CERTAIN * lines.belief, {}
         played = played_in(lines)
         beats, meter = find_beats(with_drums(played, self.strokes), Help.of(self.settings))
-        belief, chords = integrate(heard.candidates, hypotheses, played, np.array([beat.time for beat in beats]), self.settings)
+        belief, chords = integrate(
+            heard.candidates, hypotheses, played, np.array([beat.time for beat in beats]), self.settings
+        )
         if learning:
             lines = lines_of(heard, players, belief, learning.reading.unison)
         result, reasons = decide(lines, said, self.ensemble, keep_silent=bool(self.named) and not lines.given)

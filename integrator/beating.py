@@ -41,7 +41,7 @@ def steadied(times: Floats) -> Floats:
 
 
 def beats_in(count: Count, spans: Floats, unit: int) -> tuple[Floats, Indices]:
-    """Return the times and numbers of the beats of `unit` ticks. `spans` has each scope's first, middle and last onset."""
+    """Return the times and numbers of the beats of `unit` ticks. `spans` is as `beats_of` has it."""
     lines = bar_lines_of(count)
     in_bars = [np.arange(0, end - start, unit) for start, end in pairwise(lines)]
     positions = np.concatenate([start + own for start, own in zip(lines, in_bars, strict=False)])
@@ -79,8 +79,13 @@ def confidences(count: Count, spans: Floats, times: Floats, numbers: Indices) ->
     return np.where(is_odd[bar], np.minimum(sure, ODD_BAR_CONFIDENCE), sure)
 
 
-def beats_of(count: Count, spans: Floats, measure: Measure, meter: str | None, *, any_unit: bool) -> tuple[tuple[Beat, ...], str]:
-    """Return the beats and the metre, given the commonest `measure`, and the user's `meter` if there is one."""
+def beats_of(
+    count: Count, spans: Floats, measure: Measure, meter: str | None, *, any_unit: bool
+) -> tuple[tuple[Beat, ...], str]:
+    """Return the beats and the metre, given the commonest `measure`, and the user's `meter` if there is one.
+
+    `spans` has each scope's first, middle and last onset.
+    """
     if not meter and measure.ticks % TICKS:
         meter = f"{2 * measure.ticks // TICKS}/8"
     if meter:

@@ -120,7 +120,12 @@ class States:
         """(measures, ticks, NEAREST): the places round each tick of a bar."""
         ticks = np.arange(self.length.max())
         nearest = (np.searchsorted(each.places, ticks)[:, None] + NEAREST for each in self.measures)
-        return np.array([first + own % len(each.places) for first, own, each in zip(self.bar_lines, nearest, self.measures, strict=True)])
+        return np.array(
+            [
+                first + own % len(each.places)
+                for first, own, each in zip(self.bar_lines, nearest, self.measures, strict=True)
+            ]
+        )
 
     def favourites(self, places: Floats) -> Indices:
         """Return (scopes, measures, FAVOURITES): the best of (scopes, states) in each measure."""
@@ -157,8 +162,12 @@ def onward(old: Hypotheses, states: States, favourites: Indices, time: float, *,
         leaders, anew = (each.ravel() for each in np.meshgrid(np.argsort(-old.score)[:LEADERS], states.bar_lines))
         bar_ends = np.maximum(np.round((tick + due) / TICKS), tick // TICKS + 1).astype(int) * TICKS
         ends = bar_ends[leaders]
-        costs = NEW_METER_COST * (states.measure[anew] != measure[leaders]) + SHORT_BAR_COST * (ends % length[leaders] != 0)
-        parent, state, step, cost = map(np.concatenate, ([parent, leaders], [state, anew], [step, ends - tick[leaders]], [cost, costs]))
+        costs = NEW_METER_COST * (states.measure[anew] != measure[leaders]) + SHORT_BAR_COST * (
+            ends % length[leaders] != 0
+        )
+        parent, state, step, cost = map(
+            np.concatenate, ([parent, leaders], [state, anew], [step, ends - tick[leaders]], [cost, costs])
+        )
     played = np.maximum(step + states.lateness[state] - states.lateness[old.state[parent]], 1)
     new = stepped(old, parent, state, step, played, time)
     return new._replace(score=new.score - cost)
@@ -186,7 +195,9 @@ def beginnings(evidence: Evidence, states: States) -> Hypotheses:
     state, period = (each.ravel() for each in np.meshgrid(np.arange(len(states.tick)), np.arange(len(PERIODS))))
     score = evidence.places[0, state] + evidence.periods[:8].sum(axis=0)[states.measure[state], period]
     zeros = np.zeros(len(state), int)
-    return Hypotheses(score, state, np.log(PERIODS)[period], zeros + FIRST_DOUBT**2, zeros + evidence.times[0], zeros, zeros + 1)
+    return Hypotheses(
+        score, state, np.log(PERIODS)[period], zeros + FIRST_DOUBT**2, zeros + evidence.times[0], zeros, zeros + 1
+    )
 
 
 def count(evidence: Evidence, *, regular: bool) -> Count:

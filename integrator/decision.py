@@ -42,7 +42,7 @@ def bounded_log_odds(chance: Floats) -> Floats:
 
 
 def confidence_cues(lines: Lines) -> dict[str, Floats]:
-    """Return (rows, cues) for the `note`'s being right, and for its `instrument`'s if it is. Each ends in a constant."""
+    """Return (rows, cues) for the `note`'s being right, and for its `instrument`'s if it is."""
     by_player = lines.belief[:, 1:]
     instruments = np.array([player.instrument for player in lines.players])
     of_its_instrument = instruments == instruments[lines.player, None]  # (rows, players)
@@ -51,11 +51,14 @@ def confidence_cues(lines: Lines) -> dict[str, Floats]:
     constant = np.ones(len(by_player))
     chances = 1 - lines.belief[:, NO_NOTE], lines.heard.candidates.presence
     of_note = [*map(bounded_log_odds, chances), is_chordal, constant]
-    return {"note": np.column_stack(of_note), "instrument": np.column_stack([bounded_log_odds(instrument_chance), constant])}
+    return {
+        "note": np.column_stack(of_note),
+        "instrument": np.column_stack([bounded_log_odds(instrument_chance), constant]),
+    }
 
 
 def confidences(lines: Lines, of_instruments: Mapping[str, float] | None) -> Floats:
-    """Return the chance that each note is right, times its instrument's, times that of the instrument's playing at all."""
+    """Return the chance that each note is right, times its instrument's, times that of the instrument's playing."""
     if lines.given:
         return np.ones(len(lines.state))
     chances = [special.expit(cues @ calibration()[what]) for what, cues in confidence_cues(lines).items()]

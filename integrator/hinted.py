@@ -74,9 +74,14 @@ class Rehearing:
         """Return the reading after some rounds, which begin from the run's labels and hold to the `fixed` ones."""
         notes, labels, players = self.notes, self.labels, np.arange(len(self.instruments))
         is_fixed, as_fixed = fixed[:, None] != NOBODY, fixed[:, None] == players
-        belief = np.where(is_fixed, HINT_NOTES * as_fixed, labels.earlier[:, None] == players) * labels.measured[:, None]
+        belief = (
+            np.where(is_fixed, HINT_NOTES * as_fixed, labels.earlier[:, None] == players) * labels.measured[:, None]
+        )
         as_heard = belief.T @ notes.timbre[:, :INSTRUMENT_AXES] / (belief.sum(axis=0)[:, None] + 1e-9)
-        centres = [heard if each.centre is None else each.centre for each, heard in zip(self.instruments, as_heard, strict=True)]
+        centres = [
+            heard if each.centre is None else each.centre
+            for each, heard in zip(self.instruments, as_heard, strict=True)
+        ]
         fit = np.column_stack([log_likelihood(notes.timbre, centre) for centre in centres]) * labels.measured[:, None]
         playable = np.column_stack([each.plausibility[notes.pitch] > 0 for each in self.instruments])
         playable |= ~playable.any(axis=1, keepdims=True)  # every note must stay with somebody
@@ -94,11 +99,15 @@ def redecide(notes: Candidates, labels: Labels, instruments: Sequence[Instrument
     """Return each note's player. Onsets must rise."""
     cues = np.tile(cues_of_a_clear_note(), (len(notes), 1))
     notes = notes.but(presence=np.ones(len(notes)), own_timbre=notes.timbre, cues=cues)
-    rehearing = Rehearing(notes, labels, instruments, echoes(notes), settings)
+    rehearing = Rehearing(notes, labels, instruments, echoes(notes.onset, notes.pitch, notes.presence), settings)
     after = rehearing.taught_by(labels.fixed, 1 if labels.weighed[labels.fixed == NOBODY].all() else ROUNDS)
     before = rehearing.taught_by(np.full(len(notes), NOBODY), 1)
     with_hints, without = (np.log(each.reading.chances + LEAST_CHANCE) for each in (after, before))
-    odds = np.where(labels.weighed[:, None], np.log(labels.belief + LEAST_BELIEF) + HINTS_WEIGHT * (with_hints - without), with_hints)
+    odds = np.where(
+        labels.weighed[:, None],
+        np.log(labels.belief + LEAST_BELIEF) + HINTS_WEIGHT * (with_hints - without),
+        with_hints,
+    )
     odds += STAYING_ODDS * (labels.earlier[:, None] == np.arange(len(instruments)))
     belief = special.softmax(np.where(np.isfinite(after.contenders.fit), odds, -np.inf), axis=1)
     owners = owners_of(notes, after.contenders.players, np.pad(belief, ((0, 0), (1, 0))), np.zeros(len(notes)))

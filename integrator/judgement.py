@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from hearout.basics.notes import Table
 from hearout.basics.units import Floats
@@ -49,6 +49,15 @@ class Judgement(Table):
     def on_beat(self) -> Floats:
         """The chance that a beat falls on the scope."""
         return np.asarray(self.places @ (_TICKS % TICKS == 0))
+
+    def pooled(self, returns: sparse.csr_array) -> "Judgement":
+        """Return the mean of each scope's judgement and those of its `returns`, which has their weights."""
+        weights = 1 + returns.sum(axis=1)[:, None]
+        return Judgement(
+            places=(self.places + returns @ self.places) / weights,
+            nowhere=(self.nowhere + returns @ self.nowhere) / weights[:, 0],
+            periods=(self.periods + returns @ self.periods) / weights,
+        )
 
     def later_by(self, ticks: int) -> "Judgement":
         """Return the judgement with every bar line moved so far on, as nearly as each kind of bar allows."""

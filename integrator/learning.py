@@ -54,8 +54,9 @@ class Learning:
         """Return what the last reading was advised, by source: (notes, players) log odds against the best player."""
         advice = self.advice
         odds = {"timbre": advice.timbre if advice.timbre.any() else self.contenders.fit}
-        odds |= {name: getattr(advice, name) for name in ("place", "colour") if getattr(advice, name).any()}
-        odds |= {name: np.log(getattr(advice, name) + FLOOR) for name in ("mediator", "repeat") if getattr(advice, name).any()}
+        odds |= {name: fit for name, fit in (("position", advice.place), ("colour", advice.colour)) if fit.any()}
+        shares = ("share", advice.mediator), ("repeat", advice.repeat)
+        odds |= {name: np.log(share + FLOOR) for name, share in shares if share.any()}
         odds["timbre"] = np.where(np.isfinite(self.contenders.fit), odds["timbre"], -1e3)
         return {name: values - values.max(axis=1, keepdims=True) for name, values in odds.items()}
 

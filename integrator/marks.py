@@ -30,9 +30,16 @@ class Marks(Table):
     is_bar_line: Mask  # else it is any beat
 
 
+NO_MARKS = Marks(np.zeros(0), np.zeros(0, int), np.zeros(0, bool))
+
+
 def within_music(lines: Floats, times: Floats, unaided: Count) -> Floats:
     """Drop the bar lines that are more than a bar outside the music. If all are, count whole bars from the nearest."""
-    bar = np.median(np.diff(times[unaided.scope]) / np.diff(unaided.played) * unaided.length[1:]) if len(unaided) > 1 else 2.0
+    bar = (
+        np.median(np.diff(times[unaided.scope]) / np.diff(unaided.played) * unaided.length[1:])
+        if len(unaided) > 1
+        else 2.0
+    )
     outside = lines - np.clip(lines, times[0], times[-1])
     if not len(lines) or (np.abs(outside) < bar).any():
         return lines[np.abs(outside) < bar]
@@ -87,7 +94,9 @@ def pinned(evidence: Evidence, marks: Marks, unit: int = TICKS) -> tuple[Evidenc
     in_rest = marks.time[marks.scope < 0]
     rows = np.searchsorted(evidence.times, in_rest)
     times = np.insert(evidence.times, rows, in_rest)
-    places, nowhere, periods = (np.insert(each, rows, 0, axis=0) for each in (evidence.places, evidence.nowhere, evidence.periods))
+    places, nowhere, periods = (
+        np.insert(each, rows, 0, axis=0) for each in (evidence.places, evidence.nowhere, evidence.periods)
+    )
     marked, tick = np.searchsorted(times, marks.time), States(evidence.measures).tick
     places[marked] += _RULED_OUT * (np.where(marks.is_bar_line[:, None], tick, tick % unit) != 0)
     nowhere[marked] = _RULED_OUT

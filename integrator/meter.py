@@ -89,7 +89,9 @@ class Meter:
     def felt(self) -> Measure:
         """The kind of bar that it is counted in."""
         in_halves = self.bottom > WHOLE_NOTE and self.top > QUADRUPLE and not self.compound
-        return Measure(self.beats * (TICKS // 2 if in_halves else 2 * TICKS if self.name == "2/2" else TICKS), self.compound)
+        return Measure(
+            self.beats * (TICKS // 2 if in_halves else 2 * TICKS if self.name == "2/2" else TICKS), self.compound
+        )
 
     def with_beats(self, beats: int) -> "Meter":
         """Return the metre that has so many of these beats in a bar."""

@@ -21,8 +21,8 @@ from hearout.integrator.propagation import Links, propagate
 from hearout.integrator.scopes import Sounded
 from hearout.integrator.tone_memory import component_evidence
 
-# By the stage of `Settings.without` that silences them.
-STAGES = {"activity": "mediator", "memory": "tone_memory", "own_partials": "tone_memory", "harmonic_series": "harmonic_grouping"}
+# The stage of `Settings.without` that silences a source, if that has another name.
+STAGES = {"memory": "tone_memory", "own_partials": "tone_memory", "harmonic_series": "harmonic_grouping"}
 LEAST_CHANCE = 1e-4  # of a state, by the reading
 LEAST_ACTIVITY = 0.05  # of the most active agent's
 MEMORY_LIMIT = 4.0  # nats: now and then a note's components are quite another's
@@ -54,7 +54,7 @@ def sources_of(heard: Heard, reading: Reading, memory: Floats, activity: Floats,
     of_presence |= {"own_partials": own_partials, "harmonic_series": traits.grouped}
     of_players = {
         "parts": np.log(reading.chances + LEAST_CHANCE),
-        "activity": np.log(activity / (activity.max(axis=1, keepdims=True) + 1e-12) + LEAST_ACTIVITY),
+        "mediator": np.log(activity / (activity.max(axis=1, keepdims=True) + 1e-12) + LEAST_ACTIVITY),
         "memory": np.maximum(fit - fit.max(axis=1, keepdims=True), -MEMORY_LIMIT),
         "line": support,
     }
@@ -62,7 +62,7 @@ def sources_of(heard: Heard, reading: Reading, memory: Floats, activity: Floats,
 
 
 def note_hypotheses(sources: Sources, settings: Settings, weights: dict[str, float] | None = None) -> Floats:
-    """Note hypothesis creator: return log evidence, (notes, states). Without the stage "network", the reading's alone."""
+    """Note hypothesis creator: return log evidence, (notes, states). Without "network", the reading's alone."""
     weights = (weights or decision_weights()) if settings.uses("network") else {"presence": 1.0, "parts": 1.0}
     used = {name: weight for name, weight in weights.items() if settings.uses(STAGES.get(name, name))}
     presence, players = (
@@ -76,7 +76,9 @@ def note_hypotheses(sources: Sources, settings: Settings, weights: dict[str, flo
 def chord_transition_links(groups: chords.ChordGroups) -> Links:
     """Link each chord node to the next."""
     nodes = np.arange(len(groups.hypotheses))
-    return Links("chord", nodes[:-1], "chord", nodes[1:], chords.transition_tables(groups.hypotheses, TRANSITION_WEIGHT))
+    return Links(
+        "chord", nodes[:-1], "chord", nodes[1:], chords.transition_tables(groups.hypotheses, TRANSITION_WEIGHT)
+    )
 
 
 def chord_note_links(notes: Candidates, states: int, groups: chords.ChordGroups) -> Links:

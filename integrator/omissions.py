@@ -32,7 +32,9 @@ def unnamed_player(notes: Candidates, named: Sequence[Opinion]) -> str | None:
         return None
     fits = {each.player.instrument: (each.player, each.timbre) for each in named}
     for player, centre, has in built_in():
-        fits.setdefault(player.instrument, (player, np.where(has[notes.pitch], log_likelihood(notes.timbre, centre), -np.inf)))
+        fits.setdefault(
+            player.instrument, (player, np.where(has[notes.pitch], log_likelihood(notes.timbre, centre), -np.inf))
+        )
     players, columns = zip(*fits.values(), strict=True)
     judge = judge_of(notes, np.column_stack(columns), players)
     line_up = [list(fits).index(each.player.instrument) for each in named]

@@ -60,7 +60,7 @@ class Reading(Table):
         return np.asarray(special.softmax(np.where(playable, self.odds, -1e3), axis=1) * playable)
 
     def lesson(self, pitch: Indices, players: Sequence[Player]) -> Floats:
-        """Return (notes, players): how far each note may teach each. Of like players the first gets the higher notes."""
+        """Return (notes, players): how far each note may teach each. Of like players the first lies higher."""
         belief = self.chances * (self.presence * (1 - UNISON_DOUBT * self.unison))[:, None]
         names = [player.instrument for player in players]
         height = pitch @ belief / (belief.sum(axis=0) + 1e-9)

@@ -4,28 +4,35 @@ A network judges each scope (judgement.py), counting.py finds the likeliest path
 writes that down as beats.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from hearout.basics.notes import Beat, run_starts
 from hearout.basics.settings import Settings
-from hearout.basics.units import Floats
+from hearout.basics.units import Floats, Indices
+from hearout.blackboard.repeats import echoes
 from hearout.integrator.accents import accent_cues
 from hearout.integrator.beating import USUAL_METER, beats_of
 from hearout.integrator.counting import Evidence, count
 from hearout.integrator.judgement import PERIODS, Judgement, judged, seen_in
-from hearout.integrator.marks import as_cues, pinned, shifts_by, snapped, within_music
-from hearout.integrator.meter import MEASURES, TICKS, Measure, Meter
+from hearout.integrator.marks import NO_MARKS, Marks, as_cues, pinned, shifts_by, snapped, within_music
+from hearout.integrator.meter import DUPLE, MEASURES, TICKS, Measure, Meter
 from hearout.integrator.scopes import Played, scopes_of
 
 # The network's judgements of neighbouring scopes are not independent, so the weights are small.
 PLACE_WEIGHT, PLACE_FLOOR = 0.8, 2e-4
 NOWHERE_ODDS = -0.5  # nats, in place of the fit of its time
 PERIOD_WEIGHT, PERIOD_FLOOR = 0.3, 0.01
+DUPLE_ODDS = 1.0  # two beats have fewer places to share their chance among, and are mostly as well written in four
 LEAST_MEASURE = 0.25  # the chance that a kind of bar must reach, over
 MEASURE_SCOPES = 48  # so many scopes, to be tried
+
+# A passage that returns is judged together with its other hearings.
+RETURN_WEIGHT = 1.5
+LEAST_RETURN = 6.0  # seconds: a figure that comes again sooner may well lie elsewhere in the bar
 
 # The user's tempo.
 SOUGHT_SPREAD = 0.2  # the deviation of the log period from it
@@ -53,14 +60,29 @@ class Help:
         return meter.felt.ticks // meter.beats
 
 
+def returns_of(notes: Played, scope: Indices) -> sparse.csr_array:
+    """Return (scopes, scopes): how far each is the same music as another, well before or after it."""
+    pairs = echoes(notes.onset, notes.pitch, np.ones(len(notes))).tocoo()
+    far = np.abs(notes.onset[pairs.row] - notes.onset[pairs.col]) > LEAST_RETURN
+    own, other = scope[pairs.row[far]], scope[pairs.col[far]]
+    return sparse.csr_array(
+        (RETURN_WEIGHT * pairs.data[far] / np.bincount(scope)[own], (own, other)), (scope[-1] + 1,) * 2
+    )
+
+
 def measures_for(judgement: Judgement, help: Help) -> tuple[Measure, ...]:
     """Return the kinds of bar to count in."""
     if help.meter:
         felt = Meter(help.meter).felt
-        return tuple({felt: None} | {each: None for each in MEASURES if (each.ticks, each.compound) == (felt.ticks, felt.compound)})
+        return tuple(
+            {felt: None}
+            | {each: None for each in MEASURES if (each.ticks, each.compound) == (felt.ticks, felt.compound)}
+        )
     chances = ndimage.uniform_filter1d(judgement.measures, MEASURE_SCOPES, axis=0).max(axis=0)
     chances *= [not help.bpm or each.ticks % TICKS == 0 for each in MEASURES]
-    return tuple(each for each, chance in zip(MEASURES, chances, strict=True) if chance >= LEAST_MEASURE * chances.max())
+    return tuple(
+        each for each, chance in zip(MEASURES, chances, strict=True) if chance >= LEAST_MEASURE * chances.max()
+    )
 
 
 def evidence_of(judgement: Judgement, times: Floats, help: Help) -> Evidence:
@@ -70,7 +92,9 @@ def evidence_of(judgement: Judgement, times: Floats, help: Help) -> Evidence:
     if help.bpm:
         misses += np.square(np.log(PERIODS * help.unit / TICKS * help.bpm / 60) / SOUGHT_SPREAD) / 2
     places, periods = zip(*(seen_in(judgement, each, np.exp(-misses)) for each in measures), strict=True)
-    places = np.hstack(places)
+    places = np.hstack(
+        [own * (DUPLE_ODDS if each.ticks == DUPLE * TICKS else 1) for own, each in zip(places, measures, strict=True)]
+    )
     places *= (1 - judgement.nowhere[:, None]) / (places.sum(axis=1, keepdims=True) + 1e-9)
     return Evidence(
         times,
@@ -81,12 +105,12 @@ def evidence_of(judgement: Judgement, times: Floats, help: Help) -> Evidence:
     )
 
 
-def with_marks(cues: Floats, unaided: Judgement, spans: Floats, help: Help) -> tuple[Evidence, Floats]:
+def with_marks(judge: Callable[[Marks], Judgement], spans: Floats, help: Help) -> tuple[Evidence, Floats]:
     """Return the evidence that holds the count to the user's marks, and the `spans` with those that lie in rests."""
-    times = spans[:, 1]
+    times, unaided = spans[:, 1], judge(NO_MARKS)
     first = count(evidence_of(unaided, times, help), regular=False)
     marks = snapped(within_music(np.array(help.bar_lines), times, first), np.array(help.beats), times, unaided)
-    aided = judged(np.hstack([cues, as_cues(marks, len(times))]))
+    aided = judge(marks)
     shifts = shifts_by(marks, times, first)
     places = aided.places.copy()
     for shift in np.unique(shifts[shifts > 0]):
@@ -104,12 +128,15 @@ def find_beats(notes: Played, help: Help) -> tuple[tuple[Beat, ...], str]:
     scope, times = scopes_of(notes)
     starts = run_starts(scope)
     spans = np.column_stack([notes.onset[starts], times, np.maximum.reduceat(notes.onset, starts)])
-    cues = accent_cues(notes, scope, times)
-    judgement = judged(np.pad(cues, ((0, 0), (0, 2))))
+    cues, returns = accent_cues(notes, scope, times), returns_of(notes, scope)
+
+    def judge(marks: Marks) -> Judgement:
+        return judged(np.hstack([cues, as_cues(marks, len(times))])).pooled(returns)
+
     if help.bar_lines or help.beats:
-        evidence, spans = with_marks(cues, judgement, spans, help)
+        evidence, spans = with_marks(judge, spans, help)
     else:
-        evidence = evidence_of(judgement, times, help)
+        evidence = evidence_of(judge(NO_MARKS), times, help)
     found = count(evidence, regular=bool(help.meter or help.bar_lines))
     commonest = evidence.measures[np.bincount(found.measure).argmax()]
     return beats_of(found, spans, commonest, help.meter, any_unit=not (help.bpm or help.beats))

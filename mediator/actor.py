@@ -1,4 +1,4 @@
-"""The mediator actor: shares the notes among the fingerprints, answers each passage's proposals, and has the stems made."""
+"""The mediator actor: shares the notes among the fingerprints, answers the proposals, and has the stems made."""
 
 import math
 from collections import defaultdict

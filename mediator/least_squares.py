@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hearout.basics.units import Floats, Indices
+from hearout.basics.units import Floats
 
 TAPS = 20  # at 22,050 Hz: the paper's 40 at 48 kHz
 ADAPTED_TAPS = 5  # for a template that was adapted to the recording

@@ -109,7 +109,9 @@ def mixture_of(places: list[Covariance], masks: list[Floats]) -> Covariance:
     )
 
 
-def share_out(sound: Complexes, places: list[Covariance], masks: list[Floats], doubt: float = DOUBT) -> Iterator[Complexes]:
+def share_out(
+    sound: Complexes, places: list[Covariance], masks: list[Floats], doubt: float = DOUBT
+) -> Iterator[Complexes]:
     """Yield each part's share of a stereo sound."""
     places = [place.doubted(doubt) for place in places]
     whitened = mixture_of(places, masks).solve(*sound)

@@ -82,7 +82,9 @@ def mixed_down(spectra: Complexes, width: int, spatial_bins: int) -> tuple[Compl
     return mono, weights
 
 
-def split_plainly(spectra: Complexes, mono: Complexes, masks: list[Floats], waves: list[Complexes]) -> Iterator[Complexes]:
+def split_plainly(
+    spectra: Complexes, mono: Complexes, masks: list[Floats], waves: list[Complexes]
+) -> Iterator[Complexes]:
     """Yield each part's spectra: its own waves at its place among the channels, and its share of what nobody owns."""
     gains = [space.steering(spectra, mono, mask + LEAST_STEERING_MASK) for mask in masks]
     left_over = spectra - sum(gain * own for gain, own in zip(gains, waves, strict=True))
@@ -138,7 +140,9 @@ class Separation:
             part[:, :, :low] = own
             np.multiply(spectra[:, :, low:modelled], mask[:, low:modelled], out=part[:, :, low:modelled])
             top_quarter = mask[:, 3 * modelled // 4 : modelled].mean(axis=1, keepdims=True)  # stands for all above it
-            np.multiply(spectra[:, :, modelled:].view(np.float32), top_quarter, out=part[:, :, modelled:].view(np.float32))
+            np.multiply(
+                spectra[:, :, modelled:].view(np.float32), top_quarter, out=part[:, :, modelled:].view(np.float32)
+            )
             yield part
 
     def span(self, first: int, stop: int, relay: Relay) -> Floats:

@@ -40,7 +40,10 @@ def candidates(*lines):
     ones, nothing = np.ones(len(onset)), np.zeros((len(onset), 0))
     found = Found(onset, offset, pitch, 0.97 * ones, 0 * ones)
     cues = cues_around(clear_evidence(onset, offset, pitch), found)
-    return Candidates(np.arange(len(onset)), *vars(found).values(), ones / 2, timbre, *[nothing] * 3, timbre, cues)
+    imprints = np.zeros((len(onset), 16, 0)), np.zeros((len(onset), 16)), np.full((len(onset), 16), 0.5)
+    return Candidates(
+        np.arange(len(onset)), *vars(found).values(), ones / 2, timbre, *[nothing] * 2, *imprints, timbre, cues
+    )
 
 
 def contenders(notes, counts=None):

@@ -1,5 +1,6 @@
-"""The ensemble finder, the context network and position, on notes whose truth the tests make up."""
+"""The ensemble finder, the context network and seats in stereo, on notes whose truth the tests make up."""
 
+import warnings
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -93,3 +94,17 @@ def test_alike_or_inverted_channels_change_nothing(crossing_duo, sign):
     truth, stems = crossing_duo
     mono = np.sum(stems, axis=0)
     assert f1(by_part(truth, mono)[1], by_part(truth, np.c_[mono, sign * mono])[1], "part") == 1
+
+
+def test_a_player_who_was_not_named_is_warned_of(recording):
+    with pytest.warns(hearout.HearoutWarning, match="most likely the clarinet.*--instruments flute,piano,clarinet"):
+        hearout.analyse(recording, "flute,piano", settings=NO_STEMS)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        hearout.analyse(recording, "flute,piano,clarinet", settings=NO_STEMS)
+
+
+def test_a_notes_confidence_includes_the_line_ups(recording, scene):
+    found = hearout.analyse(recording, settings=NO_STEMS)
+    assert sorted(found.parts) == sorted(scene.parts) and found.summary["players_confidence"] < 1
+    assert all(unnamed.confidence < named.confidence for unnamed, named in zip(found.notes, scene.notes, strict=True))

@@ -8,14 +8,12 @@ import pytest
 import hearout
 from hearout.agents.builtin import BUILT_IN
 from hearout.agents.hooks import Knowledge
-from hearout.agents.timbre_model import INSTRUMENT_AXES
-from hearout.buses.messages import Heard
-from hearout.corrections.evidence import read_evidence
 from hearout.corrections.hints import Hint, _meant, read_hints, with_hints
 from hearout.corrections.opening import open_draft
 from hearout.corrections.record import corrections_in
-from hearout.integrator.hinted import NOBODY, Instrument, Labels, redecide, without_long_runs
+from hearout.integrator.hinted import NOBODY, Instrument, Labels, redecide
 from tests.conftest import PLAYERS, cli, refusal
+from tests.made_up import candidates, line
 
 
 def part_at(scene, time, pitch):
@@ -55,30 +53,20 @@ def test_a_new_hint_file_replaces_the_last(recording, tmp_path):
     assert "line 3: there is no part 'flute_2'" in refusal(cli(*command))
 
 
-def test_the_notes_that_sound_like_a_hinted_one_follow_it(result):
-    """The run gave one flute a melody whose second half sounds a little different, and is another's."""
-    evidence = read_evidence(result / "evidence.npz")
-    rows = np.flatnonzero(evidence.candidates.pitch > 72)
-    notes = evidence.candidates[rows]
-    second_half = notes.onset > 3
-    points = np.zeros(notes.timbre.shape)
-    points[second_half, 0] = 1.5
-    points[np.arange(len(rows)), INSTRUMENT_AXES + second_half] = 1  # a player vector for each half
-    heard = Heard(notes.but(timbre=points, number=np.arange(len(rows))), evidence.traits[rows])
+def test_a_hint_moves_the_notes_of_its_line_and_leaves_the_others():
+    """The run could not tell which of two flutes has an answering phrase, and gave all to the first."""
+    notes = candidates(line("flute", 74, player=0, count=8), line("flute", 62, player=1, count=8, late=6))
+    answer = notes.onset > 5
     flute = Knowledge(BUILT_IN["flute"]())
-    twins = [Instrument(flute.player, np.zeros(INSTRUMENT_AXES), flute.plausibility, flute.bank.memory)] * 2
+    twins = [Instrument(flute.player, flute.bank.timbre, flute.plausibility)] * 2
+    belief = np.where(answer[:, None], [0.55, 0.45], [0.95, 0.05])
 
     def players_after(fixed):
-        labels = Labels(np.zeros(len(rows), int), fixed, np.ones(len(rows), bool), np.zeros((len(rows), 2)))
-        return redecide(heard, labels, twins, hearout.Settings()).player.tolist()
+        labels = Labels(np.zeros(len(notes), int), fixed, np.ones(len(notes), bool), belief)
+        return redecide(notes, labels, twins, hearout.Settings()).player.tolist()
 
-    assert not any(players_after(np.full(len(rows), NOBODY)))
-    hint = np.where(np.arange(len(rows)) == second_half.argmax(), 1, NOBODY)
-    assert players_after(hint) == second_half.tolist()
-
-
-def test_a_passage_that_is_given_whole_does_not_spread():
-    assert without_long_runs(np.array([1, 0, 1, 1, 1, 1, 0, 1, 1], bool)).nonzero()[0].tolist() == [0, 7, 8]
+    assert not any(players_after(np.full(len(notes), NOBODY)))
+    assert players_after(np.where(np.arange(len(notes)) == 10, 1, NOBODY)) == answer.tolist()
 
 
 def test_a_file_from_a_spreadsheet(tmp_path):

@@ -1,4 +1,4 @@
-"""Belief propagation, scopes and chords."""
+"""Belief propagation, scopes, chords, and what can be played."""
 
 import itertools
 
@@ -6,16 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import special
 
-from hearout.basics.notes import Candidates, Player
+from hearout.basics.notes import Player
 from hearout.basics.settings import Settings
-from hearout.buses.messages import Heard, Lines
 from hearout.integrator import chords
-from hearout.integrator.knowledge import decision_weights
-from hearout.integrator.network import note_hypotheses
+from hearout.integrator.lines import can_play, owners_of
+from hearout.integrator.network import Sources, note_hypotheses
 from hearout.integrator.propagation import Links, propagate
 from hearout.integrator.scopes import Sounded, scopes_of
-from hearout.integrator.sources import Situation
 from tests.made_up import candidates
 
 
@@ -99,29 +98,46 @@ def test_the_main_run_has_beats_and_chords(scene):
 
 
 def test_sources_that_disagree_on_the_player_do_not_count_against_the_note():
-    blank = np.zeros(1)
-    notes = Candidates(np.arange(1), blank, blank + 0.3, np.array([60]), *[blank] * 9).but(presence=blank + 0.9)
-    settings = Settings(without=("tone_memory", "harmonic_grouping"))
+    def chance_of_a_note(line):
+        sources = Sources(
+            {"presence": np.ones(1)}, {"parts": np.array([[0.0, -5.0]]), "line": line}, np.ones((1, 2), bool)
+        )
+        return 1 - special.softmax(note_hypotheses(sources, Settings()))[0, 0]
 
-    def best_odds(position):
-        evidence = {"timbre": np.array([[0.0, -5.0]]), "position": np.array([position])}
-        players = Player("violin"), Player("viola")
-        lines = Lines(Heard(notes, None), players, evidence, blank, np.zeros(1, int), np.zeros((1, 2)))
-        return note_hypotheses(Situation(lines, np.zeros(0)), decision_weights(), settings)[0, 1:].max()
-
-    assert best_odds([-5.0, 0.0]) == pytest.approx(best_odds([0.0, -5.0]))
+    assert chance_of_a_note(np.array([[-50.0, 0.0]])) == pytest.approx(chance_of_a_note(np.array([[0.0, -50.0]])))
 
 
-def test_a_melody_is_less_likely_to_start_its_pitch_again_with_a_drum():
-    notes = candidates([(0.0, 1.0, 60, np.zeros(1)), (1.0, 2.0, 60, np.zeros(1)), (2.0, 3.0, 62, np.zeros(1))])
-    evidence = {"timbre": np.zeros((3, 1))}
-    lines = Lines(Heard(notes, None), (Player("violin"),), evidence, np.zeros(3), np.ones(3, int), np.zeros((3, 1)))
-    settings = Settings(without=("tone_memory", "harmonic_grouping"))
+VIOLIN, VIOLA, FLUTE = Player("violin", 40, polyphony=2), Player("viola", 41, polyphony=2), Player("flute", 73)
 
-    def odds(strokes):
-        now = Situation(lines.but(strokes=strokes), np.zeros(0))
-        return note_hypotheses(now, decision_weights(), settings)[:, 1]
 
-    lost = odds(()) - odds((0.0, 1.02, 2.0))
-    assert lost[1] > 0.5 and lost[0] == lost[2] == 0
-    assert odds((0.5, 1.5)) == pytest.approx(odds(()))
+@pytest.mark.parametrize(
+    ("player", "pitches", "playable"),
+    [
+        (VIOLIN, (55, 62, 71, 79), True),  # a chord on all four strings
+        (VIOLIN, (62, 66), True),  # D stopped on the G string
+        (VIOLIN, (57, 60), False),  # both on the G string
+        (VIOLA, (55, 60), True),
+        (VIOLIN, (57, 88), False),  # too wide for a hand
+        (VIOLIN, (69, 69), False),
+        (FLUTE, (72, 76), False),
+        (Player("piano", polyphony=10), (48, 50, 52), True),
+    ],
+)
+def test_what_can_be_played_at_once(player, pitches, playable):
+    assert can_play(player, pitches) == playable
+
+
+def owners(pitches, players, belief, unison=0.0):
+    notes = candidates([(0.0, 1.0, pitch, np.zeros(1)) for pitch in pitches])
+    return owners_of(notes, players, np.array(belief), np.full(len(pitches), unison))
+
+
+def test_of_two_notes_on_one_string_the_less_sure_goes_to_another_player_or_to_nobody():
+    assert owners([57, 60], [VIOLIN, VIOLA], [(0.02, 0.7, 0.28), (0.01, 0.9, 0.09)]) == [[1], [0]]
+    assert owners([57, 60], [VIOLIN, VIOLA], [(0.29, 0.7, 0.01), (0.01, 0.9, 0.09)]) == [[], [0]]
+
+
+def test_a_unison_gets_each_of_its_players():
+    players = [VIOLIN, VIOLIN, VIOLA, FLUTE]
+    assert owners([67], players, [(0, 0.4, 0.3, 0.28, 0.02)], unison=0.9) == [[0, 1, 2]]
+    assert owners([67], players, [(0, 0.4, 0.3, 0.28, 0.02)], unison=0.1) == [[0]]

@@ -46,13 +46,6 @@ def test_the_mediator_recovers_known_filters():
     assert found == pytest.approx(taps, abs=0.01) and residual < 0.001
 
 
-def test_a_note_is_needed_unless_another_explains_it():
-    own, shared = np.random.default_rng(0).standard_normal((2, FRAME)).astype(np.float32)
-    equations = equations_of(own + shared, [own, shared, shared, 0 * own])
-    assert least_squares.needs(equations, np.array([[0, 1, 2, 0]]))[0, :3] == pytest.approx([1, 0, 0], abs=0.1)
-    assert least_squares.needs(equations, np.array([[0, 1, 1, 2]]))[0, :3] == pytest.approx([1, 1, 1], abs=0.1)
-
-
 def test_phase_tracking_lets_a_template_follow_a_bend():
     bent = 2 * np.pi * 440 * (np.arange(FRAME) - FRAME // 2) / RATE + 3 * np.linspace(-1, 1, FRAME) ** 2
     frame = sum(np.cos(n * bent) / n for n in range(1, 6)).astype(np.float32)

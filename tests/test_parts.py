@@ -1,18 +1,24 @@
-"""The network of parts, on notes whose truth the tests make up."""
+"""The networks of parts and of players, on notes whose truth the tests make up."""
 
 import numpy as np
 import pytest
 
 from hearout.agents.builtin import BUILT_IN
-from hearout.integrator.parts import BLOCK, NEIGHBOURS, blocks_of, count_odds, judge_parts
-from hearout.integrator.seats import seat_odds
+from hearout.integrator.parts import BLOCK, NEIGHBOURS, blocks_of, count_odds
+from hearout.integrator.players import Advice, read_parts
 from tests.made_up import candidates, contenders, line
 
 QUARTET = {"violin": 2, "viola": 1, "cello": 1}
 
 
+def read(notes, counts, **advice):
+    columns = np.repeat(np.arange(len(counts)), list(counts.values()))
+    by_player = contenders(notes, counts).part(slice(None), columns)
+    return read_parts(notes, by_player, Advice.none(len(notes), len(columns)).but(**advice))
+
+
 def named(notes, counts):
-    return np.array(list(counts))[judge_parts(notes, contenders(notes, counts)).odds.argmax(axis=1)]
+    return np.repeat(list(counts), list(counts.values()))[read(notes, counts).odds.argmax(axis=1)]
 
 
 def test_every_note_is_judged_once_with_neighbours_on_both_sides():
@@ -47,9 +53,7 @@ def test_a_named_player_who_rests_is_given_no_line_of_the_pianos():
 def test_the_order_in_which_players_are_named_changes_nothing():
     notes = candidates(line("oboe|flute", 72, player=0), line("oboe", 62, player=1), line("bassoon", 45, player=2))
     counts = {"flute": 1, "oboe": 1, "bassoon": 1}
-    forwards, backwards = (
-        judge_parts(notes, contenders(notes, dict(each))) for each in (counts, [*counts.items()][::-1])
-    )
+    forwards, backwards = (read(notes, dict(each)) for each in (counts, [*counts.items()][::-1]))
     assert forwards.odds == pytest.approx(backwards.odds[:, ::-1], abs=1e-3)
     assert forwards.presence == pytest.approx(backwards.presence, abs=1e-3)
     assert np.isneginf(forwards.odds[notes.pitch < 58, :2]).all()
@@ -64,9 +68,16 @@ def test_a_player_who_rests_for_most_of_a_long_recording_is_not_ruled_out():
 
 def test_of_two_violins_the_first_has_the_upper_line_and_other_players_are_left_alone():
     notes = candidates(line("violin", 76, player=0), line("violin", 64, player=0), line("cello", 43, player=1))
-    by_player = contenders(notes, {"violin": 2, "cello": 1}).part(slice(None), np.array([0, 1, 0]))
-    odds = seat_odds(notes, by_player)
-    first_leads = odds[:, 0] - odds[:, 2]
+    odds = read(notes, {"violin": 2, "cello": 1}).odds
+    first_leads = odds[:, 0] - odds[:, 1]
     assert (first_leads[notes.pitch >= 76] > 1).all()
     assert (first_leads[(notes.pitch >= 64) & (notes.pitch < 76)] < -1).all()
-    assert not odds[:, 1].any()
+    assert (odds[notes.pitch < 64].argmax(axis=1) == 2).all()
+
+
+def test_the_fingerprints_of_some_notes_carry_a_whole_line_over_the_usual_order():
+    notes = candidates(line("violin", 76, player=0), line("violin", 64, player=0))
+    second_violin = notes.pitch >= 76
+    place = 10.0 * np.eye(2)[second_violin.astype(int)] - 5
+    place[np.arange(len(notes)) // 2 % 3 == 1] = 0.1
+    assert (read(notes, {"violin": 2}, place=place, colour=place / 8).odds.argmax(axis=1) == second_violin).all()

@@ -1,5 +1,7 @@
 """The floors, on real recordings. They need HEAROUT_DATA."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -52,3 +54,25 @@ def test_a_written_score_fits_its_own_recording_only(data):
     assert f1(first.truth, scene.notes, "part") > 0.9
     with pytest.raises(hearout.InputError, match="does not fit"):
         hearout.analyse(second.recording, score=first.folder / "score.mid", settings=NO_STEMS)
+
+
+def test_the_quartets_parts_and_bars(data, tmp_path):
+    for piece in pieces_in(data / "movements" / "quartets"):
+        hearout.analyse(piece.recording, piece.players, settings=NO_STEMS).save(tmp_path / piece.folder.name)
+    row = scorer("proofread").proofread(tmp_path, [data / "movements" / "quartets"])["all"]
+    assert row["part"] >= 0.84 and row["placed"] >= 0.75 and row["bars"] >= 0.44
+
+
+def test_an_odd_metre_and_swing(data, tmp_path):
+    odd = hearout.analyse(data / "cases/odd_metre/in.flac", "clarinet,piano", settings=replace(NO_STEMS, meter="7/8"))
+    assert [beat.time for beat in odd.beats if beat.beat == 1] == pytest.approx(0.5 + 1.591 * np.arange(8), abs=0.07)
+    swung = hearout.analyse(data / "cases/swing_as_jig/in.flac", "clarinet,piano", settings=NO_STEMS)
+    assert (
+        swung.summary["meter"] == "4/4" and "Swing" in (swung.save(tmp_path / "swung") / "score.musicxml").read_text()
+    )
+
+
+def test_joined_repeated_notes(data):
+    notes = hearout.analyse(data / "cases/repeated_notes/in.flac", "violin,cello", settings=NO_STEMS).notes
+    run = [note.onset for note in notes if note.pitch == 74 and 2.8 < note.onset < 4.05]
+    assert run == pytest.approx(2.9 + 0.15 * np.arange(8), abs=0.05)

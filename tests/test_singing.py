@@ -6,7 +6,8 @@ from scipy import signal
 
 import hearout
 from hearout.basics.notes import Candidates, Player
-from hearout.buses.messages import Heard, Lines
+from hearout.buses.messages import Heard
+from hearout.integrator.lines import Lines
 from hearout.integrator.singing import is_one_note, slides_of, steps_to_meant, with_drift
 from scenarios.rendering import RATE, note, render
 
@@ -45,7 +46,7 @@ def test_a_scoop_is_part_of_its_note():
 def test_a_note_runs_on_through_its_drift_but_not_past_the_next():
     onset, offset, pitch = np.array([(0, 1, 60), (0.9, 2, 61), (1.9, 3.5, 60), (3, 4, 64), (4, 5, 67), (4.5, 6, 65)]).T
     blank = np.zeros(len(onset))
-    notes = Candidates(np.arange(len(onset)), onset, offset, pitch, *[blank] * 9).but(presence=blank + 0.3)
+    notes = Candidates(np.arange(len(onset)), onset, offset, pitch, *[blank] * 11).but(presence=blank + 0.3)
     sung = np.array([0, 3])
     assert with_drift(notes, sung, ~np.isin(notes.number, sung), offset).tolist() == [3, 4]
 
@@ -76,10 +77,11 @@ def test_a_consonant_goes_to_the_singer_and_not_to_the_piano(tmp_path):
 
 def test_only_a_singers_rejected_suspects_go_to_a_stem():
     blank = np.zeros(5)
-    notes = Candidates(np.array([0, 0, 1, 2, 3]), blank, blank + 0.2, np.full(5, 60), *[blank] * 9)
+    notes = Candidates(np.array([0, 0, 1, 2, 3]), blank, blank + 0.2, np.full(5, 60), *[blank] * 11)
     players = Player("piano", 0, polyphony=10), Player("voice", 53)
-    lines = Lines(Heard(notes, None), players, {}, blank, np.zeros(5, int), np.zeros((5, 2)))
     # A sung note, a second player on it, a scoop, the piano's ghost, and a piece that was joined to its note.
     beliefs = np.array([(0, 0, 1), (0.8, 0, 0.2), (0.9, 0.02, 0.08), (0.9, 0.08, 0.02), (0, 0, 1)])
-    slides = slides_of(lines, beliefs, kept=np.arange(5) == 0, order=[1, 0])
+    slides = slides_of(
+        Lines(Heard(notes, None), players, np.zeros(5, int), beliefs), kept=np.arange(5) == 0, order=[1, 0]
+    )
     assert slides.source.tolist() == [2, 4] and slides.part.tolist() == [0, 0]

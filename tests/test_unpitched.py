@@ -18,7 +18,7 @@ from hearout.frontend import talk
 from hearout.frontend.unpitched import SOUNDS
 from hearout.inspector.editor import Editor
 from hearout.integrator.drumming import with_drums
-from hearout.integrator.rhythm import find_beats
+from hearout.integrator.rhythm import Help, find_beats
 from hearout.integrator.scopes import Played
 from hearout.writers.midi import channels_for
 from hearout.writers.musicxml import musicxml
@@ -162,7 +162,7 @@ def test_the_percussion_staff_has_a_voice_for_the_hands_and_one_for_the_feet():
 def test_drums_give_the_beat_where_the_others_only_hold_long_notes():
     onset = np.array([0.3, 2.4, 4.2])
     held = Played(onset, onset + 1.7, np.array([60, 62, 64]), np.zeros(3, int), np.ones(3))
-    beats, _ = find_beats(with_drums(held, GROOVE), NO_STEMS)
+    beats, _ = find_beats(with_drums(held, GROOVE), Help())
     assert [beat.time for beat in beats][:7] == pytest.approx(0.3 + 0.6 * np.arange(7), abs=0.03)
 
 

@@ -1,24 +1,19 @@
 """Fit the map from beliefs to a note's confidence, the chance of a labelled match: `python -m training.calibration`."""
 
 import json
-from itertools import islice
 from unittest import mock
 
 import numpy as np
 from scipy import optimize, special
 
 import hearout
-from hearout.agents.builtin import BUILT_IN
 from hearout.basics.units import RATE, Floats, Mask
 from hearout.integrator import decision
 from hearout.integrator.knowledge import CALIBRATION
 from scenarios.rendering import matched
 from training.hearing import EDGE
 from training.mixtures import Clip, read_clips
-from training.paths import SIZES
 
-CLIPS = 70
-PLAYERS = (2, 3, 4)
 FEWEST_NOTES = 10
 
 
@@ -28,17 +23,11 @@ def true_notes(clip: Clip) -> list[hearout.Note]:
     return [hearout.Note(onset, offset, int(pitch), clip.instruments[int(by)], "") for onset, offset, pitch, by in rows]
 
 
-def is_chamber_music(clip: Clip) -> bool:
-    """Say whether a few built-in instruments play, and all their notes are known."""
-    known = len(clip.notes) > FEWEST_NOTES and not len(clip.doubts)
-    return known and len(clip.instruments) in PLAYERS and set(clip.instruments) <= set(BUILT_IN)
-
-
 def cues_in(clip: Clip) -> dict[str, tuple[Floats, Mask]]:
     """Analyse a clip. Return each note's cues and whether it is right, and likewise the right notes' instruments."""
     with mock.patch("hearout.integrator.actor.decide", wraps=decision.decide) as spy:
         hearout.analyse(clip.sound, clip.instruments, rate=RATE, settings=hearout.Settings(stems=False))
-    lines, beliefs, *_ = spy.call_args.args
+    lines, *_ = spy.call_args.args
     result, _ = decision.decide(*spy.call_args.args, **spy.call_args.kwargs)
 
     def matches_by(field: str | None) -> Mask:
@@ -48,7 +37,7 @@ def cues_in(clip: Clip) -> dict[str, tuple[Floats, Mask]]:
     labelled = matches_by("instrument")
     right = matches_by(None) | labelled
     inside = np.array([note.onset > EDGE for note in result.notes], bool)
-    cues = decision.confidence_cues(lines, beliefs.notes)
+    cues = decision.confidence_cues(lines)
     return {
         "note": (cues["note"][result.sources[inside]], right[inside]),
         "instrument": (cues["instrument"][result.sources[inside & right]], labelled[inside & right]),
@@ -67,7 +56,7 @@ def regression(cues: Floats, right: Mask) -> Floats:
 
 def main() -> None:
     """Fit both regressions, and write their weights."""
-    clips = islice(filter(is_chamber_music, read_clips("trials")), SIZES.of(CLIPS))
+    clips = (clip for clip in read_clips("concerts_trials") if len(clip.notes) > FEWEST_NOTES and not len(clip.doubts))
     examples = [cues_in(clip) for clip in clips]
     weights = {}
     for what in examples[0]:

@@ -24,13 +24,23 @@ from training.sections import Mark, Section, Written, sections
 
 Random = np.random.Generator
 
-SETS = {"concerts": False, "concerts_validate": True}  # whether each one's music, players and rooms are left out
+SETS = {
+    "concerts": False,
+    "concerts_trials": False,
+    "concerts_validate": True,
+}  # true if its music, players and rooms are left out
 SHARD = SIZES.of(20, least=6)  # clips
 # Each kind of clip's chance, and its seconds. Those that are not named after scores/ are sets of mixtures.py.
 KINDS = {
     "quartets": (0.36, 40),
     "sonatas": (0.12, 24),
-    **{"scored": (0.1, 18), "scored_unheard": (0.24, 18), "unheard": (0.1, 12), "repeats": (0.02, 12), "songs": (0.06, 12)},
+    **{
+        "scored": (0.1, 18),
+        "scored_unheard": (0.24, 18),
+        "unheard": (0.1, 12),
+        "repeats": (0.02, 12),
+        "songs": (0.06, 12),
+    },
 }
 VALIDATING_KINDS = {"quartets": (0.35, 40), "sonatas": (0.1, 24), "scored_validate": (0.3, 18), "validate": (0.25, 12)}
 QUARTET = ["violin", "violin", "viola", "cello"]
@@ -137,7 +147,9 @@ class Hall:
         piano = notes[~is_melody]
         lines = [(str(random.choice([*MELODIC, "violin", "cello", "voice"])), notes[is_melody]), ("piano", piano)]
         if random.random() < TRIO:
-            lines.append((str(random.choice(["cello", "cello", "bassoon"])), piano[piano.pitch < np.median(piano.pitch) - 7]))
+            lines.append(
+                (str(random.choice(["cello", "cello", "bassoon"])), piano[piano.pitch < np.median(piano.pitch) - 7])
+            )
         takes = []
         for name, own in lines:
             part = part_of(random, own, name, studio.seconds, scoring.usual_register([name], 0))
@@ -159,7 +171,9 @@ class Hall:
         stems = staged(random, [take.sound for take in takes], bowed, studio.rooms)
         sound = np.tensordot(10 ** (decibels / 20), stems, 1) + noises(random, studio)
         sound = room.record(random, (sound.T * PEAK / np.abs(sound).max()).astype(np.float32))
-        notes, doubts = (by_player([getattr(take, field) for take in takes], studio.seconds) for field in ("notes", "doubts"))
+        notes, doubts = (
+            by_player([getattr(take, field) for take in takes], studio.seconds) for field in ("notes", "doubts")
+        )
         sources, real = tuple(take.source for take in takes), tuple(take.real for take in takes)
         return Clip(as_16_bits(sound), None, notes, doubts, tuple(names), sources, real)
 

@@ -81,7 +81,9 @@ class Stage:
     def diffuse(self, random: Random) -> Complexes:
         """Return (2, bins): a tail of unit power, whose channels agree as far as the pair lets them."""
         tails = [
-            room.made_up_tail(random, self.decay) if self.response is None else room.measured_tail(random, self.response)
+            room.made_up_tail(random, self.decay)
+            if self.response is None
+            else room.measured_tail(random, self.response)
             for _ in range(2)
         ]
         mid, side = (of_unit_power(fft.rfft(tail.astype(np.float32), SIZE)) for tail in tails)

@@ -59,7 +59,7 @@ def advice_for(notes: Candidates, instruments: Indices) -> list[Advice]:
     first = read_parts(notes, contenders, found[0])
     agents = [parts.agents()[each] for each in instruments]
     players, centres = tuple(agent.player for agent in agents), [agent.bank.timbre for agent in agents]
-    repeats = echoes(notes)
+    repeats = echoes(notes.onset, notes.pitch, notes.presence)
     for without, rounds in ROUNDS.items():
         settings = Settings(without=without)
         imprints, reading = standardised(notes, settings), first
@@ -94,7 +94,9 @@ def examples_of(use: str) -> list[Example]:
     """Return the concerts of a set."""
     name = "-".join(["advised", *map(fingerprint, ("promoter", "timbre", "context"))])
     return [
-        Example(**fields | {"notes": Candidates(**fields["notes"]), "advice": [Advice(*each) for each in fields["advice"]]})
+        Example(
+            **fields | {"notes": Candidates(**fields["notes"]), "advice": [Advice(*each) for each in fields["advice"]]}
+        )
         for fields in derived(use, name, heard)
         if fields
     ]
@@ -127,7 +129,9 @@ def shown(random: Random | None, item: Example, advice: Advice) -> tuple[Floats,
     first = np.clip(random.integers(-NEIGHBOURS, spare + NEIGHBOURS), 0, spare) if random else spare // 2
     rows = slice(first, first + MOST_NOTES)
     notes, starts, advice = item.notes[rows], item.starts[rows], advice[rows]
-    contenders = parts.built_in_contenders(notes, muddled(random, notes) if random else 0).part(slice(None), item.instruments)
+    contenders = parts.built_in_contenders(notes, muddled(random, notes) if random else 0).part(
+        slice(None), item.instruments
+    )
     if random:
         notes, contenders = parts.varied(random, notes, contenders)
         for names in (["mediator"], ["repeat", "hearings"]):
@@ -144,7 +148,9 @@ class Dealer:
     def __init__(self, examples: list[Example]) -> None:
         self.examples = examples
         self.players = np.array([len(item.instruments) for item in examples])
-        self.notes = np.array([len(item.notes) for item in examples]) * np.where(self.players == 1, parts.SOLO_WEIGHT, 1)
+        self.notes = np.array([len(item.notes) for item in examples]) * np.where(
+            self.players == 1, parts.SOLO_WEIGHT, 1
+        )
 
     def batch(self, random: Random) -> Batch:
         """Return a batch."""

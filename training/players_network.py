@@ -31,11 +31,19 @@ def advice_features(further: Tensor, playable: Tensor) -> tuple[list[Tensor], Te
     odds = against_best(PLACE_WEIGHT * place + COLOUR_WEIGHT * colour)
     of_fingerprints = [torch.log1p(-against_best(fit)) for fit in (place, colour, timbre)]
     of_fingerprints += [2 * odds.softmax(dim=1), place / (trust + 1), 2 * colour / (trust + 1), octave]
-    of_fingerprints += [torch.tanh(place / 5), over_players(place / (trust + 1)), torch.log1p(-odds).mean(dim=1, keepdim=True).expand_as(odds)]
+    of_fingerprints += [
+        torch.tanh(place / 5),
+        over_players(place / (trust + 1)),
+        torch.log1p(-odds).mean(dim=1, keepdim=True).expand_as(odds),
+    ]
     of_fingerprints += [over_players(values.abs()).clamp(max=0.01) * 100 for values in (place, colour)]
     of_shares = [2 * share, 2 * over_players(share), torch.log1p(trust) - 1.5]
     all_repeats = repeat.sum(dim=1, keepdim=True)
-    of_repeats = [2 * repeat / (hearings + 0.3), torch.log1p(2 * hearings), 2 * (hearings - all_repeats) / (hearings + 0.3)]
+    of_repeats = [
+        2 * repeat / (hearings + 0.3),
+        torch.log1p(2 * hearings),
+        2 * (hearings - all_repeats) / (hearings + 0.3),
+    ]
     since, until = (torch.log(wait + 0.02) for wait in (since, until))
     evenness = torch.exp(-4 * (since - until).abs()) * (since < 0)
     of_waits = [since / 2, until / 2, 2 * evenness, (since + 2).clamp(max=0), (until + 2).clamp(max=0)]

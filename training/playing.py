@@ -183,7 +183,7 @@ def gaps_after(random: Random, music: Music, positions: Floats, periods: Floats,
     ends = phrase_ends(random, music, positions)
     beats = np.diff(as_felt(random, music, positions), append=positions[-1] + 1).clip(0.02)
     _, in_bar = music.in_bars(positions)
-    on_beat, before_bar = np.abs(in_bar - in_bar.round()) < 0.01, np.append(np.abs(in_bar[1:]) < 0.01, False)
+    on_beat, before_bar = in_bar.round(2) % 1 == 0, np.append(in_bar[1:].round(2) == 0, False)
     leaning = np.array([random.normal(*each) for each in LEANINGS]) @ [on_beat, before_bar] * (beats < 1)
     sound_ends = np.maximum.accumulate(notes.offset)[np.searchsorted(notes.onset, positions, "right") - 1]
     rests = positions + beats - sound_ends > 1 / 2
@@ -192,7 +192,9 @@ def gaps_after(random: Random, music: Music, positions: Floats, periods: Floats,
 
     held_until = notes.offset[notes.marks & Mark.FERMATA > 0]
     held = np.isin(np.arange(len(positions)), np.searchsorted(positions, held_until - 0.01) - 1)
-    held = held & (random.random() < HEEDED_FERMATAS) | ends & (beats >= 1) & (random.random(len(ends)) < UNWRITTEN_FERMATA)
+    held = held & (random.random() < HEEDED_FERMATAS) | ends & (beats >= 1) & (
+        random.random(len(ends)) < UNWRITTEN_FERMATA
+    )
     stretch = np.where(held, random.uniform(*FERMATAS, len(held)), 1)
     breath = ends * random.exponential(BREATH * freedom, len(ends))
     return beats * periods * np.exp(change.clip(-0.7, 1)) * stretch + breath
@@ -239,7 +241,9 @@ def performed(random: Random, music: Music) -> Performance:
     notes = music.notes
     positions, moment = np.unique(notes.onset, return_inverse=True)
     periods = np.clip(period * np.exp(tempo_plan(random, music, positions)), *PERIOD_LIMITS)
-    freedom = min(np.exp(random.normal(0, FREEDOM_DEVIATION)) * (period * np.median(np.diff(positions)) / 0.2) ** 0.25, 3)
+    freedom = min(
+        np.exp(random.normal(0, FREEDOM_DEVIATION)) * (period * np.median(np.diff(positions)) / 0.2) ** 0.25, 3
+    )
     gaps = gaps_after(random, music, positions, periods, freedom)
     times = np.cumsum(gaps) - gaps
 
@@ -259,7 +263,9 @@ def unrepeated(random: Random, notes: Performed, share: float) -> Performed:
     """Join this share of the notes that follow one of their pitch to that one, and all that are in unison."""
     notes = notes[np.lexsort((notes.onset, notes.pitch))]
     repeats = (np.diff(notes.pitch) == 0) & (notes.onset[1:] - notes.offset[:-1] < LEAST_SILENCE)
-    joins = repeats & ((random.random(len(repeats)) < share) | (np.diff(notes.position) == 0) & (notes.position[1:] >= 0))
+    joins = repeats & (
+        (random.random(len(repeats)) < share) | (np.diff(notes.position) == 0) & (notes.position[1:] >= 0)
+    )
     starts = np.flatnonzero(np.append(True, ~joins))
     return notes[starts].but(offset=np.maximum.reduceat(notes.offset, starts))
 

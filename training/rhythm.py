@@ -52,7 +52,9 @@ class Network(nn.Module):
         self.narrow = nn.Linear(cues, WIDTH)
         self.local = nn.Conv1d(WIDTH, WIDTH, 3, padding=1)
         self.norms = nn.ModuleList(nn.LayerNorm(WIDTH) for _ in range(LAYERS))
-        self.recurrent = nn.ModuleList(nn.LSTM(WIDTH, WIDTH, batch_first=True, bidirectional=True) for _ in range(LAYERS))
+        self.recurrent = nn.ModuleList(
+            nn.LSTM(WIDTH, WIDTH, batch_first=True, bidirectional=True) for _ in range(LAYERS)
+        )
         self.mixing = nn.ModuleList(nn.Linear(2 * WIDTH, WIDTH) for _ in range(LAYERS))
         self.last = nn.Sequential(nn.LayerNorm(WIDTH), nn.Linear(WIDTH, WIDTH), nn.ReLU())
         self.head = nn.Linear(WIDTH, sum(HEADS))

@@ -234,7 +234,9 @@ def section_of(name: str, run: dict[str, Any], *, spelled: bool = True) -> Secti
 @cache
 def _all_sections() -> list[Section]:
     stored = pickle.loads((WORK / "sections.pickle").read_bytes())
-    return [Section(name, Meter(meter), pace, Written(**notes), spelling) for name, meter, pace, notes, spelling in stored]
+    return [
+        Section(name, Meter(meter), pace, Written(**notes), spelling) for name, meter, pace, notes, spelling in stored
+    ]
 
 
 def sections(*, left_out: bool, folder: str | None = None) -> list[Section]:

@@ -70,7 +70,9 @@ def app() -> None:
 @end_option
 @click.option("--bpm", type=float, metavar="N", help="Beats a minute, roughly.")
 @click.option("--meter", metavar="3/4", help="The time signature.")
-@click.option("--downbeat", metavar="TIME", multiple=True, help="A time at which a bar begins; give it for as many as you like.")
+@click.option(
+    "--downbeat", metavar="TIME", multiple=True, help="A time at which a bar begins; give it for as many as you like."
+)
 @click.option("--bends", is_flag=True, help="Write vibrato and glides into the MIDI.")
 @click.option("--strands", default="spectral", metavar="spectral|cochlear", help="The source of partial tracks.")
 @overwrite_option

@@ -77,7 +77,9 @@ def _changes(draft: Draft, stored: Heard, agents: Agents) -> dict[int, Entry]:
     sources = [None if entry.source is None else originals[entry.source] for entry in entries]
     heard, measured = evidence_for(stored, [entry.note for entry in entries], sources)
 
-    decided = redecide(heard.candidates, _labels(draft, measured), _instruments(draft, agents), settings_of(draft.original))
+    decided = redecide(
+        heard.candidates, _labels(draft, measured), _instruments(draft, agents), settings_of(draft.original)
+    )
     return {
         number: _moved(draft, entry, decided, row)
         for row, (number, entry) in enumerate(zip(numbers, entries, strict=True))

@@ -88,10 +88,11 @@ def scene_of(draft: Draft, folder: Path, recording: Recording | None) -> Scene:
 
 def decision_of(draft: Draft, scene: Scene) -> list[Event]:
     """Return the events that tell of a draft and its scene. Their times count from the recording's start."""
-    beats = [[beat.time, beat.beat, beat.confidence] for beat in scene.beats]
+    beats = [[beat.time, beat.beat] for beat in scene.beats]
     named = [[chord.onset, chord.offset, chord.chord] for chord in scene.chords]
     notes = [labelled(entry.note, entry.reasons, draft.parts) for _, entry in draft.in_order]
-    return [Transcribed(draft.original.start, "integrator", draft.parts, beats, named), *notes]
+    confidences = [beat.confidence for beat in scene.beats]
+    return [Transcribed(draft.original.start, "integrator", draft.parts, beats, named, confidences), *notes]
 
 
 def keep_corrections(draft: Draft, work: Path) -> bool:

@@ -153,7 +153,7 @@ const HANDLERS = new Map(Object.entries({
   },
   transcribed(event) {
     run.parts = event.parts;
-    setBeats(event.beats.map(([time, beat, confidence]) => ({ time, beat, confidence })));
+    setBeats(event.beats.map(([time, beat], row) => ({ time, beat, confidence: event.confidences?.[row] })));
     run.chords = event.chords.map(([time, offset, chord]) => ({ time, offset, chord }));
   },
   note(event) {

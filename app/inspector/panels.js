@@ -5,11 +5,14 @@ const SOURCES = new Map(Object.entries({
   activity: ["Activity", "Its share of the power that the mediator gave the proposals."],
   parts: ["Writing", "How well it fits this part, as parts are usually written."],
   timbre: ["Timbre", "How much it sounds like this kind of instrument."],
-  place: ["Seat", "Whether it reaches the microphones as this player's other notes do."],
+  position: ["Seat", "Whether it reaches the microphones as this player's other notes do."],
   colour: ["Own tone", "Whether it has the tone colour of this player's other notes."],
+  share: ["Share", "How much of it comes from this player's seat. A unison is shared by two."],
   mediator: ["Blend", "How much of the sound there this player accounts for."],
+  memory: ["Overtones", "Whether its overtones are as strong as this instrument's usually are."],
   repeat: ["Repeat", "Who plays it where the same passage comes again."],
   line: ["Line", "How well it carries on the player's melody."],
+  hints: ["Your edits", "What the notes that you have set say of it."],
   belief: ["Verdict", "The chance that it is this player's, on all the evidence."],
 }));
 const MOST_STRETCHES = 4; // of speech, or of applause, whose times are listed
