@@ -223,8 +223,8 @@ def count(evidence: Evidence, *, regular: bool) -> Count:
         path.append(choice)
     state, step = np.array(path[::-1], int).T
     position = np.cumsum(step) - step[0] + states.tick[state[0]]
-    scope, measure = np.arange(len(state)), states.measure[state]
+    scopes, measure = np.arange(len(state)), states.measure[state]
     likelihoods = np.exp(evidence.places) * (states.measure == measure[:, None])
-    chance = likelihoods[scope, state] / (likelihoods.sum(axis=1) + 1e-30)
+    chance = likelihoods[scopes, state] / (likelihoods.sum(axis=1) + 1e-30)
     played = position + states.lateness[state]
-    return Count(scope, measure, states.length[state], states.tick[state], position, played, chance)[step > 0]
+    return Count(scopes, measure, states.length[state], states.tick[state], position, played, chance)[step > 0]

@@ -41,8 +41,8 @@ class Advice(Table):
     @classmethod
     def of(cls, answers: Shared, echoes: sparse.csr_array, belief: Floats) -> "Advice":
         """Gather what each player's agent, the mediator and the blackboard's `echoes` say, given this `belief`."""
-        of_agents = (np.column_stack([getattr(each, name) for each in answers.adapted]) for name in Adapted.JUDGEMENTS)
-        return cls(*of_agents, answers.shares, echoes @ belief, echoes @ np.ones(belief.shape))
+        said = {name: np.column_stack([getattr(each, name) for each in answers.adapted]) for name in Adapted.JUDGEMENTS}
+        return cls(**said, mediator=answers.shares, repeat=echoes @ belief, hearings=echoes @ np.ones(belief.shape))
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,9 +91,9 @@ def evidence_of(judgement: Judgement, times: Floats, help: Help) -> Evidence:
     misses = np.zeros(judgement.periods.shape)
     if help.bpm:
         misses += np.square(np.log(PERIODS * help.unit / TICKS * help.bpm / 60) / SOUGHT_SPREAD) / 2
-    places, periods = zip(*(seen_in(judgement, each, np.exp(-misses)) for each in measures), strict=True)
+    of_each, periods = zip(*(seen_in(judgement, each, np.exp(-misses)) for each in measures), strict=True)
     places = np.hstack(
-        [own * (DUPLE_ODDS if each.ticks == DUPLE * TICKS else 1) for own, each in zip(places, measures, strict=True)]
+        [own * (DUPLE_ODDS if each.ticks == DUPLE * TICKS else 1) for own, each in zip(of_each, measures, strict=True)]
     )
     places *= (1 - judgement.nowhere[:, None]) / (places.sum(axis=1, keepdims=True) + 1e-9)
     return Evidence(

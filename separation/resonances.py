@@ -69,7 +69,7 @@ def fine_places(cells: Complexes, shares: Floats, places: list[Covariance], rela
     products = np.array([np.abs(left) ** 2, np.abs(right) ** 2, left * right.conj()])
     amplitude = np.sqrt(products[0].real + products[1].real + 1e-12)
     sums = np.einsum("pwc,kwc->pkc", shares**OWN_POWER / amplitude, products)
-    broadly = np.repeat(np.array(places)[:, :, : cells.shape[2] // COLUMNS], COLUMNS, axis=2)
+    broadly: Complexes = np.repeat(np.array(places)[:, :, : cells.shape[2] // COLUMNS], COLUMNS, axis=2)
     sums = relay.add(sums) + FINGERPRINT_WEIGHT * amplitude.mean(axis=0) * broadly
     sums = (sums / (sums[:, :1] + sums[:, 1:2]).real).astype(np.complex64)
     return [Covariance(left.real, right.real, cross) for left, right, cross in sums]

@@ -10,8 +10,7 @@
 | songs    | as in all                           | the same                               | training |
 | validate | the `validate` rows of solos/ alone | as in unheard, for scored parts        | left out |
 
-Each set of SCORED has the players of one of those, in orderly parts (scoring.py). The set trials has the players
-of unheard, in parts of both kinds; no network trains on it, so that the weights of their evidence can be fitted there.
+Each set of SCORED has the players of one of those, in orderly parts (scoring.py).
 
 A network that has trained on `heard` alone shows on `unheard` how far it can be trusted with strangers.
 """
@@ -28,7 +27,7 @@ from training.samples import Voice, load_voices
 Random = np.random.Generator
 
 SCORED = {"scored": "all", **{f"scored_{use}": use for use in ("heard", "unheard", "validate")}}  # and their players
-SETS = ("heard", "unheard", "all", "drills", "repeats", "songs", "validate", "trials", *SCORED)
+SETS = ("heard", "unheard", "all", "drills", "repeats", "songs", "validate", *SCORED)
 LEFT_OUT = "tonejs"
 SHARED_RECORDINGS = ("saxophone", "xylophone")  # other sources hold tonejs's recordings of these
 SYNTHETIC = ("fluid", "musescore", "generaluser")

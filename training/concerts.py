@@ -160,7 +160,6 @@ class Hall:
         """Make one concert, whose sound is (samples, 2)."""
         kind = random.choice(list(self.kinds), p=[chance for chance, _ in self.kinds.values()])
         studio = self.studios[kind]
-        studio.scoring = True
         makers = {"quartets": self.quartet, "sonatas": self.sonata}
         names, takes = makers[kind](random) if kind in makers else studio.performance(random)[:2]
         if not set(names) <= set(instruments.BUILT_IN):

@@ -44,7 +44,6 @@ AS_PLAYED = 0.45  # that a clip is made round real phrases
 FURTHER_PHRASE = 0.75  # times the instrument's share of real players, for each player after the first
 RECUT = 0.6  # times the same, for a written part
 REVOICED = 0.45  # that a song gets a new melody, whose notes are then known exactly
-SCORED_TRIALS = 0.7  # that a clip of the set `trials` is scored
 CHOIR = 0.07  # that a scored clip is for singers alone
 CROSSED = 0.12  # that a clip has an accompanist who strikes the pitches that others hold
 PLUCKED = {"violin": 0.04, "viola": 0.04, "cello": 0.06, "double_bass": 0.25}
@@ -107,10 +106,9 @@ class Studio:
     def __init__(self, use: str, seconds: int = SECONDS) -> None:
         self.seconds = seconds
         self.size = seconds * RATE
-        self.scored_share = SCORED_TRIALS if use == "trials" else float(use in SCORED)
         self.choir_share = CHOIR * (use in SCORED)
-        self.scoring = False  # the present clip's parts are orderly
-        use = "unheard" if use == "trials" else SCORED.get(use, use)
+        self.scoring = use in SCORED  # the parts are orderly
+        use = SCORED.get(use, use)
         self.validating = use == "validate"
         self.drill = {"drills": drills.drill, "repeats": drills.repeats_drill}.get(use)
         self.plain = use == "repeats"  # each stroke has a sample's own waver, which at speed is much like a vibrato
@@ -209,7 +207,6 @@ class Studio:
 
     def performance(self, random: Random) -> tuple[list[str], list[Take], Floats]:
         """Return the players, their takes and the pulse."""
-        self.scoring = self.scored_share == 1 or (self.scored_share > 0 and random.random() < self.scored_share)
         names = self.line_up(random)
         pulse = pulse_of(random, SCORED_BEAT if self.scoring else BEAT, self.seconds)
         beats = np.searchsorted(pulse, self.seconds) + 1
