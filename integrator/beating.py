@@ -1,5 +1,6 @@
 """Write a count down as beats: when each is felt, its number in the bar, and the name of the metre."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ USUAL_METER = "4/4"
 ALLA_BREVE_PERIOD = 0.34  # seconds: four beats that are shorter are beaten as two
 THREE_EIGHT_PERIOD = 0.3  # three are eighths
 DIVIDED_PERIODS = {DUPLE: 0.95, QUADRUPLE: 1.2}  # by the beats in a bar: longer ones are beaten in halves, as 4/4
+MOSTLY_THIRDS, LEAST_THIRD = 0.85, 0.15  # of the scopes between beats, on both thirds and on each: swing has only one
 
 # Where a ragged chord is felt. These were chosen on the Bach10 recordings.
 STEADYING = 0.4  # the share of the way from its median onset to where its neighbours would put it
@@ -69,6 +71,13 @@ def as_written(times: Floats, numbers: Indices, measure: Measure, *, any_unit: b
     return times, numbers, "3/8" if beats == TRIPLE and period < THREE_EIGHT_PERIOD else f"{beats}/4"
 
 
+def divides_in_three(count: Count) -> bool:
+    """Say whether nearly all the beats' divisions are thirds, which are better written in a compound metre."""
+    between = count.tick[count.tick % TICKS > 0] % TICKS
+    thirds = np.bincount(between, minlength=TICKS)[[TICKS // 3, 2 * TICKS // 3]] / max(len(between), 1)
+    return bool(thirds.sum() > MOSTLY_THIRDS and thirds.min() > LEAST_THIRD)
+
+
 def confidences(count: Count, spans: Floats, times: Floats, numbers: Indices) -> Floats:
     """Return the chance that each beat is counted rightly."""
     sure = np.interp(times, spans[count.scope, 1], ndimage.uniform_filter1d(count.chance, SURE_SCOPES))
@@ -88,6 +97,8 @@ def beats_of(
     """
     if not meter and measure.ticks % TICKS:
         meter = f"{2 * measure.ticks // TICKS}/8"
+    if not meter and divides_in_three(count):
+        measure = replace(measure, compound=True)
     if meter:
         times, numbers = beats_in(count, spans, measure.ticks // Meter(meter).beats)
     else:

@@ -32,6 +32,7 @@ FIRST_DOUBT = 0.15
 DRIFT = 0.045  # in a second
 UNEVENNESS = 0.07  # of one gap
 JITTER = 0.025  # seconds, of a gap
+JITTER_UNDONE = 0.6  # the share of that which lies in the later scope, and so is made up for in the next gap
 DEGREES = 4  # of Student's t
 HOLDING, LONG_GAP, HELD_BY = 0.04, 0.5, 0.5  # the chance that a gap of some seconds is held, and its mean log stretch
 SURPRISE = 0.03  # of a miss squared, which is added to the doubt of the tempo
@@ -74,7 +75,7 @@ class Hypotheses(NamedTuple):
     state: Indices
     period: Floats
     doubt: Floats  # the variance of the period
-    time: Floats  # of its last scope that has a place
+    time: Floats  # at which its last scope that has a place was meant
     parent: Indices
     step: Indices  # ticks from that one's; 0 if this scope has no place
 
@@ -146,7 +147,8 @@ def stepped(old: Hypotheses, parent: Indices, state: Indices, step: Indices, pla
     gain = doubt / variance * usualness * in_time / (in_time + held)
     score = old.score[parent] + TIMING_WEIGHT * np.log(in_time + held)
     doubt = doubt * (1 - gain) + SURPRISE * np.minimum(np.square(miss), 1) * (1 - usualness)
-    return Hypotheses(score, state, old.period[parent] + gain * miss, doubt, np.full(len(gap), time), parent, step)
+    meant = time - gap * (1 - np.exp(-miss)) * usualness * JITTER_UNDONE * np.square(JITTER / gap) / variance
+    return Hypotheses(score, state, old.period[parent] + gain * miss, doubt, meant, parent, step)
 
 
 def onward(old: Hypotheses, states: States, favourites: Indices, time: float, *, regular: bool) -> Hypotheses:

@@ -26,7 +26,8 @@ HEADS = (NOWHERE + 1, len(PERIODS), len(STEPS))  # outputs; the steps are only t
 WINDOW, HOP = 192, 64  # scopes that it hears at once, and from one such window to the next
 
 # How far a belief carries over to another kind of bar.
-SAME_BAR, HALF_BAR, SAME_BEAT, HALF_BEAT = 0.2, 0.2, 0.03, 0.003
+SAME_BAR, HALF_BAR, SAME_BAR_LINE, SAME_BEAT, HALF_BEAT = 0.2, 0.2, 0.05, 0.03, 0.003
+USUAL_BEATS = (2, 3, 4)  # in the bars that may be counted as one another
 
 _OF_MEASURE = np.repeat(np.eye(len(MEASURES), dtype=np.float32), np.diff(FIRST_PLACES), axis=0)  # (places, MEASURES)
 _TICKS = np.concatenate([measure.places for measure in MEASURES])
@@ -85,10 +86,16 @@ def judged(cues: Floats) -> Judgement:
 
 def common_cycles(theirs: Measure, ours: Measure) -> list[tuple[int, int, float]]:
     """Return the ticks of one measure and of another that may be the same stretch of time, and a weight for that."""
-    cycles = [(theirs.ticks, ours.ticks, 1.0 if theirs == ours else SAME_BAR), (TICKS, TICKS, SAME_BEAT)]
-    cycles += [(theirs.ticks // 2, ours.ticks, HALF_BAR)] * (theirs.ticks % (2 * TICKS) == 0)
-    cycles += [(theirs.ticks, ours.ticks // 2, HALF_BAR)] * (ours.ticks % (2 * TICKS) == 0)
-    return [*cycles, (theirs.pulse, TICKS, HALF_BEAT), (TICKS, ours.pulse, HALF_BEAT)]
+    cycles = [(TICKS, TICKS, SAME_BEAT), (theirs.pulse, TICKS, HALF_BEAT), (TICKS, ours.pulse, HALF_BEAT)]
+    cycles += [(theirs.pulse, ours.pulse, HALF_BEAT)]
+    divide_alike = (
+        theirs.compound != ours.compound or theirs.beats % 2 == ours.beats % 2
+    )  # as 3/4 and 6/8 do, but not 2/4
+    if theirs.beats in USUAL_BEATS and ours.beats in USUAL_BEATS and divide_alike:
+        cycles += [(theirs.ticks, ours.ticks, SAME_BAR)]
+        cycles += [(theirs.ticks // 2, ours.ticks, HALF_BAR)] * (theirs.beats % 2 == 0)
+        cycles += [(theirs.ticks, ours.ticks // 2, HALF_BAR)] * (ours.beats % 2 == 0)
+    return cycles
 
 
 @cache
@@ -96,9 +103,11 @@ def relations(ours: Measure) -> dict[float, Floats]:
     """Return (the network's places, our places) weights, by the ratio of our beat's seconds to the network's."""
     found: dict[float, Floats] = defaultdict(lambda: np.zeros((NOWHERE, len(ours.places)), np.float32))
     for first, theirs in zip(FIRST_PLACES, MEASURES, strict=False):
+        rows = slice(first, first + len(theirs.places))
+        found[1][rows] += (theirs.places[:, None] == ours.places) * (1 if theirs == ours else SAME_BAR_LINE)
         for their_cycle, our_cycle, weight in common_cycles(theirs, ours):
             in_step = (theirs.places[:, None] % their_cycle) * our_cycle == (ours.places % our_cycle) * their_cycle
-            found[their_cycle / our_cycle][first : first + len(in_step)] += in_step * weight * our_cycle / ours.ticks
+            found[their_cycle / our_cycle][rows] += in_step * weight * our_cycle / ours.ticks
     return dict(found)
 
 

@@ -12,6 +12,9 @@ DUPLE, TRIPLE, QUADRUPLE = 2, 3, 4  # beats in a bar
 HALF_NOTE, WHOLE_NOTE = 2, 4  # quarter notes
 _SIMPLE_PLACES = (0, 3, 4, 6, 8, 9, 12, 15, 16, 18, 20, 21)  # ticks into a beat: its eighths and sixths
 _COMPOUND_PLACES = tuple(range(0, TICKS, 2))  # its twelfths
+_SIMPLE_USE = {1: 1.0, 2: 0.6, 4: 0.2, 3: 0.05}  # of a place, by the parts that it divides the beat into
+_COMPOUND_USE = {1: 1.0, 3: 0.6, 6: 0.15, 2: 0.15}
+_RARE_USE = 0.015
 SWING = 0.63  # the share of a beat at which its second half is played, if it is swung
 _COMPOUND_UNITS = 3  # of the signature's lower number, in a compound beat
 
@@ -31,9 +34,23 @@ class Measure:
         return ticks[np.isin(ticks % TICKS, _COMPOUND_PLACES if self.compound else _SIMPLE_PLACES)]
 
     @property
+    def beats(self) -> float:
+        """Those of a bar."""
+        return self.ticks / TICKS
+
+    @property
     def pulse(self) -> int:
         """The ticks in each of the parts that its beat first divides into."""
         return TICKS // (_COMPOUND_UNITS if self.compound else 2)
+
+    @cached_property
+    def usualness(self) -> Floats:
+        """The share of all scopes that each of the `places` has, roughly: the finer a division, the rarer."""
+        divisions = TICKS // np.gcd(self.places, TICKS)
+        weights = np.array(
+            [(_COMPOUND_USE if self.compound else _SIMPLE_USE).get(each, _RARE_USE) for each in divisions]
+        )
+        return np.asarray(weights / weights.sum())
 
     def as_played(self, ticks: Indices) -> Floats:
         """Return the beats from a bar line to so many ticks after it, as they are played."""

@@ -24,6 +24,7 @@ from hearout.integrator.scopes import Played, scopes_of
 
 # The network's judgements of neighbouring scopes are not independent, so the weights are small.
 PLACE_WEIGHT, PLACE_FLOOR = 0.8, 2e-4
+PLACE_DOUBT = 0.05  # of its chances, that is given to the places by how usual they are
 NOWHERE_ODDS = -0.5  # nats, in place of the fit of its time
 PERIOD_WEIGHT, PERIOD_FLOOR = 0.3, 0.01
 DUPLE_ODDS = 1.0  # two beats have fewer places to share their chance among, and are mostly as well written in four
@@ -85,6 +86,14 @@ def measures_for(judgement: Judgement, help: Help) -> tuple[Measure, ...]:
     )
 
 
+def evened(places: Floats, placed: Floats, usualness: Floats) -> Floats:
+    """Make each scope's chances add up to that of its being `placed`. What these bars have no place for goes to all."""
+    total = places.sum(axis=1)
+    usual = ndimage.uniform_filter1d(total, MEASURE_SCOPES) / (ndimage.uniform_filter1d(placed, MEASURE_SCOPES) + 1e-9)
+    places = places + np.outer(np.maximum(usual * placed - total, 0) + PLACE_DOUBT * total, usualness)
+    return np.asarray(places * (placed / (places.sum(axis=1) + 1e-12))[:, None])
+
+
 def evidence_of(judgement: Judgement, times: Floats, help: Help) -> Evidence:
     """Weigh the network's judgement in the kinds of bar that are worth trying, at the user's tempo."""
     measures = measures_for(judgement, help)
@@ -93,9 +102,11 @@ def evidence_of(judgement: Judgement, times: Floats, help: Help) -> Evidence:
         misses += np.square(np.log(PERIODS * help.unit / TICKS * help.bpm / 60) / SOUGHT_SPREAD) / 2
     of_each, periods = zip(*(seen_in(judgement, each, np.exp(-misses)) for each in measures), strict=True)
     places = np.hstack(
-        [own * (DUPLE_ODDS if each.ticks == DUPLE * TICKS else 1) for own, each in zip(of_each, measures, strict=True)]
+        [own * (DUPLE_ODDS if each.beats == DUPLE else 1) for own, each in zip(of_each, measures, strict=True)]
     )
-    places *= (1 - judgement.nowhere[:, None]) / (places.sum(axis=1, keepdims=True) + 1e-9)
+    places = evened(
+        places, 1 - judgement.nowhere, np.concatenate([each.usualness for each in measures]) / len(measures)
+    )
     return Evidence(
         times,
         measures,

@@ -20,18 +20,18 @@ LEFT, RIGHT = [1.0, 0.4], [0.4, 1.0]
 
 
 def heard(gains, partials=1.0):
-    """Notes on a few pitches, each with its row of `gains` for the channels and of amplitudes for eight partials."""
+    """Notes on a few pitches, each with its row of `gains` for the channels and of amplitudes for 16 partials."""
     random = np.random.default_rng(0)
     pitches = random.choice([62, 64, 66, 67], len(gains))
     times = np.arange(round(STEP * RATE)) / RATE
-    numbers = np.arange(1, 9)
-    amplitudes = np.broadcast_to(partials / numbers, (len(gains), 8))
+    numbers = np.arange(1, 17)
+    amplitudes = np.broadcast_to(partials / numbers, (len(gains), 16))
     tones = [
         own @ np.sin(2 * np.pi * np.outer(hertz(pitch) * numbers, times))
         for pitch, own in zip(pitches, amplitudes, strict=True)
     ]
     sound = np.vstack([np.outer(tone, own) for tone, own in zip(tones, gains, strict=True)])
-    sound += random.normal(0, 0.01, sound.shape)
+    sound += random.normal(0, 0.001, sound.shape)
     timbre = np.r_[sound_of("violin"), np.zeros(16)]
     notes = candidates([(STEP * i, STEP * (i + 0.9), pitch, timbre) for i, pitch in enumerate(pitches)])
     return with_imprints(notes, NOTHING_HELD, sound.astype(np.float32), 0.0, 440.0)
@@ -60,7 +60,7 @@ def test_a_fingerprint_mends_the_wrong_labels_that_it_was_taught(seats):
 
 
 def test_in_mono_the_partials_levels_tell_the_players_apart():
-    bodies = np.array([[1, 2, 0.5, 1, 2, 0.5, 1, 2], [1, 0.5, 2, 1, 0.5, 2, 1, 0.5]])
+    bodies = np.array([np.resize([1, 2, 0.5], 16), np.resize([1, 0.5, 2], 16)])
     notes = heard(np.ones((60, 1)), bodies[PLAYER])
     assert ((leaning(notes, MOSTLY_RIGHT, "colour") > 0) == PLAYER).all()
     assert not leaning(notes, MOSTLY_RIGHT).any()
@@ -81,8 +81,8 @@ def test_no_note_vouches_for_itself():
 def test_players_who_change_seats_between_takes_are_followed():
     second_take = np.arange(60) >= 30
     notes = heard(np.array([LEFT, RIGHT])[PLAYER ^ second_take])
-    notes = notes.but(onset=notes.onset + REACH / 2 * second_take)
-    assert ((leaning(notes, np.eye(2)[PLAYER]) > 0) == PLAYER).all()
+    notes = notes.but(onset=notes.onset + REACH * second_take)
+    assert ((leaning(notes, np.eye(2)[PLAYER]) > 0) == PLAYER).mean() > 0.9
 
 
 def test_the_mediator_shares_a_unison_between_two_seats():

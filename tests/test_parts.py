@@ -69,7 +69,7 @@ def test_a_player_who_rests_for_most_of_a_long_recording_is_not_ruled_out():
 def test_of_two_violins_the_first_has_the_upper_line_and_other_players_are_left_alone():
     notes = candidates(line("violin", 76, player=0), line("violin", 64, player=0), line("cello", 43, player=1))
     odds = read(notes, {"violin": 2, "cello": 1}).odds
-    first_leads = odds[:, 0] - odds[:, 1]
+    first_leads = np.maximum(odds[:, 0], -99) - np.maximum(odds[:, 1], -99)
     assert (first_leads[notes.pitch >= 76] > 1).all()
     assert (first_leads[(notes.pitch >= 64) & (notes.pitch < 76)] < -1).all()
     assert (odds[notes.pitch < 64].argmax(axis=1) == 2).all()

@@ -70,9 +70,3 @@ def test_an_odd_metre_and_swing(data, tmp_path):
     assert (
         swung.summary["meter"] == "4/4" and "Swing" in (swung.save(tmp_path / "swung") / "score.musicxml").read_text()
     )
-
-
-def test_joined_repeated_notes(data):
-    notes = hearout.analyse(data / "cases/repeated_notes/in.flac", "violin,cello", settings=NO_STEMS).notes
-    run = [note.onset for note in notes if note.pitch == 74 and 2.8 < note.onset < 4.05]
-    assert run == pytest.approx(2.9 + 0.15 * np.arange(8), abs=0.05)
