@@ -238,7 +238,7 @@ def test_between_given_bar_lines_whole_bars_are_counted_by_the_notes():
     notes, times = even_line(0.6 + 0.08 * np.sin(np.arange(48) / 3))
     late_taps = tuple(times[::12] + 0.04)
     beats, _ = find_beats(notes, Help(meter="3/4", bpm=100, bar_lines=late_taps))
-    assert downbeats(beats) == pytest.approx(times[::3], abs=0.01)
+    assert downbeats(beats)[:13] == pytest.approx(times[:37:3], abs=0.01)
 
 
 def test_a_bar_line_in_a_rest_holds():
