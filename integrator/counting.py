@@ -25,6 +25,7 @@ FAVOURITES = 5  # places that each tries, as the network's likeliest
 NEAREST = np.arange(-2, 2)  # and those round where its tempo leads
 LEADERS = 6  # the best, which may also begin another kind of bar
 GROUPS_SHARE, FURTHEST_BEHIND = 0.1, 40  # of how far the best on a beat is behind, that counts against those there
+FIRST_SCOPES = 8  # whose tempo the first hypotheses are chosen by
 SAME_TEMPO = 0.12  # within which two at one place are merged
 
 # How people keep time. Deviations are of the log period.
@@ -35,12 +36,15 @@ JITTER = 0.025  # seconds, of a gap
 JITTER_UNDONE = 0.6  # the share of that which lies in the later scope, and so is made up for in the next gap
 DEGREES = 4  # of Student's t
 HOLDING, LONG_GAP, HELD_BY = 0.04, 0.5, 0.5  # the chance that a gap of some seconds is held, and its mean log stretch
+MOST_CUT, CUTTING_COST = 0.45, 25.0  # the miss by which such a gap may be short, and the cost of each further nat
 SURPRISE = 0.03  # of a miss squared, which is added to the doubt of the tempo
-TIMING_WEIGHT = 1.0
 
-NEW_METER_COST = 25.0
+HURRY = 1.25  # the most by which a gap is taken to be hurried, when its whole bars are counted
+
+NEW_METER_COST = 40.0
 SHORT_BAR_COST = 14.0
 
+_T_PEAK = 0.375  # the density of that distribution at 0
 _TEMPI = 1000  # more steps of SAME_TEMPO than there are
 
 
@@ -60,6 +64,7 @@ class Count(Table):
     """The scopes that have a place."""
 
     scope: Indices
+    state: Indices  # its column of the evidence's places
     measure: Indices  # of the evidence's
     length: Indices  # its bar's ticks
     tick: Indices  # from its bar line
@@ -135,19 +140,22 @@ class States:
         return np.stack(best, axis=1) + self.bar_lines[:, None]
 
 
-def stepped(old: Hypotheses, parent: Indices, state: Indices, step: Indices, played: Floats, time: float) -> Hypotheses:
-    """Score the time to a new scope, which is written `step` ticks on and `played` so many; and follow the tempo."""
+def stepped(old: Hypotheses, states: States, parent: Indices, state: Indices, step: Indices, time: float) -> Hypotheses:
+    """Score the time to a new scope, which is written `step` ticks on; and follow the tempo."""
+    played = np.maximum(step + states.lateness[state] - states.lateness[old.state[parent]], 1)
     gap = np.maximum(time - old.time[parent], 0.01)
     miss = np.log(gap * TICKS / played) - old.period[parent]
     doubt = old.doubt[parent] + DRIFT**2 * np.minimum(gap, 3)
-    variance = doubt + UNEVENNESS**2 + np.square(JITTER / gap)
+    jitter = np.square(JITTER / gap)
+    variance = doubt + UNEVENNESS**2 + jitter
     usualness = 1 / (1 + np.square(miss) / (DEGREES * variance))
-    in_time = 0.375 * usualness ** ((DEGREES + 1) / 2) / np.sqrt(variance)
-    held = (miss > 0) * HOLDING * np.minimum(gap / LONG_GAP, 1) * np.exp(-np.abs(miss) / HELD_BY) / HELD_BY
+    in_time = _T_PEAK * usualness ** ((DEGREES + 1) / 2) / np.sqrt(variance)
+    is_long = np.minimum(gap / LONG_GAP, 1)
+    held = (miss > 0) * HOLDING * is_long * np.exp(-np.abs(miss) / HELD_BY) / HELD_BY
     gain = doubt / variance * usualness * in_time / (in_time + held)
-    score = old.score[parent] + TIMING_WEIGHT * np.log(in_time + held)
+    score = old.score[parent] + np.log(in_time + held) - CUTTING_COST * is_long * np.maximum(-miss - MOST_CUT, 0)
     doubt = doubt * (1 - gain) + SURPRISE * np.minimum(np.square(miss), 1) * (1 - usualness)
-    meant = time - gap * (1 - np.exp(-miss)) * usualness * JITTER_UNDONE * np.square(JITTER / gap) / variance
+    meant = time - gap * (1 - np.exp(-miss)) * usualness * JITTER_UNDONE * jitter / variance
     return Hypotheses(score, state, old.period[parent] + gain * miss, doubt, meant, parent, step)
 
 
@@ -157,7 +165,7 @@ def onward(old: Hypotheses, states: States, favourites: Indices, time: float, *,
     due = (time - old.time) * TICKS * np.exp(-old.period)
     state = np.hstack([favourites[measure], states.around[measure, (tick + due).astype(int) % length]])
     step = (states.tick[state] - tick[:, None] - 1) % length[:, None] + 1
-    step += length[:, None] * ((1.25 * due[:, None] - step) // length[:, None]).clip(0).astype(int)
+    step += length[:, None] * ((HURRY * due[:, None] - step) // length[:, None]).clip(0).astype(int)
     parent = np.repeat(np.arange(len(state)), state.shape[1])
     state, step, cost = state.ravel(), step.ravel(), np.zeros(len(parent))
     if not regular:
@@ -170,8 +178,7 @@ def onward(old: Hypotheses, states: States, favourites: Indices, time: float, *,
         parent, state, step, cost = map(
             np.concatenate, ([parent, leaders], [state, anew], [step, ends - tick[leaders]], [cost, costs])
         )
-    played = np.maximum(step + states.lateness[state] - states.lateness[old.state[parent]], 1)
-    new = stepped(old, parent, state, step, played, time)
+    new = stepped(old, states, parent, state, step, time)
     return new._replace(score=new.score - cost)
 
 
@@ -195,7 +202,7 @@ def best_of(new: Hypotheses, states: States) -> Hypotheses:
 def beginnings(evidence: Evidence, states: States) -> Hypotheses:
     """Return a hypothesis for each place of the first scope, at each tempo."""
     state, period = (each.ravel() for each in np.meshgrid(np.arange(len(states.tick)), np.arange(len(PERIODS))))
-    score = evidence.places[0, state] + evidence.periods[:8].sum(axis=0)[states.measure[state], period]
+    score = evidence.places[0, state] + evidence.periods[:FIRST_SCOPES].sum(axis=0)[states.measure[state], period]
     zeros = np.zeros(len(state), int)
     return Hypotheses(
         score, state, np.log(PERIODS)[period], zeros + FIRST_DOUBT**2, zeros + evidence.times[0], zeros, zeros + 1
@@ -229,4 +236,4 @@ def count(evidence: Evidence, *, regular: bool) -> Count:
     likelihoods = np.exp(evidence.places) * (states.measure == measure[:, None])
     chance = likelihoods[scopes, state] / (likelihoods.sum(axis=1) + 1e-30)
     played = position + states.lateness[state]
-    return Count(scopes, measure, states.length[state], states.tick[state], position, played, chance)[step > 0]
+    return Count(scopes, state, measure, states.length[state], states.tick[state], position, played, chance)[step > 0]

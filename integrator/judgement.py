@@ -26,7 +26,7 @@ HEADS = (NOWHERE + 1, len(PERIODS), len(STEPS))  # outputs; the steps are only t
 WINDOW, HOP = 192, 64  # scopes that it hears at once, and from one such window to the next
 
 # How far a belief carries over to another kind of bar.
-SAME_BAR, HALF_BAR, SAME_BAR_LINE, SAME_BEAT, HALF_BEAT = 0.2, 0.2, 0.05, 0.03, 0.003
+SAME_BAR, HALF_BAR, SAME_BAR_LINE, SAME_BEAT, HALF_BEAT = 0.25, 0.25, 0.05, 0.03, 0.003
 USUAL_BEATS = (2, 3, 4)  # in the bars that may be counted as one another
 
 _OF_MEASURE = np.repeat(np.eye(len(MEASURES), dtype=np.float32), np.diff(FIRST_PLACES), axis=0)  # (places, MEASURES)
@@ -52,13 +52,10 @@ class Judgement(Table):
         return np.asarray(self.places @ (_TICKS % TICKS == 0))
 
     def pooled(self, returns: sparse.csr_array) -> "Judgement":
-        """Return the mean of each scope's judgement and those of its `returns`, which has their weights."""
+        """Return the mean of each scope's places and those of its `returns`, which has their weights."""
         weights = 1 + returns.sum(axis=1)[:, None]
-        return Judgement(
-            places=(self.places + returns @ self.places) / weights,
-            nowhere=(self.nowhere + returns @ self.nowhere) / weights[:, 0],
-            periods=(self.periods + returns @ self.periods) / weights,
-        )
+        places, nowhere = self.places + returns @ self.places, self.nowhere + returns @ self.nowhere
+        return self.but(places=places / weights, nowhere=nowhere / weights[:, 0])
 
     def later_by(self, ticks: int) -> "Judgement":
         """Return the judgement with every bar line moved so far on, as nearly as each kind of bar allows."""

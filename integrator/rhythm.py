@@ -8,32 +8,28 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from hearout.basics.notes import Beat, run_starts
 from hearout.basics.settings import Settings
-from hearout.basics.units import Floats, Indices
-from hearout.blackboard.repeats import echoes
+from hearout.basics.units import Floats
 from hearout.integrator.accents import accent_cues
 from hearout.integrator.beating import USUAL_METER, beats_of
 from hearout.integrator.counting import Evidence, count
 from hearout.integrator.judgement import PERIODS, Judgement, judged, seen_in
 from hearout.integrator.marks import NO_MARKS, Marks, as_cues, pinned, shifts_by, snapped, within_music
 from hearout.integrator.meter import DUPLE, MEASURES, TICKS, Measure, Meter
+from hearout.integrator.returns import as_surer_hearings, returns_of
 from hearout.integrator.scopes import Played, scopes_of
 
 # The network's judgements of neighbouring scopes are not independent, so the weights are small.
 PLACE_WEIGHT, PLACE_FLOOR = 0.8, 2e-4
 PLACE_DOUBT = 0.05  # of its chances, that is given to the places by how usual they are
 NOWHERE_ODDS = -0.5  # nats, in place of the fit of its time
-PERIOD_WEIGHT, PERIOD_FLOOR = 0.3, 0.01
-DUPLE_ODDS = 1.0  # two beats have fewer places to share their chance among, and are mostly as well written in four
+PERIOD_WEIGHT, PERIOD_FLOOR = 0.2, 0.01
+DUPLE_ODDS = 0.7  # two beats have fewer places to share their chance among, and are mostly as well written in four
 LEAST_MEASURE = 0.25  # the chance that a kind of bar must reach, over
 MEASURE_SCOPES = 48  # so many scopes, to be tried
-
-# A passage that returns is judged together with its other hearings.
-RETURN_WEIGHT = 1.5
-LEAST_RETURN = 6.0  # seconds: a figure that comes again sooner may well lie elsewhere in the bar
 
 # The user's tempo.
 SOUGHT_SPREAD = 0.2  # the deviation of the log period from it
@@ -59,16 +55,6 @@ class Help:
         """The ticks of a beat that the user counts."""
         meter = Meter(self.meter or USUAL_METER)
         return meter.felt.ticks // meter.beats
-
-
-def returns_of(notes: Played, scope: Indices) -> sparse.csr_array:
-    """Return (scopes, scopes): how far each is the same music as another, well before or after it."""
-    pairs = echoes(notes.onset, notes.pitch, np.ones(len(notes))).tocoo()
-    far = np.abs(notes.onset[pairs.row] - notes.onset[pairs.col]) > LEAST_RETURN
-    own, other = scope[pairs.row[far]], scope[pairs.col[far]]
-    return sparse.csr_array(
-        (RETURN_WEIGHT * pairs.data[far] / np.bincount(scope)[own], (own, other)), (scope[-1] + 1,) * 2
-    )
 
 
 def measures_for(judgement: Judgement, help: Help) -> tuple[Measure, ...]:
@@ -148,6 +134,9 @@ def find_beats(notes: Played, help: Help) -> tuple[tuple[Beat, ...], str]:
         evidence, spans = with_marks(judge, spans, help)
     else:
         evidence = evidence_of(judge(NO_MARKS), times, help)
-    found = count(evidence, regular=bool(help.meter or help.bar_lines))
+    regular = bool(help.meter or help.bar_lines)
+    found = count(evidence, regular=regular)
+    if not (help.bar_lines or help.beats) and (taught := as_surer_hearings(evidence, found, returns)):
+        found = count(taught, regular=regular)
     commonest = evidence.measures[np.bincount(found.measure).argmax()]
     return beats_of(found, spans, commonest, help.meter, any_unit=not (help.bpm or help.beats))

@@ -199,7 +199,7 @@ def main() -> None:
         kinds = {"unadvised": 0, "stereo": ROUNDS[()], "mono": -1}
         return " | ".join(f"{name}: {figures(average, checks, advice)}" for name, advice in kinds.items())
 
-    fit(model, loss_of_step, report, Schedule(options.name, options.steps, options.rate, decay=0.02, reports=8))
+    fit(model, loss_of_step, report, Schedule(options.name, options.steps, options.rate, decay=0.06, reports=8))
 
 
 if __name__ == "__main__":
