@@ -15,6 +15,7 @@ import soundfile
 
 import hearout
 from benchmarks.annotated import DATA, Piece, pieces_in, scorer
+from hearout.basics.settings import FASTEST_BPM
 from hearout.integrator.meter import Meter
 
 HELPED_BARS = 8  # from one bar line that is given to the next
@@ -31,7 +32,8 @@ def true_help(piece: Piece) -> dict[str, Any]:
     starts = {int(row["bar"]): float(row["onset"]) for row in rows if Fraction(row["place"]) == 0}
     bar_seconds = np.median([starts[bar + 1] - time for bar, time in starts.items() if bar + 1 in starts])
     lines = [time for bar, time in starts.items() if (bar - min(starts)) % HELPED_BARS == 0]
-    return {"meter": rows[0]["meter"], "bpm": 60 * Meter(rows[0]["meter"]).beats / bar_seconds, "downbeat": lines}
+    bpm = min(60 * Meter(rows[0]["meter"]).beats / bar_seconds, FASTEST_BPM)
+    return {"meter": rows[0]["meter"], "bpm": bpm, "downbeat": lines}
 
 
 def proofread(label: str, pieces: list[Piece], output: Path, settings: list[hearout.Settings]) -> None:

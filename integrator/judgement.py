@@ -57,14 +57,6 @@ class Judgement(Table):
         places, nowhere = self.places + returns @ self.places, self.nowhere + returns @ self.nowhere
         return self.but(places=places / weights, nowhere=nowhere / weights[:, 0])
 
-    def later_by(self, ticks: int) -> "Judgement":
-        """Return the judgement with every bar line moved so far on, as nearly as each kind of bar allows."""
-        moved = [
-            first + np.searchsorted(measure.places, (measure.places + ticks) % measure.ticks) % len(measure.places)
-            for first, measure in zip(FIRST_PLACES, MEASURES, strict=False)
-        ]
-        return self.but(places=self.places[:, np.concatenate(moved)])
-
 
 def judged(cues: Floats) -> Judgement:
     """Ask the network about (scopes, cues), in windows that overlap. It knows most in the middle of each."""
@@ -109,8 +101,9 @@ def relations(ours: Measure) -> dict[float, Floats]:
 
 
 def near_periods(periods: Floats) -> Floats:
-    """Return (PERIODS, periods): the share of each of those that each of the network's own makes up."""
-    return np.maximum(1 - np.abs(np.log(periods / PERIODS[:, None])) / np.log(PERIODS[1] / PERIODS[0]), 0)
+    """Return (periods, PERIODS): each one's shares of the two that it lies between, or all of the nearest."""
+    apart = np.log(periods.clip(PERIODS[0], PERIODS[-1])[:, None] / PERIODS)
+    return np.maximum(1 - np.abs(apart) / np.log(PERIODS[1] / PERIODS[0]), 0)
 
 
 def seen_in(judgement: Judgement, measure: Measure, sought: Floats) -> tuple[Floats, Floats]:
@@ -120,7 +113,7 @@ def seen_in(judgement: Judgement, measure: Measure, sought: Floats) -> tuple[Flo
     """
     places, periods = np.zeros((len(judgement), len(measure.places))), np.zeros(judgement.periods.shape)
     for ratio, weights in relations(measure).items():
-        welcome_periods = judgement.periods @ near_periods(PERIODS / ratio) * sought
+        welcome_periods = judgement.periods @ near_periods(PERIODS * ratio) * sought
         related = judgement.places @ weights
         places += related * welcome_periods.sum(axis=1, keepdims=True)
         periods += welcome_periods * related.sum(axis=1, keepdims=True)

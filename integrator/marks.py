@@ -17,6 +17,7 @@ ANY_SCOPE = 0.3  # is added to the chance that a scope is on a beat, when one is
 IN_A_REST = 0.08  # what a scope must beat, or the mark stands by itself
 NEAREST_MARKS = 0.15  # seconds: two that are closer are one
 OFF_THE_LINE = 6  # ticks from a bar line at which a mark says that the line is elsewhere
+ANYWHERE = 0.6  # the share of what a mark says that holds everywhere, since the network errs in the same way again
 
 _RULED_OUT = -1e4
 
@@ -60,26 +61,40 @@ def snapped(lines: Floats, beats: Floats, times: Floats, judgement: Judgement) -
     return marks[np.diff(marks.time, prepend=-np.inf) > NEAREST_MARKS]
 
 
-def shifts_by(marks: Marks, times: Floats, unaided: Count) -> Indices:
-    """Return the ticks by which the user has moved each scope's bar line.
+def later_by(evidence: Evidence, ticks: int) -> Floats:
+    """Return the evidence's `places` with every bar line moved so far on, as nearly as each kind of bar allows."""
+    moved = [
+        first + np.searchsorted(measure.places, (measure.places + ticks) % measure.ticks) % len(measure.places)
+        for first, measure in zip(States(evidence.measures).bar_lines, evidence.measures, strict=True)
+    ]
+    return evidence.places[:, np.concatenate(moved)]
 
-    Between two odd bars the unaided count is of a piece. If all the marks there lie at one other place of its bars, the
-    user means all of it to move. Otherwise they only mend slips.
+
+def shifted_to(marks: Marks, evidence: Evidence, unaided: Count) -> tuple[Floats, Mask]:
+    """Return the evidence's `places` as they would be with the user's bar lines, and the scopes where that differs.
+
+    The network often hears the figures rightly, and their bar line an eighth or a beat off. So what a mark says of the
+    `unaided` count holds until the next mark takes over; and beyond the outermost, as far as that count is of a piece.
     """
-    lines = bar_lines_of(unaided)
-    stretch_starts = lines[1:-1][np.diff(lines, 2) != 0]
-    position = np.interp(marks.time[marks.is_bar_line], times[unaided.scope], unaided.position, np.nan, np.nan)
-    position = position[np.isfinite(position)]
-    bar = np.searchsorted(lines, position + OFF_THE_LINE, "right").clip(1, len(lines)) - 1
-    ticks = position - lines[bar]
-    of_marks = np.searchsorted(stretch_starts, lines[bar], "right")
-    of_scopes = np.searchsorted(stretch_starts, np.interp(times, times[unaided.scope], unaided.position), "right")
-    shifts = np.zeros(len(times), int)
-    for stretch in np.unique(of_marks):
-        own = ticks[of_marks == stretch]
-        if own.min() >= OFF_THE_LINE and np.ptp(own) < OFF_THE_LINE:
-            shifts[of_scopes == stretch] = 2 * round(np.median(own) / 2)
-    return shifts
+    times, lines = evidence.times, bar_lines_of(unaided)
+    marked = marks.time[marks.is_bar_line]
+    position, own = (np.interp(at, times[unaided.scope], unaided.position) for at in (marked, times))
+    bar = np.searchsorted(lines, position + OFF_THE_LINE, "right") - 1
+    is_inside = (marked >= times[0]) & (marked <= times[-1])
+    shifts = 2 * np.round((position - lines[bar]) / 2).astype(int) * (position - lines[bar] >= OFF_THE_LINE) * is_inside
+    if not shifts.any():
+        return evidence.places, np.zeros(len(times), bool)
+    odd_bars = lines[1:-1][np.diff(lines, 2) != 0]
+    first, last = np.searchsorted(odd_bars, position[[0, -1]], "right")
+    of_a_piece = np.isin(np.searchsorted(odd_bars, own, "right"), np.arange(first, last + 1))
+    weights = {
+        shift: (ANYWHERE * np.mean(shifts == shift) + (1 - ANYWHERE) * np.interp(times, marked, shifts == shift))
+        * of_a_piece
+        for shift in np.unique(shifts[shifts > 0])
+    }
+    moved = sum(weights.values())
+    chances = sum(weight[:, None] * np.exp(later_by(evidence, shift)) for shift, weight in weights.items())
+    return np.log(chances + (1 - moved).clip(0)[:, None] * np.exp(evidence.places)), moved > 0
 
 
 def as_cues(marks: Marks, scopes: int) -> Floats:

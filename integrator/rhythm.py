@@ -5,7 +5,7 @@ writes that down as beats.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -16,8 +16,8 @@ from hearout.basics.units import Floats
 from hearout.integrator.accents import accent_cues
 from hearout.integrator.beating import USUAL_METER, beats_of
 from hearout.integrator.counting import Evidence, count
-from hearout.integrator.judgement import PERIODS, Judgement, judged, seen_in
-from hearout.integrator.marks import NO_MARKS, Marks, as_cues, pinned, shifts_by, snapped, within_music
+from hearout.integrator.judgement import PERIODS, USUAL_BEATS, Judgement, judged, seen_in
+from hearout.integrator.marks import NO_MARKS, Marks, as_cues, pinned, shifted_to, snapped, within_music
 from hearout.integrator.meter import DUPLE, MEASURES, TICKS, Measure, Meter
 from hearout.integrator.returns import as_surer_hearings, returns_of
 from hearout.integrator.scopes import Played, scopes_of
@@ -27,7 +27,8 @@ PLACE_WEIGHT, PLACE_FLOOR = 0.8, 2e-4
 PLACE_DOUBT = 0.05  # of its chances, that is given to the places by how usual they are
 NOWHERE_ODDS = -0.5  # nats, in place of the fit of its time
 PERIOD_WEIGHT, PERIOD_FLOOR = 0.2, 0.01
-DUPLE_ODDS = 0.7  # two beats have fewer places to share their chance among, and are mostly as well written in four
+DUPLE_ODDS = 1.3  # where it is in doubt whether two bars are one, they stay two
+ODD_ODDS = 0.3  # of bars of five and seven, which the training has far more of than music does
 LEAST_MEASURE = 0.25  # the chance that a kind of bar must reach, over
 MEASURE_SCOPES = 48  # so many scopes, to be tried
 
@@ -57,6 +58,11 @@ class Help:
         return meter.felt.ticks // meter.beats
 
 
+def odds_of(measure: Measure) -> float:
+    """Return how much likelier a kind of bar is taken to be than the network says."""
+    return DUPLE_ODDS if measure.beats == DUPLE else 1 if measure.beats in USUAL_BEATS else ODD_ODDS
+
+
 def measures_for(judgement: Judgement, help: Help) -> tuple[Measure, ...]:
     """Return the kinds of bar to count in."""
     if help.meter:
@@ -80,16 +86,14 @@ def evened(places: Floats, placed: Floats, usualness: Floats) -> Floats:
     return np.asarray(places * (placed / (places.sum(axis=1) + 1e-12))[:, None])
 
 
-def evidence_of(judgement: Judgement, times: Floats, help: Help) -> Evidence:
+def evidence_of(judgement: Judgement, times: Floats, help: Help, measures: tuple[Measure, ...] = ()) -> Evidence:
     """Weigh the network's judgement in the kinds of bar that are worth trying, at the user's tempo."""
-    measures = measures_for(judgement, help)
+    measures = measures or measures_for(judgement, help)
     misses = np.zeros(judgement.periods.shape)
     if help.bpm:
         misses += np.square(np.log(PERIODS * help.unit / TICKS * help.bpm / 60) / SOUGHT_SPREAD) / 2
     of_each, periods = zip(*(seen_in(judgement, each, np.exp(-misses)) for each in measures), strict=True)
-    places = np.hstack(
-        [own * (DUPLE_ODDS if each.beats == DUPLE else 1) for own, each in zip(of_each, measures, strict=True)]
-    )
+    places = np.hstack([own * odds_of(each) for own, each in zip(of_each, measures, strict=True)])
     places = evened(
         places, 1 - judgement.nowhere, np.concatenate([each.usualness for each in measures]) / len(measures)
     )
@@ -105,14 +109,13 @@ def evidence_of(judgement: Judgement, times: Floats, help: Help) -> Evidence:
 def with_marks(judge: Callable[[Marks], Judgement], spans: Floats, help: Help) -> tuple[Evidence, Floats]:
     """Return the evidence that holds the count to the user's marks, and the `spans` with those that lie in rests."""
     times, unaided = spans[:, 1], judge(NO_MARKS)
-    first = count(evidence_of(unaided, times, help), regular=False)
+    plain = evidence_of(unaided, times, help)
+    first = count(plain, regular=False)
     marks = snapped(within_music(np.array(help.bar_lines), times, first), np.array(help.beats), times, unaided)
-    aided = judge(marks)
-    shifts = shifts_by(marks, times, first)
-    places = aided.places.copy()
-    for shift in np.unique(shifts[shifts > 0]):
-        places[shifts == shift] = unaided[shifts == shift].later_by(shift).places
-    evidence, rows = pinned(evidence_of(aided.but(places=places), times, help), marks, help.unit)
+    aided = evidence_of(judge(marks), times, help, plain.measures)
+    shifted, is_shifted = shifted_to(marks, plain, first)
+    places = np.where(is_shifted[:, None], shifted, aided.places)
+    evidence, rows = pinned(replace(aided, places=places), marks, help.unit)
     spans = np.insert(spans, rows, 0, axis=0)
     is_marked = np.isin(evidence.times, marks.time)
     return evidence, np.where(is_marked[:, None], evidence.times[:, None], spans)
