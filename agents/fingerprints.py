@@ -52,7 +52,8 @@ def standardised(notes: Candidates, settings: Settings) -> Imprints:
     place -= weight @ place
     spreads, axes = np.linalg.eigh((place.T * weight) @ place)
     scales = np.sqrt(PLACE_VARIANCE * (spreads + WEAK_AXIS * spreads.max(initial=0) + LEAST_SPREAD))
-    place = place @ (axes / scales)[:, -MOST_AXES:].astype(np.float32)
+    telling = slice(-MOST_AXES, None) if spreads.max(initial=0) > LEAST_SPREAD else slice(0)
+    place = place @ (axes / scales)[:, telling].astype(np.float32)
     values = np.column_stack([notes.colour.ravel() / np.float32(np.sqrt(COLOUR_VARIANCE)), place])
     return Imprints(
         notes.onset, notes.pitch, notes.trust, values.reshape(*notes.trust.shape, values.shape[1]).astype(np.float16)

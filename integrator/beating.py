@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from hearout.basics.notes import Beat, run_starts
 from hearout.basics.units import Floats, Indices
@@ -25,6 +25,7 @@ WIDEST_SLIP = 0.12  # seconds: a beat that is further from there was meant so
 
 # The count's confidence.
 SURE_SCOPES = 9  # over which the network's chances are averaged
+CALIBRATION = (1.5, 1.6)  # the slope and the offset that turn their log odds into true ones, on timings/
 ODD_BAR_CONFIDENCE = 0.3  # at most, in a bar of another length than its neighbours'
 
 
@@ -80,7 +81,8 @@ def divides_in_three(count: Count) -> bool:
 
 def confidences(count: Count, spans: Floats, times: Floats, numbers: Indices) -> Floats:
     """Return the chance that each beat is counted rightly."""
-    sure = np.interp(times, spans[count.scope, 1], ndimage.uniform_filter1d(count.chance, SURE_SCOPES))
+    chance = np.interp(times, spans[count.scope, 1], ndimage.uniform_filter1d(count.chance, SURE_SCOPES))
+    sure = special.expit(np.polyval(CALIBRATION, special.logit(chance.clip(0.01, 0.99))))
     bar = np.cumsum(numbers == 1) - (numbers[0] == 1)
     lengths = np.maximum.reduceat(numbers, run_starts(bar))
     is_odd = np.zeros(len(lengths), bool)

@@ -16,15 +16,16 @@ from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, Indices, Mask
 from hearout.blackboard.repeats import echoes
 from hearout.frontend.note_cues import cues_of_a_clear_note
-from hearout.integrator.learning import ROUNDS, Learning, answers_to
+from hearout.integrator.learning import Learning, answers_to
 from hearout.integrator.lines import owners_of
 from hearout.integrator.parts import Contenders
 
 NOBODY = -1
-HINT_NOTES = 4.0  # of the run's own notes, that a fixed one counts as
-HINTS_WEIGHT = 1.0  # of what they change in the reading
+ROUNDS = 3  # if the line-up has changed; else one
+HINT_NOTES = 8.0  # of the run's own notes, that a fixed one counts as
+HINTS_WEIGHT = 2.0  # of what they change in the reading
 LEAST_BELIEF = 0.01  # that the run is taken to have had in any player
-STAYING_ODDS = 1.0  # nats for the player that the run chose, so that a note moves only for a reason
+STAYING_ODDS = 0.5  # nats for the player that the run chose, so that a note moves only for a reason
 LEAST_CHANCE = 1e-3  # by the reading
 
 
@@ -100,8 +101,8 @@ def redecide(notes: Candidates, labels: Labels, instruments: Sequence[Instrument
     cues = np.tile(cues_of_a_clear_note(), (len(notes), 1))
     notes = notes.but(presence=np.ones(len(notes)), own_timbre=notes.timbre, cues=cues)
     rehearing = Rehearing(notes, labels, instruments, echoes(notes.onset, notes.pitch, notes.presence), settings)
-    after = rehearing.taught_by(labels.fixed, 1 if labels.weighed[labels.fixed == NOBODY].all() else ROUNDS)
-    before = rehearing.taught_by(np.full(len(notes), NOBODY), 1)
+    rounds = 1 if labels.weighed[labels.fixed == NOBODY].all() else ROUNDS
+    after, before = (rehearing.taught_by(fixed, rounds) for fixed in (labels.fixed, np.full(len(notes), NOBODY)))
     with_hints, without = (np.log(each.reading.chances + LEAST_CHANCE) for each in (after, before))
     odds = np.where(
         labels.weighed[:, None],
@@ -110,6 +111,8 @@ def redecide(notes: Candidates, labels: Labels, instruments: Sequence[Instrument
     )
     odds += STAYING_ODDS * (labels.earlier[:, None] == np.arange(len(instruments)))
     belief = special.softmax(np.where(np.isfinite(after.contenders.fit), odds, -np.inf), axis=1)
-    owners = owners_of(notes, after.contenders.players, np.pad(belief, ((0, 0), (1, 0))), np.zeros(len(notes)))
+    stays = (belief.argmax(axis=1) == labels.earlier) | (labels.fixed != NOBODY)
+    precedence = np.pad(belief * np.where(stays, 1, 1 / 2)[:, None], ((0, 0), (1, 0)))  # a newcomer pushes nobody out
+    owners = owners_of(notes, after.contenders.players, precedence, np.zeros(len(notes)))
     player = [own[0] if own else likeliest for own, likeliest in zip(owners, belief.argmax(axis=1), strict=True)]
     return Redecided(np.array(player), after.reasons() | {"hints": with_hints - without, "belief": belief})

@@ -15,7 +15,8 @@ from hearout.integrator.parts import Contenders
 from hearout.integrator.players import Advice, read_parts
 from hearout.mediator.sharing import shares_of
 
-ROUNDS = 3
+FEWEST_ROUNDS, MOST_ROUNDS = 2, 6
+SETTLED = 0.03  # the share of the belief that a round may move, and still be the last
 FLOOR = 0.05  # is added to a share before it is shown as log odds
 
 
@@ -27,7 +28,8 @@ class Learning:
         self.contenders = contenders
         self.echoes = echoes
         self.imprints = standardised(notes, settings)
-        self.rounds_left = (ROUNDS if len(contenders.players) > 1 else 1) * settings.uses("adaptation")
+        self.rounds = 0
+        self.is_settled = not settings.uses("adaptation")
         self.advice = Advice.none(len(notes), len(contenders.players))
         self.reading = read_parts(notes, contenders, self.advice)
 
@@ -41,14 +43,17 @@ class Learning:
         return Lesson(self.contenders.players, self.imprints, self.notes.timbre, self.belief)
 
     def next_message(self) -> Lesson | Verdict:
-        """Return the next lesson, or the verdict if the rounds are over."""
-        return self.lesson() if self.rounds_left else Verdict(self.notes, self.contenders.players, self.belief)
+        """Return the next lesson, or the verdict once the reading has settled."""
+        return Verdict(self.notes, self.contenders.players, self.belief) if self.is_settled else self.lesson()
 
     def take(self, answers: Shared, belief: Floats) -> None:
         """Read the notes again, with the answers to a lesson of this `belief`."""
         self.advice = Advice.of(answers, self.echoes, np.minimum(belief, 1))
         self.reading = read_parts(self.notes, self.contenders, self.advice)
-        self.rounds_left -= 1
+        self.rounds += 1
+        moved = np.abs(self.belief - belief).sum() / (2 * belief.sum() + 1e-9)
+        fewest = min(FEWEST_ROUNDS, belief.shape[1])
+        self.is_settled = self.rounds >= MOST_ROUNDS or (self.rounds >= fewest and moved < SETTLED)
 
     def reasons(self) -> dict[str, Floats]:
         """Return what the last reading was advised, by source: (notes, players) log odds against the best player."""

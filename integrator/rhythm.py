@@ -33,7 +33,7 @@ LEAST_MEASURE = 0.25  # the chance that a kind of bar must reach, over
 MEASURE_SCOPES = 48  # so many scopes, to be tried
 
 # The user's tempo.
-SOUGHT_SPREAD = 0.2  # the deviation of the log period from it
+SOUGHT_SPREAD = 0.15  # the deviation of the log period from it
 SOUGHT_WEIGHT = 1.0
 
 

@@ -34,9 +34,9 @@ def contents(folder):
     [
         ("initiator", "hearout.frontend.initiator.frame_starts"),
         ("promoter", "hearout.frontend.promoter.describe"),
-        ("blackboard", "hearout.blackboard.actor.organise"),
+        ("blackboard", "hearout.blackboard.actor.support_for"),
         ("mediator", "hearout.mediator.least_squares.mediate"),
-        ("mediator", "hearout.separation.stems.split"),
+        ("mediator", "hearout.separation.stems.masks_and_waves"),
         ("integrator", "hearout.integrator.actor.decide"),
     ],
 )

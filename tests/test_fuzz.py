@@ -141,7 +141,7 @@ EDITS = [
     {"edit": "delete", "notes": [0]},
     {"edit": "rename", "part": "flute", "name": "oboe"},
     {"edit": "meter", "meter": "2/4"},
-    {"edit": "bar_line", "time": 0.9},
+    {"edit": "count_on", "time": 0.9},
 ]
 
 

@@ -75,7 +75,7 @@ def test_from_disk_a_click_explains_a_note(page, result):
 
 def test_each_source_has_a_label_and_an_unknown_one_its_own_name(page, result):
     page.goto((result / "report.html").as_uri())
-    sources = ["belief", "line", "hunch", "repeat", "mediator", "colour", "place", "timbre", "parts"]
+    sources = ["belief", "line", "hunch", "repeat", "mediator", "colour", "position", "timbre", "parts"]
     page.evaluate("evidence => explain({ ...run.notes[0], evidence })", dict.fromkeys(sources, [0, 0, 0]))
     labels = ["Activity", "Writing", "Timbre", "Seat", "Own tone", "Blend", "Repeat", "Line", "hunch", "Verdict"]
     assert page.locator("#why tbody th").all_inner_texts() == labels
