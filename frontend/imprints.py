@@ -4,6 +4,8 @@ A partial's place is its three Stokes parameters between each channel and the ne
 in quadrature, and their balance. Its colour is its level against the smooth slope of the note's partials.
 """
 
+from itertools import pairwise
+
 import numpy as np
 import soxr
 from scipy import sparse
@@ -34,29 +36,30 @@ def sound_around(recording: Recording, notes: Candidates) -> tuple[Floats, float
 
 
 def mean_products(sound: Floats, begin: Floats, end: Floats) -> Floats:
-    """Return (notes, bins, products): the channels' powers, then the real and imaginary parts of neighbours' products.
+    """Return (products, notes, bins): the channels' powers, then the real and imaginary parts of neighbours' products.
 
     Each note's are means from its `begin` to its `end`, in seconds of the sound.
     """
     frames = np.lib.stride_tricks.sliding_window_view(np.pad(sound.T, ((0, 0), (SIZE // 2, SIZE))), SIZE, axis=1)
     spectra = transformed(frames[:, ::HOP])[:, :, : round(HIGHEST * (1 + 2 * HALF_WIDTH) * SIZE / RATE)]
-    cross = spectra[:-1] * spectra[1:].conj()
-    products = np.concatenate([np.square(spectra.real) + np.square(spectra.imag), cross.real, cross.imag])
     columns = spectra.shape[1]
     first = np.clip(np.round(begin / COLUMN), 0, columns - 1).astype(int)
     stop = np.clip(np.round(end / COLUMN), first + 1, columns).astype(int)
     note, column = ranges(first, stop)
     averaging = sparse.csr_array(((1 / (stop - first))[note], (note, column)), (len(first), columns), np.float32)
-    return np.stack([averaging @ each for each in products], axis=2)
+    powers = [averaging @ np.square(np.abs(channel)) for channel in spectra]
+    products = (one * other.conj() for one, other in pairwise(spectra))
+    crosses = [(averaging @ product.view(np.float32)).view(np.complex64) for product in products]
+    return np.array([*powers, *(cross.real for cross in crosses), *(cross.imag for cross in crosses)])
 
 
 def in_bands(products: Floats, frequency: Floats) -> Floats:
-    """Sum (notes, bins, products) over the band of each of the notes' partials."""
+    """Sum (products, notes, bins) over the band of each of the notes' partials, into (notes, partials, products)."""
     middle = np.minimum(frequency, HIGHEST) * SIZE / RATE
     half = np.maximum(HALF_WIDTH * middle, LEAST_HALF_WIDTH)
-    sums = np.pad(products.cumsum(axis=1, dtype=float), ((0, 0), (1, 0), (0, 0)))
-    low, high = (np.round(middle + side * half + 0.5).astype(int).clip(0)[:, :, None] for side in (-1, 1))
-    return np.take_along_axis(sums, high, axis=1) - np.take_along_axis(sums, low, axis=1)
+    sums = products.cumsum(axis=2, dtype=float)
+    below, top = (np.round(middle + side * half - 0.5).astype(int).clip(0)[None] for side in (-1, 1))
+    return (np.take_along_axis(sums, top, axis=2) - np.take_along_axis(sums, below, axis=2)).transpose(1, 2, 0)
 
 
 def rivals_of(notes: Candidates, end: Floats, others: Found) -> tuple[Indices, Indices]:

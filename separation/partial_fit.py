@@ -103,7 +103,7 @@ def fit_amplitudes(layout: Layout, tones: Tones) -> tuple[Floats, Floats]:
     template = (tones.template / (norms + 1e-9) + TEMPLATE_FLOOR).astype(np.float32)
 
     spectrum = expected = template
-    envelope = FIRST_ENVELOPE * opening
+    envelope = FIRST_ENVELOPE * opening * tones.loudness[note, None]
     for _ in range(ROUNDS):
         # Share out what is seen at each partial, by the fit so far.
         spectrum_by_row = spectrum[note]

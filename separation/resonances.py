@@ -17,12 +17,10 @@ from hearout.separation.space import Covariance, share_out
 
 HIGHEST = 2700  # Hz
 COLUMNS = 20  # in a window
-OWN_POWER = 4  # of a part's share of a cell, which weighs what the cell says of its place
 FINGERPRINT_WEIGHT = 0.02  # of a mean cell's
-REMEMBERED = 0.85  # of what the earlier spans have shown, in each later one
-SOFTENING = 0.7  # the power of the shares that the filter goes by
+REMEMBERED = 0.9  # of what the earlier spans have shown, in each later one
 DOUBT = 0.01
-BLEND = 0.5  # of the filter's stems, with the first ones
+BLEND = 0.6  # of the filter's stems, with the first ones
 
 _HOP = COLUMNS // 2
 _WINDOW = np.sin(np.pi * (np.arange(COLUMNS) + 0.5) / COLUMNS).astype(np.float32)
@@ -66,13 +64,20 @@ def in_columns(cells: Complexes, columns: int) -> Complexes:
 def fine_places(cells: Complexes, shares: Floats, places: list[Covariance], relay: Relay) -> list[Covariance]:
     """Return each part's place in each cell, given its `shares` of them, (parts, windows, cells)."""
     left, right = cells
-    products = np.array([np.abs(left) ** 2, np.abs(right) ** 2, left * right.conj()])
-    amplitude = np.sqrt(products[0].real + products[1].real + 1e-12)
-    sums = np.einsum("pwc,kwc->pkc", shares**OWN_POWER / amplitude, products)
+    powers = np.square(np.abs(cells))
+    amplitude = np.sqrt(powers.sum(axis=0) + np.float32(1e-12))
+    weights = (
+        np.square(np.square(shares)) / amplitude
+    )  # only a cell that a part has nearly to itself tells of its place
+    cross = left * right.conj()
+    of_left, of_right, real, imaginary = (
+        np.einsum("pwc,wc->pc", weights, each) for each in (*powers, cross.real.copy(), cross.imag.copy())
+    )
+    sums = np.stack([of_left, of_right, real + 1j * imaginary], axis=1)
     broadly: Complexes = np.repeat(np.array(places)[:, :, : cells.shape[2] // COLUMNS], COLUMNS, axis=2)
     sums = relay.add(sums) + FINGERPRINT_WEIGHT * amplitude.mean(axis=0) * broadly
     sums = (sums / (sums[:, :1] + sums[:, 1:2]).real).astype(np.complex64)
-    return [Covariance(left.real, right.real, cross) for left, right, cross in sums]
+    return [Covariance(left.real.copy(), right.real.copy(), cross) for left, right, cross in sums]
 
 
 def shared_again(stems: list[Complexes], places: list[Covariance], bins: int, relay: Relay) -> None:
@@ -81,6 +86,8 @@ def shared_again(stems: list[Complexes], places: list[Covariance], bins: int, re
     cells = np.sum(of_parts, axis=0)
     powers = np.array([np.square(np.abs(own)).sum(axis=0) for own in of_parts]) + np.float32(1e-16)
     shares = powers / powers.sum(axis=0)
-    filtered = share_out(cells, fine_places(cells, shares, places, relay), list(shares ** np.float32(SOFTENING)), DOUBT)
+    filtered = share_out(
+        cells, fine_places(cells, shares, places, relay), list(np.sqrt(shares * np.sqrt(shares))), DOUBT
+    )
     for stem, own, better in zip(stems, of_parts, filtered, strict=True):
         stem[:, :, :bins] += in_columns(np.float32(BLEND) * (better - own), stem.shape[1])

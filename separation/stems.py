@@ -5,9 +5,9 @@ spans overlap-add, so their edges leave no trace.
 """
 
 import math
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -29,6 +29,7 @@ from hearout.separation.transform import Transform, transform_at
 
 CONTEXT = 10  # columns on each side of a span, that are fitted with it
 SPATIAL_TOP = 5500  # Hz under which waves and the channels' difference are used; above, masks alone
+SEATING_SECONDS = 20  # for which the places of the fingerprints are taken to hold
 LEAST_STEERING_MASK = 1e-3  # is added to a mask, so that a part that is silent in a span still has a place
 
 
@@ -115,6 +116,12 @@ class Separation:
         """The short-time transform at the recording's rate."""
         return transform_at(self.recording.rate)
 
+    @cached_property
+    def places(self) -> Callable[[int, int], list[space.Covariance]]:
+        """Return the parts' places in so many bins, about some multiple of SEATING_SECONDS. The latest are kept."""
+        bin_hertz = self.recording.rate / self.transform.size
+        return lru_cache(2)(lambda step, bins: self.seating.places(step * SEATING_SECONDS, bin_hertz * np.arange(bins)))
+
     def split(self, spectra: Complexes, tones: Tones, inner: slice, time: float, relay: Relay) -> Iterator[Complexes]:
         """Yield each part's (channels, inner columns, bins) of `spectra` at level 1. All share one buffer."""
         bin_hertz = self.recording.rate / self.transform.size
@@ -129,7 +136,7 @@ class Separation:
         low_masks = [mask[:, :low] for mask in masks]
         lows: Iterable[Complexes]
         if self.settings.uses("stereo") and space.is_wide(spectra[:, :, :low]):
-            places = self.seating.places(time, bin_hertz * np.arange(low))
+            places = self.places(round(time / SEATING_SECONDS), low)
             lows = split_in_stereo(spectra[:, :, :low], weights, low_masks, waves, places)
             if len(lows) > 1:
                 resonances.shared_again(lows, places, min(low, round(resonances.HIGHEST / bin_hertz)), relay)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hearout.basics.expression import is_sung
-from hearout.basics.notes import Table
-from hearout.basics.units import Floats, Mask, hertz
+from hearout.basics.notes import Candidates, Table
+from hearout.basics.units import Floats, Indices, Mask, hertz
 from hearout.buses.messages import Activities, Transcription
 
 STEM_PARTIALS = 32  # of each note, that are modelled
@@ -30,6 +30,7 @@ class Tones(Table):
     decays: Mask
     sung: Mask
     shares: Floats  # (notes, parts): how much of the note goes to each part
+    loudness: Floats  # 1, or less for the softer players of a unison, whom nothing else tells apart
 
     @property
     def end(self) -> Floats:
@@ -52,6 +53,17 @@ def firm_shares(beliefs: Floats) -> Floats:
     likeliest = beliefs.max(axis=1, keepdims=True, initial=0)
     shares = np.where(beliefs >= np.minimum(LEAST_SHARE, likeliest), beliefs, 0)
     return shares / shares.sum(axis=1, keepdims=True)
+
+
+def loudness_of(notes: Candidates, parts: Indices) -> Floats:
+    """Return how loud each note's player usually is, against the loudest who has that note."""
+    is_alone = np.bincount(notes.number)[notes.number] == 1
+    usual = np.ones(len(notes))
+    for part in np.unique(parts[is_alone]):
+        usual[parts == part] = np.median(notes.level[is_alone & (parts == part)]) + 1e-6
+    loudest = np.zeros(notes.number.max(initial=0) + 1)
+    np.maximum.at(loudest, notes.number, usual)
+    return (usual / loudest[notes.number]).astype(np.float32)
 
 
 def tones_of(
@@ -84,5 +96,6 @@ def tones_of(
         decays=decays,
         sung=np.array([is_sung(player.program) for player in players], bool),
         shares=np.vstack([firm_shares(result.shares), np.eye(len(result.parts))[slides.part]]),
+        loudness=loudness_of(notes, np.array(parts, int)),
     )
     return tones[np.argsort(tones.onset, kind="stable")]

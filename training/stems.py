@@ -86,7 +86,17 @@ def tones_in(random: np.random.Generator, clip: Clip) -> Tones:
     decays = np.array([bank.decays for bank in banks])[player]
     stretch = np.where(np.array(clip.instruments)[player] == "piano", piano_stretch(pitch), 0)
     sung = np.array(clip.instruments)[player] == "voice"
-    tones = Tones(onset, offset, hertz(pitch), stretch, template, decays, sung, np.eye(len(banks))[player])
+    tones = Tones(
+        onset,
+        offset,
+        hertz(pitch),
+        stretch,
+        template,
+        decays,
+        sung,
+        np.eye(len(banks))[player],
+        np.ones(len(pitch), np.float32),
+    )
     return sounding(tones, 0, SECONDS - 0.1)
 
 
