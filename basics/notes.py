@@ -134,7 +134,6 @@ class Traits(Table):
     masked: Mask  # (notes, partials): true where another note's strand covers the partial
     tuning: Floats  # semitones from the nominal pitch
     stretch: Floats  # inharmonicity B: partial n lies at n * sqrt(1 + B * (n * n - 1))
-    grouped: Floats  # the share of its strands to which harmonic grouping, by itself, gave its fundamental
 
 
 def overlapping_pairs(onset: Floats, offset: Floats) -> tuple[Indices, Indices]:

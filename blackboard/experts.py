@@ -1,6 +1,7 @@
 """The experts. Each holds one grouping principle, and scores it from -0.5 (apart) to 0.5 (together).
 
 An expert's numbers stand in its class. They and the weights were tuned by hand, but for those of `PitchProximity`.
+In the main run the experts of lines add little to the network of players, so their weights there are small.
 """
 
 from collections.abc import Iterable
@@ -196,7 +197,7 @@ class PitchProximity(Expert):
 
     name = "pitch_proximity"
     weight = 1.0
-    music_weight = 6.0
+    music_weight = 0.42
     # scenarios/van_noorden.py fits these two.
     reach = 11.0  # semitones at slow tempi; a leap of twice the reach scores 0
     half_reach_interval = 0.083  # seconds between onsets at which half of the reach is left
@@ -215,7 +216,7 @@ class TimbreTracks(Expert):
 
     name = "timbre_tracks"
     weight = 0.6
-    music_weight = 0.5
+    music_weight = 0.035
     neutral_distance = 0.4  # between two tracks' points, on average
 
     def follow(self, notes: NoteEvents, earlier: Indices, later: Indices) -> Floats:
@@ -233,7 +234,7 @@ class DurationSimilarity(Expert):
 
     name = "duration_similarity"
     weight = 0.4
-    music_weight = 0.5
+    music_weight = 0.035
     neutral_doublings = 0.8  # from one length to the other
 
     def follow(self, notes: NoteEvents, earlier: Indices, later: Indices) -> Floats:
@@ -248,7 +249,7 @@ class Metre(Expert):
     name = "metre"
     family = "schema"
     weight = 0.1
-    music_weight = 0.5
+    music_weight = 0.035
 
     def expect(self, notes: NoteEvents, history: Indices, new: int) -> Floats:
         """Favour a whole number of doublings from the last interval to the new one, and the fewer the more."""
@@ -265,7 +266,7 @@ class Motifs(Expert):
     name = "motifs"
     family = "schema"
     weight = 0.1
-    music_weight = 0.5
+    music_weight = 0.035
     intervals = 32  # that are told apart: semitones are counted modulo this
 
     def __init__(self) -> None:

@@ -20,10 +20,6 @@ OWN_MISS = 0.4  # of the fundamental, by which a note's own strand may miss a pa
 OTHER_MISS = 15  # Hz by which any other strand may
 OTHER_MISS_GROWTH = 0.006  # more, as a share of the partial's frequency
 
-# Harmonic grouping.
-SAME_FUNDAMENTAL = 0.03  # the log ratio within which a strand's fundamental is its note's
-FAINT_STRAND = 0.02  # the weight of one, imagined to disagree, so that a note with next to no strands has no share
-
 
 def fit_partials(strands: FeaturedStrands, note_of: Indices, notes: FeaturedStrands) -> tuple[Floats, Floats]:
     """Return the log ratio of each note's fundamental to its nominal one, and its inharmonicity B.
@@ -71,19 +67,10 @@ def components_of(
     return amplitudes, masked
 
 
-def grouped_share(strands: FeaturedStrands, note_of: Indices, notes: FeaturedStrands) -> Floats:
-    """Return the share of each note's strands that have its fundamental, long and loud ones counting more."""
-    own = strands[note_of >= 0]
-    note = note_of[note_of >= 0]
-    weight = np.sqrt(own.amplitude) * (own.offset - own.onset)
-    agrees = np.abs(np.log(own.fundamental / notes.frequency[note])) < SAME_FUNDAMENTAL
-    return np.bincount(note, weight * agrees, len(notes)) / (np.bincount(note, weight, len(notes)) + FAINT_STRAND)
-
-
 def traits_of(strands: Strands, table: FeaturedStrands, note_of: Indices, notes: FeaturedStrands) -> Traits:
     """Return what emerges for the seeded `notes`, given the strands, their features, and each one's note or -1."""
     log_tuning, stretch = fit_partials(table, note_of, notes)
     components, masked = components_of(table, note_of, notes, notes.frequency * np.exp(log_tuning))
     track = timbre_tracks(strands, note_of, notes.onset, notes.offset, notes.frequency)
     tuning = 12 * log_tuning / np.log(2)
-    return Traits(track, components, masked, tuning, stretch, grouped_share(table, note_of, notes))
+    return Traits(track, components, masked, tuning, stretch)

@@ -22,7 +22,7 @@ from hearout.integrator.scopes import Sounded
 from hearout.integrator.tone_memory import component_evidence
 
 # The stage of `Settings.without` that silences a source, if that has another name.
-STAGES = {"memory": "tone_memory", "own_partials": "tone_memory", "harmonic_series": "harmonic_grouping"}
+STAGES = {"memory": "tone_memory", "own_partials": "tone_memory"}
 LEAST_CHANCE = 1e-4  # of a state, by the reading
 LEAST_ACTIVITY = 0.05  # of the most active agent's
 MEMORY_LIMIT = 4.0  # nats: now and then a note's components are quite another's
@@ -50,8 +50,7 @@ def sources_of(heard: Heard, reading: Reading, memory: Floats, activity: Floats,
     notes, traits = heard.candidates, heard.traits
     fit, own_partials = component_evidence(traits, memory[:, notes.pitch].transpose(1, 0, 2))
     presence = special.logit(np.clip(reading.presence, LEAST_CHANCE, 1 - LEAST_CHANCE))
-    of_presence = {"presence": presence, "any_note": np.ones(len(notes))}
-    of_presence |= {"own_partials": own_partials, "harmonic_series": traits.grouped}
+    of_presence = {"presence": presence, "own_partials": own_partials}
     of_players = {
         "parts": np.log(reading.chances + LEAST_CHANCE),
         "mediator": np.log(activity / (activity.max(axis=1, keepdims=True) + 1e-12) + LEAST_ACTIVITY),

@@ -18,7 +18,7 @@ from training.mixtures import Clip, read_clips
 from training.parts import started_with
 
 FEWEST_NOTES = 10
-RIDGE = 20.0  # nats of all the notes, that a weight of 1 costs
+RIDGE = 0.1  # nats of all the notes, that a weight of 1 costs
 SETTINGS = hearout.Settings(stems=False, without=("sifting",))
 
 Choices = tuple[dict[str, Floats], Floats, Mask]  # (notes, states) each: the sources, the true states, the possible

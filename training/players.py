@@ -178,8 +178,8 @@ def figures(model: Network, examples: list[Example], advice: int) -> str:
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    parser = training_options(__doc__, "players", 12000, ["concerts"])
-    parser.add_argument("--rate", type=float, default=0.005)
+    parser = training_options(__doc__, "players", 9500, ["concerts"])
+    parser.add_argument("--rate", type=float, default=0.004)
     options = parser.parse_args()
     torch.manual_seed(0)
     dealer = Dealer([item for use in options.sets for item in examples_of(use)])
