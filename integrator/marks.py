@@ -11,9 +11,10 @@ from hearout.integrator.counting import Count, Evidence, States
 from hearout.integrator.judgement import Judgement
 from hearout.integrator.meter import TICKS
 
-SNAP = 0.1  # seconds from a mark within which a scope may be meant
-AIM = 0.05  # the deviation of a mark from its scope
+SNAP = 0.13  # seconds from a mark within which a scope may be meant
+AIM = 0.06  # the deviation of a mark from its scope
 ANY_SCOPE = 0.3  # is added to the chance that a scope is on a beat, when one is chosen for a mark
+ON_A_LINE = 1.5  # and this, if the unaided count has a bar line there
 IN_A_REST = 0.08  # what a scope must beat, or the mark stands by itself
 NEAREST_MARKS = 0.15  # seconds: two that are closer are one
 OFF_THE_LINE = 6  # ticks from a bar line at which a mark says that the line is elsewhere
@@ -48,13 +49,14 @@ def within_music(lines: Floats, times: Floats, unaided: Count) -> Floats:
     return np.array([lines[nearest] - bar * np.trunc(outside[nearest] / bar + np.sign(outside[nearest]) / 2)])
 
 
-def snapped(lines: Floats, beats: Floats, times: Floats, judgement: Judgement) -> Marks:
+def snapped(lines: Floats, beats: Floats, times: Floats, judgement: Judgement, unaided: Count) -> Marks:
     """Put each mark on the scope that was likeliest meant, if there is one."""
     beats = beats[(beats > times[0] - SNAP) & (beats < times[-1] + SNAP)]
     time = np.append(lines, beats)
     near = (np.searchsorted(times, time)[:, None] + np.arange(-2, 2)).clip(0, len(times) - 1)
     off = np.abs(times[near] - time[:, None])
-    merit = (judgement.on_beat[near] + ANY_SCOPE) * np.exp(-np.square(off / AIM) / 2) * (off < SNAP)
+    is_line = np.isin(near, unaided.scope[unaided.tick == 0])
+    merit = (judgement.on_beat[near] + ANY_SCOPE + ON_A_LINE * is_line) * np.exp(-np.square(off / AIM) / 2) * (off < SNAP)
     scope = np.where(merit.max(axis=1) > IN_A_REST, near[np.arange(len(near)), merit.argmax(axis=1)], -1)
     marks = Marks(np.where(scope >= 0, times[scope], time), scope, np.arange(len(time)) < len(lines))
     marks = marks[np.lexsort((~marks.is_bar_line, marks.time))]
@@ -81,7 +83,8 @@ def shifted_to(marks: Marks, evidence: Evidence, unaided: Count) -> tuple[Floats
     position, own = (np.interp(at, times[unaided.scope], unaided.position) for at in (marked, times))
     bar = np.searchsorted(lines, position + OFF_THE_LINE, "right") - 1
     is_inside = (marked >= times[0]) & (marked <= times[-1])
-    shifts = 2 * np.round((position - lines[bar]) / 2).astype(int) * (position - lines[bar] >= OFF_THE_LINE) * is_inside
+    pulse = evidence.measures[np.bincount(unaided.measure).argmax()].pulse
+    shifts = pulse * np.round((position - lines[bar]) / pulse).astype(int).clip(0) * is_inside
     if not shifts.any():
         return evidence.places, np.zeros(len(times), bool)
     odd_bars = lines[1:-1][np.diff(lines, 2) != 0]

@@ -111,7 +111,7 @@ def with_marks(judge: Callable[[Marks], Judgement], spans: Floats, help: Help) -
     times, unaided = spans[:, 1], judge(NO_MARKS)
     plain = evidence_of(unaided, times, help)
     first = count(plain, regular=False)
-    marks = snapped(within_music(np.array(help.bar_lines), times, first), np.array(help.beats), times, unaided)
+    marks = snapped(within_music(np.array(help.bar_lines), times, first), np.array(help.beats), times, unaided, first)
     aided = evidence_of(judge(marks), times, help, plain.measures)
     shifted, is_shifted = shifted_to(marks, plain, first)
     places = np.where(is_shifted[:, None], shifted, aided.places)
