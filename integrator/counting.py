@@ -35,11 +35,11 @@ UNEVENNESS = 0.07  # of one gap
 JITTER = 0.025  # seconds, of a gap
 JITTER_UNDONE = 0.6  # the share of that which lies in the later scope, and so is made up for in the next gap
 DEGREES = 4  # of Student's t
-HOLDING, LONG_GAP, HELD_BY = 0.04, 0.5, 0.5  # the chance that a gap of some seconds is held, and its mean log stretch
+HOLDING, LONG_GAP, HELD_BY = 0.1, 0.5, 0.5  # the chance that a gap of some seconds is held, and its mean log stretch
 MOST_CUT, CUTTING_COST = 0.45, 25.0  # the miss by which such a gap may be short, and the cost of each further nat
 SURPRISE = 0.03  # of a miss squared, which is added to the doubt of the tempo
 
-HURRY = 1.25  # the most by which a gap is taken to be hurried, when its whole bars are counted
+HURRIES = (0.9, 1.25)  # times a gap, that its whole bars must fit in: for a favourite place, and for a near one
 
 NEW_METER_COST = 40.0
 SHORT_BAR_COST = 14.0
@@ -165,7 +165,9 @@ def onward(old: Hypotheses, states: States, favourites: Indices, time: float, *,
     due = (time - old.time) * TICKS * np.exp(-old.period)
     state = np.hstack([favourites[measure], states.around[measure, (tick + due).astype(int) % length]])
     step = (states.tick[state] - tick[:, None] - 1) % length[:, None] + 1
-    step += length[:, None] * ((HURRY * due[:, None] - step) // length[:, None]).clip(0).astype(int)
+    step += length[:, None] * (
+        (np.repeat(HURRIES, [FAVOURITES, len(NEAREST)]) * due[:, None] - step) // length[:, None]
+    ).clip(0).astype(int)
     parent = np.repeat(np.arange(len(state)), state.shape[1])
     state, step, cost = state.ravel(), step.ravel(), np.zeros(len(parent))
     if not regular:

@@ -13,6 +13,7 @@ from hearout.basics.units import Floats
 from hearout.buses.messages import Lesson, Shared, Verdict
 from hearout.integrator.parts import Contenders
 from hearout.integrator.players import Advice, read_parts
+from hearout.integrator.seating import seated_apart
 from hearout.mediator.sharing import shares_of
 
 FEWEST_ROUNDS, MOST_ROUNDS = 2, 6
@@ -36,7 +37,10 @@ class Learning:
     @property
     def belief(self) -> Floats:
         """(notes, players): how far each note may teach each."""
-        return self.reading.lesson(self.notes.pitch, self.contenders.players)
+        belief = self.reading.lesson(self.notes.pitch, self.contenders.players)
+        return (
+            belief if self.rounds or self.is_settled else seated_apart(belief, self.imprints, self.contenders.players)
+        )
 
     def lesson(self) -> Lesson:
         """Return what the agents are to learn from."""

@@ -56,7 +56,9 @@ def snapped(lines: Floats, beats: Floats, times: Floats, judgement: Judgement, u
     near = (np.searchsorted(times, time)[:, None] + np.arange(-2, 2)).clip(0, len(times) - 1)
     off = np.abs(times[near] - time[:, None])
     is_line = np.isin(near, unaided.scope[unaided.tick == 0])
-    merit = (judgement.on_beat[near] + ANY_SCOPE + ON_A_LINE * is_line) * np.exp(-np.square(off / AIM) / 2) * (off < SNAP)
+    merit = (
+        (judgement.on_beat[near] + ANY_SCOPE + ON_A_LINE * is_line) * np.exp(-np.square(off / AIM) / 2) * (off < SNAP)
+    )
     scope = np.where(merit.max(axis=1) > IN_A_REST, near[np.arange(len(near)), merit.argmax(axis=1)], -1)
     marks = Marks(np.where(scope >= 0, times[scope], time), scope, np.arange(len(time)) < len(lines))
     marks = marks[np.lexsort((~marks.is_bar_line, marks.time))]

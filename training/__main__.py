@@ -24,7 +24,7 @@ CLIPS = {
     **{"validate": 200, "heard": 3000, "unheard": 1200, "all": 2000, "drills": 1200, "repeats": 500, "songs": 600},
     **{"scored_validate": 300, "scored_heard": 2500, "scored_unheard": 1500, "scored": 3000},
 }
-CONCERTS = {"concerts_validate": 160, "concerts_trials": 120, "concerts": 3600}
+CONCERTS = {"concerts_validate": 160, "concerts_trials": 120, "concerts_crossed": 300, "concerts": 3600}
 
 
 def run(script: str, *arguments: str, ships: str | None = None) -> None:

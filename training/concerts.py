@@ -12,23 +12,18 @@ from dataclasses import replace
 import numpy as np
 
 from hearout.basics.units import RATE, Floats
-from training import compose, instruments, intrusions, perform, room, scoring
+from training import compose, drills, instruments, intrusions, perform, room, scoring
 from training.arranging import LAST_START
 from training.ensembles import MELODIC
 from training.excerpts import Music, excerpt_of
 from training.halls import staged
-from training.mixtures import PEAK, Clip, Studio, Take, as_16_bits, by_player, within_reach
+from training.mixtures import BEAT, PEAK, Clip, Studio, Take, as_16_bits, by_player, pulse_of, within_reach
 from training.paths import SIZES, WORK, write_whole
 from training.playing import STACCATO, Performed, performed, with_ornaments
 from training.sections import Mark, Section, Written, sections
 
 Random = np.random.Generator
 
-SETS = {
-    "concerts": False,
-    "concerts_trials": False,
-    "concerts_validate": True,
-}  # true if its music, players and rooms are left out
 SHARD = SIZES.of(20, least=6)  # clips
 # Each kind of clip's chance, and its seconds. Those that are not named after scores/ are sets of mixtures.py.
 KINDS = {
@@ -43,6 +38,11 @@ KINDS = {
     },
 }
 VALIDATING_KINDS = {"quartets": (0.35, 40), "sonatas": (0.1, 24), "scored_validate": (0.3, 18), "validate": (0.25, 12)}
+SETS = {
+    **dict.fromkeys(("concerts", "concerts_trials"), KINDS),
+    "concerts_crossed": {"crossed": (1.0, 14)},  # an accompanist strikes the pitches that others hold
+    "concerts_validate": VALIDATING_KINDS,  # its music, players and rooms are left out
+}
 QUARTET = ["violin", "violin", "viola", "cello"]
 BEATS = 144  # of an excerpt, which fill a clip at any tempo
 REPEATED_BARS = (2, 4, 4, 6, 8, 8)
@@ -98,11 +98,12 @@ def part_of(random: Random, notes: Performed, name: str, seconds: float, registe
 class Hall:
     """Makes the concerts of one set."""
 
-    def __init__(self, *, left_out: bool) -> None:
-        self.kinds = VALIDATING_KINDS if left_out else KINDS
+    def __init__(self, use: str) -> None:
+        self.kinds = SETS[use]
+        left_out = self.kinds is VALIDATING_KINDS
         of_scores = "scored_validate" if left_out else "scored"
         self.studios = {
-            kind: Studio(of_scores if kind in ("quartets", "sonatas") else kind, seconds)
+            kind: Studio(of_scores if kind in ("quartets", "sonatas", "crossed") else kind, seconds)
             for kind, (_, seconds) in self.kinds.items()
         }
         self.quartets, self.songs = (
@@ -156,11 +157,18 @@ class Hall:
             takes.append(studio.written_take(random, name, part, []))
         return [name for name, _ in lines], takes
 
+    def crossed(self, random: Random) -> tuple[list[str], list[Take]]:
+        """Return players of long notes, and an accompanist who crosses them."""
+        studio = self.studios["crossed"]
+        pulse = pulse_of(random, BEAT, studio.seconds)
+        names, parts = drills.crossed_tunes(random, np.searchsorted(pulse, studio.seconds) + 1)
+        return names, studio.written_takes(random, names, parts, pulse)
+
     def clip(self, random: Random) -> Clip:
         """Make one concert, whose sound is (samples, 2)."""
         kind = random.choice(list(self.kinds), p=[chance for chance, _ in self.kinds.values()])
         studio = self.studios[kind]
-        makers = {"quartets": self.quartet, "sonatas": self.sonata}
+        makers = {"quartets": self.quartet, "sonatas": self.sonata, "crossed": self.crossed}
         names, takes = makers[kind](random) if kind in makers else studio.performance(random)[:2]
         if not set(names) <= set(instruments.BUILT_IN):
             return self.clip(random)
@@ -191,7 +199,7 @@ def main() -> None:
     parser.add_argument("clips", type=int)
     parser.add_argument("--first", type=int, default=0, help="the first shard to make")
     options = parser.parse_args()
-    hall = Hall(left_out=SETS[options.use])
+    hall = Hall(options.use)
     for shard in range(options.first, -(-options.clips // SHARD)):
         path = WORK / "mixtures" / options.use / f"{shard:04}.pickle"
         if not path.exists():

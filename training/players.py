@@ -178,7 +178,7 @@ def figures(model: Network, examples: list[Example], advice: int) -> str:
 
 def main() -> None:
     """Train, and write the weights to the work folder at each report."""
-    parser = training_options(__doc__, "players", 9500, ["concerts"])
+    parser = training_options(__doc__, "players", 9500, ["concerts", *["concerts_crossed"] * 3])
     parser.add_argument("--rate", type=float, default=0.004)
     options = parser.parse_args()
     torch.manual_seed(0)
