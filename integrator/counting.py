@@ -41,6 +41,7 @@ SURPRISE = 0.03  # of a miss squared, which is added to the doubt of the tempo
 
 HURRIES = (0.9, 1.25)  # times a gap, that its whole bars must fit in: for a favourite place, and for a near one
 
+UNEVEN_COST, EVEN = 2.0, 0.15  # for writing two gaps differently whose log ratio is within this
 NEW_METER_COST = 40.0
 SHORT_BAR_COST = 14.0
 
@@ -214,6 +215,8 @@ def beginnings(evidence: Evidence, states: States) -> Hypotheses:
 def count(evidence: Evidence, *, regular: bool) -> Count:
     """Find the likeliest path. Unless the bars must be `regular`, one may end early, and the metre may change."""
     states = States(evidence.measures)
+    ratios = np.diff(np.log(np.diff(evidence.times) + 1e-3))
+    uneven_costs = np.append([0, 0], UNEVEN_COST * np.exp(-np.square(ratios / EVEN)))
     favourites = states.favourites(evidence.places)
     live = best_of(beginnings(evidence, states), states)
     trail = [np.array([live.state, live.step, live.parent], np.int32)]
@@ -225,6 +228,7 @@ def count(evidence: Evidence, *, regular: bool) -> Count:
         passed = live._replace(score=live.score + evidence.nowhere[scope], parent=rows, step=0 * rows)
         new = Hypotheses(*map(np.concatenate, zip(new, passed, strict=True)))
         new.score[:] += evidence.periods[scope, states.measure[new.state], period_bins(new.period)]
+        new.score[:] -= uneven_costs[scope] * (new.step != live.step[new.parent])
         live = best_of(new, states)
         trail.append(np.array([live.state, live.step, live.parent], np.int32))
 

@@ -15,10 +15,10 @@ AGREEMENT = 0.5  # the correlation with the reading's own split, from which that
 
 
 def seated_apart(belief: Floats, notes: Imprints, players: Sequence[Player]) -> Floats:
-    """Return the `belief`, (notes, players), with a pair's notes shared out anew if they plainly come from two seats."""
+    """Return the `belief`, (notes, players), with a pair's notes shared out anew if they come from two seats."""
     belief = belief.copy()
     names = np.array([player.instrument for player in players])
-    places = np.einsum("np,npa->na", notes.trust, notes.values[:, :, 1:], dtype=np.float32)
+    places = np.einsum("np,npa->na", notes.trust.astype(np.float32), notes.values[:, :, 1:])
     places /= notes.trust.sum(axis=1, keepdims=True, dtype=np.float32) + 1e-6
     for pair in (np.flatnonzero(names == name) for name in np.unique(names)):
         theirs = belief[:, pair].sum(axis=1)

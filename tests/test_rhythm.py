@@ -236,6 +236,8 @@ def even_line(periods):
 
 def test_between_given_bar_lines_whole_bars_are_counted_by_the_notes():
     notes, times = even_line(0.6 + 0.08 * np.sin(np.arange(48) / 3))
+    a_chord_on_each_beat = np.random.default_rng(0).choice([55, 60, 62], (48, 1)) + [0, 7, 12, 7]
+    notes = notes.but(pitch=a_chord_on_each_beat.ravel())
     late_taps = tuple(times[::12] + 0.04)
     beats, _ = find_beats(notes, Help(meter="3/4", bpm=100, bar_lines=late_taps))
     assert downbeats(beats)[:13] == pytest.approx(times[:37:3], abs=0.01)
