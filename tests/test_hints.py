@@ -13,7 +13,7 @@ from hearout.corrections.opening import open_draft
 from hearout.corrections.record import corrections_in
 from hearout.integrator.hinted import NOBODY, Instrument, Labels, redecide
 from tests.conftest import PLAYERS, cli, refusal
-from tests.made_up import candidates, line
+from tests.test_fingerprints import LEFT, RIGHT, heard
 
 
 def part_at(scene, time, pitch):
@@ -53,20 +53,20 @@ def test_a_new_hint_file_replaces_the_last(recording, tmp_path):
     assert "line 3: there is no part 'flute_2'" in refusal(cli(*command))
 
 
-def test_a_hint_moves_the_notes_of_its_line_and_leaves_the_others():
-    """The run could not tell which of two flutes has an answering phrase, and gave all to the first."""
-    notes = candidates(line("flute", 74, player=0, count=8), line("flute", 62, player=1, count=8, late=6))
-    answer = notes.onset > 5
+def test_hints_teach_a_fingerprint_which_the_other_notes_follow():
+    """The run could not tell two flutes apart, though they sit apart, and gave all the notes to the first."""
+    seat = np.arange(40) // 4 % 2
+    notes = heard(np.array([LEFT, RIGHT])[seat])
     flute = Knowledge(BUILT_IN["flute"]())
     twins = [Instrument(flute.player, flute.bank.timbre, flute.plausibility)] * 2
-    belief = np.where(answer[:, None], [0.55, 0.45], [0.95, 0.05])
 
-    def players_after(fixed):
-        labels = Labels(np.zeros(len(notes), int), fixed, np.ones(len(notes), bool), belief)
+    def players_after(hinted):
+        fixed = np.where(np.isin(np.arange(40), hinted), 1, NOBODY)
+        labels = Labels(np.zeros(40, int), fixed, np.ones(40, bool), np.tile([0.55, 0.45], (40, 1)))
         return redecide(notes, labels, twins, hearout.Settings()).player.tolist()
 
-    assert not any(players_after(np.full(len(notes), NOBODY)))
-    assert players_after(np.where(np.arange(len(notes)) == 10, 1, NOBODY)) == answer.tolist()
+    assert not any(players_after([]))
+    assert players_after([5, 22, 37]) == seat.tolist()
 
 
 def test_a_file_from_a_spreadsheet(tmp_path):
