@@ -65,6 +65,13 @@ def snapped(lines: Floats, beats: Floats, times: Floats, judgement: Judgement, u
     return marks[np.diff(marks.time, prepend=-np.inf) > NEAREST_MARKS]
 
 
+def agrees_with(marks: Marks, unaided: Count, unit: int) -> bool:
+    """Say whether the count has whole bars, and has each mark that is on a scope already. A beat is `unit` ticks."""
+    lines, beats = (unaided.scope[ticks == 0] for ticks in (unaided.tick, unaided.tick % unit))
+    is_there = np.where(marks.is_bar_line, np.isin(marks.scope, lines), np.isin(marks.scope, beats))
+    return bool(is_there[marks.scope >= 0].all() and not np.diff(bar_lines_of(unaided), 2).any())
+
+
 def later_by(evidence: Evidence, ticks: int) -> Floats:
     """Return the evidence's `places` with every bar line moved so far on, as nearly as each kind of bar allows."""
     moved = [

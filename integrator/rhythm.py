@@ -17,7 +17,7 @@ from hearout.integrator.accents import accent_cues
 from hearout.integrator.beating import USUAL_METER, beats_of
 from hearout.integrator.counting import Evidence, count
 from hearout.integrator.judgement import PERIODS, USUAL_BEATS, Judgement, judged, seen_in
-from hearout.integrator.marks import NO_MARKS, Marks, as_cues, pinned, shifted_to, snapped, within_music
+from hearout.integrator.marks import NO_MARKS, Marks, agrees_with, as_cues, pinned, shifted_to, snapped, within_music
 from hearout.integrator.meter import DUPLE, MEASURES, TICKS, Measure, Meter
 from hearout.integrator.returns import as_surer_hearings, returns_of
 from hearout.integrator.scopes import Played, scopes_of
@@ -112,7 +112,7 @@ def with_marks(judge: Callable[[Marks], Judgement], spans: Floats, help: Help) -
     plain = evidence_of(unaided, times, help)
     first = count(plain, regular=False)
     marks = snapped(within_music(np.array(help.bar_lines), times, first), np.array(help.beats), times, unaided, first)
-    aided = evidence_of(judge(marks), times, help, plain.measures)
+    aided = plain if agrees_with(marks, first, help.unit) else evidence_of(judge(marks), times, help, plain.measures)
     shifted, is_shifted = shifted_to(marks, plain, first)
     places = np.where(is_shifted[:, None], shifted, aided.places)
     evidence, rows = pinned(replace(aided, places=places), marks, help.unit)

@@ -166,7 +166,9 @@ class Hall:
 
     def clip(self, random: Random) -> Clip:
         """Make one concert, whose sound is (samples, 2)."""
-        kind = random.choice(list(self.kinds), p=[chance for chance, _ in self.kinds.values()])
+        has_music = {"quartets": bool(self.quartets), "sonatas": bool(self.songs)}  # the small setting may have none
+        chances = np.array([chance * has_music.get(kind, True) for kind, (chance, _) in self.kinds.items()])
+        kind = random.choice(list(self.kinds), p=chances / chances.sum())
         studio = self.studios[kind]
         makers = {"quartets": self.quartet, "sonatas": self.sonata, "crossed": self.crossed}
         names, takes = makers[kind](random) if kind in makers else studio.performance(random)[:2]
