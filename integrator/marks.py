@@ -104,7 +104,7 @@ def shifted_to(marks: Marks, evidence: Evidence, unaided: Count) -> tuple[Floats
         * of_a_piece
         for shift in np.unique(shifts[shifts > 0])
     }
-    moved = sum(weights.values())
+    moved = np.sum(list(weights.values()), axis=0)
     chances = sum(weight[:, None] * np.exp(later_by(evidence, shift)) for shift, weight in weights.items())
     return np.log(chances + (1 - moved).clip(0)[:, None] * np.exp(evidence.places)), moved > 0
 
