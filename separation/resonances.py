@@ -15,7 +15,7 @@ from scipy import fft
 from hearout.basics.units import Complexes, Floats
 from hearout.separation.space import Covariance, share_out
 
-HIGHEST = 2700  # Hz
+HIGHEST = 1400  # Hz: most of the power lies below, and twice as high gains little for twice the work
 COLUMNS = 20  # in a window
 FINGERPRINT_WEIGHT = 0.02  # of a mean cell's
 REMEMBERED = 0.9  # of what the earlier spans have shown, in each later one
