@@ -4,9 +4,6 @@ A concert is a clip in stereo that is long enough for the agents to learn its pl
 scores/, in the timing of training/playing.py; the others are made as the sets of training/mixtures.py are.
 """
 
-import argparse
-import pickle
-import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +14,19 @@ from training.arranging import LAST_START
 from training.ensembles import MELODIC
 from training.excerpts import Music, excerpt_of
 from training.halls import staged
-from training.mixtures import BEAT, PEAK, Clip, Studio, Take, as_16_bits, by_player, pulse_of, within_reach
-from training.paths import SIZES, WORK, write_whole
+from training.mixtures import (
+    BEAT,
+    PEAK,
+    Clip,
+    Studio,
+    Take,
+    as_16_bits,
+    by_player,
+    pulse_of,
+    within_reach,
+    write_shards,
+)
+from training.paths import SIZES
 from training.playing import STACCATO, Performed, performed, with_ornaments
 from training.sections import Mark, Section, Written, sections
 
@@ -194,20 +202,5 @@ def noises(random: Random, studio: Studio) -> Floats:
     return np.array([noise, np.roll(noise, RATE // 300)]) / 2
 
 
-def main() -> None:
-    """Write the shards that are missing. Each has its own seed, so processes can share the work."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("use", choices=SETS)
-    parser.add_argument("clips", type=int)
-    parser.add_argument("--first", type=int, default=0, help="the first shard to make")
-    options = parser.parse_args()
-    hall = Hall(options.use)
-    for shard in range(options.first, -(-options.clips // SHARD)):
-        path = WORK / "mixtures" / options.use / f"{shard:04}.pickle"
-        if not path.exists():
-            random = np.random.default_rng([zlib.crc32(options.use.encode()), shard])
-            write_whole(path, pickle.dumps([vars(hall.clip(random)) for _ in range(SHARD)]))
-
-
 if __name__ == "__main__":
-    main()
+    write_shards(__doc__, SETS, lambda use: Hall(use).clip, SHARD)

@@ -7,7 +7,7 @@ were played, with sampled players in step with the first of them. training/casti
 import argparse
 import pickle
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -286,23 +286,26 @@ def derived(use: str, name: str, of_clip: Callable[[np.random.Generator, Clip], 
     return items
 
 
-def main() -> None:
-    """Write the shards that are missing. Each has its own seed, so processes can share the work."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("use", choices=SETS)
+def write_shards(
+    description: str | None, sets: Collection[str], maker_of: Callable[[str], Callable[[Random], Clip]], size: int
+) -> None:
+    """Write the missing shards, of `size` clips, of the set that the command line names.
+
+    Each has its own seed, so processes can share the work.
+    """
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("use", choices=sets)
     parser.add_argument("clips", type=int)
     parser.add_argument("--first", type=int, default=0, help="the first shard to make")
     options = parser.parse_args()
-    studio = Studio(options.use)
-    for shard in range(options.first, -(-options.clips // SHARD)):
+    make_clip = maker_of(options.use)
+    left_out = {} if options.use in WITH_STEMS else {"stems": None}
+    for shard in range(options.first, -(-options.clips // size)):
         path = WORK / "mixtures" / options.use / f"{shard:04}.pickle"
         if not path.exists():
             random = np.random.default_rng([zlib.crc32(options.use.encode()), shard])
-            clips = [vars(studio.clip(random)) for _ in range(SHARD)]
-            write_whole(
-                path, pickle.dumps(clips if options.use in WITH_STEMS else [c | {"stems": None} for c in clips])
-            )
+            write_whole(path, pickle.dumps([vars(make_clip(random)) | left_out for _ in range(size)]))
 
 
 if __name__ == "__main__":
-    main()
+    write_shards(__doc__, SETS, lambda use: Studio(use).clip, SHARD)
