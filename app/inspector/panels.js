@@ -9,7 +9,7 @@ const SOURCES = new Map(Object.entries({
   colour: ["Own tone", "Whether it has the tone colour of this player's other notes."],
   share: ["Share", "How much of it comes from this player's seat. A unison is shared by two."],
   mediator: ["Blend", "How much of the sound there this player accounts for."],
-  memory: ["Overtones", "Whether its overtones are as strong as this instrument's usually are."],
+  memory: ["Partials", "Whether its overtones are as strong as this instrument's usually are."],
   repeat: ["Repeat", "Who plays it where the same passage comes again."],
   line: ["Line", "How well it carries on the player's melody."],
   hints: ["Your edits", "What the notes that you have set say of it."],
