@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from hearout.basics.notes import Candidates, Traits
 from hearout.basics.units import Floats, Indices, hertz, pitch_of
@@ -91,9 +92,12 @@ class Blackboard(Actor):
         if promotion.last:
             heard = whole_recording(self.passages, self.later_offsets)
             self.passages, self.tracks = [], heard.traits.track
-            finds_repeats = self.settings.uses("motifs") and self.settings.uses("schema_experts")
             notes = heard.candidates
-            self.send("integrator", messages.Echoes(echoes(notes.onset, notes.pitch, notes.presence * finds_repeats)))
+            if self.settings.uses("motifs") and self.settings.uses("schema_experts"):
+                likeness = echoes(notes.onset, notes.pitch, notes.presence)
+            else:
+                likeness = sparse.csr_array((len(notes), len(notes)))
+            self.send("integrator", messages.Echoes(likeness))
             self.send("integrator", heard)
 
     def on_verdict(self, message: messages.Verdict) -> None:

@@ -45,7 +45,7 @@ UNEVEN_COST, EVEN = 2.0, 0.15  # for writing two gaps differently whose log rati
 NEW_METER_COST = 40.0
 SHORT_BAR_COST = 14.0
 
-_T_PEAK = 0.375  # the density of that distribution at 0
+_T_PEAK = 0.375  # the density of that Student's t at 0
 _TEMPI = 1000  # more steps of SAME_TEMPO than there are
 
 
@@ -72,6 +72,11 @@ class Count(Table):
     position: Indices  # ticks from the first bar line
     played: Floats  # the same, as it is played in swing
     chance: Floats  # that its place is right, if the kind of bar is
+
+    @property
+    def commonest(self) -> int:
+        """The measure that has most of them."""
+        return int(np.bincount(self.measure).argmax())
 
 
 class Hypotheses(NamedTuple):
@@ -160,27 +165,29 @@ def stepped(old: Hypotheses, states: States, parent: Indices, state: Indices, st
     return Hypotheses(score, state, old.period[parent] + gain * miss, doubt, meant, parent, step)
 
 
+def new_bars(old: Hypotheses, states: States, due: Floats) -> tuple[Indices, Indices, Indices, Floats]:
+    """Let the best hypotheses begin each kind of bar on the beat that is `due`: parents, states, steps and costs."""
+    parent, state = (each.ravel() for each in np.meshgrid(np.argsort(-old.score)[:LEADERS], states.bar_lines))
+    before = old.state[parent]
+    tick = states.tick[before]
+    bar_end = np.maximum(np.round((tick + due[parent]) / TICKS), tick // TICKS + 1).astype(int) * TICKS
+    is_new_meter, is_short = states.measure[state] != states.measure[before], bar_end % states.length[before] != 0
+    return parent, state, bar_end - tick, NEW_METER_COST * is_new_meter + SHORT_BAR_COST * is_short
+
+
 def onward(old: Hypotheses, states: States, favourites: Indices, time: float, *, regular: bool) -> Hypotheses:
     """Give a new scope its likely places in each hypothesis; and let the best ones begin another kind of bar there."""
     measure, tick, length = states.measure[old.state], states.tick[old.state], states.length[old.state]
-    due = (time - old.time) * TICKS * np.exp(-old.period)
+    due = (time - old.time) * TICKS * np.exp(-old.period)  # ticks, at each one's tempo
     state = np.hstack([favourites[measure], states.around[measure, (tick + due).astype(int) % length]])
-    step = (states.tick[state] - tick[:, None] - 1) % length[:, None] + 1
-    step += length[:, None] * (
-        (np.repeat(HURRIES, [FAVOURITES, len(NEAREST)]) * due[:, None] - step) // length[:, None]
-    ).clip(0).astype(int)
-    parent = np.repeat(np.arange(len(state)), state.shape[1])
-    state, step, cost = state.ravel(), step.ravel(), np.zeros(len(parent))
+    within_a_bar = (states.tick[state] - tick[:, None] - 1) % length[:, None] + 1
+    longest = np.repeat(HURRIES, [FAVOURITES, len(NEAREST)]) * due[:, None]
+    whole_bars = ((longest - within_a_bar) // length[:, None]).clip(0).astype(int)
+    step = (within_a_bar + whole_bars * length[:, None]).ravel()
+    choices = [(np.repeat(np.arange(len(state)), state.shape[1]), state.ravel(), step, np.zeros(len(step)))]
     if not regular:
-        leaders, anew = (each.ravel() for each in np.meshgrid(np.argsort(-old.score)[:LEADERS], states.bar_lines))
-        bar_ends = np.maximum(np.round((tick + due) / TICKS), tick // TICKS + 1).astype(int) * TICKS
-        ends = bar_ends[leaders]
-        costs = NEW_METER_COST * (states.measure[anew] != measure[leaders]) + SHORT_BAR_COST * (
-            ends % length[leaders] != 0
-        )
-        parent, state, step, cost = map(
-            np.concatenate, ([parent, leaders], [state, anew], [step, ends - tick[leaders]], [cost, costs])
-        )
+        choices.append(new_bars(old, states, due))
+    parent, state, step, cost = map(np.concatenate, zip(*choices, strict=True))
     new = stepped(old, states, parent, state, step, time)
     return new._replace(score=new.score - cost)
 

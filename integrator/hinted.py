@@ -15,6 +15,7 @@ from hearout.basics.notes import Candidates, Player, Table
 from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, Indices, Mask
 from hearout.blackboard.repeats import echoes
+from hearout.buses.messages import Lesson
 from hearout.frontend.note_cues import cues_of_a_clear_note
 from hearout.integrator.learning import Learning, answers_to
 from hearout.integrator.lines import owners_of
@@ -90,7 +91,7 @@ class Rehearing:
         contenders = Contenders(tuple(each.player for each in self.instruments), np.ones(len(players), int), fit, fit)
         learning = Learning(notes, contenders, self.repeats, self.settings)
         for _ in range(rounds):
-            lesson = learning.lesson().but(belief=belief)
+            lesson = Lesson(contenders.players, learning.imprints, notes.timbre, belief)
             learning.take(answers_to(lesson, centres, self.settings), belief)
             belief = np.where(is_fixed, HINT_NOTES * as_fixed, learning.reading.chances) * labels.measured[:, None]
         return learning

@@ -1,6 +1,7 @@
 """The rounds in which the agents learn their players: a reading teaches them, and their answers advise the next."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +13,7 @@ from hearout.basics.settings import Settings
 from hearout.basics.units import Floats
 from hearout.buses.messages import Lesson, Shared, Verdict
 from hearout.integrator.parts import Contenders
-from hearout.integrator.players import Advice, read_parts
+from hearout.integrator.players import Advice, Reading, read_parts
 from hearout.integrator.seating import seated_apart
 from hearout.mediator.sharing import shares_of
 
@@ -32,7 +33,11 @@ class Learning:
         self.rounds = 0
         self.is_settled = not settings.uses("adaptation")
         self.advice = Advice.none(len(notes), len(contenders.players))
-        self.reading = read_parts(notes, contenders, self.advice)
+
+    @cached_property
+    def reading(self) -> Reading:
+        """The latest. The first is made only if it is asked for, since hints start from the run's labels."""
+        return read_parts(self.notes, self.contenders, self.advice)
 
     @property
     def belief(self) -> Floats:

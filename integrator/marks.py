@@ -9,13 +9,13 @@ from hearout.basics.units import Floats, Indices, Mask
 from hearout.integrator.beating import bar_lines_of
 from hearout.integrator.counting import Count, Evidence, States
 from hearout.integrator.judgement import Judgement
-from hearout.integrator.meter import TICKS
 
 SNAP = 0.13  # seconds from a mark within which a scope may be meant
 AIM = 0.06  # the deviation of a mark from its scope
 ANY_SCOPE = 0.3  # is added to the chance that a scope is on a beat, when one is chosen for a mark
 ON_A_LINE = 1.5  # and this, if the unaided count has a bar line there
 IN_A_REST = 0.08  # what a scope must beat, or the mark stands by itself
+USUAL_BAR = 2.0  # seconds, where a lone scope gives no tempo
 NEAREST_MARKS = 0.15  # seconds: two that are closer are one
 OFF_THE_LINE = 6  # ticks from a bar line at which a mark says that the line is elsewhere
 ANYWHERE = 0.6  # the share of what a mark says that holds everywhere, since the network errs in the same way again
@@ -37,11 +37,8 @@ NO_MARKS = Marks(np.zeros(0), np.zeros(0, int), np.zeros(0, bool))
 
 def within_music(lines: Floats, times: Floats, unaided: Count) -> Floats:
     """Drop the bar lines that are more than a bar outside the music. If all are, count whole bars from the nearest."""
-    bar = (
-        np.median(np.diff(times[unaided.scope]) / np.diff(unaided.played) * unaided.length[1:])
-        if len(unaided) > 1
-        else 2.0
-    )
+    by_each_gap = np.diff(times[unaided.scope]) / np.diff(unaided.played) * unaided.length[1:]
+    bar = np.median(by_each_gap) if len(by_each_gap) else USUAL_BAR  # seconds
     outside = lines - np.clip(lines, times[0], times[-1])
     if not len(lines) or (np.abs(outside) < bar).any():
         return lines[np.abs(outside) < bar]
@@ -92,7 +89,7 @@ def shifted_to(marks: Marks, evidence: Evidence, unaided: Count) -> tuple[Floats
     position, own = (np.interp(at, times[unaided.scope], unaided.position) for at in (marked, times))
     bar = np.searchsorted(lines, position + OFF_THE_LINE, "right") - 1
     is_inside = (marked >= times[0]) & (marked <= times[-1])
-    pulse = evidence.measures[np.bincount(unaided.measure).argmax()].pulse
+    pulse = evidence.measures[unaided.commonest].pulse
     shifts = pulse * np.round((position - lines[bar]) / pulse).astype(int).clip(0) * is_inside
     if not shifts.any():
         return evidence.places, np.zeros(len(times), bool)
@@ -116,7 +113,7 @@ def as_cues(marks: Marks, scopes: int) -> Floats:
     return cues[:-1]
 
 
-def pinned(evidence: Evidence, marks: Marks, unit: int = TICKS) -> tuple[Evidence, Indices]:
+def pinned(evidence: Evidence, marks: Marks, unit: int) -> tuple[Evidence, Indices]:
     """Hold the count to the marks, a beat being `unit` ticks. One in a rest becomes a scope; return where those go."""
     in_rest = marks.time[marks.scope < 0]
     rows = np.searchsorted(evidence.times, in_rest)

@@ -47,7 +47,7 @@ class Contenders:
 
     @classmethod
     def of(cls, opinions: Sequence[Opinion], counts: Sequence[int]) -> "Contenders":
-        """Gather the agents' first opinions."""
+        """Gather the agents' opinions."""
         fit = np.column_stack([opinion.timbre for opinion in opinions])
         own_fit = np.column_stack([opinion.own_timbre for opinion in opinions])
         return cls(tuple(opinion.player for opinion in opinions), np.array(counts), fit, own_fit)

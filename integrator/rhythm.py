@@ -34,7 +34,6 @@ MEASURE_SCOPES = 48  # so many scopes, to be tried
 
 # The user's tempo.
 SOUGHT_SPREAD = 0.15  # the deviation of the log period from it
-SOUGHT_WEIGHT = 1.0
 
 
 @dataclass(frozen=True)
@@ -67,10 +66,8 @@ def measures_for(judgement: Judgement, help: Help) -> tuple[Measure, ...]:
     """Return the kinds of bar to count in."""
     if help.meter:
         felt = Meter(help.meter).felt
-        return tuple(
-            {felt: None}
-            | {each: None for each in MEASURES if (each.ticks, each.compound) == (felt.ticks, felt.compound)}
-        )
+        swung = replace(felt, swung=True)
+        return (felt, swung) if swung in MEASURES else (felt,)
     chances = ndimage.uniform_filter1d(judgement.measures, MEASURE_SCOPES, axis=0).max(axis=0)
     chances *= [not help.bpm or each.ticks % TICKS == 0 for each in MEASURES]
     return tuple(
@@ -102,7 +99,7 @@ def evidence_of(judgement: Judgement, times: Floats, help: Help, measures: tuple
         measures,
         places=PLACE_WEIGHT * np.log(places + PLACE_FLOOR),
         nowhere=PLACE_WEIGHT * np.log(judgement.nowhere + PLACE_FLOOR) + NOWHERE_ODDS,
-        periods=PERIOD_WEIGHT * np.log(np.stack(periods, axis=1) + PERIOD_FLOOR) - SOUGHT_WEIGHT * misses[:, None],
+        periods=PERIOD_WEIGHT * np.log(np.stack(periods, axis=1) + PERIOD_FLOOR) - misses[:, None],
     )
 
 
@@ -141,5 +138,5 @@ def find_beats(notes: Played, help: Help) -> tuple[tuple[Beat, ...], str]:
     found = count(evidence, regular=regular)
     if not (help.bar_lines or help.beats) and (taught := as_surer_hearings(evidence, found, returns)):
         found = count(taught, regular=regular)
-    commonest = evidence.measures[np.bincount(found.measure).argmax()]
+    commonest = evidence.measures[found.commonest]
     return beats_of(found, spans, commonest, help.meter, any_unit=not (help.bpm or help.beats))
