@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCE := app agents basics blackboard buses frontend integrator mediator separation
+SOURCE := app agents audio basics blackboard buses frontend integrator mediator models notation results separation
 
 .PHONY: demo test versions lint wheel benchmark peer train train-small screenshot
 

@@ -9,9 +9,9 @@ from hearout.agents.takes import named_pitch, read_sound, sound_files
 from hearout.basics.errors import InputError
 from hearout.basics.percussion import KEYS, Stroke
 from hearout.basics.units import Floats
-from hearout.frontend.bands import WINDOW, banded
 from hearout.frontend.spectra import stft
-from hearout.frontend.strokes import BODY
+from hearout.frontend.unpitched.bands import WINDOW, banded
+from hearout.frontend.unpitched.strokes import BODY
 
 LONGEST_HIT = 5  # seconds of a file that are read
 ATTACK = 0.25  # of a hit's greatest power, at which it begins

@@ -9,7 +9,7 @@ from hearout.agents.enrolment import enrol
 from hearout.agents.measuring import measure
 from hearout.agents.takes import sound_files, takes_in_folder, takes_in_solo
 from hearout.basics.errors import InputError
-from hearout.frontend.networks import fingerprint
+from hearout.models.networks import fingerprint
 
 BANK_FILE = "bank.npz"
 REPLAYED = 1.2  # seconds of each template that are played to enrol a stored bank again

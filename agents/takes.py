@@ -9,10 +9,10 @@ import numpy as np
 import soxr
 
 from hearout.agents.measuring import expression_of, from_onset
+from hearout.audio.decoding import open_file
 from hearout.basics.errors import HearoutWarning, InputError
 from hearout.basics.units import LOWEST_PITCH, PITCHES, RATE, Floats, hertz, note_name, parse_pitch
 from hearout.buses.actor import checkpoint
-from hearout.frontend.decoding import open_file
 from hearout.frontend.note_finding import OCTAVE, Found
 from hearout.frontend.partials import peaks_near
 from hearout.frontend.recording import SILENCE, channel_weights

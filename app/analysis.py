@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import TypeVar
 
 import hearout
-from hearout import result_folder
 from hearout.agents.registry import AgentClass, AgentSource
 from hearout.basics.errors import ActorError, HearoutWarning
 from hearout.basics.notes import Chord, Note
@@ -24,19 +23,20 @@ from hearout.buses.messages import Ensemble, Heard, Transcription
 from hearout.corrections.evidence import evidence_of, write_evidence
 from hearout.corrections.in_run import CorrectedRun, inherited
 from hearout.corrections.record import Corrections
-from hearout.edited_tables import set_edited_files_aside
+from hearout.following.fitting import fit_score
 from hearout.frontend.contours import measure_expression
-from hearout.frontend.networks import loading_networks
 from hearout.frontend.recording import Recording, prepare
-from hearout.frontend.talk import KINDS
 from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
-from hearout.inspector.report import write_report
-from hearout.request import Request, Source, make_request, open_source
-from hearout.scene import Scene, printed_as, write_notation
-from hearout.scores.fitting import fit_score
+from hearout.frontend.unpitched.talk import KINDS
+from hearout.models.networks import loading_networks
+from hearout.results import folder as result_folder
+from hearout.results.edited_tables import set_edited_files_aside
+from hearout.results.report.page import write_report
+from hearout.results.scene import Scene, printed_as, write_notation
+from hearout.results.summary import FORMAT, Summary
+from hearout.running.request import Request, Source, make_request, open_source
+from hearout.running.session import Cast, transcribing
 from hearout.separation.sifting import Sifted, sift
-from hearout.session import Cast, transcribing
-from hearout.summary import FORMAT, Summary
 
 Timed = TypeVar("Timed", Note, Chord)
 

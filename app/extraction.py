@@ -18,11 +18,11 @@ from hearout.basics.names import instrument_of, stem_file
 from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, parse_pitch
 from hearout.buses.journal import Journal, Subscriber
-from hearout.frontend.networks import loading_networks
 from hearout.frontend.recording import Recording
-from hearout.request import Request, Source, make_request
+from hearout.models.networks import loading_networks
+from hearout.running.request import Request, Source, make_request
+from hearout.running.session import Cast, transcribe
 from hearout.selection import chord_notes, is_lone_chord, melody_notes, with_own_part
-from hearout.session import Cast, transcribe
 
 _BLOCK = 1 << 20  # samples that are read from the stems at a time
 

@@ -24,3 +24,10 @@ class ActorError(HearoutError):
 
 class HearoutWarning(UserWarning):
     """The work went on, but part of the input was left out."""
+
+
+def cause(error: BaseException) -> str:
+    """Return an error as one line for the user."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else f"cannot write: {error.strerror}"
+    return str(error) if isinstance(error, HearoutError) else f"{type(error).__name__}: {error}"

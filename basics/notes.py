@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from hearout.basics.names import instrument_of
 from hearout.basics.units import Complexes, Floats, Indices, Mask
 
 _DOUBLE_STOP = 2  # notes at once
@@ -164,3 +165,13 @@ def distinct(numbers: Indices) -> Indices:
     """Return what `np.unique` does, several times as fast. No number is negative."""
     rising = np.sort(numbers)
     return rising[run_starts(rising)]
+
+
+def players_in(notes: Sequence[Note]) -> list[str]:
+    """Return an instrument for each player; a violin_3 implies two violins before it, even if they are silent."""
+    counts: dict[str, int] = {}
+    for part in dict.fromkeys(note.part for note in notes):
+        name = instrument_of(part)
+        number = 1 if part == name else int(part.removeprefix(f"{name}_"))
+        counts[name] = max(counts.get(name, 1), number)
+    return [name for name, count in counts.items() for _ in range(count)]

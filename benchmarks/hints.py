@@ -21,7 +21,7 @@ from scipy.optimize import linear_sum_assignment
 
 import hearout
 from benchmarks.annotated import DATA, Piece, pieces_in
-from hearout import Note, result_folder
+from hearout import Note
 from hearout.agents.builtin import BUILT_IN
 from hearout.basics.notes import part_names
 from hearout.basics.units import RATE
@@ -30,9 +30,11 @@ from hearout.corrections.draft import Draft
 from hearout.corrections.evidence import read_evidence
 from hearout.corrections.fields import Fields
 from hearout.corrections.following import followed, has_news
-from hearout.corrections.hints import Hint, with_hints
+from hearout.corrections.hints import with_hints
 from hearout.corrections.opening import open_draft
 from hearout.inspector.editor import Editor
+from hearout.results import folder as result_folder
+from hearout.running.hint_file import Hint
 from scenarios.rendering import matched as within
 
 if TYPE_CHECKING:  # it needs the training packages, which the other runs do without

@@ -15,8 +15,8 @@ import soundfile
 
 import hearout
 from benchmarks.annotated import DATA, Piece, pieces_in, scorer
+from hearout.basics.meter import Meter
 from hearout.basics.settings import FASTEST_BPM
-from hearout.integrator.meter import Meter
 
 HELPED_BARS = 8  # from one bar line that is given to the next
 SHIFTS = (0.005, 0.012, 1.0)  # seconds of silence that are put before a clip

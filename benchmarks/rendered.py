@@ -14,9 +14,9 @@ import numpy as np
 import hearout
 from benchmarks.accuracy import by_part
 from hearout.basics.units import Floats
-from hearout.scene import score_of
-from hearout.writers.accidentals import Transposer
-from hearout.writers.spelling import step_and_alter
+from hearout.notation.layout.accidentals import Transposer
+from hearout.notation.layout.spelling import step_and_alter
+from hearout.results.scene import score_of
 from scenarios.rendering import RATE, f1, matched, mix, note
 from training.paths import WORK
 from training.sections import Section, sections

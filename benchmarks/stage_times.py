@@ -33,7 +33,7 @@ def stage_ends(recording: Path, result: Path, instruments: str | None) -> dict[s
     ends = {"start": now()}
     process.tune()
     from hearout.analysis import run_into  # after `tune`, and timed
-    from hearout.request import make_request
+    from hearout.running.request import make_request
 
     def note_the_time(event: Any) -> None:
         if event.event == "progress":

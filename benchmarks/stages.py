@@ -17,7 +17,7 @@ import soundfile
 import hearout
 from benchmarks.annotated import pieces_in
 from hearout.basics.units import RATE
-from hearout.frontend.networks import run_network
+from hearout.models.networks import run_network
 from scenarios.rendering import f1
 from training.calibration import true_notes
 from training.mixtures import read_clips

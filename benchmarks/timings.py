@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.annotated import scorer
-from hearout.integrator.rhythm import Help, find_beats
+from hearout.integrator.rhythm.beats import Help, find_beats
 from training.pianists import pianists
 
 DOUBT = 0.5  # the confidence under which the page marks the count

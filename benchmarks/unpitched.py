@@ -14,11 +14,11 @@ import soxr
 
 import hearout
 from benchmarks.annotated import DATA, Piece, pieces_in, scorer
+from hearout.audio.decoding import open_array
 from hearout.basics.percussion import CLOSED_HIHAT, KICK, OPEN_HIHAT, SNARE
 from hearout.basics.units import RATE, Floats
-from hearout.frontend.decoding import open_array
 from hearout.frontend.recording import prepare
-from hearout.frontend.talk import KINDS
+from hearout.frontend.unpitched.talk import KINDS
 from hearout.separation.sifting import sift
 from scenarios.rendering import f1
 from training.packages import shared_files

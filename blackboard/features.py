@@ -6,9 +6,9 @@ import numpy as np
 
 from hearout.basics.notes import Table, distinct
 from hearout.basics.units import COLUMN, Floats, Indices, Mask, pitch_of
-from hearout.frontend.harmonic_grouping import Method, ratio_histogram, strand_numbers
-from hearout.frontend.outlines import Outlines, outlines_of
-from hearout.frontend.peaks import Strands
+from hearout.frontend.strands.harmonic_grouping import Method, ratio_histogram, strand_numbers
+from hearout.frontend.strands.outlines import Outlines, outlines_of
+from hearout.frontend.strands.peaks import Strands
 
 MOVEMENT = 12  # steps of a strand's frequency history that are kept
 TRACK_POINTS = 6

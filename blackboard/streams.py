@@ -9,8 +9,8 @@ from hearout.blackboard.emergent import Hypotheses, find_lines
 from hearout.blackboard.experts import Expert
 from hearout.blackboard.features import FeaturedStrands, NoteEvents, featured, seeds, timbre_tracks
 from hearout.blackboard.primitive import RELEASE, group_freely, group_round_seeds
-from hearout.frontend.peaks import Strands
-from hearout.frontend.sieve import EARLY, sieved_notes
+from hearout.frontend.strands.peaks import Strands
+from hearout.frontend.strands.sieve import EARLY, sieved_notes
 
 # From notes to streams. Costs are on the experts' scale.
 MOST_STREAMS = 8

@@ -1,1 +1,1 @@
-"""From a file to evidence: reading, the initiator, the promoter, strands and harmonic grouping."""
+"""The initiator and the promoter: from a recording to candidate notes and their evidence."""

@@ -10,7 +10,7 @@ from scipy import special
 
 from hearout.basics.notes import Candidates, overlapping_pairs
 from hearout.basics.units import Floats
-from hearout.frontend.networks import run_network
+from hearout.models.networks import run_network
 
 FACTS = ("onset", "offset", "pitch", "presence", "doubled", "level")  # a row of the network's input; then its timbre
 BLOCK = 160  # notes that are judged at once, which bounds the memory

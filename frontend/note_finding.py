@@ -12,7 +12,7 @@ from scipy import ndimage, special
 
 from hearout.basics.notes import Table, ranges
 from hearout.basics.units import COLUMN, LOWEST_PITCH, PITCHES, Floats, Indices, Mask
-from hearout.frontend.networks import MODELS
+from hearout.models.networks import MODELS
 
 OCTAVE = 12  # semitones
 

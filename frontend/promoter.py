@@ -12,15 +12,15 @@ from hearout.buses import messages
 from hearout.buses.actor import P_BUS, Actor, Troupe
 from hearout.buses.events import Promoted
 from hearout.buses.messages import EMPHASIS, FRAME, MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
-from hearout.frontend.cochlear_strands import cochlear_strands
 from hearout.frontend.context import NEIGHBOURS, in_context
 from hearout.frontend.imprints import imprinted
 from hearout.frontend.note_cues import cues_around
 from hearout.frontend.note_finding import FIRM_ONSET, Found, end_of, find_notes
-from hearout.frontend.peaks import Strands
 from hearout.frontend.promotion import LEAD, View, describe, evidence_of, view_of
 from hearout.frontend.recording import Recording
-from hearout.frontend.spectral_strands import spectral_strands
+from hearout.frontend.strands.cochlear import cochlear_strands
+from hearout.frontend.strands.peaks import Strands
+from hearout.frontend.strands.spectral import spectral_strands
 from hearout.frontend.unexplained import unexplained_notes
 
 BEHIND = 2  # passages

@@ -11,10 +11,10 @@ from hearout.basics.parallel import side_by_side
 from hearout.basics.units import COLUMN, Complexes, Floats, Indices, Mask, hertz
 from hearout.buses.messages import MARGIN, PASSAGE, Fundamentals, Passage
 from hearout.frontend import partials
-from hearout.frontend.networks import run_network
 from hearout.frontend.note_finding import Found
 from hearout.frontend.phase import track_phase, turn, values_at
 from hearout.frontend.timbre_features import timbre_features
+from hearout.models.networks import run_network
 
 LEAD = 8  # columns of the previous passage in a view
 MEDIATED_PARTIALS = 20  # those of a note that the agents' proposals hold

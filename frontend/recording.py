@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import soxr
 
+from hearout.audio.stream import LONGEST, Shape, Stream, check_limits
 from hearout.basics.errors import InputError
 from hearout.basics.settings import Settings
 from hearout.basics.units import HOP, RATE, Floats
 from hearout.frontend.spectra import loud_level
-from hearout.frontend.stream import LONGEST, Stream, check_limits
 from hearout.frontend.tuning import GLIMPSE, STANDARD, find_tuning
 
 SILENCE = 2e-5  # a level under the last bit of 16-bit audio
@@ -42,6 +42,11 @@ class Recording:
     def duration(self) -> float:
         """Its length in seconds."""
         return self.length / self.rate
+
+    @property
+    def shape(self) -> Shape:
+        """Its rate, channels and length."""
+        return Shape(self.rate, self.channels, self.length)
 
     @property
     def columns(self) -> int:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hearout.audio.decoding import open_array
 from hearout.basics.settings import Settings
 from hearout.basics.units import COLUMN, RATE, Floats
 from hearout.buses.messages import PASSAGE
-from hearout.frontend.decoding import open_array
 from hearout.frontend.initiator import passage_count, read_passage
 from hearout.frontend.note_finding import Found, find_notes
 from hearout.frontend.promotion import evidence_of

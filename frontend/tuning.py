@@ -6,7 +6,7 @@ import numpy as np
 
 from hearout.basics.units import RATE, Floats, pitch_of
 from hearout.frontend.spectra import spectrogram
-from hearout.frontend.spectral_strands import spectral_strands
+from hearout.frontend.strands.spectral import spectral_strands
 
 STANDARD = 440.0  # Hz
 GLIMPSE = int(0.8 * RATE)  # samples

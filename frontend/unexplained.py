@@ -8,9 +8,9 @@ import numpy as np
 
 from hearout.basics.units import Floats, Mask, hertz, pitch_of
 from hearout.frontend.note_finding import Found
-from hearout.frontend.outlines import Outlines, outlines_of
-from hearout.frontend.peaks import Strands
-from hearout.frontend.sieve import EARLY, FAINTEST_ATTACK, LATE, attacks, notes_of_attack
+from hearout.frontend.strands.outlines import Outlines, outlines_of
+from hearout.frontend.strands.peaks import Strands
+from hearout.frontend.strands.sieve import EARLY, FAINTEST_ATTACK, LATE, attacks, notes_of_attack
 
 SHORTEST = 0.15  # seconds of a strand
 LARGEST_WAVER = 0.12  # semitones: the standard deviation of a steady strand

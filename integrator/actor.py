@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse, special
 
 from hearout.basics.notes import Note
+from hearout.basics.scopes import Played
 from hearout.basics.units import Floats, Indices
 from hearout.buses import events, messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
@@ -18,8 +19,7 @@ from hearout.integrator.lines import Lines, lines_of
 from hearout.integrator.network import integrate, note_hypotheses, sources_of
 from hearout.integrator.omissions import unnamed_player
 from hearout.integrator.parts import Contenders
-from hearout.integrator.rhythm import Help, find_beats
-from hearout.integrator.scopes import Played
+from hearout.integrator.rhythm.beats import Help, find_beats
 
 EVENTS_AT_ONCE = 200  # written to the activity log between two signs of life
 CERTAIN = 30.0  # nats for a state that the user's score has settled

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from hearout.basics.notes import Chord, ranges, run_starts
+from hearout.basics.scopes import Sounded, scopes_of, sounding_at
 from hearout.basics.units import PITCH_CLASSES, Floats, Indices
-from hearout.integrator.knowledge import statistics
-from hearout.integrator.scopes import Sounded, scopes_of, sounding_at
+from hearout.models.fitted import statistics
 
 QUALITIES = {  # semitones above the root
     "maj": (0, 4, 7),

@@ -13,9 +13,9 @@ from hearout.buses.actor import checkpoint
 from hearout.buses.events import Labelled
 from hearout.buses.messages import Ensemble, Transcription
 from hearout.integrator.endings import trimmed_offsets
-from hearout.integrator.knowledge import calibration
 from hearout.integrator.lines import NO_NOTE, Lines
 from hearout.integrator.singing import as_meant, joined, slides_of
+from hearout.models.fitted import calibration
 
 SHORTEST_NOTE = 0.03  # seconds
 SPEAKING_DELAY = 0.005  # seconds: a real bow or breath takes longer to give a pitch than the training samples do

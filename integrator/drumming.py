@@ -7,10 +7,10 @@ import numpy as np
 
 from hearout.basics.notes import Note
 from hearout.basics.percussion import CRASH, CYMBALS, KICKS
+from hearout.basics.scopes import Played
 from hearout.basics.units import Floats, Indices
 from hearout.buses.events import Labelled
 from hearout.buses.messages import Transcription
-from hearout.integrator.scopes import Played
 
 TOGETHER = 0.05  # seconds between onsets
 OCTAVE = 12  # semitones by which a kick lies under the pitch that it borrows, and the other drums over it

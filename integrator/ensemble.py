@@ -12,7 +12,6 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy import special
@@ -24,10 +23,11 @@ from hearout.buses.actor import checkpoint
 from hearout.buses.messages import Ensemble, Opinion
 from hearout.integrator.parts import MOST_ALIKE, Contenders, count_odds
 from hearout.integrator.repertoire import MELODY_PLAYERS, log_prior
+from hearout.models.networks import MODELS
 
 LineUp = tuple[int, ...]  # sorted places in the list of instruments that may play
 
-WEIGHTS = Path(__file__).with_name("ensemble.json")
+WEIGHTS = MODELS / "ensemble.json"
 MOMENTS = 100
 AT_ONCE = 6  # notes of a moment
 LEAST_PRESENCE = 0.35

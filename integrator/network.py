@@ -11,15 +11,15 @@ import numpy as np
 from scipy import special
 
 from hearout.basics.notes import Candidates, Chord
+from hearout.basics.scopes import Sounded
 from hearout.basics.settings import Settings
 from hearout.basics.units import Floats
 from hearout.buses.messages import Heard
 from hearout.integrator import chords
-from hearout.integrator.knowledge import decision_weights
 from hearout.integrator.players import Reading
 from hearout.integrator.propagation import Links, propagate
-from hearout.integrator.scopes import Sounded
 from hearout.integrator.tone_memory import component_evidence
+from hearout.models.fitted import decision_weights
 
 # The stage of `Settings.without` that silences a source, if that has another name.
 STAGES = {"memory": "tone_memory", "own_partials": "tone_memory"}

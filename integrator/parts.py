@@ -20,7 +20,7 @@ from hearout.basics.units import Floats, Indices
 from hearout.buses.actor import checkpoint
 from hearout.buses.messages import Opinion
 from hearout.frontend.context import context_features
-from hearout.frontend.networks import run_network
+from hearout.models.networks import run_network
 
 # The network's input for one note and one instrument is these, and then the note's `note_features`.
 INSTRUMENT_FACTS = ("fit", "own_fit", "playable", "centre", "count", "chordal", "stops")

@@ -6,6 +6,7 @@ from collections.abc import Generator
 from itertools import islice
 from pathlib import Path
 
+from hearout.audio.stem_files import StemFiles
 from hearout.basics.units import Floats
 from hearout.buses import messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe
@@ -13,7 +14,6 @@ from hearout.mediator.passages import mediate_frames
 from hearout.mediator.sharing import shares_of
 from hearout.separation.sifting import Sifted, with_sifted
 from hearout.separation.space import Seating
-from hearout.separation.stem_files import StemFiles
 from hearout.separation.stems import Separation, stem_blocks
 from hearout.separation.tones import tones_of
 
@@ -94,7 +94,7 @@ class Mediator(Actor):
         seating = Seating.of(message, self.recording.tuning)
         blocks = stem_blocks(Separation(self.recording, tones, seating, self.settings), spans)
         self.blocks = with_sifted(blocks, self.sifted, as_stem=message.struck is not None)
-        self.files = StemFiles(self.folder, [*message.all_players, "residual"], self.recording)
+        self.files = StemFiles(self.folder, [*message.all_players, "residual"], self.recording.shape)
         self.send("initiator", messages.Read("separate"))
 
     def on_span(self, message: messages.Span) -> None:

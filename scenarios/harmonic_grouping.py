@@ -17,11 +17,11 @@ from hearout.basics.units import hertz
 from hearout.blackboard.experts import panel
 from hearout.blackboard.features import featured
 from hearout.blackboard.primitive import group_freely
-from hearout.frontend import harmonic_grouping as grouping
-from hearout.frontend.harmonic_grouping import HIGHEST, TOLERANCE, fullest_bins, pairs_of
 from hearout.frontend.partials import read
 from hearout.frontend.spectra import level_of, stft
-from hearout.frontend.spectral_strands import spectral_strands
+from hearout.frontend.strands import harmonic_grouping as grouping
+from hearout.frontend.strands.harmonic_grouping import HIGHEST, TOLERANCE, fullest_bins, pairs_of
+from hearout.frontend.strands.spectral import spectral_strands
 
 SECONDS = 0.8
 WINDOW = 2048  # samples

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hearout.basics.units import Complexes, Floats
-from hearout.frontend.networks import run_network
 from hearout.frontend.partials import read
+from hearout.models.networks import run_network
 from hearout.separation.in_channel import LOW_PARTIALS, Estimates
 from hearout.separation.layout import NOISE, NUMBERS, Layout
 from hearout.separation.partial_fit import gate

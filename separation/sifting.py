@@ -15,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from hearout.audio.stream import Stream
 from hearout.basics.parallel import side_by_side
 from hearout.basics.percussion import Stroke
 from hearout.basics.settings import Settings
 from hearout.basics.units import COLUMN, RATE, Floats
-from hearout.frontend import bands, strokes, talk
 from hearout.frontend.recording import Recording, prepare
-from hearout.frontend.stream import Stream
-from hearout.frontend.unpitched import SOUNDS, judge
+from hearout.frontend.unpitched import bands, strokes, talk
+from hearout.frontend.unpitched.judging import SOUNDS, judge
 from hearout.separation.transform import FINE_OVERLAP, Transform
 
 BLOCK = 1024  # columns that are judged at a time

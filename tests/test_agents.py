@@ -14,7 +14,7 @@ from hearout.agents.builtin import BUILT_IN, Clarinet, Piano
 from hearout.agents.learning import bank_at
 from hearout.agents.measuring import measure
 from hearout.agents.registry import SHIPPED, agents_in, players_named
-from hearout.frontend.networks import fingerprint
+from hearout.models.networks import fingerprint
 from scenarios.rendering import RATE, f1, mix, one_note
 from tests.conftest import NO_STEMS, TRUTH, cli, refusal, tune
 

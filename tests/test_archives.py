@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 import hearout
-from hearout.command.archive import recordings_in
+from hearout.archive import recordings_in
 from hearout.command.batch import run_all
 from hearout.command.job import Order
 from tests.conftest import NO_STEMS

@@ -10,12 +10,12 @@ import hearout
 from hearout.blackboard.experts import Motifs
 from hearout.blackboard.features import NoteEvents
 from hearout.blackboard.primitive import Organisation, schedule
-from hearout.frontend.cochlear_strands import cochlear_strands
-from hearout.frontend.harmonic_grouping import strand_numbers
-from hearout.frontend.nonnegative import nonnegative_fit
-from hearout.frontend.sieve import series
 from hearout.frontend.spectra import stft
-from hearout.frontend.spectral_strands import spectral_strands
+from hearout.frontend.strands.cochlear import cochlear_strands
+from hearout.frontend.strands.harmonic_grouping import strand_numbers
+from hearout.frontend.strands.nonnegative import nonnegative_fit
+from hearout.frontend.strands.sieve import series
+from hearout.frontend.strands.spectral import spectral_strands
 from scenarios.tones import RATE, abcd, alternating, captured, listen, sequence, splits, tone
 from tests.conftest import NO_STEMS, PLAYERS
 

@@ -12,7 +12,7 @@ import pytest
 import soundfile
 
 import hearout
-from hearout.command.archive import result_names
+from hearout.archive import result_names
 from tests.conftest import COMMAND, PLAYERS, cli, refusal, start_cli
 
 NAMED = ("--instruments", ",".join(PLAYERS))

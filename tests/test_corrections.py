@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import hearout
-from hearout import engraving, result_folder
 from hearout.agents.builtin import BUILT_IN
 from hearout.analysis import run_into
+from hearout.basics.meter import Meter
 from hearout.basics.notes import Beat, Note
 from hearout.corrections import bar_edits, line_up, meter_edits, note_edits, saving
 from hearout.corrections.draft import Entry
@@ -26,9 +26,10 @@ from hearout.corrections.record import corrected, corrections_in
 from hearout.corrections.record_file import read_corrections
 from hearout.corrections.taps import Taps
 from hearout.inspector.editor import Editor
-from hearout.integrator.meter import Meter
-from hearout.integrator.rhythm import Help
-from hearout.request import make_request
+from hearout.integrator.rhythm.beats import Help
+from hearout.results import engraving
+from hearout.results import folder as result_folder
+from hearout.running.request import make_request
 from tests.conftest import NO_STEMS, PLAYERS
 
 STORED = Path(__file__).with_name("stored")
@@ -124,7 +125,7 @@ def test_a_full_disk_leaves_the_result_and_the_edits(folder, monkeypatch):
     editor = Editor(folder)
     ask(editor, "double")
     with monkeypatch.context() as patch:
-        patch.setattr("hearout.scene.write_report", full)
+        patch.setattr("hearout.results.scene.write_report", full)
         assert "No space left" in save(editor)
     assert files(folder) == before and list(folder.parent.iterdir()) == [folder] and editor.unsaved
     assert not save(editor) and len(hearout.load(folder).beats) == 2 * len(editor.draft.original.scene.beats) - 1

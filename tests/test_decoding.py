@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 import hearout
-from hearout.frontend.decoding import open_file
+from hearout.audio.decoding import open_file
 
 pytestmark = pytest.mark.filterwarnings("error::hearout.HearoutWarning")
 RATE = 48000

@@ -10,9 +10,9 @@ from dataclasses import replace
 import pytest
 
 import hearout
+from hearout.audio.stem_files import wav_header
 from hearout.basics.notes import Beat, Note, part_names
-from hearout.separation.stem_files import wav_header
-from hearout.writers.printing import Printing
+from hearout.notation.printing import Printing
 from tests.conftest import PLAYERS
 from tests.serving import served, wait
 

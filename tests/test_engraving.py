@@ -7,10 +7,10 @@ import pytest
 from lxml import etree
 
 import hearout
-from hearout import engraving
-from hearout.inspector.report import result_data
-from hearout.writers.musicxml import musicxml
-from hearout.writers.score import lay_out
+from hearout.notation.layout.score import lay_out
+from hearout.notation.musicxml import musicxml
+from hearout.results import engraving
+from hearout.results.report.page import result_data
 from tests.conftest import CHECKOUT, cli, refusal, tune
 from tests.test_writers import beats_at, players_of, schema
 

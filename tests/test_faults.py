@@ -10,7 +10,7 @@ import pytest
 
 import hearout
 from hearout.agents.builtin import Flute
-from hearout.result_folder import beside
+from hearout.results.folder import beside
 from tests.conftest import NO_STEMS, PLAYERS, cli, refusal, start_cli
 
 

@@ -16,19 +16,20 @@ import hearout
 from hearout.agents.bank import load_bank
 from hearout.agents.builtin import BUILT_IN
 from hearout.agents.registry import players_named
+from hearout.audio.decoding import open_file
 from hearout.basics.times import parse_time
 from hearout.command.log import print_log
 from hearout.corrections.edits import edited
 from hearout.corrections.fields import Fields
-from hearout.corrections.hints import read_hints, with_hints
+from hearout.corrections.hints import with_hints
 from hearout.corrections.opening import open_draft
 from hearout.corrections.record import corrected, corrections_in
 from hearout.corrections.record_file import read_corrections, write_corrections
 from hearout.extraction import melody_of
-from hearout.frontend.decoding import open_file
+from hearout.following.alignment import align
+from hearout.following.score import read_score
 from hearout.frontend.note_finding import Found
-from hearout.scores.alignment import align
-from hearout.scores.reading import read_score
+from hearout.running.hint_file import read_hints
 from tests.test_decoding import file_of, tone
 from tests.test_score_files import MIDI_FILES, SIGNS, packed, xml
 
@@ -111,7 +112,7 @@ def try_result(scratch, name, content):
 @pytest.fixture(scope="module")
 def unengraved():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("hearout.scene.result_data", lambda *_: {})  # it takes most of the time of saving
+        patch.setattr("hearout.results.scene.result_data", lambda *_: {})  # it takes most of the time of saving
         yield
 
 

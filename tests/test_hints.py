@@ -8,10 +8,11 @@ import pytest
 import hearout
 from hearout.agents.builtin import BUILT_IN
 from hearout.agents.hooks import Knowledge
-from hearout.corrections.hints import Hint, _meant, read_hints, with_hints
+from hearout.corrections.hints import _meant, with_hints
 from hearout.corrections.opening import open_draft
 from hearout.corrections.record import corrections_in
-from hearout.integrator.hinted import NOBODY, Instrument, Labels, redecide
+from hearout.corrections.redeciding import NOBODY, Instrument, Labels, redecide
+from hearout.running.hint_file import Hint, read_hints
 from tests.conftest import PLAYERS, cli, refusal
 from tests.test_fingerprints import LEFT, RIGHT, heard
 

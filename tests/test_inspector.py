@@ -12,9 +12,9 @@ import pytest
 import hearout
 from hearout.agents.builtin import Flute
 from hearout.basics.notes import Beat
-from hearout.inspector.ruler import numbered_bars
-from hearout.scene import score_of
-from hearout.writers.musicxml import musicxml
+from hearout.notation.musicxml import musicxml
+from hearout.results.report.ruler import numbered_bars
+from hearout.results.scene import score_of
 from tests.conftest import NO_STEMS, PLAYERS, start_cli
 from tests.serving import served, wait
 

@@ -7,10 +7,10 @@ import soxr
 
 import hearout
 from hearout.agents import phase_tracking
+from hearout.audio.stem_files import wav_header
 from hearout.buses.messages import FRAME
 from hearout.mediator import least_squares
 from hearout.separation import in_channel
-from hearout.separation.stem_files import wav_header
 from scenarios.rendering import RATE, note, render
 from tests.conftest import PLAYERS, TRUTH, cli, refusal, tune
 

@@ -9,13 +9,13 @@ import pytest
 from lxml import etree
 
 import hearout
-from hearout import engraving
 from hearout.agents.builtin import BUILT_IN
 from hearout.basics.notes import Chord
 from hearout.corrections import saving
 from hearout.corrections.opening import open_draft
-from hearout.edited_tables import is_edited
-from hearout.writers.printing import Printing
+from hearout.notation.printing import Printing
+from hearout.results import engraving
+from hearout.results.edited_tables import is_edited
 from tests.conftest import CHECKOUT, cli, refusal, tune
 from tests.test_notation import MAJOR, found, line
 from tests.test_writers import schema

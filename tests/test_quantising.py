@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hearout.basics.meter import Meter
 from hearout.basics.notes import Beat
-from hearout.integrator.meter import Meter
-from hearout.writers.printing import Printing
-from hearout.writers.staff import QUARTER
+from hearout.notation.layout.staff import QUARTER
+from hearout.notation.printing import Printing
 from scenarios.rendering import note
 from tests.test_notation import found, line
 from tests.test_writers import beats_at, engraved, values

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 import hearout
-from hearout import result_folder
+from hearout.archive import result_names
 from hearout.basics.names import stem_file
-from hearout.command.archive import result_names
 from hearout.command.log import print_log
+from hearout.results import folder as result_folder
 
 STORED = Path(__file__).with_name("stored") / "result-1"
 

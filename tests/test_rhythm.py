@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hearout
-from hearout.integrator.beating import as_written
-from hearout.integrator.meter import TICKS, Measure
-from hearout.integrator.rhythm import Help, find_beats
-from hearout.integrator.scopes import Played
+from hearout.basics.meter import TICKS, Measure
+from hearout.basics.scopes import Played
+from hearout.integrator.rhythm.beating import as_written
+from hearout.integrator.rhythm.beats import Help, find_beats
 
 CHORDS = [
     (48, 64, 67),

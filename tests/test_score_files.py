@@ -8,7 +8,7 @@ import pytest
 
 import hearout
 from hearout.agents.builtin import BUILT_IN
-from hearout.scores.reading import read_score
+from hearout.following.score import read_score
 from scenarios.rendering import RATE, f1, mix
 from tests.conftest import NO_STEMS, tune
 

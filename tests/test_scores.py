@@ -10,10 +10,10 @@ import hearout
 from hearout.agents.builtin import BUILT_IN
 from hearout.basics.notes import Player
 from hearout.basics.units import note_name
+from hearout.following.alignment import align
+from hearout.following.score import read_score
 from hearout.frontend.note_finding import Found
-from hearout.scores.alignment import align
-from hearout.scores.reading import read_score
-from hearout.writers.midi import write_midi
+from hearout.notation.midi import write_midi
 from scenarios.rendering import f1
 from tests.conftest import NO_STEMS, PLAYERS, TRUTH
 

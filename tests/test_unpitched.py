@@ -13,16 +13,16 @@ from scipy import signal
 
 import hearout
 from hearout.basics.notes import Beat, Player
+from hearout.basics.scopes import Played
 from hearout.basics.units import COLUMN
-from hearout.frontend import talk
-from hearout.frontend.unpitched import SOUNDS
+from hearout.frontend.unpitched import talk
+from hearout.frontend.unpitched.judging import SOUNDS
 from hearout.inspector.editor import Editor
 from hearout.integrator.drumming import with_drums
-from hearout.integrator.rhythm import Help, find_beats
-from hearout.integrator.scopes import Played
-from hearout.writers.midi import channels_for
-from hearout.writers.musicxml import musicxml
-from hearout.writers.score import lay_out
+from hearout.integrator.rhythm.beats import Help, find_beats
+from hearout.notation.layout.score import lay_out
+from hearout.notation.midi import channels_for
+from hearout.notation.musicxml import musicxml
 from scenarios.rendering import RATE, f1, matched
 from tests.conftest import NO_STEMS, PLAYERS, TRUTH
 from tests.test_corrections import ask, save, settle

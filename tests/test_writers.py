@@ -13,13 +13,13 @@ from lxml import etree
 
 from hearout.agents.builtin import BUILT_IN
 from hearout.agents.hooks import Knowledge
+from hearout.basics.meter import Meter
 from hearout.basics.notes import Beat, Chord, Player
-from hearout.inspector.engraving import engrave
-from hearout.integrator.meter import Meter
-from hearout.writers.midi import write_midi
-from hearout.writers.musicxml import musicxml
-from hearout.writers.score import lay_out
-from hearout.writers.staff import TYPES
+from hearout.notation.layout.score import lay_out
+from hearout.notation.layout.staff import TYPES
+from hearout.notation.midi import write_midi
+from hearout.notation.musicxml import musicxml
+from hearout.results.report.score_pages import engrave
 from scenarios.rendering import note
 from tests.conftest import tune
 

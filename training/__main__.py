@@ -12,9 +12,9 @@ from collections.abc import Iterator
 
 from training.paths import CHECKOUT, FULL_PRECISION, SIZES, SMALL, WORK
 
-MODELS = CHECKOUT / "frontend" / "models"
+MODELS = CHECKOUT / "models"
 SHIPPED = (
-    "frontend/models/*",
+    "models/*",
     "training/full_precision/*",
     "agents/banks/*",
     "scenarios/left_out/*",

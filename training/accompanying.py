@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from hearout.basics.meter import QUADRUPLE, TRIPLE
 from hearout.basics.units import Floats, Indices
-from hearout.integrator.meter import QUADRUPLE, TRIPLE
 from training.excerpts import EVEN, EXCERPT, Music, unmarked
 from training.sections import Written
 

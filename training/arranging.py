@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
+from hearout.basics.meter import QUADRUPLE, TRIPLE
 from hearout.basics.units import Floats
-from hearout.integrator.meter import QUADRUPLE, TRIPLE
 from training.accompanying import harmonised, invented
 from training.excerpts import EVEN, EXCERPT, Music, excerpt_of
 from training.figuration import figurated

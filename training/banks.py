@@ -12,7 +12,7 @@ import soundfile
 from hearout.agents.bank import KNOTS, Bank, Template, load_bank, save_bank
 from hearout.agents.measuring import expression_of, measure
 from hearout.basics.units import RATE
-from hearout.frontend.networks import fingerprint
+from hearout.models.networks import fingerprint
 from training.casting import LEFT_OUT, real_players
 from training.instruments import BUILT_IN
 from training.paths import CHECKOUT, DATA, SIZES, WORK

@@ -9,7 +9,7 @@ from scipy import optimize, special
 import hearout
 from hearout.basics.units import RATE, Floats, Mask
 from hearout.integrator import decision
-from hearout.integrator.knowledge import CALIBRATION
+from hearout.models.fitted import CALIBRATION
 from scenarios.rendering import matched
 from training.hearing import EDGE
 from training.mixtures import Clip, read_clips

@@ -11,8 +11,8 @@ from scipy import optimize, special
 
 import hearout
 from hearout.basics.units import RATE, Floats, Mask
-from hearout.integrator.knowledge import DECISION
 from hearout.integrator.network import Sources, sources_of
+from hearout.models.fitted import DECISION
 from training.hearing import is_known
 from training.mixtures import Clip, read_clips
 from training.parts import started_with

@@ -17,7 +17,7 @@ from onnx import helper, numpy_helper
 from onnxruntime import quantization
 
 from hearout.basics.units import PITCHES, Floats
-from hearout.frontend.networks import MODELS
+from hearout.models.networks import MODELS
 from training import promoter, stems
 from training.mixtures import read_clips
 from training.paths import FULL_PRECISION, SIZES, write_whole

@@ -11,11 +11,11 @@ from hearout.buses.messages import PASSAGE_SECONDS
 from hearout.frontend.context import in_context
 from hearout.frontend.imprints import with_imprints
 from hearout.frontend.initiator import frame_starts
-from hearout.frontend.networks import fingerprint, run_network
 from hearout.frontend.note_cues import cues_around
 from hearout.frontend.note_finding import Found, find_notes
 from hearout.frontend.promotion import View, describe
 from hearout.frontend.spectra import level_of, pitch_features, spectra_of
+from hearout.models.networks import fingerprint, run_network
 from training.mixtures import SECONDS, Clip, derived, read_clips
 
 TOLERANCE = 0.06  # seconds between a suspect's onset and a true note's

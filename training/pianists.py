@@ -11,8 +11,8 @@ from typing import NamedTuple
 import mido
 import numpy as np
 
+from hearout.basics.scopes import Played, scopes_of
 from hearout.basics.units import Floats, Mask
-from hearout.integrator.scopes import Played, scopes_of
 from training.arranging import drawn_music
 from training.paths import DATA
 from training.playing import performed

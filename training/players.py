@@ -18,10 +18,10 @@ from hearout.basics.settings import Settings
 from hearout.basics.units import RATE, Floats, Indices, Mask
 from hearout.blackboard.repeats import echoes
 from hearout.buses.messages import Lesson
-from hearout.frontend.networks import MODELS, fingerprint
 from hearout.integrator.learning import answers_to
 from hearout.integrator.parts import NEIGHBOURS
 from hearout.integrator.players import Advice, players_features, read_parts
+from hearout.models.networks import MODELS, fingerprint
 from training import parts
 from training.fit import Schedule, fit, training_options
 from training.hearing import in_concert, is_known

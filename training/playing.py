@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
+from hearout.basics.meter import DUPLE, QUADRUPLE, SWING, TRIPLE
 from hearout.basics.notes import ranges
+from hearout.basics.scopes import Played
 from hearout.basics.units import Floats, Indices, Mask
-from hearout.integrator.meter import DUPLE, QUADRUPLE, SWING, TRIPLE
-from hearout.integrator.scopes import Played
 from training.excerpts import Music
 from training.sections import Mark, Written
 

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from hearout.frontend.networks import MODELS
 from hearout.frontend.note_finding import suspects
+from hearout.models.networks import MODELS
 from training.hearing import is_known, matches, view_and_evidence
 from training.mixtures import read_clips
 from training.paths import SIZES

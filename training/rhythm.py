@@ -11,11 +11,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from hearout.basics.meter import MEASURES, TICKS, Measure
+from hearout.basics.scopes import scopes_of
 from hearout.basics.units import Floats, Indices
-from hearout.integrator.accents import accent_cues
-from hearout.integrator.judgement import FIRST_PLACES, HEADS, NOWHERE, PERIODS, STEPS
-from hearout.integrator.meter import MEASURES, TICKS, Measure
-from hearout.integrator.scopes import scopes_of
+from hearout.integrator.rhythm.accents import accent_cues
+from hearout.integrator.rhythm.judgement import FIRST_PLACES, HEADS, NOWHERE, PERIODS, STEPS
 from training.arranging import drawn_music
 from training.excerpts import Music
 from training.fit import Schedule, fit, training_options

@@ -17,9 +17,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from hearout.basics.meter import Meter
+from hearout.basics.scopes import Played
 from hearout.basics.units import Floats, Indices
-from hearout.integrator.meter import Meter
-from hearout.integrator.scopes import Played
 from training.corpus import is_left_out, is_measured, read_pieces
 from training.paths import DATA, SIZES, WORK, write_whole
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from hearout.basics.scopes import Sounded
 from hearout.integrator import chords
-from hearout.integrator.knowledge import STATISTICS
-from hearout.integrator.scopes import Sounded
+from hearout.models.fitted import STATISTICS
 from training.sections import sections
 
 FEWEST_VOICES = 3  # of a piece whose chords are counted

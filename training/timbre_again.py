@@ -13,7 +13,7 @@ import onnxruntime
 import torch
 
 from hearout.frontend import timbre_features
-from hearout.frontend.networks import FINGERPRINT, MODELS, fingerprint, run_network
+from hearout.models.networks import FINGERPRINT, MODELS, fingerprint, run_network
 from training.paths import write_whole
 from training.timbre_network import Network
 from training.weights import export, load_weights

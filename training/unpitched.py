@@ -15,9 +15,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hearout.basics.units import COLUMN, HOP, RATE, Complexes, Floats
-from hearout.frontend.bands import BANDS, BINS, FEATURES, WINDOW, band_features, banded, triangles
 from hearout.frontend.spectra import stft
-from hearout.frontend.unpitched import PIECES, SOUNDS
+from hearout.frontend.unpitched.bands import BANDS, BINS, FEATURES, WINDOW, band_features, banded, triangles
+from hearout.frontend.unpitched.judging import PIECES, SOUNDS
 from training import room
 from training.fit import Schedule, fit, training_options
 from training.mixtures import SIZE

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hearout.frontend.bands import BANDS, FEATURES
-from hearout.frontend.unpitched import PIECES, SOUNDS
+from hearout.frontend.unpitched.bands import BANDS, FEATURES
+from hearout.frontend.unpitched.judging import PIECES, SOUNDS
 
 WIDTH = 128
 DILATIONS = (1, 2, 4, 8, 16, 24, 1)  # with the first layer's, they reach 57 columns, or 1.3 s, each way

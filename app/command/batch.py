@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from hearout.agents.registry import known_agents, players_named
-from hearout.basics.errors import InputError
+from hearout.archive import recordings_in, result_folders
+from hearout.basics.errors import InputError, cause
 from hearout.command import console
-from hearout.command.archive import recordings_in, result_folders
 from hearout.command.cluster import run_on_cluster
 from hearout.command.job import Order, Outcome, run_one
 from hearout.command.progress import watcher
@@ -21,7 +21,7 @@ def run_here(work: dict[Path, Path], order: Order, *, live: bool) -> Iterator[tu
         except Exception as error:
             if len(work) == 1:
                 raise
-            outcome = Outcome(error=console.cause(error))
+            outcome = Outcome(error=cause(error))
         yield recording, outcome
 
 

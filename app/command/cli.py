@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import hearout
-from hearout.basics.errors import HearoutError, InputError
+from hearout.basics.errors import HearoutError, InputError, cause
 from hearout.basics.times import parse_time
 from hearout.command import console, process
 
@@ -147,10 +147,10 @@ def extract(
 
     As the INSTRUMENT, violin is all the violins, and violin_1 or violin_2 is one.
     """
+    from hearout.audio.sound_file import check_target, write_sound
     from hearout.command.progress import watcher
     from hearout.extraction import extracted
-    from hearout.request import make_request
-    from hearout.writers.sound_file import check_target, write_sound
+    from hearout.running.request import make_request
 
     first, last = excerpt(start, end)
     settings = hearout.Settings(tuning=tuning, start=first, end=last)
@@ -160,7 +160,7 @@ def extract(
         watcher(request.name, live=False) as watch,
         extracted(request, instrument, notes, minus=minus, subscribers=[watch]) as (prepared, blocks),
     ):
-        write_sound(output, blocks, prepared)
+        write_sound(output, blocks, prepared.shape)
     console.result(str(output))
 
 
@@ -179,8 +179,8 @@ def engrave(result: Path, paper: str, **choices: Any) -> None:
     """
     from dataclasses import replace
 
-    from hearout import engraving
-    from hearout.writers.printing import Printing
+    from hearout.notation.printing import Printing
+    from hearout.results import engraving
 
     given = {name: choice for name, choice in choices.items() if choice is not None}
     printing = replace(Printing.of(hearout.load(result).summary), **given) if given else None
@@ -266,9 +266,9 @@ def inspect(result: Path | None, output: Path, port: int, no_browser: bool) -> N
     import threading
     import webbrowser
 
-    from hearout.activity import wait_for_run
     from hearout.inspector.server import make_server
-    from hearout.result_folder import recover
+    from hearout.results.activity import wait_for_run
+    from hearout.results.folder import recover
 
     if result:
         with contextlib.suppress(OSError):  # a folder that cannot be written can still be shown
@@ -297,5 +297,5 @@ def main() -> None:
     except click.Abort:
         sys.exit(_INTERRUPTED)
     except (HearoutError, OSError) as error:
-        console.say(f"hearout: {console.cause(error)}")
+        console.say(f"hearout: {cause(error)}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
-from hearout.basics.errors import HearoutError, InputError
+from hearout.basics.errors import HearoutError, InputError, cause
 from hearout.command import console
 from hearout.command.job import Order, Outcome, run_on_worker
 
@@ -43,5 +43,5 @@ def run_on_cluster(
             try:
                 outcome = future.result()
             except Exception as error:
-                outcome = Outcome(error=console.cause(error))
+                outcome = Outcome(error=cause(error))
             yield futures[future], outcome

@@ -7,8 +7,6 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from hearout.basics.errors import HearoutError
-
 
 def _unencodable(error: UnicodeError) -> tuple[str | bytes, int]:
     """Give a file name's own bytes back, and spell out what the console's encoding lacks."""
@@ -45,13 +43,6 @@ def result(*lines: str) -> None:
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     """Print a warning as one line; it stands in for `warnings.showwarning`."""
     say(f"hearout: warning: {message}")
-
-
-def cause(error: BaseException) -> str:
-    """Return an error as one line for the user."""
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else f"cannot write: {error.strerror}"
-    return str(error) if isinstance(error, HearoutError) else f"{type(error).__name__}: {error}"
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -8,15 +8,15 @@ from itertools import pairwise
 from pathlib import Path
 
 from hearout.analysis import run_into
-from hearout.basics.errors import HearoutWarning
+from hearout.basics.errors import HearoutWarning, cause
 from hearout.basics.notes import Note
 from hearout.basics.settings import Settings
 from hearout.basics.units import note_name
 from hearout.buses.journal import Subscriber
 from hearout.command import console
-from hearout.frontend.talk import KINDS
-from hearout.request import make_request
-from hearout.scene import Scene
+from hearout.frontend.unpitched.talk import KINDS
+from hearout.results.scene import Scene
+from hearout.running.request import make_request
 
 CLOSE_CALL = 0.6  # the chance of the chosen line-up under which the user is told so
 
@@ -100,5 +100,5 @@ def run_on_worker(recording: Path, folder: Path, order: Order) -> Outcome:
         try:
             lines = run_one(recording, folder, order)
         except Exception as error:
-            return Outcome(error=console.cause(error))
+            return Outcome(error=cause(error))
     return Outcome([*(f"hearout: warning: {warning.message}" for warning in caught), *lines])

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from hearout import activity
 from hearout.basics.errors import HearoutError, InputError
 from hearout.basics.names import ACTORS, instrument_of, plain, suggestion
+from hearout.basics.text import decode
 from hearout.basics.units import note_name
 from hearout.buses import events
 from hearout.command import console
-from hearout.scores.text import decode
+from hearout.results import activity
 
 
 def _ensemble(event: events.EnsembleChosen) -> str:

@@ -12,15 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from hearout.basics.errors import InputError
+from hearout.basics.meter import Meter
 from hearout.basics.notes import Beat, Note
+from hearout.basics.scopes import Played
 from hearout.basics.settings import FASTEST_BPM, SLOWEST_BPM
 from hearout.corrections.draft import Draft
 from hearout.corrections.marked_rhythm import FEWEST_BEATS, MARK_REACH, Rhythm
 from hearout.corrections.taps import Taps
 from hearout.integrator.drumming import with_drums
-from hearout.integrator.meter import Meter
-from hearout.integrator.rhythm import Help, find_beats
-from hearout.integrator.scopes import Played
+from hearout.integrator.rhythm.beats import Help, find_beats
 
 AROUND = 12  # bars on each side of new marks, whose metre and tempo are taken to hold there
 NEAR = 45.0  # seconds of notes on each side that are tried first, so that a long piece answers as soon as a short one

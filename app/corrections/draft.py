@@ -10,7 +10,7 @@ from hearout.basics.names import instrument_of, suggestion
 from hearout.basics.notes import Note, Player
 from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.reasons import NoteKey, Reasons, key_of
-from hearout.scene import Scene, players_of
+from hearout.results.scene import Scene, players_of
 
 
 class SetBy(StrEnum):

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
+from hearout.audio.stream import LONGEST
 from hearout.basics.errors import InputError
 from hearout.basics.units import MIDI_PITCHES
 from hearout.corrections import bar_edits, line_up, meter_edits, note_edits
 from hearout.corrections.draft import Draft, draft_of
 from hearout.corrections.fields import Fields
 from hearout.corrections.taps import Taps
-from hearout.frontend.stream import LONGEST
 
 
 def edited(draft: Draft, asked: Fields, agents: line_up.Agents) -> Draft:

@@ -12,7 +12,7 @@ import numpy as np
 from hearout.basics.notes import Candidates, Note, Table, Traits
 from hearout.basics.units import Indices, Mask
 from hearout.buses.messages import Heard, Transcription
-from hearout.frontend.networks import fingerprint
+from hearout.models.networks import fingerprint
 
 Rows = TypeVar("Rows", bound=Table)
 _NOT_STORED = ("own_timbre", "cues")  # deciding again does without these

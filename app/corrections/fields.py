@@ -3,8 +3,8 @@
 import json
 from typing import Any, NoReturn
 
+from hearout.audio.stream import LONGEST
 from hearout.basics.errors import InputError
-from hearout.frontend.stream import LONGEST
 
 _LONGEST_TEXT = 300  # characters
 _LONGEST_SHOWN = 60

@@ -12,8 +12,8 @@ from hearout.corrections.draft import Draft, Entry, in_part
 from hearout.corrections.evidence import evidence_for
 from hearout.corrections.line_up import Agents
 from hearout.corrections.reasons import RULED_OUT, Reasons
+from hearout.corrections.redeciding import NOBODY, Instrument, Labels, Redecided, redecide
 from hearout.corrections.sound import agent_for, settings_of
-from hearout.integrator.hinted import NOBODY, Instrument, Labels, Redecided, redecide
 
 
 def has_news(draft: Draft) -> bool:

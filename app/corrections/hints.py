@@ -1,52 +1,18 @@
-"""Hint files: each row says that the note of some pitch, which sounds at some time, belongs to some part."""
+"""Give a draft's notes to the parts that a hint file names."""
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable
 
-from hearout.agents.registry import AgentClass, find_agent
 from hearout.basics.errors import HearoutWarning
-from hearout.basics.names import suggestion
-from hearout.basics.notes import Note, part_names
+from hearout.basics.notes import Note
 from hearout.basics.units import note_name
 from hearout.corrections.draft import Draft, Entry, SetBy, in_part
-from hearout.scores.note_table import name_and_number, pitch_in
-from hearout.scores.table import Row, numbered_table, seconds
+from hearout.running.hint_file import Hint
 
 REACH = 0.06  # seconds before a note's onset or after its offset, at which it still counts as sounding
 AS_NEAR = 0.03  # seconds by which two notes may differ in their distance from a hint, and both be meant
 UNISON = 0.1  # seconds between two onsets, within which the notes start together
-
-
-@dataclass(frozen=True)
-class Hint:
-    """One row."""
-
-    time: float
-    pitch: int
-    part: str
-    where: str = ""  # its file and line
-
-
-def read_hints(path: Path, known: dict[str, AgentClass], named: Sequence[str] | None) -> tuple[Hint, ...]:
-    """Read a file. A part that no agent could play, or that is not among the `named` players, is refused."""
-
-    def fields_in(row: Row) -> tuple[float, int, str]:
-        time = seconds(row, "time")
-        pitch = pitch_in(row)
-        typed, number = name_and_number(row.get("part", ""))
-        if not typed:
-            raise ValueError("part is empty")
-        instrument = find_agent(typed, known).name
-        part = f"{instrument}_{number}" if number and number > 1 else instrument
-        if named and part not in part_names(named):
-            raise ValueError(f"there is no part {part!r}{suggestion(part, part_names(named))}")
-        return time, pitch, part
-
-    rows = numbered_table(path, ("time", "pitch", "part"), fields_in, known)
-    return tuple(Hint(*fields, where=f"{path}, line {line}") for line, fields in rows)
 
 
 def _distance(note: Note, time: float) -> float:

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hearout import result_folder
 from hearout.basics.errors import HearoutWarning
 from hearout.buses.events import Event, Labelled, Progress, Transcribed
 from hearout.buses.journal import Journal, Relay
@@ -22,10 +21,11 @@ from hearout.corrections.reasons import reasons_among
 from hearout.corrections.record import Corrections, corrected
 from hearout.corrections.record_file import read_corrections
 from hearout.corrections.sound import make_stems
-from hearout.request import Request
-from hearout.scene import Scene
+from hearout.results import folder as result_folder
+from hearout.results.scene import Scene
+from hearout.results.summary import Summary
+from hearout.running.request import Request
 from hearout.separation.sifting import Sifted
-from hearout.summary import Summary
 
 _FIRST_PASS = 0.4  # of the time of a run that makes stems afterwards
 

@@ -8,12 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from hearout.basics.errors import InputError
+from hearout.basics.meter import Meter
 from hearout.basics.notes import Beat
 from hearout.basics.settings import Settings
 from hearout.corrections.bar_edits import checked_bpm, in_meter
 from hearout.corrections.draft import Draft
 from hearout.corrections.marked_rhythm import FEWEST_BEATS, Rhythm
-from hearout.integrator.meter import Meter
 
 LEAST_LAST_BEAT = 0.25  # of a beat: what is left of an odd bar is a beat of its own only if it is longer
 

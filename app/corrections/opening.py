@@ -4,13 +4,13 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from hearout import result_folder
 from hearout.basics.errors import InputError
 from hearout.corrections.draft import Draft, Entry, Original, Seat, SetBy, draft_of
 from hearout.corrections.reasons import key_of, read_reasons
 from hearout.corrections.record import Corrections, Finder
 from hearout.corrections.record_file import read_corrections
-from hearout.scene import load
+from hearout.results import folder as result_folder
+from hearout.results.scene import load
 
 
 def _as_it_stands(folder: Path) -> Original:

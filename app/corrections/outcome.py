@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from hearout import result_folder
 from hearout.basics.expression import Expression, has_pedal, is_sustained
 from hearout.basics.notes import Chord
 from hearout.buses.events import Event, Transcribed
@@ -20,7 +19,8 @@ from hearout.frontend.recording import Recording
 from hearout.integrator import chords
 from hearout.integrator.network import chord_transition_links
 from hearout.integrator.propagation import propagate
-from hearout.scene import Scene, write_tables
+from hearout.results import folder as result_folder
+from hearout.results.scene import Scene, write_tables
 
 
 def _chords(draft: Draft) -> list[Chord]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hearout.basics.notes import Note
+from hearout.basics.text import decode
 from hearout.buses.events import Event, Finished, Labelled, Transcribed, from_json
-from hearout.scores.text import decode
 
 NO_SUSPECT = -1  # the number of a note that the promoter never suspected
 RULED_OUT = -99.0  # nats: JSON has no minus infinity

@@ -6,18 +6,18 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from hearout.basics import limits
 from hearout.basics.errors import InputError
 from hearout.basics.names import instrument_of, name_problem
 from hearout.basics.notes import Beat, Note, Player
 from hearout.basics.settings import Settings
+from hearout.basics.text import decode
 from hearout.basics.units import LOWEST_PITCH, PITCHES
 from hearout.corrections.draft import Seat, SetBy, SetNote
 from hearout.corrections.fields import Fields
 from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.record import Corrections
-from hearout.scores import limits
-from hearout.scores.text import decode
-from hearout.summary import check_player
+from hearout.results.summary import check_player
 
 FORMAT = 1
 _LOUDEST = 127

@@ -5,7 +5,6 @@ import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from hearout import engraving, result_folder
 from hearout.basics.errors import HearoutError
 from hearout.basics.notes import Note
 from hearout.buses.messages import Heard
@@ -15,11 +14,13 @@ from hearout.corrections.evidence import write_evidence
 from hearout.corrections.line_up import Agents
 from hearout.corrections.outcome import decision_of, keep_corrections, scene_of
 from hearout.corrections.reasons import key_of, read_reasons, rewrite_log
-from hearout.edited_tables import TABLES, set_edited_files_aside
 from hearout.frontend.recording import Recording
-from hearout.scene import printed_as, write_files
-from hearout.writers.pdf import can_print
-from hearout.writers.printing import Printing
+from hearout.notation.pdf import can_print
+from hearout.notation.printing import Printing
+from hearout.results import engraving
+from hearout.results import folder as result_folder
+from hearout.results.edited_tables import TABLES, set_edited_files_aside
+from hearout.results.scene import printed_as, write_files
 
 Stamp = tuple[object, ...]
 Report = Callable[[str, float], None]  # takes what is being done, and the share of the whole that is done

@@ -11,10 +11,12 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from hearout import result_folder
 from hearout.agents.builtin import BUILT_IN
 from hearout.agents.drums import Drums
 from hearout.agents.registry import AgentClass
+from hearout.audio.decoding import open_file
+from hearout.audio.stem_files import StemFiles
+from hearout.audio.stream import Stream
 from hearout.basics.errors import InputError
 from hearout.basics.names import stem_file
 from hearout.basics.notes import Note, Player
@@ -26,14 +28,12 @@ from hearout.buses.messages import Heard, Transcription
 from hearout.corrections.draft import Draft, Original
 from hearout.corrections.evidence import evidence_of
 from hearout.corrections.line_up import Agents
-from hearout.frontend.decoding import open_file
 from hearout.frontend.recording import Recording, prepare
-from hearout.frontend.stream import Stream
-from hearout.request import file_hash
+from hearout.results import folder as result_folder
+from hearout.results.summary import Summary
+from hearout.running.request import file_hash
+from hearout.running.session import Cast, transcribe
 from hearout.separation.sifting import Sifted, sift
-from hearout.separation.stem_files import StemFiles
-from hearout.session import Cast, transcribe
-from hearout.summary import Summary
 
 OnProgress = Callable[[Progress], None]
 _BLOCK = 1 << 18  # samples
@@ -142,7 +142,7 @@ def measure_evidence(recording: Recording, draft: Draft, agents: Agents) -> Hear
 
 def _write_plain(recording: Recording, folder: Path, name: str) -> None:
     """Write the stem of a part that has no notes, which is silent, or the residual when no part has any."""
-    with contextlib.closing(StemFiles(folder, [name], recording)) as files:
+    with contextlib.closing(StemFiles(folder, [name], recording.shape)) as files:
         for first in range(0, recording.length, _BLOCK):
             block = recording.samples(first, min(first + _BLOCK, recording.length))
             files.write([block if name == "residual" else np.zeros_like(block)])

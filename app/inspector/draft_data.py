@@ -5,7 +5,7 @@ from typing import Any
 from hearout.corrections.draft import Draft, Entry, Seat
 from hearout.corrections.line_up import runner_up_of
 from hearout.corrections.reasons import labelled
-from hearout.inspector.ruler import numbered_bars
+from hearout.results.report.ruler import numbered_bars
 
 
 def _note_data(number: int, entry: Entry, draft: Draft) -> dict[str, Any]:

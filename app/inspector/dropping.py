@@ -9,14 +9,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hearout import result_folder
 from hearout.analysis import run_into
-from hearout.basics.errors import HearoutWarning, InputError
+from hearout.archive import result_folders, result_names
+from hearout.basics.errors import HearoutWarning, InputError, cause
 from hearout.basics.names import allowed_file_name, printable
-from hearout.command.archive import result_folders, result_names
-from hearout.command.console import cause
 from hearout.inspector.editor import Conflict
-from hearout.request import Request, make_request
+from hearout.results import folder as result_folder
+from hearout.running.request import Request, make_request
 
 LARGEST = 8_000_000_000  # bytes of a recording
 _LONGEST_NAME = 200  # bytes, which leaves room for what a result's working folder adds

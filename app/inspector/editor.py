@@ -14,11 +14,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from hearout import activity, engraving, result_folder
 from hearout.agents.registry import known_agents
-from hearout.basics.errors import HearoutError, HearoutWarning, InputError
+from hearout.basics.errors import HearoutError, HearoutWarning, InputError, cause
 from hearout.buses.messages import Heard
-from hearout.command.console import cause
 from hearout.corrections import saving, sound
 from hearout.corrections.draft import Draft, draft_of
 from hearout.corrections.edits import edited
@@ -29,7 +27,9 @@ from hearout.corrections.line_up import Agents
 from hearout.corrections.opening import open_draft
 from hearout.corrections.record import corrected, corrections_in
 from hearout.inspector.draft_data import draft_data
-from hearout.writers.printing import FIELD, Printing
+from hearout.notation.printing import FIELD, Printing
+from hearout.results import activity, engraving
+from hearout.results import folder as result_folder
 
 MOST_UNDONE = 200  # steps
 _BUSY = "the result is being saved; try again when that is done"

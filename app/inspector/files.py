@@ -5,7 +5,8 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from hearout import activity, result_folder
+from hearout.results import activity
+from hearout.results import folder as result_folder
 
 _CHUNK = 1 << 22  # bytes of the log in one answer
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from hearout.separation.stem_files import wav_header
+from hearout.audio.stem_files import wav_header
 
 _BLOCK = 1 << 17  # samples
 _SAMPLE = np.dtype("<f4")

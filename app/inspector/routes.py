@@ -11,17 +11,18 @@ from typing import Any
 
 import soundfile
 
-from hearout import result_folder
 from hearout.basics.names import stem_file
 from hearout.corrections.fields import Fields
-from hearout.engraving import on_request
 from hearout.inspector.answers import Answering, Refusal
 from hearout.inspector.dropping import Job
 from hearout.inspector.editor import Editor
 from hearout.inspector.files import file_in, news, write_archive
 from hearout.inspector.mix import Mix
-from hearout.inspector.report import page_parts, result_data
-from hearout.inspector.spelling import spellings_in
+from hearout.inspector.pages import editing_page
+from hearout.results import folder as result_folder
+from hearout.results.engraving import on_request
+from hearout.results.report.page import page_parts, result_data
+from hearout.results.report.spelling import spellings_in
 
 Query = dict[str, str]
 HTML = "text/html; charset=utf-8"
@@ -59,7 +60,7 @@ class ResultRoutes:
     def get(self, request: Answering, route: str, query: Query, *, keyed: bool) -> None:
         """Answer with the page, the log's news, the finished result, its sound, its draft, or one of its files."""
         if not route:
-            request.answer("".join(page_parts(editable=keyed)), HTML, framed=not keyed)
+            request.answer(editing_page() if keyed else "".join(page_parts()), HTML, framed=not keyed)
         elif route == "api/events":
             request.answer_json(self._news(_count(query, "offset", 0)))
         elif route == "api/result":

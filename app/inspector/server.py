@@ -16,12 +16,11 @@ from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, quote, unquote, urlsplit
 
 from hearout.agents.registry import known_agents
-from hearout.basics.errors import HearoutError, InputError
-from hearout.command.console import cause
+from hearout.basics.errors import HearoutError, InputError, cause
 from hearout.inspector import dropping
 from hearout.inspector.answers import Answering, Refusal
 from hearout.inspector.editor import Conflict
-from hearout.inspector.report import start_page
+from hearout.inspector.pages import start_page
 from hearout.inspector.routes import HTML, Query, ResultRoutes, not_found
 
 _LOOPBACK_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")  # any other may be a site whose name was rebound

@@ -1,0 +1,1 @@
+"""Follow a score that the user brings through the recording."""

@@ -1,0 +1,1 @@
+"""What a user asks for, and the actors that are spawned to answer it."""

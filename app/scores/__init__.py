@@ -1,1 +1,0 @@
-"""Reading a score that the user brings, and fitting it to the recording."""

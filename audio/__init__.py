@@ -1,0 +1,1 @@
+"""Sound files: decoding whatever a user brings, and writing stems and mixes."""

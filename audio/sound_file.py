@@ -1,0 +1,72 @@
+"""Write one sound file, whole or not at all."""
+
+import io
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from hearout.audio.decoding import open_file
+from hearout.audio.stream import Shape
+from hearout.basics.errors import HearoutError, InputError
+from hearout.basics.units import Floats
+
+_FORMATS = {  # libsndfile's format and coding, by suffix
+    ".wav": ("WAV", "FLOAT"),
+    ".flac": ("FLAC", "PCM_24"),
+    ".aiff": ("AIFF", "FLOAT"),
+    ".ogg": ("OGG", "VORBIS"),
+    ".mp3": ("MP3", "MPEG_LAYER_III"),
+}
+_LARGEST_WAV = 4e9  # bytes of samples, safely under the format's 4 GiB
+_FLOAT_BYTES = 4
+_HIGHEST_VORBIS_RATE = 200_000  # Hz; past it libsndfile opens the file, and crashes on the first write
+_LONGEST_WRITE = 16384  # samples: the Vorbis coder crashes on long blocks
+
+
+def check_target(path: Path, source: Path, *, overwrite: bool) -> None:
+    """Refuse, before any work is done, a path where the sound of the file `source` cannot or must not be written."""
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: the file's name must end in one of {', '.join(_FORMATS)}")
+    stream = open_file(source)
+    form, coding = _FORMATS[path.suffix.lower()]
+    if coding == "VORBIS" and stream.rate > _HIGHEST_VORBIS_RATE:
+        raise InputError(f"{path}: {form} cannot hold a sample rate of {stream.rate} Hz; use .wav or .flac")
+    try:
+        soundfile.SoundFile(io.BytesIO(), "w", stream.rate, stream.channels, coding, format=form).close()
+    except soundfile.LibsndfileError as error:
+        raise InputError(
+            f"{path}: {form} cannot hold {stream.channels} channels at {stream.rate} Hz; use .wav"
+        ) from error
+    if path.is_dir():
+        raise InputError(f"{path}: that is a folder")
+    if path.exists() and path.samefile(source):
+        raise InputError(f"{path}: that is the recording itself")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: the file exists; pass --overwrite to replace it")
+
+
+def write_sound(path: Path, blocks: Iterable[Floats], shape: Shape) -> None:
+    """Write blocks of (samples, channels) in the format that the path's suffix names."""
+    form, coding = _FORMATS[path.suffix.lower()]
+    if form == "WAV" and _FLOAT_BYTES * shape.length * shape.channels > _LARGEST_WAV:
+        form = "RF64"
+    partial = path.with_name(f".{path.name}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.touch()
+    except OSError as error:
+        raise InputError(f"{path}: cannot write there ({error.strerror})") from error
+    name = os.fsencode(partial) if os.name == "posix" else partial  # a POSIX name need not be valid text
+    try:
+        with soundfile.SoundFile(name, "w", shape.rate, shape.channels, coding, format=form) as file:
+            for block in blocks:
+                for piece in np.array_split(block, len(block) // _LONGEST_WRITE + 1):
+                    file.write(piece if coding == "FLOAT" else np.clip(piece, -1, 1))
+        partial.replace(path)
+    except soundfile.LibsndfileError as error:
+        raise HearoutError(f"{path}: cannot be written ({error.error_string})") from error
+    finally:
+        partial.unlink(missing_ok=True)

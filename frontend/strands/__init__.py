@@ -1,0 +1,1 @@
+"""Strands, which are partials followed through time, and their harmonic grouping."""

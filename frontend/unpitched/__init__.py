@@ -1,0 +1,1 @@
+"""Sound that has no pitch: drum strokes, speech and applause."""

@@ -1,0 +1,1 @@
+"""Beats, bars and metre, from the notes."""

@@ -1,0 +1,1 @@
+"""The marks of a score: dynamics, articulation, pedal, tempo and chord symbols."""

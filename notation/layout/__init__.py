@@ -1,0 +1,1 @@
+"""From played notes to a score: quantising, keys, spelling, voices and staves."""

@@ -1,0 +1,1 @@
+"""Read the parts and the form of a MusicXML or MIDI file."""

@@ -1,0 +1,93 @@
+"""The page, put together from its parts. Saved as report.html it holds the whole activity log and needs no server."""
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hearout.basics.names import stem_file
+from hearout.basics.percussion import KEYS
+from hearout.notation.layout.drum_staff import head_of
+from hearout.notation.pdf import can_print
+from hearout.notation.printing import Printing
+from hearout.results import folder as result_folder
+from hearout.results.report.ruler import bars_in
+from hearout.results.report.score_pages import engrave, no_pages
+from hearout.results.report.spelling import Spellings
+
+_HERE = Path(__file__).parent
+# A page's scripts share one scope.
+SCRIPTS = [
+    _HERE / f"{name}.js" for name in ("elements", "model", "view", "bars", "roll", "player", "panels", "controls")
+]
+_REPORT_BARS = 48  # engraving is slow; `hearout inspect` shows more
+_FILES = ("notes.csv", "notes.mid", "score.musicxml", "beats.csv", "chords.csv")  # that the page links to
+_BLOCK = 1 << 20  # bytes of the log that are copied at a time
+
+
+def assembled(page: str, scripts: Sequence[Path]) -> tuple[str, str]:
+    """Put the style and the scripts into a page, and return it before and after the place of its data."""
+    head, tail = page.replace("/*STYLE*/", (_HERE / "page.css").read_text("utf-8")).split("<!--DATA-->")
+    code = "\n".join(['"use strict";', *(script.read_text("utf-8") for script in scripts)])
+    return head, tail.replace("/*SCRIPT*/", code)
+
+
+def data_element(name: str, content: Any) -> str:
+    """Return an element that holds JSON. It spells "<" as an escape, so that no name can end the element."""
+    text = json.dumps(content).replace("<", "\\u003c")
+    return f'<script id="{name}" type="application/json">{text}</script>\n'
+
+
+def page_parts(additions: str = "", scripts: Sequence[Path] = ()) -> tuple[str, str]:
+    """Return a result's page before and after the place of its data.
+
+    additions: further HTML, each piece after a line that names its slot in page.html, such as <!--TOOLS-->.
+    """
+    page = (_HERE / "page.html").read_text("utf-8")
+    for slot, content in re.findall(r"(<!--[A-Z]+-->)\n(.*?)(?=<!--|\Z)", additions, re.DOTALL):
+        page = page.replace(slot, content)
+    return assembled(page, [*SCRIPTS, *scripts, _HERE / "main.js"])
+
+
+def result_data(
+    folder: Path, summary: dict[str, Any], spelled: Spellings, bars: int = _REPORT_BARS, *, served: bool = False
+) -> dict[str, Any]:
+    """Return what the page shows besides the events. The stems' files come last, in the stems' order.
+
+    A `served` page offers the engraved files even if they are not there, since the server can make them.
+    """
+    stems = [*summary["parts"], "residual"] if summary["settings"]["stems"] else []
+    on_request = served and summary["notes"] and can_print()
+    engraved = [
+        name for name in result_folder.engraved_files(summary["parts"]) if on_request or (folder / name).exists()
+    ]
+    files = [*_FILES, *engraved, result_folder.ACTIVITY, result_folder.SUMMARY]
+    score = engrave(folder / "score.musicxml", bars) if summary["notes"] else no_pages("There are no notes to write.")
+    players = zip(summary["parts"], summary["players"], strict=True)
+    unpitched = [part for part, player in players if not player.get("pitched", True)]
+    printing = Printing.of(summary)
+    return {
+        "title": printing.title,
+        "composer": printing.composer,
+        "meter": summary["meter"],
+        "bars": bars_in(folder, summary),
+        "stems": stems,
+        "files": files + [f"stems/{stem_file(name)}" for name in stems],
+        "score": score,
+        "spellings": spelled,
+        "drum_names": {part: {key: head_of(key).name for key in KEYS} for part in unpitched},
+    }
+
+
+def write_report(folder: Path, shown: dict[str, Any]) -> None:
+    """Write report.html, of the activity log as it stands and of what `result_data` returned."""
+    head, tail = page_parts()
+    data = data_element("result", shown)
+    (folder / result_folder.ACTIVITY).touch()
+    with (folder / "report.html").open("wb") as page, (folder / result_folder.ACTIVITY).open("rb") as log:
+        page.write((head + data).encode())
+        page.write(b'<script id="events" type="application/x-ndjson">')
+        while block := log.read(_BLOCK):
+            page.write(block.replace(b"<", b"\\u003c"))
+        page.write(f"</script>{tail}".encode())

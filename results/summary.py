@@ -1,0 +1,135 @@
+"""Read summary.json, and check that it holds what hearout relies on."""
+
+import contextlib
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hearout.audio.stream import HIGHEST_RATE, LONGEST, LOWEST_RATE, MOST_CHANNELS
+from hearout.basics import limits
+from hearout.basics.errors import InputError
+from hearout.basics.names import instrument_of, name_problem
+from hearout.basics.settings import HIGHEST_TUNING, LOWEST_TUNING, Settings
+from hearout.basics.text import decode
+from hearout.notation.printing import Printing
+
+FORMAT = 1
+Summary = dict[str, Any]
+
+
+class Rule(NamedTuple):
+    """What a field must be."""
+
+    wanted: str
+    holds: Callable[[Any], bool]
+    tidy: Callable[[Any], Any] = lambda value: value  # undoes what another program may have made of the value
+
+
+def _as_number(value: Any) -> Any:
+    with contextlib.suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
+    return value
+
+
+def _as_whole(value: Any) -> Any:
+    value = _as_number(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _number(low: float, high: float) -> Rule:
+    return Rule(f"a number from {low} to {high}", lambda v: type(v) in (int, float) and low <= v <= high, _as_number)
+
+
+def _whole(low: int, high: int) -> Rule:
+    return Rule(f"a whole number from {low} to {high}", lambda v: type(v) is int and low <= v <= high, _as_whole)
+
+
+def _is_meter(value: Any) -> bool:
+    try:
+        return isinstance(value, str) and bool(Settings(meter=value))
+    except InputError:
+        return False
+
+
+def _are_parts(value: Any) -> bool:
+    if not isinstance(value, list) or not all(isinstance(part, str) for part in value):
+        return False
+    return len(set(value)) == len(value) and not any(name_problem(instrument_of(part)) for part in value)
+
+
+_TEXT = Rule("text", lambda value: isinstance(value, str))
+_OBJECT = Rule("an object", lambda value: isinstance(value, dict))
+_IDENTITY = {"input": _OBJECT, "settings": _OBJECT, "parts": Rule("a list of different parts' names", _are_parts)}
+_CONTENT = {
+    "tuning": _number(LOWEST_TUNING, HIGHEST_TUNING),
+    "meter": Rule('a metre such as "3/4"', _is_meter),
+    "duration": _number(0, LONGEST),
+    "rate": _whole(LOWEST_RATE, HIGHEST_RATE),
+    "channels": _whole(1, MOST_CHANNELS),
+    "notes": _whole(0, limits.MOST_LINES),
+    "players": Rule("a list of objects", lambda value: isinstance(value, list) and all(map(_OBJECT.holds, value))),
+}
+_PLAYER = {
+    "instrument": _TEXT,
+    "program": _whole(0, 127),
+    "polyphony": _whole(1, 88),
+    "transposition": _whole(-36, 36),
+    "clef": Rule("treble, alto, bass, grand or empty", lambda value: value in ("", "treble", "alto", "bass", "grand")),
+    "centre": _number(0, 127),
+}
+_LATER_PLAYER = {"pitched": Rule("true or false", lambda value: isinstance(value, bool))}  # older results lack it
+_INPUT = {"name": _TEXT, "sha256": _TEXT}
+_SETTINGS = {"stems": Rule("true or false", lambda value: isinstance(value, bool))}
+
+
+def _check(path: Path, fields: dict[str, Any], rules: dict[str, Rule]) -> None:
+    for name, (wanted, holds, tidy) in rules.items():
+        if name not in fields:
+            raise InputError(f"{path}: not a summary that hearout wrote, since {name} is missing")
+        fields[name] = tidy(fields[name])
+        if not holds(fields[name]):
+            raise InputError(f"{path}: {name} is {json.dumps(fields[name])[:60]}, not {wanted}")
+
+
+def parse_summary(path: Path) -> Summary:
+    """Return a summary whose input, settings and parts can be compared with another's."""
+    data = limits.read_limited(path, limits.LARGEST_SUMMARY)
+    try:
+        summary = json.loads(decode(data).strip("\x1a"))
+        version = summary["format"] = int(summary["format"])
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not a summary that hearout wrote ({error.msg})") from error
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
+        raise InputError(f"{path}: not a summary that hearout wrote") from error
+    if version > FORMAT:
+        raise InputError(
+            f"{path.parent}: the result has format {version}, and this hearout reads up to {FORMAT}; upgrade it"
+        )
+    _check(path, summary, _IDENTITY)
+    return dict(summary)
+
+
+def check_content(path: Path, summary: Summary) -> None:
+    """Refuse a summary that lacks anything that a scene needs, naming the field. Numbers as text become numbers."""
+    _check(path, summary, _CONTENT)
+    _check(path, summary["input"], _INPUT)
+    _check(path, summary["settings"], _SETTINGS)
+    if len(summary["players"]) != len(summary["parts"]):
+        raise InputError(f"{path}: it has {len(summary['parts'])} parts, but {len(summary['players'])} players")
+    for player in summary["players"]:
+        check_player(path, player)
+    printing_in(path, summary)
+
+
+def printing_in(path: Path, summary: Summary) -> Printing:
+    """Return what has been chosen for the score, or refuse it, naming the field."""
+    try:
+        return Printing.of(summary)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def check_player(path: Path, player: dict[str, Any]) -> None:
+    """Refuse a stored player that lacks a field, or has a bad one."""
+    _check(path, player, _PLAYER | (_LATER_PLAYER if "pitched" in player else {}))
