@@ -12,8 +12,8 @@ from statistics import fmean
 import numpy as np
 
 from hearout.basics.expression import Expression
+from hearout.basics.viterbi import cheapest_path
 from hearout.notation.layout.grid import BEAT, Grid
-from hearout.notation.layout.paths import cheapest_path
 from hearout.notation.layout.voices import Event
 
 STACCATO_SHARE = 0.48  # of its written length, that a note sounds for in a long run of staccato, at most

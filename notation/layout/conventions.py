@@ -8,7 +8,7 @@ import numpy as np
 
 from hearout.basics.names import instrument_of, printable
 from hearout.basics.notes import Note, Player
-from hearout.notation.layout.paths import cheapest_path
+from hearout.basics.viterbi import cheapest_path
 
 
 class Family(IntEnum):

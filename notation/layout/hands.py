@@ -6,8 +6,8 @@ import numpy as np
 
 from hearout.basics.scopes import Sounded, scopes_of
 from hearout.basics.units import Floats
+from hearout.basics.viterbi import cheapest_path
 from hearout.notation.layout.ornaments import Principal
-from hearout.notation.layout.paths import cheapest_path
 
 SPLITS = np.arange(45, 80) - 0.5  # the pitches to choose among
 USUAL_SPLIT = 59.5  # under middle C

@@ -10,8 +10,8 @@ import numpy as np
 
 from hearout.basics.notes import Note, ranges
 from hearout.basics.units import Floats, Indices
+from hearout.basics.viterbi import cheapest_path
 from hearout.notation.layout.grid import BEAT, Bar, Grid
-from hearout.notation.layout.paths import cheapest_path
 from hearout.notation.layout.spelling import FIFTH, SIGNATURE_CENTRE, Key, nearest_fifths, resolutions
 
 KEYS = [Key(fifths, minor) for fifths in range(-6, 7) for minor in (False, True)]

@@ -1,8 +1,6 @@
-"""Two ways to explain a row of observations: by few changes of state, and by few straight lines."""
+"""Explain a row of observations by few straight lines."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -14,23 +12,6 @@ FEWEST_IN_RAMP = 4
 RAMP_COST = 1.4  # of a level stretch's
 MEDIAN_STEP_TO_DEVIATION = 1.05  # for Gaussian noise
 _BATCH = 64  # rows whose stretches are fitted at once
-
-
-def cheapest_path(costs: Floats, changes: Floats | Iterator[Floats], first: Floats | float = 0) -> Indices:
-    """Return each row's state by the Viterbi algorithm, given costs of (rows, states) and of (state, next state).
-
-    The `changes` are the same throughout, or come one for each step.
-    """
-    total = costs[0] + first
-    origins = []
-    for own, change in zip(costs[1:], changes if isinstance(changes, Iterator) else repeat(changes), strict=False):
-        stepped = total[:, None] + change
-        origins.append(stepped.argmin(axis=0))
-        total = stepped.min(axis=0) + own
-    states = [total.argmin()]
-    for origin in reversed(origins):
-        states.append(origin[states[-1]])
-    return np.array(states[::-1])
 
 
 @dataclass(frozen=True)

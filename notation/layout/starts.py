@@ -15,10 +15,10 @@ import numpy as np
 
 from hearout.basics.notes import Table
 from hearout.basics.units import Floats, Indices
+from hearout.basics.viterbi import cheapest_path
 from hearout.notation.layout.divisions import Divisions, divisions_of, leaves_tuplets
 from hearout.notation.layout.grid import BEAT, Grid
 from hearout.notation.layout.ornaments import Principal
-from hearout.notation.layout.paths import cheapest_path
 from hearout.notation.layout.swing import as_played
 
 # Deviations of a played start from its place.
