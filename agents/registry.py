@@ -16,6 +16,7 @@ from hearout.agents.builtin import BUILT_IN
 from hearout.agents.drums import Drums
 from hearout.agents.instrument import InstrumentAgent
 from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.instruments import SYNONYMS
 from hearout.basics.names import name_problem, plain, suggestion
 
 AgentClass = type[InstrumentAgent]
@@ -23,21 +24,6 @@ AgentSource = AgentClass | str | Path
 ENTRY_POINT = "hearout.agents"
 MOST_PLAYERS = 32
 SHIPPED: dict[str, AgentClass] = BUILT_IN | {Drums.name: Drums}  # the pitched ones, and the kit
-_OTHER_NAMES = {
-    "sax": "saxophone",
-    "contrabass": "double_bass",
-    "violoncello": "cello",
-    "french_horn": "horn",
-    "bass_guitar": "electric_bass",
-    "pianoforte": "piano",
-    "soprano": "voice",
-    "alto": "voice",
-    "tenor": "voice",
-    "singer": "voice",
-    "drum": "drums",
-    "drum_kit": "drums",
-    "drum_set": "drums",
-}
 
 
 def _is_whole(value: object, low: int, high: int) -> bool:
@@ -137,7 +123,7 @@ def find_agent(name: str, known: dict[str, AgentClass]) -> AgentClass:
     if name in known:
         return known[name]
     by_plain_name = {plain(key): kind for key, kind in known.items()}
-    for wanted in (plain(name), _OTHER_NAMES.get(plain(name))):
+    for wanted in (plain(name), SYNONYMS.get(plain(name))):
         if wanted in by_plain_name:
             return by_plain_name[wanted]
     raise InputError(f"unknown instrument {name!r}{suggestion(plain(name), known)}")

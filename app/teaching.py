@@ -7,30 +7,20 @@ from pathlib import Path
 from hearout.agents.bank import save_bank
 from hearout.agents.learning import BANK_FILE, learn_bank
 from hearout.basics.errors import HOW_TO_OVERWRITE, InputError
+from hearout.basics.instruments import facts_of
 from hearout.basics.names import name_problem, plain
-
-# General MIDI programs of instruments that people are likely to bring.
-_PROGRAMS = {
-    "harpsichord": 6, "celesta": 8, "glockenspiel": 9, "vibraphone": 11, "marimba": 12, "dulcimer": 15, "organ": 19,
-    "accordion": 21, "harmonica": 22, "ukulele": 24, "mandolin": 25, "harp": 46, "voice": 53, "euphonium": 58,
-    "english_horn": 69, "cor_anglais": 69, "bass_clarinet": 71, "piccolo": 72, "recorder": 74, "pan_flute": 75,
-    "shakuhachi": 77, "whistle": 78, "ocarina": 79, "sitar": 104, "banjo": 105, "koto": 107, "fiddle": 110,
-}  # fmt: skip
-# And the semitones from sounding to written pitch, of those that transpose.
-_TRANSPOSITIONS = {
-    "celesta": -12, "glockenspiel": -24, "english_horn": 7, "cor_anglais": 7, "bass_clarinet": 14, "piccolo": -12,
-}  # fmt: skip
 
 
 def agent_source(name: str, notes: int) -> str:
     """Return the text of an agent.py for a bank of so many notes beside it."""
     title = re.sub("[^A-Za-z]", "", name.title())
+    facts = facts_of(name)
     return (
         "import hearout\n\n\n"
         f"class {title}Agent(hearout.InstrumentAgent):\n"
         f"    name = {name!r}\n"
-        f"    program = {_PROGRAMS.get(name, 0)}  # General MIDI, from 0\n"
-        f"    transposition = {_TRANSPOSITIONS.get(name, 0)}  # semitones from sounding to written pitch\n"
+        f"    program = {facts.program}  # General MIDI, from 0\n"
+        f"    transposition = {facts.transposition}  # semitones from sounding to written pitch\n"
         f"    templates = {BANK_FILE!r}  # {notes} notes\n"
     )
 

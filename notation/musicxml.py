@@ -13,7 +13,8 @@ from hearout.notation import mark_xml
 from hearout.notation.expression.marks import Mark
 from hearout.notation.layout import staff
 from hearout.notation.layout.accidentals import Accidentals, Transposer
-from hearout.notation.layout.conventions import CLEFS, Family, clefs_by_bar
+from hearout.basics.instruments import Family
+from hearout.notation.layout.conventions import CLEFS, clefs_by_bar
 from hearout.notation.layout.drum_staff import head_of
 from hearout.notation.layout.score import Part, Score
 from hearout.notation.layout.staff import Sign

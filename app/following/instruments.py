@@ -10,34 +10,12 @@ from statistics import median
 
 from hearout.agents.registry import AgentClass, find_agent
 from hearout.basics.errors import InputError
+from hearout.basics.instruments import ANY_STRINGS, INSTRUMENTS, WITH_AGENTS
 from hearout.basics.names import instrument_of
 from hearout.basics.notes import part_names
-from hearout.notation.reading.written import ANY_STRINGS, WrittenPart
+from hearout.notation.reading.written import WrittenPart
 
-_PROGRAMS = {  # General MIDI, from 0, besides each agent's own
-    "piano": range(6),
-    "guitar": range(24, 32),
-    "electric_bass": range(32, 40),
-    "saxophone": range(64, 68),
-    "trumpet": (59,),
-    "violin": (110,),
-}
-_STRINGS = (("violin", 55), ("viola", 48), ("cello", 36), ("double_bass", 0))  # each with its lowest pitch
-_FOREIGN = {
-    "violin": ("violino", "violine", "violon", "violín", "geige", "ヴァイオリン", "バイオリン", "小提琴"),
-    "viola": ("bratsche", "ヴィオラ", "ビオラ", "中提琴"),
-    "cello": ("violoncelle", "violonchelo", "チェロ", "大提琴"),
-    "double_bass": ("contrabasso", "string_bass", "kontrabass", "contrebasse", "コントラバス", "低音提琴"),
-    "flute": ("flauto", "flöte", "flûte", "flauta", "フルート", "长笛"),
-    "oboe": ("hautbois", "オーボエ", "双簧管"),
-    "clarinet": ("clarinetto", "klarinette", "clarinette", "クラリネット", "单簧管"),
-    "bassoon": ("fagotto", "fagott", "basson", "ファゴット"),
-    "horn": ("corno", "ホルン", "圆号"),
-    "trumpet": ("tromba", "trompete", "trompette", "トランペット", "小号"),
-    "trombone": ("posaune", "トロンボーン", "长号"),
-    "piano": ("klavier", "ピアノ", "钢琴"),
-}
-_ENGLISH = {word: name for name, words in _FOREIGN.items() for word in words}
+_ENGLISH = {word: name for name, facts in INSTRUMENTS.items() for word in facts.in_scores}
 
 
 def _by_name(name: str, known: dict[str, AgentClass]) -> str | None:
@@ -54,7 +32,7 @@ def _by_name(name: str, known: dict[str, AgentClass]) -> str | None:
 
 
 def _by_program(part: WrittenPart, known: dict[str, AgentClass]) -> str | None:
-    players = {number: name for name, numbers in _PROGRAMS.items() for number in numbers}
+    players = {number: name for name, facts in WITH_AGENTS.items() for number in facts.other_programs}
     players |= {kind.program: name for name, kind in reversed(known.items())}
     return next((players[program] for program in part.programs if program in players), None)
 
@@ -64,7 +42,8 @@ def _by_compass(part: WrittenPart) -> str | None:
     if not part.notes or not set(part.programs) & set(ANY_STRINGS):
         return None
     lowest = min(note.pitch for note in part.notes)
-    return next((name for name, bottom in _STRINGS if lowest >= bottom), None)
+    playable = (name for name in ("violin", "viola", "cello") if lowest >= WITH_AGENTS[name].open_strings[0])
+    return next(playable, "double_bass")
 
 
 def instrument_for(part: WrittenPart, known: dict[str, AgentClass]) -> str | None:

@@ -1,51 +1,24 @@
 """What engravers do with each instrument: its place in the score, its name, its transposition and its clefs."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
-from hearout.basics.names import instrument_of, printable
+from hearout.basics.instruments import BAND_BASSES, PROGRAMS_BY_FAMILY, SAXOPHONES, Family, facts_of
+from hearout.basics.names import instrument_of, plain, printable
 from hearout.basics.notes import Note, Player
 from hearout.basics.viterbi import cheapest_path
 
 
-class Family(IntEnum):
-    """The groups of a score, from the top. Each has a bracket of its own."""
-
-    WOODWIND = 0
-    BRASS = 1
-    PERCUSSION = 2
-    VOICES = 3
-    STRINGS = 4
-    OTHERS = 5
-    ACCOMPANIMENT = 6
-
-
-# General MIDI programs, in the order of the score.
-HORN, BASSOON, TRUMPET = 60, 70, 56
-BAND_BASSES = range(32, 40)
-_PROGRAMS = {
-    Family.WOODWIND: (72, 73, *range(74, 80), 68, 69, 71, 64, 65, 66, 67, BASSOON),
-    Family.BRASS: (TRUMPET, 59, HORN, 57, 58, 61, 62, 63),
-    Family.PERCUSSION: (47, *range(8, 16), *range(112, 120)),
-    Family.VOICES: (52, 53, 54),
-    Family.STRINGS: (40, 110, 41, 42, 43),
-    Family.ACCOMPANIMENT: (*range(24, 32), 46, *range(8), *range(16, 22), *BAND_BASSES),
-}
-_PLACES = {program: (family, rank) for family, own in _PROGRAMS.items() for rank, program in enumerate(own)}
+HORN, BASSOON = facts_of("horn").program, facts_of("bassoon").program
+_PLACES = {program: (family, rank) for family, own in PROGRAMS_BY_FAMILY.items() for rank, program in enumerate(own)}
 
 _IN_KEY = {2: " in B♭", 3: " in A", 7: " in F", 9: " in E♭", 14: " in B♭", 21: " in E♭"}  # by transposition
-_SHORT_NAMES = {
-    "flute": "Fl.", "oboe": "Ob.", "clarinet": "Cl.", "bassoon": "Bsn.", "saxophone": "Sax.", "horn": "Hn.",
-    "trumpet": "Tpt.", "trombone": "Tbn.", "tuba": "Tba.", "violin": "Vln.", "viola": "Vla.", "cello": "Vc.",
-    "double_bass": "Db.", "piano": "Pno.", "guitar": "Gtr.", "electric_bass": "Bass", "xylophone": "Xyl.",
-    "drums": "Dr.",
-}  # fmt: skip
 LONGEST_SHORT_NAME = 5  # letters
+_NUMBERED = re.compile(r"(.+?) +([0-9]+[a-z]?|[IVX]+|[A-Z])\.?")  # "Violin II", "Player 2", "Choir B"
 
-SAXOPHONES = {9: "Alto", 14: "Tenor", 2: "Soprano", 21: "Baritone"}  # by semitones from sounding to written pitch
 SAXOPHONE_RANGE = range(58, 91)  # all are written from B flat 3 to F sharp 6
 LOW_C, MIDDLE_C, HIGH_C = 48, 60, 72  # chords that reach beyond both the outer ones get a grand staff
 
@@ -72,14 +45,6 @@ CLEFS = {
     "bass": Clef("F", 4, 0, 64),
     "percussion": Clef("percussion", 2, 0, 127),  # its places are named as the treble's
 }
-_OTHER_CLEFS = {
-    "cello": ("tenor", "treble"),
-    "bassoon": ("tenor", "treble"),
-    "double_bass": ("tenor", "treble"),
-    "trombone": ("tenor",),
-    "viola": ("treble",),
-    "horn": ("bass",),
-}
 # Costs, against 1 for a bar whose notes are a semitone beyond their clef's range.
 CLEF_CHANGE_COST = 2.5
 FIRST_CLEF_COST = 1.0  # for beginning in another than the player's own
@@ -96,7 +61,7 @@ def place_of(player: Player, players: Sequence[Player]) -> tuple[Family, float]:
         return Family.OTHERS, 0
     families = [_PLACES.get(each.program, unknown)[0] for each in players]
     if player.program == HORN and Family.WOODWIND in families:
-        only_horns = all(each.program == HORN for each in players if each.program in _PROGRAMS[Family.BRASS])
+        only_horns = all(each.program == HORN for each in players if each.program in PROGRAMS_BY_FAMILY[Family.BRASS])
         return (Family.WOODWIND, _PLACES[BASSOON][1] - 0.5) if only_horns else (family, -1)
     return family, rank
 
@@ -108,15 +73,32 @@ def reads_symbols(players: Sequence[Player]) -> bool:
     return any(player.chordal for player in pitched) or (is_band and len(pitched) > 1)
 
 
+def _title(instrument: str) -> str:
+    """A name that was typed with capitals keeps them."""
+    title = printable(instrument.replace("_", " "))
+    return title.capitalize() if title.islower() else title
+
+
+def _shortened(title: str) -> str:
+    """Return "Vln. II" for "Violin II"."""
+    name, number = numbered.groups() if (numbered := _NUMBERED.fullmatch(title)) else (title, "")
+    cut = name if len(name) <= LONGEST_SHORT_NAME else f"{name[: LONGEST_SHORT_NAME - 1].strip()}."
+    return f"{facts_of(plain(name)).short_title or cut} {number}".strip()
+
+
 def names_of(part: str, parts: Sequence[str], player: Player, shift: int) -> tuple[str, str]:
-    """Return a part's name in full and in short, such as "Clarinet 1 in B♭" and "Cl. 1"."""
+    """Return a part's name in full and in short, such as "Clarinet 1 in B♭" and "Cl. 1".
+
+    A name is not shortened to what another player's would be.
+    """
     instrument = player.instrument if part.startswith(player.instrument) else part
     number = part[len(instrument) + 1 :] or ("1" if any(instrument_of(each) == part != each for each in parts) else "")
-    name = printable(instrument.replace("_", " ").capitalize())
-    cut = name if len(name) <= LONGEST_SHORT_NAME else f"{name[: LONGEST_SHORT_NAME - 1].strip()}."
+    name = _title(instrument)
+    others = {_title(instrument_of(each)) for each in parts if each != part} - {name}
+    short = name if _shortened(name) in map(_shortened, others) else _shortened(name)
     if instrument == "saxophone" and shift in SAXOPHONES:
         name = f"{SAXOPHONES[shift]} saxophone"
-    return f"{name} {number}".strip() + _IN_KEY.get(shift, ""), f"{_SHORT_NAMES.get(instrument, cut)} {number}".strip()
+    return f"{name} {number}".strip() + _IN_KEY.get(shift, ""), f"{short} {number}".strip()
 
 
 def transposition_of(player: Player, notes: Sequence[Note]) -> int:
@@ -140,7 +122,7 @@ def clef_for(player: Player, notes: Sequence[Note], shift: int) -> str:
 
 def clefs_by_bar(pitches: Sequence[Sequence[int]], own: str, player: Player, *, grand: bool) -> list[str]:
     """Return each bar's clef, given its written pitches. The staff's `own` is left only for a passage far outside."""
-    others = ("treble", "bass") if grand else _OTHER_CLEFS.get(player.instrument, ())
+    others = ("treble", "bass") if grand else facts_of(player.instrument).clefs[1:]
     names = list(dict.fromkeys([own, *others]))
 
     def beyond(clef: Clef, bar: Sequence[int]) -> float:

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from hearout.basics.expression import Expression, is_sustained
+from hearout.basics.instruments import Family
 from hearout.basics.meter import Meter
 from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.notation.expression import marks
@@ -46,7 +47,7 @@ class Part:
     name: str
     titles: tuple[str, str]  # in full and in short
     player: Player
-    family: conventions.Family
+    family: Family
     shift: int  # semitones from sounding to written pitch
     staves: list[Staff]
     marks: list[Mark]

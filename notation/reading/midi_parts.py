@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hearout.basics import limits
 from hearout.basics.errors import InputError
+from hearout.basics.instruments import ANY_STRINGS
 from hearout.basics.text import decode
 from hearout.notation.reading.midi_file import (
     META,
@@ -17,7 +18,7 @@ from hearout.notation.reading.midi_file import (
     events_of,
     split_file,
 )
-from hearout.notation.reading.written import ANY_STRINGS, WrittenNote, WrittenPart
+from hearout.notation.reading.written import WrittenNote, WrittenPart
 
 _TRACK_NAME, _INSTRUMENT_NAME, _CHANNEL_PREFIX, _PORT = 0x03, 0x04, 0x20, 0x21  # types of meta event
 _DRUMS = 9  # the channel, from 0

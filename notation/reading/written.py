@@ -3,10 +3,6 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-# General MIDI programs, from 0, that name a way of bowing or plucking but not the instrument:
-# tremolo, pizzicato and the two string ensembles.
-ANY_STRINGS = (44, 45, 48, 49)
-
 
 class WrittenNote(NamedTuple):
     """Times are in quarter notes."""
