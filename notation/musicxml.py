@@ -8,12 +8,12 @@ from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
+from hearout.basics.instruments import Family
 from hearout.basics.names import printable
 from hearout.notation import mark_xml
 from hearout.notation.expression.marks import Mark
 from hearout.notation.layout import staff
 from hearout.notation.layout.accidentals import Accidentals, Transposer
-from hearout.basics.instruments import Family
 from hearout.notation.layout.conventions import CLEFS, clefs_by_bar
 from hearout.notation.layout.drum_staff import head_of
 from hearout.notation.layout.score import Part, Score

@@ -1,7 +1,7 @@
 """Read the tables of a result: notes.csv, which also serves as a score, beats.csv and chords.csv."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import pairwise
 from pathlib import Path
 
@@ -34,19 +34,24 @@ def pitch_in(row: Row) -> int:
     return pitch
 
 
-def name_and_number(text: str) -> tuple[str, int | None]:
-    """Return ("violin", 2) for "violin_2" or "violin 2", and ("violin", None) for "violin"."""
+def name_and_number(text: str, names: Collection[str] = ()) -> tuple[str, int | None]:
+    """Return ("violin", 2) for "violin_2" or "violin 2", and ("violin", None) for "violin".
+
+    One of the plain `names` of instruments, such as "player_2", is a name with no number.
+    """
+    if plain(text) in names:
+        return text, None
     name = re.sub(r"[\s_-]+(\d+)$", r"_\1", text)
     instrument = instrument_of(name)
     return instrument, int(name[len(instrument) + 1 :]) if name != instrument else None
 
 
-def _player(row: Row) -> tuple[str, int]:
+def _player(row: Row, names: Collection[str]) -> tuple[str, int]:
     """Return the instrument, and the player's number among its like. `part` counts only if `instrument` agrees."""
-    instrument, player = name_and_number(row.get("instrument", ""))
+    instrument, player = name_and_number(row.get("instrument", ""), names)
     if not instrument:
         raise ValueError("instrument is empty")
-    in_part, part_number = name_and_number(row.get("part", ""))
+    in_part, part_number = name_and_number(row.get("part", ""), names)
     if player is None and plain(in_part) == plain(instrument):
         player = part_number
     return instrument, player or 1
@@ -58,11 +63,13 @@ def read_notes(path: Path, names: Iterable[str], resolve: Callable[[str, int], s
     names: the instruments that the table is likely to name.
     resolve: given an instrument as typed and its player's number, returns its true name or raises ValueError.
     """
+    names = list(names)
+    whole_names = {plain(instrument_of(name)) for name in names}
 
     def note_in(row: Row) -> Note:
         onset, offset = _span(row)
         pitch = pitch_in(row)
-        typed, player = _player(row)
+        typed, player = _player(row, whole_names)
         instrument = resolve(typed, player)
         part = f"{instrument}_{player}" if player > 1 else instrument
         velocity = round(number(row, "velocity", 0, _LOUDEST, default=NO_VELOCITY))

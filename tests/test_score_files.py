@@ -142,6 +142,11 @@ def test_encodings(tmp_path, name, declared, saved):
     assert (letters(notes), notes[0].part) == ("CD", "flute")
 
 
+def test_prefixes_that_the_dtd_declares_and_namespaces_are_passed_over(tmp_path):
+    linked = xml("CD").replace("<part-list>", '<work><opus xlink:href="a.xml"/></work><part-list>')
+    assert letters(readings(tmp_path, linked.replace("partwise>", 'partwise xmlns="urn:a">', 1))[0]) == "CD"
+
+
 def test_a_time_wise_score_in_which_a_part_enters_late(tmp_path):
     head = "".join(f'<score-part id="{name}"><part-name>{name}</part-name></score-part>' for name in ("Oboe", "Flute"))
     first = f'<measure><part id="Oboe">{sign("CD")}</part></measure>'
@@ -227,8 +232,8 @@ TOO_LARGE = {
     "50 MB": lambda tmp_path: packed(tmp_path, " " * 51_000_000),
     "levels of nesting": lambda _: "<a>" * 100_000,
     "tags": lambda _: "<a>" + "<b/>" * 3_000_001,
-    "more than plain text": lambda _: f'<!DOCTYPE a [<!ENTITY e0 "a">{ENTITIES}]><a>&e9;</a>',
-    "limit of 50": lambda _: f'<!DOCTYPE a [<!ENTITY e "{"a" * 10_000}">]><a>{"&e;" * 10_000}</a>',
+    "declares entities": lambda _: f'<!DOCTYPE a [<!ENTITY e0 "a">{ENTITIES}]><a>&e9;</a>',
+    "entities of its own": lambda _: f'<!DOCTYPE a [<!ENTITY e "{"a" * 10_000}">]><a>{"&e;" * 10_000}</a>',
     "100,000 bars": lambda _: xml("C :|x3").replace('"3"', '"999999999"'),
     "200,000 notes": lambda _: xml("CDEFGAB :|x3").replace('"3"', '"30000"'),
     "10 MB": lambda _: midi(bytes(10_000_000)),

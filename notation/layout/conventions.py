@@ -11,7 +11,6 @@ from hearout.basics.names import instrument_of, plain, printable
 from hearout.basics.notes import Note, Player
 from hearout.basics.viterbi import cheapest_path
 
-
 HORN, BASSOON = facts_of("horn").program, facts_of("bassoon").program
 _PLACES = {program: (family, rank) for family, own in PROGRAMS_BY_FAMILY.items() for rank, program in enumerate(own)}
 

@@ -1,24 +1,22 @@
 """Split a Standard MIDI File into events.
 
-mido is not used here, because it refuses a whole file for what a score does not need (an impossible key signature) or
-what the standard allows (unknown chunks), and loses the time of unknown meta events.
+mido reads the messages. The chunks and meta events are read here, because its `MidiFile` refuses a whole file for what
+the standard allows (unknown chunks) or a score can do without (an impossible key signature), and loses the time of
+unknown meta events.
 """
 
+import io
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from mido.midifiles import midifiles as mido
+
 NOTE_OFF, NOTE_ON, PROGRAM_CHANGE, META = 0x80, 0x90, 0xC0, 0xFF
-_CHANNEL_PRESSURE = 0xD0
-_SYSTEM = 0xF0  # statuses from here up belong to no channel
 _EXCLUSIVE = (0xF0, 0xF7)
-_SYSTEM_DATA = {0xF1: 1, 0xF2: 2, 0xF3: 1}  # bytes; the other system messages have none
 _END_OF_TRACK = 0x2F
-_TOP_BIT = 0x80  # set in a status byte, and in each byte of a number but its last
-_LONGEST_NUMBER = 4  # bytes
-_CHUNK = struct.Struct(">4sI")
-_HEADER = struct.Struct(">HHbB")  # format, tracks, and the two bytes of the division
+_LATEST_TICK = 1 << 40
 _QUARTERS_PER_SECOND = 2  # for a file timed in frames; any tempo would do, since the score is aligned
 
 
@@ -45,78 +43,48 @@ def is_midi(start: bytes) -> bool:
     return start.startswith(b"MThd") or (start.startswith(b"RIFF") and start[8:12] == b"RMID")
 
 
+def _take(stream: io.BytesIO, size: int) -> bytes:
+    if size > len(stream.getbuffer()) - stream.tell():
+        raise EOFError
+    return stream.read(size)
+
+
 def split_file(data: bytes) -> MidiFile:
-    """Find the header and the tracks. Raise ValueError, with the reason, if they are damaged."""
-    position = data.find(b"MThd")
-    if position < 0 or len(data) < position + _CHUNK.size + _HEADER.size:
-        raise ValueError("it has no header")
-    form, count, high, low = _HEADER.unpack_from(data, position + _CHUNK.size)
-    # A negative high byte is the frames in a second, and the low byte is then the ticks in a frame.
-    ticks = -high * low // _QUARTERS_PER_SECOND if high < 0 else high << 8 | low
+    """Find the header and the tracks. Raise ValueError, OSError or EOFError if they are damaged."""
+    stream = io.BytesIO(data[max(data.find(b"MThd"), 0) :])
+    form, count, division = mido.read_file_header(stream)
+    frames, ticks_per_frame = struct.unpack("bB", struct.pack(">h", division))  # if the former is negative
+    ticks = -frames * ticks_per_frame // _QUARTERS_PER_SECOND if division < 0 else division
     if not ticks:
         raise ValueError("its time division is 0")
     tracks: list[bytes] = []
     while len(tracks) < count:
-        if position + _CHUNK.size > len(data):
-            raise ValueError(f"it ends after {len(tracks)} of its {count} tracks")
-        name, size = _CHUNK.unpack_from(data, position)
-        position += _CHUNK.size + size
-        if position > len(data):
-            raise ValueError("it ends early")
+        name, size = mido.read_chunk_header(stream)
+        body = _take(stream, size)
         if name == b"MTrk":
-            tracks.append(data[position - size : position])
+            tracks.append(body)
     return MidiFile(form, ticks, tracks)
 
 
-class _Cursor:
-    def __init__(self, data: bytes) -> None:
-        self.data = data
-        self.position = 0
-
-    def take(self, count: int) -> bytes:
-        self.position += count
-        if self.position > len(self.data):
-            raise ValueError("a track ends in the middle of an event")
-        return self.data[self.position - count : self.position]
-
-    def number(self) -> int:
-        """Read a number of variable length, seven bits to the byte."""
-        value = 0
-        for _ in range(_LONGEST_NUMBER):
-            (byte,) = self.take(1)
-            value = value << 7 | byte & ~_TOP_BIT
-            if byte < _TOP_BIT:
-                return value
-        raise ValueError("a number is too long")
-
-    def status(self, running: int | None) -> int:
-        """Read a status. Where it is left out, that of the last channel message runs on."""
-        (byte,) = self.take(1)
-        if byte >= _TOP_BIT:
-            return byte
-        if running is None:
-            raise ValueError("an event has no status")
-        self.position -= 1
-        return running
-
-
 def events_of(track: bytes) -> Iterator[Event]:
-    """Yield a track's channel messages and meta events. Raise ValueError, with the reason, if it is damaged."""
-    cursor = _Cursor(track)
-    tick = 0
-    running = None
-    while cursor.position < len(track):
-        tick += cursor.number()
-        status = cursor.status(running)
+    """Yield a track's channel messages and meta events. Raise ValueError, OSError or EOFError if it is damaged."""
+    stream = io.BytesIO(track)
+    tick = running = 0
+    while stream.tell() < len(track):
+        tick += mido.read_variable_int(stream)
+        if tick > _LATEST_TICK:
+            raise ValueError("a number is too long")
+        status = mido.read_byte(stream)
         if status == META:
-            (meta_type,) = cursor.take(1)
-            yield Event(tick, META, meta_type, cursor.take(cursor.number()))
+            meta_type = mido.read_byte(stream)
+            yield Event(tick, META, meta_type, _take(stream, mido.read_variable_int(stream)))
             if meta_type == _END_OF_TRACK:
                 return
-        elif status >= _SYSTEM:
-            cursor.take(cursor.number() if status in _EXCLUSIVE else _SYSTEM_DATA.get(status, 0))
+        elif status in _EXCLUSIVE:
+            _take(stream, mido.read_variable_int(stream))
         else:
-            running = status
-            channel = status & 0x0F
-            kind = status - channel
-            yield Event(tick, kind, channel, cursor.take(1 if kind in (PROGRAM_CHANGE, _CHANNEL_PRESSURE) else 2))
+            status, first = (running, [status]) if status < NOTE_OFF else (status, [])
+            message = mido.read_message(stream, status, first, 0, clip=True)
+            if hasattr(message, "channel"):
+                running = status
+                yield Event(tick, status - message.channel, message.channel, bytes(message.bytes()[1:]))

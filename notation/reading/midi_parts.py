@@ -141,8 +141,8 @@ def midi_parts(path: Path) -> list[WrittenPart]:
         tracks = _tracks_of(file, path)
     except InputError:
         raise
-    except ValueError as error:
-        raise InputError(f"{path}: a damaged MIDI file ({error})") from error
+    except (ValueError, OSError, EOFError) as error:
+        raise InputError(f"{path}: a damaged MIDI file ({str(error) or 'it ends early'})") from error
     shared: dict[tuple[bytes, int], list[Change]] = defaultdict(list)  # one track may set up another's channel
     for track in tracks:
         for channel, changes in track.changes.items():

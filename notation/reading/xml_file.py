@@ -1,14 +1,15 @@
 """Open a MusicXML file, plain or packed as .mxl, as a tree of bounded size."""
 
-import html
+import html.entities
 import re
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import DefusedXMLParser
 
 from hearout.basics import limits
 from hearout.basics.errors import InputError
@@ -17,38 +18,27 @@ from hearout.basics.text import decode
 PACKED = b"PK\x03\x04"  # the first bytes of an .mxl file
 _CONTAINER = "META-INF/container.xml"
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
+_LINK_PREFIX = re.compile(r" xlink:(?=\w+=)")
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, KeyError)
 _LARGEST_ARCHIVE = 2 * limits.LARGEST_XML  # it may hold pictures and a PDF besides
 
 
-class _Builder:
-    """Builds the tree from the parser's calls, and stops the parser at the limits."""
+class _Builder(TreeBuilder):
+    """Builds the tree without namespaces, and no deeper than it can be copied and written again."""
 
-    def __init__(self, path: Path, text: str) -> None:
+    def __init__(self, path: Path) -> None:
+        super().__init__()
         self.path = path
-        self.tree = TreeBuilder()
         self.depth = 0
-        self.size = len(text)
-        self.references = text.count("&")
 
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
+    def start(self, tag: str, attributes: dict[str, str]) -> Element:
         self.depth += 1
         limits.check_count(self.path, self.depth, limits.DEEPEST_NESTING, "levels of nesting")
-        self.tree.start(tag.rpartition(":")[2], attributes)
+        return super().start(tag.rpartition("}")[2], attributes)
 
-    def end(self, tag: str) -> None:
+    def end(self, tag: str) -> Element:
         self.depth -= 1
-        self.tree.end(tag.rpartition(":")[2])
-
-    def declare_entity(self, name: str, is_parameter: bool, value: str | None, *_: Any) -> None:
-        """Allow abbreviations of plain text only: entities within entities can swell a small file without end."""
-        if value is None or "&" in value or "<" in value:
-            raise InputError(f"{self.path}: its entity {name} stands for more than plain text, which is not read")
-        limits.check_size(self.path, self.size + len(value) * self.references, limits.LARGEST_XML)
-
-    def undeclared_entity(self, name: str, is_parameter: bool) -> None:
-        """MusicXML's DTD, which is never fetched, gives accented letters the names that they have in HTML."""
-        self.tree.data(html.unescape(f"&{name};"))
+        return super().end(tag.rpartition("}")[2])
 
 
 def _parse(path: Path, data: bytes) -> Element:
@@ -56,19 +46,17 @@ def _parse(path: Path, data: bytes) -> Element:
     text = decode(data, declared=declaration[1].decode() if declaration else None).strip().rstrip("\0\x1a")
     limits.check_count(path, text.count("<"), limits.MOST_TAGS, "tags")
     limits.check_count(path, text.count("="), limits.MOST_TAGS, "attributes")
-    builder = _Builder(path, text)
-    parser = expat.ParserCreate("utf-8")  # whatever the file declares
-    parser.buffer_text = parser.specified_attributes = True
-    parser.StartElementHandler = builder.start
-    parser.EndElementHandler = builder.end
-    parser.CharacterDataHandler = builder.tree.data
-    parser.EntityDeclHandler = builder.declare_entity
-    parser.SkippedEntityHandler = builder.undeclared_entity
+    parser = DefusedXMLParser(target=_Builder(path), encoding="utf-8")  # whatever the file declares
+    # MusicXML's DTD, which is never fetched, names accented letters as HTML does, and declares the prefix of links.
+    parser.entity.update(html.entities.entitydefs)
     try:
-        parser.Parse(text.encode("utf-8", "replace"), True)
-    except expat.ExpatError as error:
+        parser.feed(_LINK_PREFIX.sub(" ", text).encode("utf-8", "replace"))
+        root: Element = parser.close()
+    except DefusedXmlException as error:
+        raise InputError(f"{path}: it declares entities of its own, which are not read") from error
+    except ParseError as error:
         raise InputError(f"{path}: damaged MusicXML ({error})") from error
-    return builder.tree.close()
+    return root
 
 
 def _unpack(path: Path, archive: zipfile.ZipFile, name: str) -> bytes:
