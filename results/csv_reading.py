@@ -52,7 +52,10 @@ def _reader(lines: Iterable[str], delimiter: str) -> Any:
 
 
 def _find_header(path: Path, lines: Sequence[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
-    """Return the header's index among the lines, its delimiter and its columns' names."""
+    """Return the header's index among the lines, and the delimiter that parts it into the columns that are `required`.
+
+    csv.Sniffer cannot tell this: a title above the header misleads it, and so does a space in a column's name.
+    """
     missing = list(required)
     for index, line in enumerate(islice(lines, _LINES_BEFORE_HEADER)):
         if not any(name in line.lower() for name in required):

@@ -53,7 +53,14 @@ def test_times_in_a_table_may_have_minutes(folder):
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("флейта", "cp1251"), ("尺八", "cp932"), ("笛子", "gbk"), ("flûte", "mac_roman"), ("píšťalka", "cp1252")],
+    [
+        ("флейта", "cp1251"),
+        ("尺八", "cp932"),
+        ("笛子", "gbk"),
+        ("flûte", "mac_roman"),
+        ("flûte", "cp1252"),
+        ("píšťalka", "cp1252"),
+    ],
 )
 def test_part_names_in_a_legacy_code_page(folder, name, encoding):
     for file, saved in (("summary.json", "utf-8"), ("notes.csv", encoding)):
