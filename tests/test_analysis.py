@@ -112,7 +112,7 @@ def test_cochlear_strands_serve_the_main_run(recording):
 def test_more_players_than_midi_has_channels(recording):
     scene = hearout.analyse(recording, [*PLAYERS, *["violin"] * 8, *["horn"] * 7], settings=NO_STEMS)
     assert len(scene.parts) == 18
-    assert len(matched(TRUTH, scene.notes)) > 0.85 * len(TRUTH)
+    assert len(matched(TRUTH, scene.notes)) > 0.9 * len(TRUTH)
 
 
 def test_analyses_and_the_callers_actors_do_not_disturb_each_other(recording, scene):

@@ -1,4 +1,4 @@
-"""Whatever a reader is given, it returns something usable or raises InputError."""
+"""Whatever a reader is given, it returns something usable or raises InputError. Some of the inputs it must read."""
 
 import contextlib
 import io
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import hearout
@@ -36,6 +36,7 @@ from tests.test_score_files import MIDI_FILES, SIGNS, packed, xml
 STORED = Path(__file__).with_name("stored")
 pytestmark = pytest.mark.filterwarnings("ignore::hearout.HearoutWarning")
 EXAMPLES = 100
+FUZZING = settings(max_examples=EXAMPLES, suppress_health_check=[HealthCheck.function_scoped_fixture])
 WORDS = [b"", b"0", b"-1", b"1e999", b"nan", b"9" * 30, b"\0", b"\xff\xfe", b'"', b",", b";", b"\n", b"<", b"&", b"_"]
 JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
@@ -61,10 +62,27 @@ def scratch(tmp_path_factory):
     return tmp_path_factory.mktemp("fuzz")
 
 
-def try_score(scratch, content):
+@pytest.fixture
+def attempt():
+    """Give a way to call a reader, which returns None for a refusal. Each must accept one of a test's examples."""
+    accepted = {}
+
+    def call(reader, *arguments, **options):
+        accepted.setdefault(reader.__name__, False)
+        try:
+            result = reader(*arguments, **options)
+        except hearout.InputError:
+            return None
+        accepted[reader.__name__] = True
+        return result
+
+    yield call
+    assert accepted and all(accepted.values()), f"a reader refused everything: {accepted}"
+
+
+def try_score(attempt, scratch, content):
     (scratch / "score").write_bytes(content)
-    with contextlib.suppress(hearout.InputError):
-        score = read_score(scratch / "score", BUILT_IN, None)
+    if score := attempt(read_score, scratch / "score", BUILT_IN, None):
         for notes in score.readings:
             assert notes and all(0 <= n.onset < n.offset < np.inf and 21 <= n.pitch <= 108 for n in notes)
         aligned, share = align(score.readings[0], HEARD, 4.0, partial=False)
@@ -72,9 +90,9 @@ def try_score(scratch, content):
 
 
 @pytest.mark.parametrize("kind", ["table", "midi", "xml", "mxl"])
-@settings(max_examples=EXAMPLES)
+@FUZZING
 @given(data=st.data())
-def test_damaged_scores(scratch, kind, data):
+def test_damaged_scores(attempt, scratch, kind, data):
     text = xml("|: CD / [1 E ] :|x3 / [2 F ] fine / G dc")
     originals = {
         "table": lambda: (STORED / "result-1/notes.csv").read_bytes(),
@@ -82,31 +100,32 @@ def test_damaged_scores(scratch, kind, data):
         "xml": text.encode,
         "mxl": lambda: packed(scratch, text),
     }
-    try_score(scratch, data.draw(damaged(originals[kind]())))
+    try_score(attempt, scratch, data.draw(damaged(originals[kind]())))
 
 
-@settings(max_examples=EXAMPLES)
+@FUZZING
 @given(st.lists(st.lists(st.sampled_from([*SIGNS, "[1", "[2", "[1,3", "[9"]), max_size=3), min_size=1, max_size=8))
-def test_any_heap_of_signs_has_an_end(scratch, bars):
-    try_score(scratch, xml(" / ".join(" ".join(["C", *signs]) for signs in bars)).encode())
+def test_any_heap_of_signs_has_an_end(attempt, scratch, bars):
+    try_score(attempt, scratch, xml(" / ".join(" ".join(["C", *signs]) for signs in bars)).encode())
 
 
-@settings(max_examples=EXAMPLES)
+@FUZZING
 @given(st.sampled_from(["duration", "octave", "step"]), st.text("0123456789.-+einfa C", max_size=6))
-def test_any_value_in_musicxml(scratch, tag, value):
+def test_any_value_in_musicxml(attempt, scratch, tag, value):
     before, rest = xml("CD / EF").split(f"<{tag}>", 1)
-    try_score(scratch, f"{before}<{tag}>{value}{rest[1:]}".encode())
+    try_score(attempt, scratch, f"{before}<{tag}>{value}{rest[1:]}".encode())
 
 
-def try_result(scratch, name, content):
+def try_result(attempt, scratch, name, content):
     folder = shutil.copytree(STORED / "result-1", scratch / "result", dirs_exist_ok=True)
     (folder / name).write_bytes(content)
-    with contextlib.suppress(hearout.InputError), contextlib.redirect_stdout(io.StringIO()):
-        print_log(folder, "flute", follow=False)
-        scene = hearout.load(folder)
+    with contextlib.redirect_stdout(io.StringIO()):
+        attempt(print_log, folder, "flute", follow=False)
+    if scene := attempt(hearout.load, folder):
         assert scene.rate > 0 and scene.tuning > 0 and scene.meter and repr(scene)
         shutil.rmtree(scratch / "copy", ignore_errors=True)
-        assert len(hearout.load(scene.save(scratch / "copy")).notes) == len(scene.notes)
+        if copy := attempt(scene.save, scratch / "copy"):
+            assert len(hearout.load(copy).notes) == len(scene.notes)
 
 
 @pytest.fixture(scope="module")
@@ -117,19 +136,19 @@ def unengraved():
 
 
 @pytest.mark.parametrize("name", ["notes.csv", "beats.csv", "chords.csv", "summary.json", "activity.jsonl"])
-@settings(max_examples=EXAMPLES)
+@FUZZING
 @given(data=st.data())
-def test_damaged_results(scratch, unengraved, name, data):
-    try_result(scratch, name, data.draw(damaged((STORED / "result-1" / name).read_bytes())))
+def test_damaged_results(attempt, scratch, unengraved, name, data):
+    try_result(attempt, scratch, name, data.draw(damaged((STORED / "result-1" / name).read_bytes())))
 
 
-@settings(max_examples=EXAMPLES)
+@FUZZING
 @given(data=st.data())
-def test_any_value_in_a_summary(scratch, unengraved, data):
+def test_any_value_in_a_summary(attempt, scratch, unengraved, data):
     summary = json.loads((STORED / "result-1/summary.json").read_text())
     fields = data.draw(st.sampled_from([summary, summary["players"][0], summary["input"], summary["settings"]]))
     fields[data.draw(st.sampled_from(sorted(fields)))] = data.draw(JSON)
-    try_result(scratch, "summary.json", json.dumps(summary).encode())
+    try_result(attempt, scratch, "summary.json", json.dumps(summary).encode())
 
 
 HINTS = b"time,pitch,part\n0.5,76,piano\n0:01.0,A2,Flute\n1.6,79,flute\n"
@@ -150,59 +169,60 @@ def assert_usable(draft):
     assert all(n.part in draft.parts and 0 <= n.onset < n.offset and 21 <= n.pitch <= 108 for n in draft.notes)
 
 
-@settings(max_examples=EXAMPLES)
+@FUZZING
 @given(damaged(HINTS))
-def test_damaged_hints(scratch, content):
+def test_damaged_hints(attempt, scratch, content):
     (scratch / "hints.csv").write_bytes(content)
-    with contextlib.suppress(hearout.InputError):
-        assert_usable(with_hints(open_draft(STORED / "result-1"), read_hints(scratch / "hints.csv", BUILT_IN, None)))
+    hints = attempt(read_hints, scratch / "hints.csv", BUILT_IN, None)
+    if hints and (draft := attempt(with_hints, open_draft(STORED / "result-1"), hints)):
+        assert_usable(draft)
 
 
-@settings(max_examples=EXAMPLES)
+@FUZZING
 @given(data=st.data())
-def test_any_value_in_an_edit(data):
+def test_any_value_in_an_edit(attempt, data):
     asked = dict(data.draw(st.sampled_from(EDITS)))
-    asked[data.draw(st.sampled_from(sorted(asked)))] = data.draw(JSON)
-    with contextlib.suppress(hearout.InputError):
-        assert_usable(edited(open_draft(STORED / "result-1"), Fields(asked), BUILT_IN))
+    asked[data.draw(st.sampled_from(sorted(asked)))] = data.draw(st.integers(-2, 3) | st.floats(-1, 5) | JSON)
+    if draft := attempt(edited, open_draft(STORED / "result-1"), Fields(asked), BUILT_IN):
+        assert_usable(draft)
 
 
-@settings(max_examples=EXAMPLES)
+@FUZZING
 @given(data=st.data())
-def test_damaged_corrections(scratch, data):
+def test_damaged_corrections(attempt, scratch, data):
     path = scratch / "corrections.json"
     draft = original = open_draft(STORED / "result-1")
     for asked in EDITS:
         draft = edited(draft, Fields(asked), BUILT_IN)
     write_corrections(path, corrections_in(draft))
     path.write_bytes(data.draw(damaged(path.read_bytes())))
-    with contextlib.suppress(hearout.InputError):
-        assert_usable(corrected(original, read_corrections(path)))
+    corrections = attempt(read_corrections, path)
+    if corrections and (draft := attempt(corrected, original, corrections)):
+        assert_usable(draft)
 
 
-def try_bank(path):
-    with contextlib.suppress(hearout.InputError):
-        bank = load_bank(path)
+def try_bank(attempt, path):
+    if bank := attempt(load_bank, path):
         assert np.isfinite(bank.memory).all() and np.isfinite(bank.templates[0].waveform(0.1)).all()
 
 
-@settings(max_examples=EXAMPLES)
+@FUZZING
 @given(damaged((STORED / "bank-1.npz").read_bytes()))
-def test_damaged_banks(scratch, content):
+def test_damaged_banks(attempt, scratch, content):
     (scratch / "bank.npz").write_bytes(content)
-    try_bank(scratch / "bank.npz")
+    try_bank(attempt, scratch / "bank.npz")
 
 
-@settings(max_examples=EXAMPLES)
+@FUZZING
 @given(data=st.data())
-def test_any_array_in_a_bank(scratch, data):
+def test_any_array_in_a_bank(attempt, scratch, data):
     with np.load(STORED / "bank-1.npz") as file:
         arrays = dict(file)
     name = data.draw(st.sampled_from(sorted(arrays)))
     shape = data.draw(st.sampled_from([arrays[name].shape, arrays[name].shape[1:], (0,), (2, 2)]))
     arrays[name] = np.full(shape, data.draw(st.sampled_from([0, 1, -1, 255, 1e30, np.nan, 1j, "a", None])))
     np.savez(scratch / "bank.npz", **arrays)
-    try_bank(scratch / "bank.npz")
+    try_bank(attempt, scratch / "bank.npz")
 
 
 def test_a_bank_that_unpacks_past_the_limit(tmp_path):
@@ -212,26 +232,25 @@ def test_a_bank_that_unpacks_past_the_limit(tmp_path):
 
 
 @pytest.mark.parametrize("form", ["WAV", "RF64", "W64", "AIFF", "CAF", "FLAC", "OGG"])
-@settings(max_examples=EXAMPLES // 3)
+@settings(FUZZING, max_examples=EXAMPLES // 3)
 @given(data=st.data())
-def test_damaged_headers(scratch, form, data):
+def test_damaged_headers(attempt, scratch, form, data):
     whole = file_of(tone(1, rate=8000), form, rate=8000)
     (scratch / "sound").write_bytes(data.draw(damaged(whole[:120])) + whole[120:])
-    with contextlib.suppress(hearout.InputError), warnings.catch_warnings(action="ignore"):
-        stream = open_file(scratch / "sound")
-        assert all(block.shape[1] == stream.channels for block in stream.blocks)
+    with warnings.catch_warnings(action="ignore"):
+        if stream := attempt(open_file, scratch / "sound"):
+            assert all(block.shape[1] == stream.channels for block in attempt(list, stream.blocks) or ())
 
 
-@settings(max_examples=EXAMPLES)
+@FUZZING
 @given(st.text("0123456789:.,/-_ #bCGe²٣∞nanviolin\0", max_size=10) | st.text(max_size=6))
-def test_any_hint(text):
-    with contextlib.suppress(hearout.InputError):
-        assert all(0 <= pitch <= 127 for pitch in melody_of(text))
-    with contextlib.suppress(hearout.InputError):
-        assert players_named(text, BUILT_IN)
+@example("violin")
+def test_any_hint(attempt, text):
+    assert all(0 <= pitch <= 127 for pitch in attempt(melody_of, text) or ())
+    assert attempt(players_named, text, BUILT_IN) != []
     for name in ("start", "end", "bpm", "tuning", "meter", "strands", "without"):
-        with contextlib.suppress(hearout.InputError):
-            assert 0 <= hearout.Settings(**{name: text}).start < np.inf
+        if chosen := attempt(hearout.Settings, **{name: text}):
+            assert 0 <= chosen.start < np.inf
 
 
 @given(st.integers(0, 12 * 3600 * 1000))

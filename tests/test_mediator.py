@@ -8,7 +8,7 @@ import soxr
 import hearout
 from hearout.agents import phase_tracking
 from hearout.audio.stem_files import wav_header
-from hearout.buses.messages import FRAME
+from hearout.buses.messages import EMPHASIS, FRAME
 from hearout.mediator import least_squares
 from hearout.separation import in_channel
 from scenarios.rendering import RATE, note, render
@@ -49,6 +49,7 @@ def test_the_mediator_recovers_known_filters():
 def test_phase_tracking_lets_a_template_follow_a_bend():
     bent = 2 * np.pi * 440 * (np.arange(FRAME) - FRAME // 2) / RATE + 3 * np.linspace(-1, 1, FRAME) ** 2
     frame = sum(np.cos(n * bent) / n for n in range(1, 6)).astype(np.float32)
+    frame[1:] -= EMPHASIS * frame[:-1]  # as the promoter's frames are
     period, steady = 1 / np.arange(1, 6)[None].astype(complex), phase_tracking.steady_phase(np.array([440.0]))
 
     def left(phase):
@@ -56,7 +57,7 @@ def test_phase_tracking_lets_a_template_follow_a_bend():
         return least_squares.mediate(equations, least_squares.Ridges(0.01, 0.01))[1][0]
 
     tracked, untracked = left(steady + 3 * np.linspace(-1, 1, 5) ** 2), left(steady)
-    assert tracked < 0.05 and untracked > 0.2
+    assert tracked < 0.02 and untracked > 0.2
 
 
 def test_the_kalman_smoother_equals_the_textbook_recursions():

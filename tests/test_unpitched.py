@@ -178,7 +178,9 @@ def test_a_folder_of_hits_makes_an_unpitched_agent(sound, tmp_path):
 
     truth = [hearout.Note(0.6 + 0.3 * step, 0, (64, 70, 70)[step % 3], "hands", "hands") for step in range(14)]
     scene = hearout.analyse(sound + played(truth, hits, sound), [*PLAYERS, Hands], rate=RATE, settings=NO_STEMS)
-    assert f1(truth, [note for note in scene.notes if note.part == "hands"]) > 0.7
+    struck = [note for note in scene.notes if note.part == "hands"]
+    assert len(matched(truth, struck)) == len(struck)
+    assert f1(truth, struck) > 0.7  # not 0.8: the network learnt kits, and misses most of this faint shaker's strokes
     with pytest.raises(hearout.InputError, match="only one player can be unpitched"):
         hearout.analyse(sound, [Hands, "drums"], rate=RATE)
 
@@ -229,7 +231,7 @@ def test_talk_over_the_music_does_not_silence_it(sound, speech):
         sound + np.pad(speech, (0, len(sound)))[: len(sound)], PLAYERS, rate=RATE, settings=NO_STEMS
     )
     assert scene.summary["speech"]
-    assert len(matched(TRUTH, scene.notes, "instrument")) >= 0.65 * len(TRUTH)
+    assert len(matched(TRUTH, scene.notes, "instrument")) >= 0.75 * len(TRUTH)
 
 
 def test_applause_gives_no_notes_and_no_drummer(sound):
