@@ -16,13 +16,12 @@ from hearout.blackboard.traits import traits_of
 from hearout.buses import messages
 from hearout.buses.actor import Actor, Troupe
 from hearout.buses.events import StrandsGrouped
-from hearout.frontend.promoter import Seeded
 
 LEAST_SHOWN_AMPLITUDE = 0.04  # of a strand that goes into the activity log, the recording's level being 1
 ON_A_LINE = 0.5  # the belief from which a player has a note
 
 
-def seeds_of(seeded: Seeded, tuning: float) -> FeaturedStrands:
+def seeds_of(seeded: messages.Seeded, tuning: float) -> FeaturedStrands:
     """Return a seed for each note that is held into a passage, then one for each note that starts in it."""
     held = seeded.held
     new = seeded.promotion.candidates
@@ -35,7 +34,7 @@ def seeds_of(seeded: Seeded, tuning: float) -> FeaturedStrands:
 
 
 def organise_strands(
-    seeded: Seeded, experts: Sequence[Expert], tuning: float
+    seeded: messages.Seeded, experts: Sequence[Expert], tuning: float
 ) -> tuple[FeaturedStrands, Indices, Traits]:
     """Return a passage's strands, the note of each (held notes first; -1 for none), and the traits of its new notes."""
     notes = seeds_of(seeded, tuning)
@@ -81,7 +80,7 @@ class Blackboard(Actor):
         """Return a fresh panel, since an expert may remember what it heard in a search."""
         return panel(self.extra_experts, self.settings.without, music=True)
 
-    def on_seeded(self, message: Seeded) -> None:
+    def on_seeded(self, message: messages.Seeded) -> None:
         """Give a passage's notes their strands. After the last passage, tell the integrator of all the notes."""
         promotion = message.promotion
         strands, note_of, traits = organise_strands(message, self.experts(), self.tuning)

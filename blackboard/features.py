@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hearout.basics.notes import Table, distinct
+from hearout.basics.strands import Strands
 from hearout.basics.units import COLUMN, Floats, Indices, Mask, pitch_of
 from hearout.frontend.strands.harmonic_grouping import Method, ratio_histogram, strand_numbers
 from hearout.frontend.strands.outlines import Outlines, outlines_of
-from hearout.frontend.strands.peaks import Strands
 
 MOVEMENT = 12  # steps of a strand's frequency history that are kept
 TRACK_POINTS = 6

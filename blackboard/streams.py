@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hearout.basics.strands import Strands
 from hearout.basics.units import MIDI_PITCHES, Floats, Indices, pitch_of
 from hearout.blackboard.emergent import Hypotheses, find_lines
 from hearout.blackboard.experts import Expert
 from hearout.blackboard.features import FeaturedStrands, NoteEvents, featured, seeds, timbre_tracks
 from hearout.blackboard.primitive import RELEASE, group_freely, group_round_seeds
-from hearout.frontend.strands.peaks import Strands
 from hearout.frontend.strands.sieve import EARLY, sieved_notes
 
 # From notes to streams. Costs are on the experts' scale.

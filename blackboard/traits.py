@@ -3,9 +3,9 @@
 import numpy as np
 
 from hearout.basics.notes import Traits
+from hearout.basics.strands import Strands
 from hearout.basics.units import Floats, Indices, Mask
 from hearout.blackboard.features import FeaturedStrands, timbre_tracks
-from hearout.frontend.strands.peaks import Strands
 
 # Tuning and inharmonicity.
 HIGHEST_FITTED = 12  # harmonic number

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from hearout.basics.notes import Beat, Candidates, Chord, Frozen, Note, Player, Table, Traits
 from hearout.basics.percussion import Stroke
+from hearout.basics.strands import Strands
 from hearout.basics.units import COLUMN, Complexes, Floats, Indices, Mask
 
 PASSAGE = 512  # columns (12 s): the frames of one passage travel together
@@ -96,6 +97,25 @@ class Promotion(Frozen):
     last: bool
     candidates: Candidates
     longer: tuple[tuple[int, float], ...]  # earlier notes that went on: number, new offset
+
+
+@dataclass(frozen=True, eq=False)
+class Held(Table):
+    """Notes of earlier passages that still sound."""
+
+    onset: Floats
+    offset: Floats
+    pitch: Indices
+    presence: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Seeded(Frozen):
+    """To the blackboard: a passage's strands, with the notes that seed its hypotheses."""
+
+    promotion: Promotion
+    strands: Strands
+    held: Held
 
 
 @dataclass(frozen=True, eq=False)

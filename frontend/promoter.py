@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearout.basics.notes import Candidates, Frozen
+from hearout.basics.notes import Candidates
+from hearout.basics.strands import Strands
 from hearout.basics.units import COLUMN, HOP, LOWEST_PITCH, Floats, Indices
 from hearout.buses import messages
 from hearout.buses.actor import P_BUS, Actor, Troupe
@@ -19,22 +20,12 @@ from hearout.frontend.note_finding import FIRM_ONSET, Found, end_of, find_notes
 from hearout.frontend.promotion import LEAD, View, describe, evidence_of, view_of
 from hearout.frontend.recording import Recording
 from hearout.frontend.strands.cochlear import cochlear_strands
-from hearout.frontend.strands.peaks import Strands
 from hearout.frontend.strands.spectral import spectral_strands
 from hearout.frontend.unexplained import unexplained_notes
 
 BEHIND = 2  # passages
 SHORTEST_NOTE = 0.02  # seconds, that must be left of a note once it is cut to the recording's length
 EDGE = 0.1  # seconds at each end of a passage, where a strand may be of a neighbour's note, or a hum that was there
-
-
-@dataclass(frozen=True, eq=False)
-class Seeded(Frozen):
-    """To the blackboard: a passage's strands, with the notes that seed its hypotheses."""
-
-    promotion: messages.Promotion
-    strands: Strands
-    held: Found  # notes of earlier passages that still sound
 
 
 @dataclass(frozen=True)
@@ -200,7 +191,8 @@ class Promoter(Actor):
         candidates = imprinted(self.recording, self.judged_in_context(candidates), self.held)
         promotion = messages.Promotion(index, passage.last, candidates, longer)
         self.send(P_BUS, promotion)
-        self.send("blackboard", Seeded(promotion, strands, self.held))
+        held = messages.Held(self.held.onset, self.held.offset, self.held.pitch, self.held.presence)
+        self.send("blackboard", messages.Seeded(promotion, strands, held))
         self.report(*promoted_events(self.name, promotion.candidates))
 
         self.frames[index] = middles - LEAD, fundamentals

@@ -6,10 +6,10 @@ that are most of their attack count, which leaves out talk, drums and the odd pa
 
 import numpy as np
 
+from hearout.basics.strands import Strands
 from hearout.basics.units import Floats, Mask, hertz, pitch_of
 from hearout.frontend.note_finding import Found
 from hearout.frontend.strands.outlines import Outlines, outlines_of
-from hearout.frontend.strands.peaks import Strands
 from hearout.frontend.strands.sieve import EARLY, FAINTEST_ATTACK, LATE, attacks, notes_of_attack
 
 SHORTEST = 0.15  # seconds of a strand

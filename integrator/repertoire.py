@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 
+from hearout.basics.instruments import Family, members_of
 from hearout.basics.notes import Player
 
 # Minutes of chamber music for each line-up in MusicNet (Thickstun, Harchaoui and Kakade, 2017, table 1).
@@ -48,11 +49,7 @@ COUNTED_SHARE = 0.5  # of all recordings
 FLATTENING = 0.5  # the power of the minutes that counts, since one corpus has a taste of its own
 
 # The free choice. These are judged.
-FAMILIES = (
-    ("violin", "viola", "cello", "double_bass"),
-    ("flute", "oboe", "clarinet", "bassoon", "saxophone"),
-    ("trumpet", "horn", "trombone", "tuba"),
-)
+FAMILIES = tuple(map(members_of, (Family.STRINGS, Family.WOODWIND, Family.BRASS)))
 FAMILY_OF = {instrument: family for family in FAMILIES for instrument in family}
 MELODY_PLAYERS = (0.04, 0.28, 0.26, 0.18, 0.14, 0.06, 0.025, 0.01, 0.005)  # the chance of none, one, two and so on
 FAMILY_FREEDOM = 3.0  # the fewer, the more a family that is there draws further players: a Polya urn's first balls

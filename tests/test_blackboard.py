@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize
 
 import hearout
 from hearout.blackboard.experts import Motifs
@@ -13,8 +12,6 @@ from hearout.blackboard.primitive import Organisation, schedule
 from hearout.frontend.spectra import stft
 from hearout.frontend.strands.cochlear import cochlear_strands
 from hearout.frontend.strands.harmonic_grouping import strand_numbers
-from hearout.frontend.strands.nonnegative import nonnegative_fit
-from hearout.frontend.strands.sieve import series
 from hearout.frontend.strands.spectral import spectral_strands
 from scenarios.tones import RATE, abcd, alternating, captured, listen, sequence, splits, tone
 from tests.conftest import NO_STEMS, PLAYERS
@@ -116,13 +113,6 @@ def test_a_users_expert_has_its_say(recording, scene):
     assert hearout.analyse(recording, PLAYERS, experts=[Sameness], settings=NO_STEMS).notes != scene.notes
     with pytest.raises(hearout.ActorError, match="Broken must return"):
         hearout.analyse(recording, PLAYERS, experts=[Broken], settings=NO_STEMS)
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_the_nonnegative_fit_is_scipys(seed):
-    random = np.random.default_rng(seed)
-    wanted = series() @ (random.random(series().shape[1]) < 0.05) + random.normal(-0.05, 0.1, len(series()))
-    assert nonnegative_fit(series(), wanted) == pytest.approx(optimize.nnls(series(), wanted)[0], abs=1e-6)
 
 
 def test_a_motif_expects_each_interval_by_how_often_it_has_followed():

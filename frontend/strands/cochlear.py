@@ -10,8 +10,9 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
+from hearout.basics.strands import Peaks, Strands
 from hearout.basics.units import RATE, Complexes, Floats
-from hearout.frontend.strands.peaks import Peaks, Strands, chain, link, split_at_rises
+from hearout.frontend.strands.peaks import chain, link, split_at_rises
 
 CHANNELS = 112
 LOWEST, HIGHEST = 40.0, 6000.0  # Hz

@@ -14,8 +14,8 @@ from collections.abc import Callable
 import numpy as np
 
 from hearout.basics.notes import places_in_runs
+from hearout.basics.strands import Strands
 from hearout.basics.units import Floats, Indices
-from hearout.frontend.strands.peaks import Strands
 
 # These were tuned by hand.
 COLUMN_SPACING = 0.05  # seconds between the columns that are grouped

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hearout.basics.notes import Table
+from hearout.basics.strands import Strands
 from hearout.basics.units import Floats
-from hearout.frontend.strands.peaks import Strands
 
 AUDIBLE_SHARE = 0.15  # of a strand's peak: the window smears it past its true ends, so weaker columns do not count
 

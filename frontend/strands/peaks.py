@@ -1,11 +1,8 @@
 """Spectral peaks, and the strands that are made of them."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
-from hearout.basics.notes import Frozen, Table
+from hearout.basics.strands import Peaks, Strands
 from hearout.basics.units import Floats, Indices
 from hearout.frontend.partials import bin_spacing
 
@@ -17,39 +14,6 @@ _LOBE_CURVATURE = 0.7  # within half a bin, a Hann window's gain is near 1 / (1 
 
 SETTLED = 0.75  # a strand is past its attack if it had this share of its amplitude two columns before
 _COLUMN_STRIDE = 1e5  # Hz: more than any frequency
-
-
-@dataclass(frozen=True, eq=False)
-class Peaks(Table):
-    """Ordered by column, then by frequency."""
-
-    column: Indices
-    frequency: Floats  # Hz
-    amplitude: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Strands(Frozen):
-    """Partial tracks, numbered in order of onset. Both trackers return this."""
-
-    peaks: Peaks
-    strand: Indices  # of each peak
-    step: float  # seconds between columns
-    start: float = 0.0  # the time of column 0
-
-    @cached_property
-    def lengths(self) -> Indices:
-        """Each strand's number of columns."""
-        return np.bincount(self.strand)
-
-    @cached_property
-    def times(self) -> Floats:
-        """Each peak's time in seconds."""
-        return self.start + self.peaks.column * self.step
-
-    def mean(self, values: Floats) -> Floats:
-        """Average a value of the peaks over each strand, the strong peaks counting more."""
-        return np.bincount(self.strand, values * self.peaks.amplitude) / np.bincount(self.strand, self.peaks.amplitude)
 
 
 def find_peaks(spectrum: Floats, *, floor: float, top: float, depth: float = 0.004) -> Peaks:

@@ -10,9 +10,9 @@ The numbers were tuned on scenarios/music_conditions.py.
 from functools import cache
 
 import numpy as np
+import scipy  # which imports its optimize on first use, so that most runs are spared it
 
 from hearout.basics.units import LOWEST_PITCH, PITCHES, Floats, Indices, hertz, pitch_of
-from hearout.frontend.strands.nonnegative import nonnegative_fit
 from hearout.frontend.strands.outlines import Outlines
 
 # Attacks.
@@ -77,7 +77,7 @@ def notes_of_attack(onset: float, members: Outlines, tuning: float) -> list[tupl
     strength = members.amplitude * np.minimum((members.offset - members.onset) / FULL_LENGTH, 1)
     heard = np.zeros(len(SEMITONES))
     np.maximum.at(heard, np.maximum(semitone, 0), strength / strength.max())
-    shares = nonnegative_fit(series(), np.sqrt(heard) * EMPHASIS - SPARSENESS)
+    shares, _ = scipy.optimize.nnls(series(), np.sqrt(heard) * EMPHASIS - SPARSENESS)
     pitches = LOWEST_PITCH + np.arange(PITCHES)
     favoured = shares * (hertz(pitches) / hertz(MIDDLE_C)) ** -LOW_NOTE_FAVOUR
     notes = []

@@ -5,9 +5,10 @@ The numbers were tuned by hand.
 
 import numpy as np
 
+from hearout.basics.strands import Peaks, Strands
 from hearout.basics.units import COLUMN, RATE, Floats
 from hearout.frontend.partials import bin_spacing
-from hearout.frontend.strands.peaks import Peaks, Strands, chain, find_peaks, link, split_at_rises
+from hearout.frontend.strands.peaks import chain, find_peaks, link, split_at_rises
 
 FLOOR = 0.006  # amplitude, the recording's level being 1
 DEPTH = 0.008  # of a column's largest peak: 42 dB down
