@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 import hearout
 from benchmarks import basic_pitch
 from benchmarks.annotated import Piece, options_for, pieces_in, scorer
-from scenarios.rendering import f1, matched
+from hearout.basics.matching import f1, matched
 
 COLUMNS = ("note", "labelled", "frame", "gain")
 RUNS = ("named", "mediator", "unnamed", "true-notes", "written-score", "peer")
@@ -59,13 +59,24 @@ def confidence_figures(confidence: np.ndarray, right: np.ndarray) -> tuple[float
     return float(area), float(error)
 
 
-def report_named(scenes: dict[Piece, hearout.Scene]) -> None:
-    """Print how well confidence tells right from wrong, and two violins by part."""
+def confidences_in(scenes: dict[Piece, hearout.Scene]) -> tuple[np.ndarray, np.ndarray]:
+    """Return each found note's confidence, and whether it is right, with its instrument."""
     confidence, right = [], []
     for piece, scene in scenes.items():
         hits = {id(found) for _, found in matched(piece.truth, scene.notes, "instrument")}
         confidence += [note.confidence for note in scene.notes]
         right += [id(note) in hits for note in scene.notes]
+    return np.array(confidence), np.array(right)
+
+
+def line_up(scene: hearout.Scene) -> list[str]:
+    """Return the instrument of each player who was heard, sorted."""
+    return sorted(player["instrument"] for player in scene.summary["players"])
+
+
+def report_named(scenes: dict[Piece, hearout.Scene]) -> None:
+    """Print how well confidence tells right from wrong, and two violins by part."""
+    for piece, scene in scenes.items():
         if any(note.part == "violin_2" for note in piece.truth):
             labelled = f1(piece.truth, scene.notes, "instrument")
             print(
@@ -74,16 +85,14 @@ def report_named(scenes: dict[Piece, hearout.Scene]) -> None:
             )
     print(
         "  confidence: area under the ROC curve {:.3f}, calibration error {:.3f}".format(
-            *confidence_figures(np.array(confidence), np.array(right))
+            *confidence_figures(*confidences_in(scenes))
         )
     )
 
 
 def report_unnamed(scenes: dict[Piece, hearout.Scene]) -> None:
     """Print the line-ups that are wrong."""
-    found = {
-        piece: sorted(player["instrument"] for player in scene.summary["players"]) for piece, scene in scenes.items()
-    }
+    found = {piece: line_up(scene) for piece, scene in scenes.items()}
     wrong = [piece for piece in scenes if found[piece] != sorted(piece.players)]
     print(f"  the players are exactly right on {len(scenes) - len(wrong)} of {len(scenes)} recordings")
     for piece in wrong:

@@ -8,13 +8,13 @@ import numpy as np
 import hearout
 from benchmarks.annotated import Piece, options_for, pieces_in
 from hearout.agents.builtin import BUILT_IN
+from hearout.basics.matching import matched
 from hearout.basics.meter import Meter
 from hearout.basics.units import PITCH_CLASSES
 from hearout.following.score import read_score
 from hearout.integrator.chords import NAMES, QUALITIES, TONES
 from hearout.notation.layout.grid import BEAT
 from hearout.results.scene import score_of
-from scenarios.rendering import matched
 
 SAME_VALUE = 0.05  # quarter notes, within which two written values are one
 

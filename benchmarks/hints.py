@@ -23,6 +23,7 @@ import hearout
 from benchmarks.annotated import DATA, Piece, pieces_in
 from hearout import Note
 from hearout.agents.builtin import BUILT_IN
+from hearout.basics.matching import matched as within
 from hearout.basics.notes import part_names
 from hearout.basics.units import RATE
 from hearout.buses.messages import Heard
@@ -35,10 +36,9 @@ from hearout.corrections.opening import open_draft
 from hearout.inspector.editor import Editor
 from hearout.results import folder as result_folder
 from hearout.running.hint_file import Hint
-from scenarios.rendering import matched as within
 
 if TYPE_CHECKING:  # it needs the training packages, which the other runs do without
-    from training.mixtures import Clip
+    from training.synthesis.mixtures import Clip
 
 HINTED = (0.25, 0.75)  # of the way through a player's wrong notes
 INTO_THE_NOTE = 0.02  # seconds from its onset, at which a hint points to it
@@ -187,7 +187,7 @@ def main() -> None:
         if options.speed:
             speed(scratch)
         elif options.validation:
-            from training.mixtures import read_clips
+            from training.synthesis.mixtures import read_clips
 
             clips = islice(read_clips("validate"), *options.validation)
             report(sum(map(counts_in, clip_trials(clips, scratch)), Counter()))

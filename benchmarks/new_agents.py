@@ -1,6 +1,6 @@
 """Enrol instruments that no network or bank has met from 12 notes of FluidR3, and find them in trios of GeneralUser's.
 
-Run `python -m training.soundfonts` first. As a control, the notes of the wrong instrument are enrolled: a partner's.
+Run `python -m training soundfonts` first. As a control, the notes of the wrong instrument are enrolled: a partner's.
 """
 
 import shutil
@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 import hearout
-from scenarios.rendering import RATE, f1, mix, note
-from training.compose import harmony, melody
+from hearout.basics.matching import f1
+from scenarios.rendering import RATE, mix, note
 from training.paths import WORK
+from training.synthesis.music.compose import harmony, melody
 
 PARTNERS = {
     "english_horn": [("clarinet", "violin"), ("flute", "viola"), ("trumpet", "piano")],

@@ -1,7 +1,7 @@
 """Beats, downbeats, spelling and parts on pieces from the corpus, rendered with rubato.
 
 They are the openings of chamber music, chorales and folk tunes, from the fifth of the corpus that the rhythm's counts
-and networks leave out. Run `python -m training.corpus`, `training.sections` and `training.soundfonts` first.
+and networks leave out. Run `python -m training soundfonts corpus sections` first.
 """
 
 import argparse
@@ -13,13 +13,14 @@ import numpy as np
 
 import hearout
 from benchmarks.accuracy import by_part
+from hearout.basics.matching import f1, matched
 from hearout.basics.units import Floats
 from hearout.notation.layout.accidentals import Transposer
 from hearout.notation.layout.spelling import step_and_alter
 from hearout.results.scene import score_of
-from scenarios.rendering import RATE, f1, matched, mix, note
+from scenarios.rendering import RATE, mix, note
+from training.data.sections import Section, sections
 from training.paths import WORK
-from training.sections import Section, sections
 
 QUARTET = ("violin", "violin_2", "viola", "cello")
 SECONDS = 24
@@ -40,7 +41,7 @@ class Performance:
 
 def excerpts() -> list[Section]:
     """Return each piece's first section in each of its metres."""
-    firsts = {(section.name, section.meter): section for section in reversed(sections(left_out=True))}
+    firsts = {(section.name, section.meter): section for section in reversed(sections(held_out=True))}
     by_folder = {folder: [each for each in firsts.values() if each.name.startswith(folder)] for folder in FOLDERS}
     chosen = [each for each in firsts.values() if not each.name.startswith(tuple(FOLDERS))]
     for folder, own in by_folder.items():
@@ -102,7 +103,7 @@ def figures(truth: Performance, scene: hearout.Scene) -> list[float]:
 def main() -> None:
     """Print a row for each piece, and their means."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--notes", type=Path, default=WORK / "notes" / "generaluser", help="from training.soundfonts")
+    parser.add_argument("--notes", type=Path, default=WORK / "notes" / "generaluser", help="from the step soundfonts")
     parser.add_argument("--seed", type=int, default=0, help="of the performances")
     options = parser.parse_args()
     random = np.random.default_rng(options.seed)

@@ -19,7 +19,7 @@ import soxr
 import hearout
 from benchmarks import basic_pitch
 from benchmarks.annotated import Piece, options_for, pieces_in
-from scenarios.rendering import f1
+from hearout.basics.matching import f1
 
 RATE = 44100
 SHORT, USUAL, LONG = 10, 300, 3000  # seconds

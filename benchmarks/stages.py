@@ -4,23 +4,19 @@ Give it folders of recordings, such as the halls that stage.py makes. Validation
 """
 
 import argparse
-import hashlib
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 
 import numpy as np
 import soundfile
 
 import hearout
 from benchmarks.annotated import pieces_in
+from hearout.basics.matching import f1
 from hearout.basics.units import RATE
-from hearout.models.networks import run_network
-from scenarios.rendering import f1
-from training.calibration import true_notes
-from training.mixtures import read_clips
+from training.synthesis.mixtures import read_clips
 
 STAGES = ("mediator", "primitive_experts+emergent_experts+schema_experts", "network", "harmonic_grouping")
 MONO = "mono"  # in place of a stage: the channels are mixed
@@ -41,26 +37,17 @@ def cases_of(folders: list[Path], clips: int) -> Iterator[Case]:
     for piece in (piece for folder in folders for piece in pieces_in(folder) if piece.truth):
         yield Case(*soundfile.read(piece.recording, dtype="float32", always_2d=True), piece.players, piece.truth)
     for clip in islice(read_clips("validate"), clips):
-        yield Case(clip.sound[:, None].astype(np.float32), RATE, list(clip.instruments), true_notes(clip))
+        yield Case(clip.sound[:, None].astype(np.float32), RATE, list(clip.instruments), clip.truth)
 
 
 def figures_of(case: Case, stages: list[str]) -> list[tuple[float, float]]:
-    """Return note F1 and labelled F1 with everything, and then without each stage. No network hears a thing twice."""
-    answers: dict[bytes, np.ndarray] = {}
-
-    def remembered(name: str, features: np.ndarray) -> np.ndarray:
-        key = hashlib.sha1(np.ascontiguousarray(features)).digest()
-        if key not in answers:
-            answers[key] = run_network(name, features)
-        return answers[key]
-
+    """Return note F1 and labelled F1 with everything, and then without each stage."""
     figures = []
-    with mock.patch("hearout.frontend.promotion.run_network", remembered):
-        for stage in ["", *stages]:
-            sound = case.sound.mean(axis=1) if stage == MONO else case.sound
-            settings = hearout.Settings(stems=False, without=() if stage in ("", MONO) else tuple(stage.split("+")))
-            notes = hearout.analyse(sound, case.players, rate=case.rate, settings=settings).notes
-            figures.append((f1(case.truth, notes), f1(case.truth, notes, "instrument")))
+    for stage in ["", *stages]:
+        sound = case.sound.mean(axis=1) if stage == MONO else case.sound
+        settings = hearout.Settings(stems=False, without=() if stage in ("", MONO) else tuple(stage.split("+")))
+        notes = hearout.analyse(sound, case.players, rate=case.rate, settings=settings).notes
+        figures.append((f1(case.truth, notes), f1(case.truth, notes, "instrument")))
     return figures
 
 

@@ -15,13 +15,13 @@ import soxr
 import hearout
 from benchmarks.annotated import DATA, Piece, pieces_in, scorer
 from hearout.audio.decoding import open_array
+from hearout.basics.matching import f1
 from hearout.basics.percussion import CLOSED_HIHAT, KICK, OPEN_HIHAT, SNARE
 from hearout.basics.units import RATE, Floats
 from hearout.frontend.recording import prepare
 from hearout.frontend.unpitched.talk import KINDS
 from hearout.separation.sifting import sift
-from scenarios.rendering import f1
-from training.packages import shared_files
+from training.data.packages import shared_files
 
 PIECES = {"kick": (KICK,), "snare": (SNARE,), "hihat": (CLOSED_HIHAT, OPEN_HIHAT)}
 WINDOW = 0.05  # seconds, within which a stroke is right
@@ -70,11 +70,12 @@ def stroke_f1(drummer: Path, notes: Sequence[hearout.Note]) -> dict[str, float]:
     return figures
 
 
-def show(label: str, rows: Sequence[dict[str, float]]) -> None:
-    """Print the mean of each figure."""
+def show(label: str, rows: Sequence[dict[str, float]]) -> dict[str, float]:
+    """Print the mean of each figure, and return them."""
     names = dict.fromkeys(name for row in rows for name in row)
-    means = [f"{name} {np.mean([row[name] for row in rows if name in row]):.3f}" for name in names]
-    print(f"{label:32}", "  ".join(means), flush=True)
+    means = {name: float(np.mean([row[name] for row in rows if name in row])) for name in names}
+    print(f"{label:32}", "  ".join(f"{name} {mean:.3f}" for name, mean in means.items()), flush=True)
+    return means
 
 
 def trios() -> list[Piece]:
@@ -82,7 +83,7 @@ def trios() -> list[Piece]:
     return [piece for piece in pieces_in(DATA / "recordings") if len(piece.players) == TRIO and piece.truth]
 
 
-def drums() -> None:
+def drums() -> dict[str, float]:
     """Mix each drummer under each trio, with the players named."""
     rows = []
     for trio in trios():
@@ -99,7 +100,7 @@ def drums() -> None:
             row["kit heard"] = heard_in(music + kit)["kit"]
             show(f"  {trio.folder.name}, {drummer.name}", [row])
             rows.append(row)
-    show("drums", rows)
+    return show("drums", rows)
 
 
 def heard_in(sound: Floats) -> dict[str, float]:
@@ -136,7 +137,7 @@ def share_listed(scene: hearout.Scene, kind: str, start: float, end: float) -> f
     return sum(max(0, min(last, end) - max(first, start)) for first, last in scene.summary[kind]) / (end - start)
 
 
-def talk() -> None:
+def talk() -> dict[str, float]:
     """Put each speaker before an ensemble, and then over it at its level, with the players named."""
     before, over = [], []
     ensembles = [piece for piece in pieces_in(DATA / "recordings") if piece.truth][::2]
@@ -160,7 +161,7 @@ def talk() -> None:
         show(f"  {name} over it", [row])
         over.append(row)
     show("talk before the music", before)
-    show("talk over the music", over)
+    return show("talk over the music", over)
 
 
 def solos() -> list[Piece]:
@@ -182,7 +183,7 @@ def by_set(rows: dict[Piece, dict[str, float]]) -> list[dict[str, float]]:
     return [{name: float(np.mean([row[name] for row in group])) for name in group[0]} for group in groups]
 
 
-def singers() -> None:
+def singers() -> dict[str, float]:
     """Run the solos with no players named."""
     rows = {}
     for piece in solos():
@@ -190,7 +191,7 @@ def singers() -> None:
         rows[piece] = {"only voice": float(scene.parts == ["voice"]), "note": note_figure(piece, scene.notes, "note")}
         show(f"  {piece.folder.name}: {','.join(scene.parts)}", [rows[piece]])
     show("solo singers, by piece", list(rows.values()))
-    show("solo singers, by set", by_set(rows))
+    return show("solo singers, by set", by_set(rows))
 
 
 def accompanied() -> None:
@@ -218,7 +219,7 @@ def line_ups() -> None:
         print(f"{name:32}", ",".join(hearout.analyse(recording, settings=NO_STEMS).parts), flush=True)
 
 
-RUNS: dict[str, Callable[[], None]] = {
+RUNS: dict[str, Callable[[], object]] = {
     run.__name__: run for run in (drums, invented, talk, singers, accompanied, line_ups)
 }
 

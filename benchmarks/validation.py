@@ -1,7 +1,6 @@
 """Run the validation mixtures: real players and measured rooms that no network has trained on.
 
-Make them first, with the steps of `make train` up to `python -m training.mixtures validate 200`.
-`--scored` needs `scored_validate 300`.
+Make them first: `python -m training soundfonts corpus speech phrases validate`. `--scored` needs `scored_validate`.
 """
 
 import argparse
@@ -10,18 +9,17 @@ from itertools import islice
 
 import hearout
 from hearout.agents.builtin import BUILT_IN
+from hearout.basics.matching import matched
 from hearout.basics.units import RATE
-from scenarios.rendering import matched
-from training.calibration import true_notes
-from training.hearing import EDGE
-from training.mixtures import Clip, read_clips
+from training.fitting.hearing import EDGE
+from training.synthesis.mixtures import Clip, read_clips
 
 
 def counts_in(clip: Clip, *, named: bool) -> Counter[str]:
     """Count the true notes, those found, those that match, and those whose instrument matches too."""
     players = clip.instruments if named else None
     scene = hearout.analyse(clip.sound, players, rate=RATE, settings=hearout.Settings(stems=False))
-    truth, found = ([note for note in notes if note.onset > EDGE] for notes in (true_notes(clip), scene.notes))
+    truth, found = ([note for note in notes if note.onset > EDGE] for notes in (clip.truth, scene.notes))
     heard = sorted(player["instrument"] for player in scene.summary["players"])
     return Counter(
         notes=len(truth) + len(found),

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from hearout.basics.notes import Note
 from hearout.basics.scopes import Played
@@ -15,21 +15,13 @@ from hearout.integrator.decision import decide
 from hearout.integrator.drumming import with_drums, with_struck_reasons
 from hearout.integrator.ensemble import likeliest_ensemble
 from hearout.integrator.learning import Learning
-from hearout.integrator.lines import Lines, lines_of
-from hearout.integrator.network import integrate, note_hypotheses, sources_of
 from hearout.integrator.omissions import unnamed_player
 from hearout.integrator.parts import Contenders
 from hearout.integrator.rhythm.beats import Help, find_beats
+from hearout.integrator.weighing import Evidence, gather, take_as_given, weigh
 
 EVENTS_AT_ONCE = 200  # written to the activity log between two signs of life
-CERTAIN = 30.0  # nats for a state that the user's score has settled
 NOTHING_PLAYED = Played(*np.zeros((5, 0), int))
-
-
-def played_in(lines: Lines) -> Played:
-    """Return the notes that some player has."""
-    notes = lines.heard.candidates
-    return Played(notes.onset, notes.offset, notes.pitch, lines.player, notes.level)[lines.kept]
 
 
 def nobody_played(heard: messages.Heard) -> messages.Transcription:
@@ -76,6 +68,7 @@ class Integrator(Actor):
         self.activities: dict[str, Floats] = {}  # by agent
         self.support: Floats | None = None
         self.struck: messages.Struck | None = None  # the unpitched player's notes
+        self.evidence: Evidence | None = None  # what the decision was made on, kept only by a run without stems
 
     @property
     def names(self) -> list[str]:
@@ -161,27 +154,19 @@ class Integrator(Actor):
         """Weigh all the evidence once it has come, find the beats, and hand the labelled notes to the conductor."""
         if not self.heard or self.support is None or set(self.activities) != set(self.names):
             return
-        heard, learning, players = self.heard, self.learning, self.ensemble.players
+        heard, learning = self.heard, self.learning
         self.heard = self.learning = None  # the stems need the memory
         if learning:
-            memory = np.array([self.opinions[name].memory for name in self.names])
-            activity = np.column_stack([self.activities[name] for name in self.names])
-            sources = sources_of(heard, learning.reading, memory, activity, self.support)
-            hypotheses, said = note_hypotheses(sources, self.settings), learning.reasons() | sources.of_players
-            lines = lines_of(heard, players, special.softmax(hypotheses, axis=1), learning.reading.unison)
+            memories = [self.opinions[name].memory for name in self.names]
+            evidence = gather(heard, learning, memories, [self.activities[name] for name in self.names], self.support)
+            self.evidence = None if self.settings.stems else evidence
+            weighed = weigh(evidence, self.strokes, self.settings)
         else:
             assert self.given is not None
-            lines = Lines(heard, players, self.given, np.eye(1 + len(players))[self.given], given=True)
-            hypotheses, said = CERTAIN * lines.belief, {}
-        played = played_in(lines)
-        beats, meter = find_beats(with_drums(played, self.strokes), Help.of(self.settings))
-        belief, chords = integrate(
-            heard.candidates, hypotheses, played, np.array([beat.time for beat in beats]), self.settings
-        )
-        if learning:
-            lines = lines_of(heard, players, belief, learning.reading.unison)
-        result, reasons = decide(lines, said, self.ensemble, keep_silent=bool(self.named) and not lines.given)
-        self.conclude(result.but(beats=beats, meter=meter, chords=chords), reasons)
+            weighed = take_as_given(heard, self.ensemble.players, self.given, self.strokes, self.settings)
+        keep_silent = bool(self.named) and self.given is None
+        result, reasons = decide(weighed.lines, weighed.said, self.ensemble, keep_silent=keep_silent)
+        self.conclude(result.but(beats=weighed.beats, meter=weighed.meter, chords=weighed.chords), reasons)
 
     def conclude(self, transcription: messages.Transcription, reasons: Iterator[events.Labelled]) -> None:
         """Add the unpitched part, report every note, and hand the result to the conductor."""

@@ -24,7 +24,7 @@ VOWEL_DELAY = 0.015  # in its place for a singer, whose note is felt to start on
 USUAL_VELOCITY = 100  # of a note at the recording's level
 VELOCITY_LIMITS = (12, 127)
 
-# The cues of confidence are bounded, so that none outweighs the rest. training/calibration.py fits their weights.
+# The cues of confidence are bounded, so that none outweighs the rest. Their weights are in calibration.json.
 CUE_CHANCE_LIMITS = (0.003, 0.997)
 
 _LEAST_SHOWN = -99  # nats: JSON has no minus infinity

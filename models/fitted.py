@@ -18,11 +18,11 @@ def statistics() -> Any:
 
 @cache
 def calibration() -> Any:
-    """Return the weights of the cues to a note and to its instrument, as training/calibration.py fitted them."""
+    """Return the weights of the cues to a note and to its instrument, as fitted on concerts."""
     return json.loads(CALIBRATION.read_text())
 
 
 @cache
 def decision_weights() -> dict[str, float]:
-    """Return the weight of each source, as training/decision.py fitted them."""
+    """Return the weight of each source, as fitted on concerts."""
     return dict(json.loads(DECISION.read_text()))

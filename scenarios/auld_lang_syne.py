@@ -2,9 +2,10 @@
 
 import numpy as np
 import soundfile
-from rendering import LEAD_IN, RATE, f1, note, options_for, render
+from rendering import LEAD_IN, RATE, note, options_for, render
 
 import hearout
+from hearout.basics.matching import f1
 
 BEAT = 0.62  # seconds
 GAP = 0.07  # seconds between two notes of a melody

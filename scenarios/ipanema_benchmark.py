@@ -11,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 from patterns import WITHIN, patterns
-from rendering import RATE, matched, mix, note, options_for, recognition_rate
+from rendering import RATE, mix, note, options_for, recognition_rate
 
 import hearout
 from hearout import events
+from hearout.basics.matching import matched
 
 INSTRUMENTS = ("flute", "piano", "violin")
 STAGES = ("template_filtering", "phase_tracking")

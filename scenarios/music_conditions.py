@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 from music21 import corpus, stream
-from rendering import LEAD_IN, RATE, matched, mix, new_plot, note, options_for, save_plot
+from rendering import LEAD_IN, RATE, mix, new_plot, note, options_for, save_plot
 from scipy.optimize import linear_sum_assignment
 
 import hearout
 from hearout import Note
+from hearout.basics.matching import matched
 
 BEAT = 0.7  # seconds
 BEATS_PLAYED = 46

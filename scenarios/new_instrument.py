@@ -3,9 +3,10 @@
 import numpy as np
 import soundfile
 from auld_lang_syne import arrangement
-from rendering import RATE, f1, mix, note, options_for
+from rendering import RATE, mix, note, options_for
 
 import hearout
+from hearout.basics.matching import f1
 
 CHIME_PARTIALS = [
     (1, 1.0, 0.8),

@@ -5,9 +5,10 @@ No bank or tone memory holds the test notes. The promoter is trained on their so
 
 import numpy as np
 from patterns import WITHIN, patterns
-from rendering import RATE, matched, mix, options_for, recognition_rate
+from rendering import RATE, mix, options_for, recognition_rate
 
 import hearout
+from hearout.basics.matching import matched
 
 INSTRUMENTS = ("clarinet", "flute", "piano", "trumpet", "violin")
 NO_LINES = ("emergent_experts", "schema_experts", "adaptation", "mediator")  # random chords have none to follow

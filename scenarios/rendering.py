@@ -1,8 +1,7 @@
-"""What the scenarios share: players to render music with, note matching, and where plots go."""
+"""What the scenarios share: players to render music with, and where plots go."""
 
 import argparse
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import soxr
 
 from hearout import Note
 from hearout.agents.bank import OUTLASTING, PLAYED_LEVEL, RELEASE, STEADY, Bank, load_bank
+from hearout.basics.matching import f1, matched  # noqa: F401  the tests take these from here
 from hearout.basics.names import instrument_of
 from hearout.basics.units import pitch_of
 
@@ -104,31 +104,6 @@ def render(notes: Sequence[Note], folder: Path | None = None, *, in_tune: bool =
 def mix(notes: Sequence[Note], folder: Path | None = None, *, in_tune: bool = True) -> np.ndarray:
     """Return the sum of the parts."""
     return np.sum(list(render(notes, folder, in_tune=in_tune).values()), axis=0)
-
-
-def matched(
-    truth: Iterable[Note], found: Iterable[Note], by: str | None = None, within: float = 0.05
-) -> list[tuple[Note, Note]]:
-    """Pair notes of one pitch whose onsets are `within` so many seconds, and whose field `by` is the same."""
-
-    def kind(each: Note) -> tuple[int, object]:
-        return each.pitch, getattr(each, by) if by else None
-
-    unmatched = defaultdict(list)
-    for each in sorted(found):
-        unmatched[kind(each)].append(each)
-    pairs = []
-    for true in sorted(truth):
-        alike = unmatched[kind(true)]
-        if near := [each for each in alike if abs(each.onset - true.onset) < within + 1e-4]:  # allowing for rounding
-            pairs.append((true, near[0]))
-            alike.remove(near[0])
-    return pairs
-
-
-def f1(truth: Sequence[Note], found: Sequence[Note], by: str | None = None) -> float:
-    """Return the F-measure of the notes that are `matched`."""
-    return 2 * len(matched(truth, found, by)) / max(len(truth) + len(found), 1)
 
 
 def recognition_rate(right: int, wrong: int, total: int) -> float:

@@ -1,1 +1,1 @@
-"""Rebuilds everything that hearout ships as weights or measurements. See docs/training.md."""
+"""Makes everything that hearout ships as weights or measurements. See docs/training.md."""

@@ -1,97 +1,51 @@
-"""Rebuild everything that ships: `make train`. Finished steps and checkpoints are kept, so it can be resumed.
+"""Run the steps of the recipe that the work folder has not been through, or else those that are named.
 
-With HEAROUT_SMALL set, every step runs on a sliver of the data, and what ships is put back afterwards.
+Options after a lone `--` go to each named step's script. Nothing in the checkout changes: `make ship` does that.
+With HEAROUT_SMALL set, every step runs on a sliver of the data.
 """
 
 import argparse
-import contextlib
-import shutil
+import shlex
 import subprocess
 import sys
-from collections.abc import Iterator
 
-from training.paths import CHECKOUT, FULL_PRECISION, SIZES, SMALL, WORK
-
-MODELS = CHECKOUT / "models"
-SHIPPED = (
-    "models/*",
-    "training/full_precision/*",
-    "agents/banks/*",
-    "scenarios/left_out/*",
-    "integrator/*.json",
-)
-CLIPS = {
-    **{"validate": 200, "heard": 3000, "unheard": 1200, "all": 2000, "drills": 1200, "repeats": 500, "songs": 600},
-    **{"scored_validate": 300, "scored_heard": 2500, "scored_unheard": 1500, "scored": 3000},
-}
-CONCERTS = {"concerts_validate": 160, "concerts_trials": 120, "concerts_crossed": 300, "concerts": 3600}
+from training.paths import CHECKOUT, DATA, SMALL, WORK
+from training.recipe import RECIPE, STEPS, Step
+from training.records import Record, commit_of, data_checksum
+from training.work_folder import WorkFolder
 
 
-def run(script: str, *arguments: str, ships: str | None = None) -> None:
-    """Run a step unless it is done. `ships` is the network that it trains."""
-    which = arguments[0] if script in ("mixtures", "concerts") else ""
-    done = WORK / "done" / f"{script} {which}".strip()
-    if done.exists():
-        return
-    print("==", script, *arguments, flush=True)
-    subprocess.run([sys.executable, "-m", f"training.{script}", *arguments], check=True)
-    if ships and (FULL_PRECISION / f"{ships}.onnx").exists():
-        shutil.copyfile(WORK / f"{ships}.onnx", FULL_PRECISION / f"{ships}.onnx")
-        subprocess.run([sys.executable, "-m", "training.eight_bits", ships], check=True)
-    elif ships:
-        shutil.copyfile(WORK / f"{ships}.onnx", MODELS / f"{ships}.onnx")
-    done.parent.mkdir(exist_ok=True)
-    done.touch()
-
-
-@contextlib.contextmanager
-def restoring_what_ships() -> Iterator[None]:
-    """Put the shipped files back as they were, whatever happens."""
-    before = {path: path.read_bytes() for pattern in SHIPPED for path in CHECKOUT.glob(pattern)}
-    try:
-        yield
-    finally:
-        for path, content in before.items():
-            path.write_bytes(content)
-
-
-def train(*, from_shipped: bool) -> None:
-    """Run every step in order. docs/training.md says what depends on what."""
-    if not (WORK / "shipped").exists():
-        shutil.copytree(MODELS, WORK / "shipped")
-        shutil.copytree(FULL_PRECISION, WORK / "shipped", dirs_exist_ok=True)
-
-    def start(network: str) -> list[str]:
-        return ["--start", str(WORK / "shipped" / f"{network}.onnx")] if from_shipped else []
-
-    for script in ("soundfonts", "corpus", "sections", "tunes", "statistics", "speech", "phrases"):
-        run(script)
-    run("rhythm", *start("rhythm"), ships="rhythm")
-    for use, clips in CLIPS.items():
-        run("mixtures", use, str(SIZES.of(clips)))
-    run("unpitched", *start("unpitched"), ships="unpitched")
-    run("promoter", *start("promoter"), ships="promoter")
-    run("presence")
-    run("timbre", *start("timbre"), ships="timbre")
-    run("banks")
-    run("context", *start("context"), ships="context")
-    run("parts", *start("parts"), ships="parts")
-    for use, clips in CONCERTS.items():
-        run("concerts", use, str(SIZES.of(clips)))
-    run("players", *start("players"), ships="players")
-    for script in ("ensemble", "decision"):
-        run(script)
-    run("stems", *start("stems"), ships="stems")
-    run("calibration")
+def run(step: Step, options: list[str], work: WorkFolder, data_sha256: str) -> None:
+    """Run a step's script with the weights that the earlier steps have made, and record it."""
+    command = shlex.join(["python", "-m", "training", step.name, *(["--", *options] if options else [])])
+    print("==", command, flush=True)
+    data = "the sets in the command" if "--sets" in options else step.data
+    work.begin(step, Record(step.name, commit_of(CHECKOUT), "HEAROUT_SMALL=1 " * SMALL + command, data, data_sha256))
+    with work.trying_out() as environment:
+        script = [sys.executable, "-m", f"training.{step.script}", *step.arguments, *options]
+        folders = {"HEAROUT_DATA": str(DATA), "HEAROUT_WORK": str(work.path)}
+        if subprocess.run(script, cwd=CHECKOUT, env=environment | folders).returncode:
+            raise SystemExit(f"the step {step.name} failed")
+    work.finish(step)
 
 
 def main() -> None:
     """Read the options, and train."""
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
+    parser.add_argument("steps", nargs="*", metavar="STEP", help=", ".join(STEPS))
     parser.add_argument("--from-shipped", action="store_true", help="go on from the weights that ship")
-    options = parser.parse_args()
-    with restoring_what_ships() if SMALL else contextlib.nullcontext():
-        train(from_shipped=options.from_shipped)
+    arguments = sys.argv[1:]
+    split = [*arguments, "--"].index("--")
+    chosen, for_scripts = parser.parse_args(arguments[:split]), arguments[split + 1 :]
+    if unknown := [name for name in chosen.steps if name not in STEPS]:
+        parser.error(f"there is no step {unknown[0]}; the steps are {', '.join(STEPS)}")
+    if for_scripts and not chosen.steps:
+        parser.error("name the step that the options after -- are for")
+    work, data_sha256 = WorkFolder(WORK), data_checksum(DATA)
+    for step in [STEPS[name] for name in chosen.steps] or RECIPE:
+        if chosen.steps or step.name not in work.records():
+            start = ["--start", step.makes[0]] if chosen.from_shipped and step.can_start else []
+            run(step, [*start, *for_scripts], work, data_sha256)
 
 
 if __name__ == "__main__":

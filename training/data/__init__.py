@@ -1,0 +1,1 @@
+"""Reads the sources: scores, single notes, real phrases, drum hits and speech."""

@@ -1,0 +1,1 @@
+"""One script for each thing that is trained, fitted or measured, and the training loop that they share."""

@@ -1,0 +1,1 @@
+"""Makes the notes to be played: line-ups, arrangements, and their timing in performance."""
