@@ -43,7 +43,8 @@ class Knowledge:
         agent = self.agent
         polyphony = agent.polyphony or (CHORDAL_POLYPHONY if self.bank.decays else 1)
         low, high = agent.pitch_range or (self.bank.pitches.min(), self.bank.pitches.max())
-        return Player(agent.name, agent.program, polyphony, agent.transposition, agent.clef, float(low + high) / 2)
+        program, transposition = int(agent.program), int(agent.transposition)  # NumPy's would not go into JSON
+        return Player(agent.name, program, int(polyphony), transposition, agent.clef, float(low + high) / 2)
 
     def periods(self, pitch: Indices, level: Floats, partials: int) -> Complexes:
         """Return (notes, partials): a period of the template that the agent chooses for each note."""

@@ -76,4 +76,4 @@ class StrikingActor(Actor):
     def on_strokes(self, message: messages.Strokes) -> None:
         """Name the strokes."""
         notes = [as_given(note) for note in self.given] or notes_of(self.kind(), message.strokes, message.duration)
-        self.send(M_BUS, messages.Struck(Player(self.name, self.kind.program, pitched=False), tuple(notes)))
+        self.send(M_BUS, messages.Struck(Player(self.name, int(self.kind.program), pitched=False), tuple(notes)))

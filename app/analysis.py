@@ -4,7 +4,7 @@ import contextlib
 import os
 import shutil
 import tempfile
-import warnings
+import threading
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
@@ -13,7 +13,8 @@ from typing import TypeVar
 
 import hearout
 from hearout.agents.registry import AgentClass, AgentSource
-from hearout.basics.errors import ActorError, HearoutWarning
+from hearout.basics.errors import INTERRUPTED, ActorError, InputError, collecting, warn
+from hearout.basics.names import printable
 from hearout.basics.notes import Chord, Note
 from hearout.basics.settings import Settings
 from hearout.blackboard.experts import Expert
@@ -21,20 +22,20 @@ from hearout.buses import events
 from hearout.buses.journal import Journal, Subscriber
 from hearout.buses.messages import Ensemble, Heard, Transcription
 from hearout.corrections.evidence import evidence_of, write_evidence
-from hearout.corrections.in_run import CorrectedRun, inherited
-from hearout.corrections.record import Corrections
+from hearout.corrections.in_run import CorrectedRun, Inherited, inherited
 from hearout.following.fitting import fit_score
 from hearout.frontend.contours import measure_expression
-from hearout.frontend.recording import Recording, prepare
+from hearout.frontend.recording import SILENCE, Recording, prepare
 from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
 from hearout.frontend.unpitched.talk import KINDS
 from hearout.models.networks import loading_networks
-from hearout.results import folder as result_folder
-from hearout.results.edited_tables import set_edited_files_aside
+from hearout.results import files
+from hearout.results.folder import check_no_unsaved_edits, revising
 from hearout.results.report.page import write_report
-from hearout.results.scene import Scene, printed_as, write_notation
+from hearout.results.reuse import as_chosen_in, is_done
+from hearout.results.scene import Scene, write_notation
 from hearout.results.summary import FORMAT, Summary
-from hearout.running.request import Request, Source, make_request, open_source
+from hearout.running.request import Request, Source, is_path, make_request, open_source
 from hearout.running.session import Cast, transcribing
 from hearout.separation.sifting import Sifted, sift
 
@@ -50,14 +51,16 @@ class TemporaryFolder:
 
 
 @contextlib.contextmanager
-def journal_in(folder: Path, subscribers: Sequence[Subscriber], start: float) -> Iterator[Journal]:
+def journal_in(
+    log: Path, subscribers: Sequence[Subscriber], start: float, stop: threading.Event | None = None
+) -> Iterator[Journal]:
     """Open the activity log; a failure is its last event."""
-    journal = Journal(folder / result_folder.ACTIVITY, subscribers, start)
+    journal = Journal(log, subscribers, start, stop)
     try:
         yield journal
     except BaseException as error:
         actor = error.actor if isinstance(error, ActorError) else "initiator"
-        cause = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
+        cause = INTERRUPTED if isinstance(error, KeyboardInterrupt) else str(error)
         with contextlib.suppress(OSError):
             journal.write(events.Failed(0.0, actor, cause))
         raise
@@ -98,6 +101,8 @@ def _summary(recording: Recording, found: Transcription, ensemble: Ensemble) -> 
         "notes": len(found.all_notes),
         "tuning": recording.tuning,
         "meter": found.meter,
+        "silent": bool(recording.level <= SILENCE),
+        "warnings": [],
         "duration": round(recording.duration, 3),
         "rate": recording.rate,
         "channels": recording.channels,
@@ -146,7 +151,7 @@ def _scene_of(
     if not settings.tuning and not request.score:
         doubt_tuning(recording, request.name, _lowest_pitches(cast), found.heard.candidates)
     if ensemble.left_out:
-        warnings.warn(_of_omission(request.name, ensemble.left_out, cast.named or ()), HearoutWarning, stacklevel=2)
+        warn(_of_omission(request.name, ensemble.left_out, cast.named or ()))
 
     # The actors count time from the excerpt's start, and a scene from the recording's.
     given = cast.pitched().given
@@ -155,7 +160,7 @@ def _scene_of(
     beats = [replace(beat, time=round(beat.time + settings.start, 3)) for beat in found.beats]
     chords = _shifted(found.chords, settings.start)
     summary = _summary(recording, found, ensemble) | _not_music(sifted, settings.start)
-    return Scene(sorted(notes), beats, chords, summary, folder, _expression=expression)
+    return Scene(sorted(notes), beats, chords, summary, folder, expression=expression)
 
 
 @contextlib.contextmanager
@@ -172,52 +177,82 @@ def _listening(
         yield replace(scene, summary=scene.summary | identity), evidence_of(found, request.settings.start)
 
 
+def _with_warnings(scene: Scene, messages: Sequence[str], request: Request) -> Scene:
+    """Keep a run's warnings with its result. That may be passed on, so they name files but not their folders."""
+    paths = [request.source] * is_path(request.source) + ([request.score.path] if request.score else [])
+    for path in map(Path, paths):
+        messages = [message.replace(str(path), path.name) for message in messages]
+    return replace(scene, summary=scene.summary | {"warnings": list(map(printable, messages))})
+
+
 @contextlib.contextmanager
 def hearing(
-    request: Request, identity: Summary, folder: Path, scratch: Path, journal: Journal, corrections: Corrections
+    request: Request, identity: Summary, folder: Path, scratch: Path, journal: Journal, earlier: Inherited
 ) -> Iterator[Scene]:
-    """Answer a request, and make these earlier `corrections`. The stems are whole once the block is over.
+    """Answer a request, and make the `earlier` corrections. The stems are whole once the block is over.
 
     The decoded recording waits in `scratch`.
     """
     with contextlib.ExitStack() as stack:
         stack.enter_context(loading_networks())
+        warned = stack.enter_context(collecting())
         sifted = read_recording(request, scratch)
         stack.callback(sifted.discard)
-        if request.hints or corrections:
-            run = CorrectedRun(request, corrections, journal)
+        if request.hints or earlier.corrections:
+            run = CorrectedRun(request, earlier, journal)
             first_pass = replace(request, settings=replace(request.settings, stems=False))
             with _listening(first_pass, identity, sifted, folder, run.first_journal) as (scene, evidence):
-                write_evidence(folder / result_folder.EVIDENCE, evidence)
-            yield run.finish(scene, evidence, sifted, folder)
+                write_evidence(folder / files.EVIDENCE, evidence)
+            yield _with_warnings(run.finish(scene, evidence, sifted, folder), warned, request)
         else:
             with _listening(request, identity, sifted, folder, journal) as (scene, evidence):
-                write_evidence(folder / result_folder.EVIDENCE, evidence)
+                write_evidence(folder / files.EVIDENCE, evidence)
                 del evidence  # the stems need the memory
-                yield scene
+                yield _with_warnings(scene, warned, request)
 
 
 def _finished(scene: Scene) -> events.Finished:
     return events.Finished(scene.summary["duration"], "integrator", len(scene.notes))
 
 
+@contextlib.contextmanager
+def _no_log_if_refused(log: Path) -> Iterator[None]:
+    """A run that fails leaves its log, but bad input leaves nothing."""
+    try:
+        yield
+    except InputError:
+        with contextlib.suppress(OSError):
+            log.unlink()
+        raise
+
+
 def run_into(
-    request: Request, folder: Path, *, overwrite: bool, subscribers: Sequence[Subscriber] = ()
+    request: Request,
+    folder: Path,
+    *,
+    overwrite: bool,
+    subscribers: Sequence[Subscriber] = (),
+    stop: threading.Event | None = None,
 ) -> Scene | None:
-    """Make a result folder that can be watched meanwhile. Return None if it was there already."""
+    """Make a result folder that can be watched meanwhile, unless `stop` is set. Return None if it was there already."""
     identity = request.identity()
-    if result_folder.is_done(folder, identity, overwrite=overwrite):
+    if is_done(folder, identity, overwrite=overwrite):
         return None
-    with result_folder.working_folder(folder) as work, journal_in(work, subscribers, request.settings.start) as journal:
-        corrections = inherited(folder, work, identity)
-        with hearing(request, identity, work, work / result_folder.SCRATCH, journal, corrections) as heard:
-            scene = printed_as(heard, result_folder.printing_for(folder, identity))
-            page_data = write_notation(scene, work)
-        write_report(work, page_data)
-        set_edited_files_aside(folder, work)
-        journal.write(_finished(scene))
-        result_folder.write_summary(work, scene.summary)
-    return replace(scene, _folder=folder)
+    with revising(folder) as revision:
+        if is_done(folder, identity, overwrite=overwrite):  # another run has finished meanwhile
+            return None
+        check_no_unsaved_edits(folder)
+        earlier = inherited(revision, identity)
+        work, log = revision.work, revision.begin_log()
+        with _no_log_if_refused(log), journal_in(log, subscribers, request.settings.start, stop) as journal:
+            with hearing(request, identity, work, revision.scratch, journal, earlier) as heard:
+                scene = replace(heard, summary=as_chosen_in(folder, heard.summary), folder=folder)
+                page_data = write_notation(scene, work)
+            write_report(work, page_data, log)
+            journal.write(_finished(scene))
+        revision.link(log, files.ACTIVITY)
+        revision.commit()
+    return scene
 
 
 def analyse(
@@ -247,11 +282,13 @@ def analyse(
     request = make_request(recording, rate, instruments, agents, score, settings, experts, hints)
     temporary = TemporaryFolder()
     try:
-        with journal_in(temporary.path, [on_event] if on_event else [], request.settings.start) as journal:
-            with hearing(request, request.identity(), temporary.path, temporary.path, journal, Corrections()) as scene:
+        with journal_in(
+            temporary.path / files.ACTIVITY, [on_event] if on_event else [], request.settings.start
+        ) as journal:
+            with hearing(request, request.identity(), temporary.path, temporary.path, journal, Inherited()) as scene:
                 pass  # nothing is written meanwhile
             journal.write(_finished(scene))
     except BaseException:
         temporary.remove()
         raise
-    return replace(scene, _owner=temporary)
+    return replace(scene, owner=temporary)

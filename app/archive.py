@@ -12,7 +12,10 @@ from pathlib import Path
 from hearout.audio.decoding import open_file
 from hearout.basics.errors import InputError
 from hearout.basics.names import allowed_file_name
-from hearout.results import folder as result_folder
+from hearout.results import files
+from hearout.results.folder import holds_a_run
+from hearout.results.migration import result_name
+from hearout.results.reuse import recording_of
 from hearout.running.request import file_hash
 
 # A file with one of these extensions is a recording, and is reported if it cannot be read.
@@ -46,13 +49,13 @@ class Search:
         except OSError as error:
             self.left_out.append(f"{folder}: cannot be read ({error.strerror})")
             return
-        is_result = any((folder / name).exists() for name in (result_folder.ACTIVITY, result_folder.SCRATCH))
+        is_result = holds_a_run(folder)
         for path in paths:
             if not path.is_dir():
                 self.add_if_sound(path)
             elif path.is_symlink():
                 self.left_out.append(f"{path}: a link to a folder is followed only if it is named")
-            elif not (is_result and path.name == "stems"):
+            elif not (is_result and path.name in (files.STEMS, files.UNCORRECTED)):
                 self.add_folder(path)
 
     def add_if_sound(self, path: Path) -> None:
@@ -106,12 +109,12 @@ def result_names(recordings: Sequence[Path], taken: Iterable[str] = ()) -> list[
     return names
 
 
-def _results_in(output: Path) -> dict[str, str]:
+def results_in(output: Path) -> dict[str, str]:
     """Return, by the name of each whole result, the SHA-256 of its recording."""
     names = set()
     with contextlib.suppress(OSError):  # it is not there yet, or the run will say what is wrong with it
-        names = {re.sub(r"^\.(.+)\.old$", r"\1", path.name) for path in output.iterdir()}
-    digests = {name: result_folder.recording_of(output / name) for name in sorted(names)}
+        names = {result_name(path) for path in output.iterdir()}
+    digests = {name: recording_of(output / name) for name in sorted(names)}
     return {name: digest for name, digest in digests.items() if digest}
 
 
@@ -139,7 +142,7 @@ def result_folders(recordings: Sequence[Path], output: Path, *, lone_file: bool)
     A new recording gets a name that no result has. Only a `lone_file`, one that the user named by itself, goes to
     its own name regardless, so that an edited take can overwrite its earlier result.
     """
-    results = _results_in(output)
+    results = results_in(output)
     names = _earlier_results(recordings, results)
     new = [recording for recording in recordings if recording not in names]
     names |= dict(zip(new, result_names(new, () if lone_file else results), strict=True))

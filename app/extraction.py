@@ -20,6 +20,7 @@ from hearout.basics.units import Floats, parse_pitch
 from hearout.buses.journal import Journal, Subscriber
 from hearout.frontend.recording import Recording
 from hearout.models.networks import loading_networks
+from hearout.results.files import ACTIVITY
 from hearout.running.request import Request, Source, make_request
 from hearout.running.session import Cast, transcribe
 from hearout.selection import chord_notes, is_lone_chord, melody_notes, with_own_part
@@ -124,7 +125,7 @@ def extracted(
     request = replace(request, cast=cast)
     melody = None if notes is None else melody_of(notes)
     with tempfile.TemporaryDirectory(prefix="hearout-") as folder:
-        with loading_networks(), journal_in(Path(folder), subscribers, request.settings.start) as journal:
+        with loading_networks(), journal_in(Path(folder) / ACTIVITY, subscribers, request.settings.start) as journal:
             recording, stems = separate(request, target, melody, Path(folder), journal)
         yield recording, sum_of(stems, recording, minus=minus)
 

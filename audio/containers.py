@@ -4,7 +4,6 @@ Time counts as a player shows it. In a video, sound that starts late or drops ou
 """
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
@@ -14,7 +13,7 @@ import numpy as np
 
 from hearout.audio.file_layout import Extent, after_id3
 from hearout.audio.stream import BLOCK, Stream, check_limits, warn_truncated, without_first
-from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.errors import InputError, warn
 from hearout.basics.units import Floats
 
 _MP3_DELAY = 1105  # samples that the usual coder puts first
@@ -104,7 +103,7 @@ def open_container(extent: Extent, **options: str) -> Stream:
     def blocks() -> Iterator[Floats]:
         if len(choices) > 1:
             message = f"{name}: it has {len(choices)} sound tracks and no single default; using the first"
-            warnings.warn(message, HearoutWarning, stacklevel=2)
+            warn(message)
         yield from _silence(track.lead, track)
         with extent.open() as file, _open(file, **options) as container:
             yield from without_first(max(0, round(-track.lead * track.rate)), _decoded(name, container, track))

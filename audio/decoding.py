@@ -1,6 +1,5 @@
 """Turn a file or an array into blocks of float32 samples, (samples, channels). The content decides the decoder."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import soxr
 
 from hearout.audio.file_layout import Extent, SampleChunk, joined_files, sample_chunk
 from hearout.audio.stream import BLOCK, Stream, check_limits, warn_truncated, without_first
-from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.errors import InputError, warn
 from hearout.basics.limits import check_file
 from hearout.basics.units import Floats
 
@@ -44,7 +43,7 @@ def open_file(path: Path) -> Stream:
     def blocks() -> Iterator[Floats]:
         if unreadable:
             message = f"{path}: {unreadable} of the {1 + len(later)} recordings joined in it are damaged, and left out"
-            warnings.warn(message, HearoutWarning, stacklevel=2)
+            warn(message)
         for stream in streams:
             yield from _converted(stream, rate, channels)
 
@@ -118,7 +117,7 @@ def _with_stale_warning(name: str, header: Any, blocks: Iterator[Floats]) -> Ite
     for number, block in enumerate(blocks):
         if not number:
             claim = f"its header claims {header.duration:.1f} s"
-            warnings.warn(f"{name}: {claim}, but more sound follows; using all of it", HearoutWarning, stacklevel=2)
+            warn(f"{name}: {claim}, but more sound follows; using all of it")
         yield block
 
 

@@ -1,9 +1,10 @@
 """Write one sound file, whole or not at all."""
 
 import io
-import os
+import shutil
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -24,6 +25,25 @@ _LARGEST_WAV = 4e9  # bytes of samples, safely under the format's 4 GiB
 _FLOAT_BYTES = 4
 _HIGHEST_VORBIS_RATE = 200_000  # Hz; past it libsndfile opens the file, and crashes on the first write
 _LONGEST_WRITE = 16384  # samples: the Vorbis coder crashes on long blocks
+
+
+class _Checked(io.FileIO):
+    """A file that remembers a failed write. libsndfile passes over one that comes as it closes an Ogg or MP3 file."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data)
+        try:
+            while rest:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(data)
+
+    def check(self, path: Path) -> None:
+        if self.failure:
+            raise HearoutError(f"{path}: cannot be written ({self.failure.strerror})")
 
 
 def check_target(path: Path, source: Path, *, overwrite: bool) -> None:
@@ -56,15 +76,18 @@ def write_sound(path: Path, blocks: Iterable[Floats], shape: Shape) -> None:
     partial = path.with_name(f".{path.name}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial.touch()
+        target = _Checked(partial, "w+")
     except OSError as error:
         raise InputError(f"{path}: cannot write there ({error.strerror})") from error
-    name = os.fsencode(partial) if os.name == "posix" else partial  # a POSIX name need not be valid text
     try:
-        with soundfile.SoundFile(name, "w", shape.rate, shape.channels, coding, format=form) as file:
+        with target, soundfile.SoundFile(target, "w", shape.rate, shape.channels, coding, format=form) as file:
             for block in blocks:
                 for piece in np.array_split(block, len(block) // _LONGEST_WRITE + 1):
                     file.write(piece if coding == "FLOAT" else np.clip(piece, -1, 1))
+                target.check(path)
+        target.check(path)
+        if path.exists():
+            shutil.copymode(path, partial)
         partial.replace(path)
     except soundfile.LibsndfileError as error:
         raise HearoutError(f"{path}: cannot be written ({error.error_string})") from error

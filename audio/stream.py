@@ -1,11 +1,10 @@
 """Decoded sound on its way in, and the limits on it."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.errors import InputError, warn
 from hearout.basics.units import Floats
 
 HOUR = 3600  # seconds
@@ -55,4 +54,4 @@ def without_first(count: int, blocks: Iterable[Floats]) -> Iterator[Floats]:
 def warn_truncated(name: str, seconds: float) -> None:
     """Say that a file held only `seconds` of what it claimed."""
     message = f"{name}: the file is truncated or damaged; using the {seconds:.1f} s that it holds"
-    warnings.warn(message, HearoutWarning, stacklevel=2)
+    warn(message)

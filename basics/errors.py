@@ -1,5 +1,11 @@
 """What hearout raises and warns of."""
 
+import contextlib
+import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
+
+INTERRUPTED = "interrupted"
 HOW_TO_OVERWRITE = "pass --overwrite, or in Python overwrite=True, to replace it"
 
 
@@ -31,3 +37,24 @@ def cause(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else f"cannot write: {error.strerror}"
     return str(error) if isinstance(error, HearoutError) else f"{type(error).__name__}: {error}"
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+def warn(message: str) -> None:
+    """Give a HearoutWarning, and add it to those that this thread is `collecting`."""
+    if (messages := _collected.get()) is not None and message not in messages:
+        messages.append(message)
+    warnings.warn(message, HearoutWarning, stacklevel=2)
+
+
+@contextlib.contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Give a list that gets this thread's warnings during the block. Other runs in the process add none to it."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)

@@ -37,6 +37,11 @@ def pitch_of(frequency: ArrayLike, tuning: float = 440.0) -> Floats:
     return np.asarray(A4 + 12 * octaves)
 
 
+def semitones_between(low: float, high: float) -> int:
+    """Return the whole semitones from one frequency up to another."""
+    return round(12 * float(np.log2(high / low)))
+
+
 def note_name(pitch: int) -> str:
     """Return "C4" for 60."""
     return f"{PITCH_CLASSES[pitch % 12]}{pitch // 12 - 1}"

@@ -34,7 +34,7 @@ from hearout.corrections.following import followed, has_news
 from hearout.corrections.hints import with_hints
 from hearout.corrections.opening import open_draft
 from hearout.inspector.editor import Editor
-from hearout.results import folder as result_folder
+from hearout.results import files
 from hearout.running.hint_file import Hint
 
 if TYPE_CHECKING:  # it needs the training packages, which the other runs do without
@@ -71,7 +71,7 @@ def named_as_found(truth: Sequence[Note], found: Draft) -> list[Note]:
 def trial_of(scene: hearout.Scene, truth: Sequence[Note], folder: Path) -> Trial:
     """Save a scene, and open it as the inspector does."""
     draft = open_draft(scene.save(folder, overwrite=True))
-    evidence = read_evidence(folder / result_folder.EVIDENCE)
+    evidence = read_evidence(folder / files.EVIDENCE)
     assert evidence
     return Trial(draft, evidence, named_as_found(truth, draft))
 

@@ -151,6 +151,7 @@ class Labelled(Event):
     confidence: float
     runner_up: str
     evidence: dict[str, list[float]]
+    velocity: int | None = None
 
 
 @dataclass(frozen=True)
@@ -162,6 +163,7 @@ class Transcribed(Event):
     beats: list[list[float]]
     chords: list[list[Any]]
     confidences: list[float] | None = None  # of the beats
+    agents: list[str | None] | None = None  # after a correction, the agent that listened for each part
 
 
 @dataclass(frozen=True)

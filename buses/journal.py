@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from hearout.basics.errors import HearoutWarning
-from hearout.buses.events import Event
+from hearout.basics.errors import INTERRUPTED, HearoutError, HearoutWarning
+from hearout.buses.events import Event, Progress
 
 Subscriber = Callable[[Event], object]
 Inbox = queue.SimpleQueue[list[Event] | None]  # None ends it
@@ -20,7 +20,15 @@ _GRACE = 1.0  # seconds that the end of a run waits for its subscribers
 class Journal:
     """Actors count time from the excerpt's start; events leave here counted from the recording's."""
 
-    def __init__(self, path: Path, subscribers: Iterable[Subscriber] = (), start: float = 0.0) -> None:
+    def __init__(
+        self,
+        path: Path,
+        subscribers: Iterable[Subscriber] = (),
+        start: float = 0.0,
+        stop: threading.Event | None = None,
+    ) -> None:
+        """Once `stop` is set, the run fails at its next step of progress."""
+        self._stop = stop or threading.Event()
         self._file = path.open("a", encoding="ascii", newline="\n")
         self._start = start
         self._lock = threading.Lock()
@@ -35,6 +43,8 @@ class Journal:
 
     def write(self, *events: Event) -> None:
         """Log events and hand them to the subscribers, from any thread. After `close` they are dropped."""
+        if self._stop.is_set() and any(isinstance(event, Progress) for event in events):
+            raise HearoutError(INTERRUPTED)
         shifted = [self._shifted(event) for event in events] if self._start else list(events)
         text = "".join(event.to_json() + "\n" for event in shifted)
         with self._lock:

@@ -2,12 +2,12 @@
 
 import argparse
 import shutil
-import threading
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from hearout.inspector.server import make_server
+from hearout.inspector.routes import ResultRoutes
+from hearout.inspector.server import serving
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("result", type=Path, nargs="?", default=Path("out/auld_lang_syne"))
@@ -17,8 +17,7 @@ parser.add_argument("--dark", action="store_true")
 parser.add_argument("--whole", action="store_true", help="the whole page, not the first screen")
 options = parser.parse_args()
 
-with make_server(options.result, 0) as server, sync_playwright() as playwright:
-    threading.Thread(target=server.serve_forever, daemon=True).start()
+with serving(ResultRoutes(options.result)) as server, sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
     page = browser.new_page(
         viewport={"width": options.width, "height": 768}, color_scheme="dark" if options.dark else "light"
@@ -32,4 +31,3 @@ with make_server(options.result, 0) as server, sync_playwright() as playwright:
     page.wait_for_timeout(1500)
     page.screenshot(path=options.output, full_page=options.whole)
     browser.close()
-    server.shutdown()

@@ -138,6 +138,7 @@ def reasons_for(result: Transcription, lines: Lines, said: dict[str, Floats], or
             confidence=note.confidence,
             runner_up=runner_up,
             evidence={name: values[row].tolist() for name, values in shown.items()},
+            velocity=note.velocity,
         )
 
 

@@ -74,4 +74,5 @@ def with_struck_reasons(reasons: Iterator[Labelled], result: Transcription) -> I
             confidence=note.confidence,
             runner_up="no note",
             evidence={"belief": belief},
+            velocity=note.velocity,
         )

@@ -1,94 +1,57 @@
-"""A result folder is whole once its summary.json is there. This module keeps that true whatever happens.
+"""The one owner of a result folder. Nothing else in hearout changes or deletes a file there.
 
-A new result is made in place, so that it can be watched. One that replaces a whole result is made beside it
-and swapped in when complete. A working folder holds .running/, with scratch files and the lock that shows that
-its run is alive.
+.checksums.json lists each file as hearout wrote it. Any other file is the user's, and so is one that has changed. The
+user's are never deleted: one whose name is needed is kept under another.
+
+New files are made in .running/new/. Once all are whole, a plan is written, and they are swapped in: summary.json goes
+out first and comes in last, so a folder that has one is whole. Whoever next takes the lock finishes a plan that a
+crash has left. The folder itself stays, with its permissions and all else that is in it.
 """
 
 import contextlib
+import hashlib
 import json
+import os
 import shutil
 import time
-import warnings
-from collections.abc import Iterator, Sequence
-from itertools import count
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+import xxhash
+from filelock import Timeout
 
-from hearout.basics.errors import HOW_TO_OVERWRITE, HearoutError, HearoutWarning, InputError
-from hearout.basics.names import stem_file
-from hearout.notation.printing import Printing
-from hearout.results.summary import Summary, parse_summary, printing_in
+from hearout.basics.errors import HearoutError, InputError, warn
+from hearout.results import migration
+from hearout.results.files import ACTIVITY, SUMMARY, free_path
+from hearout.results.locks import held, is_held
 
-SUMMARY, ACTIVITY, SCRATCH = "summary.json", "activity.jsonl", ".running"
-SCORE, EXPRESSION, CHECKSUMS = "score.musicxml", "expression.json", ".tables.sha256"
-EVIDENCE, CORRECTIONS, UNCORRECTED = "evidence.npz", "corrections.json", "uncorrected"
-FILES = (
-    EVIDENCE,
-    CORRECTIONS,
-    UNCORRECTED,
-    EXPRESSION,
-    CHECKSUMS,
-    SUMMARY,
-    ACTIVITY,
-    SCRATCH,
-    "notes.csv",
-    "notes.mid",
-    "beats.csv",
-    "chords.csv",
-    SCORE,
-    "report.html",
-    "stems",
-)
-_FILE_SETTINGS = ("hints", "score")  # of which a summary holds only the checksums
+CHECKSUMS, RUNNING = ".checksums.json", ".running"
+USERS = ""  # in place of a checksum: the file is the user's, whatever it holds
+_WRITER_LOCK, _EDITOR_LOCK, _UNSAVED_LOCK = ".writer.lock", ".editor.lock", ".unsaved.lock"
+_LOG_START = b'{"time":'
 _RENAME_TRIES = 30
 _RENAME_PAUSE = 0.1  # seconds; a follower of the log notices the run's end within one
 
-
-def beside(folder: Path, role: str) -> Path:
-    """Return the hidden folder that holds a result's "new" replacement, or its "old" self during the swap."""
-    return folder.with_name(f".{folder.name}.{role}")
+Checksums = dict[str, str]  # by a file's path within the folder
 
 
-def part_files(part: str) -> list[str]:
-    """Return the paths of one player's engraved files, within the result."""
-    name = stem_file(part).removesuffix(".wav")
-    return [f"parts/{name}.pdf", f"parts/{name}.musicxml"]
+class Busy(InputError):
+    """Another run or inspector has the result."""
 
 
-def engraved_files(parts: Sequence[str]) -> list[str]:
-    """Return the paths of all that `hearout engrave` adds to a result."""
-    return ["score.pdf", *(name for part in parts for name in part_files(part))]
-
-
-def read_summary(folder: Path) -> Summary | None:
-    """Return None unless the result is whole."""
-    path = folder / SUMMARY
-    return parse_summary(path) if path.is_file() else None
-
-
-def printing_for(folder: Path, identity: Summary) -> Printing:
-    """Return what was chosen for the score of the result at `folder`, if `identity` is of the same recording."""
-    try:
-        summary = read_summary(folder)
-        if summary and summary["input"].get("sha256") == identity["input"]["sha256"]:
-            return printing_in(folder / SUMMARY, summary)
-    except InputError as error:
-        warnings.warn(f"{error}; the score is printed as usual", HearoutWarning, stacklevel=2)
-    return Printing()
-
-
-def recording_of(folder: Path) -> str | None:
-    """Return the SHA-256 of the recording whose whole result is there, also if a kill interrupted its swap."""
-    with contextlib.suppress(InputError, OSError):  # a run that wants the folder will report it
-        if summary := read_summary(folder) or read_summary(beside(folder, "old")):
-            return str(summary["input"].get("sha256"))
+def checksum(path: Path) -> str | None:
+    """Return that of a plain file; None for a link, a folder, or what cannot be read."""
+    with contextlib.suppress(OSError):
+        if path.is_file() and not path.is_symlink():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, xxhash.xxh3_128).hexdigest()  # type: ignore[arg-type]
     return None
 
 
 def rename(source: Path, target: Path) -> None:
-    """Move a file or a folder. Windows refuses while any program has a file of it open, so be patient."""
+    """Move a file or a folder. Windows refuses while any program has it open, so be patient."""
+    target.parent.mkdir(parents=True, exist_ok=True)
     for _ in range(_RENAME_TRIES):
         with contextlib.suppress(PermissionError):
             source.replace(target)
@@ -97,199 +60,285 @@ def rename(source: Path, target: Path) -> None:
     source.replace(target)
 
 
-def is_running(folder: Path) -> bool:
-    """Say whether a live run holds the folder's lock."""
-    path = folder / SCRATCH / "lock"
-    if not path.exists():
-        return False
+def _is_inside(folder: Path, name: str) -> bool:
+    """Say whether a name leads to a place in the folder, through no link."""
+    with contextlib.suppress(OSError, ValueError):
+        path = folder / name
+        return ".." not in path.parts and folder in path.parents and path.parent.resolve() == path.parent
+    return False
+
+
+def checksums_in(folder: Path) -> Checksums:
+    """Return what hearout has written into a folder. If the list is lost or damaged, that is nothing."""
+    folder = folder.resolve()
     try:
-        with FileLock(path, timeout=0):
-            return False
-    except Timeout:
-        return True
-    except OSError:  # it has just been removed, or is not ours to lock
-        return False
+        listed = dict(json.loads((folder / CHECKSUMS).read_bytes()))
+    except FileNotFoundError:
+        older = migration.files_of_older(folder)
+        listed = {name: checksum(folder / name) if is_ours else USERS for name, is_ours in older.items()}
+    except (OSError, ValueError, TypeError, RecursionError):
+        listed = {}
+    return {name: str(digest) for name, digest in listed.items() if isinstance(name, str) and _is_inside(folder, name)}
 
 
-def watched(folder: Path) -> Path:
-    """Return where the activity of the result at `folder` is: its replacement, while that is being made."""
-    new = beside(folder.resolve(), "new")
-    return new if is_running(new) else folder
+def is_intact(folder: Path, *names: str) -> bool:
+    """Say whether these files are all there as hearout wrote them."""
+    listed = checksums_in(folder)
+    return all(listed.get(name, USERS) == checksum(folder / name) for name in names)
 
 
-def _shown(setting: str, value: object) -> str:
-    """Return a setting's value for a message."""
-    if value is None or value == []:
-        return "none given"
-    if setting in _FILE_SETTINGS:
-        return "given"
-    return ",".join(map(str, value)) if isinstance(value, list) else json.dumps(value)
+def is_being_written(folder: Path) -> bool:
+    """Say whether a live run, save or engraving has the folder."""
+    return is_held(folder / _WRITER_LOCK)
 
 
-def _change(setting: str, old: object, new: object) -> str:
-    """Say how one setting differs."""
-    if setting in _FILE_SETTINGS and old and new:
-        return f"{setting} from another file, or an edited one"
-    return f"{setting}: {_shown(setting, old)} then, {_shown(setting, new)} now"
+def log_of(folder: Path) -> Path:
+    """Return the activity log: that of the run which is replacing the result, if one is."""
+    replacing = folder / RUNNING / ACTIVITY
+    return replacing if replacing.exists() and is_being_written(folder) else folder / ACTIVITY
 
 
-def difference(summary: Summary, identity: Summary) -> str | None:
-    """Say how a whole result differs from the one that `identity` (input and settings) describes."""
-    if summary["input"].get("sha256") != identity["input"]["sha256"]:
-        return f"another recording ({summary['input'].get('name')})"
-    old = summary["settings"]
-    changes = [
-        _change(key, old.get(key), value)
-        for key, value in identity["settings"].items()
-        if old.get(key, False if value is False else None) != value  # an older result lacks the newer switches
-    ]
-    return f"other settings ({'; '.join(changes)})" if changes else None
+def holds_a_run(folder: Path) -> bool:
+    """Say whether a folder holds a result, or what a run is making or has left."""
+    return any((folder / name).exists() for name in (ACTIVITY, CHECKSUMS, RUNNING))
 
 
-def recover(folder: Path) -> None:
-    """Finish a swap that a kill interrupted, or drop a replacement that never became whole."""
-    old = beside(folder, "old")
-    new = beside(folder, "new")
-    if old.exists() and not is_running(new) and not is_running(folder):
-        if not folder.exists():
-            rename(new if (new / SUMMARY).exists() else old, folder)
-        retire(old, folder)
-    if (new / ACTIVITY).exists() and not (new / SUMMARY).exists() and not is_running(new):
-        shutil.rmtree(new, ignore_errors=True)
+@dataclass(frozen=True)
+class _Swap:
+    """The plan to put the files of .running/new/ into a folder. Each step may be taken again."""
+
+    folder: Path
+    outgoing: Checksums  # what each must hold to be deleted
+    incoming: list[str]
+
+    @property
+    def new(self) -> Path:
+        return self.folder / RUNNING / "new"
+
+    @property
+    def old(self) -> Path:
+        return self.folder / RUNNING / "old"
+
+    def moves(self) -> Iterator[tuple[Path, Path]]:
+        """Yield the renamings that remain, each once the last has been made."""
+        for name in sorted(self.outgoing, key=lambda name: name != SUMMARY):
+            is_in_place = name in self.incoming and not (self.new / name).exists()
+            if os.path.lexists(self.folder / name) and not is_in_place and not os.path.lexists(self.old / name):
+                yield self.folder / name, self.old / name
+        for name in sorted(self.incoming, key=lambda name: name == SUMMARY):
+            if (self.new / name).exists():
+                if os.path.lexists(self.folder / name):  # the user has saved it since
+                    yield self.folder / name, free_path(self.folder / name)
+                yield self.new / name, self.folder / name
+
+    def retire(self) -> None:
+        """Give back what has gone out and is the user's. Judged only now, none can have changed unseen."""
+        for name, ours in self.outgoing.items():
+            path = self.folder / name
+            if os.path.lexists(self.old / name):
+                digest = checksum(self.old / name)
+                if not digest or (digest != ours and digest != checksum(path)):
+                    kept = free_path(path)
+                    rename(self.old / name, kept)
+                    warn(f"{self.folder}: {name} is replaced, and your version is kept as {kept.name}")
+        for parent in sorted({each for name in self.outgoing for each in Path(name).parents[:-1]}, reverse=True):
+            with contextlib.suppress(OSError):
+                (self.folder / parent).rmdir()  # only if it is empty
 
 
-def retire(old: Path, folder: Path) -> None:
-    """Delete a replaced result, but move into the new one whatever the user kept there."""
-    ours = {path.name for path in folder.glob("stems/*")}
-    with contextlib.suppress(InputError):
-        summary = read_summary(old)
-        ours |= {stem_file(part) for part in ["residual", *(summary["parts"] if summary else ())]}
-        for name in engraved_files(summary["parts"]) if summary else ():  # they show the old notes
-            (old / name).unlink(missing_ok=True)
-    with contextlib.suppress(OSError):
-        (old / "parts").rmdir()  # only if it is empty
-    for path in old.glob("stems/*"):
-        if path.name not in ours:
-            (folder / "stems").mkdir(exist_ok=True)
-            rename(path, folder / "stems" / path.name)
-    for path in old.glob("*"):
-        if path.name not in FILES:
-            rename(path, folder / path.name)
-    shutil.rmtree(old, ignore_errors=True)
+def _plan_file(folder: Path) -> Path:
+    return folder / RUNNING / "plan.json"
 
 
-def is_occupied(folder: Path) -> bool:
-    """Say whether it holds files of a result's names that are no dead run's remains, and so must stay for now."""
-    others = any((folder / name).exists() for name in FILES if name != ACTIVITY)
-    return (folder / SUMMARY).exists() or (others and not (folder / SCRATCH).exists())
+def _settle(folder: Path) -> None:
+    """Finish the swap that is planned, if one is, and clear all else that a writer has left."""
+    if _plan_file(folder).exists():
+        outgoing, incoming = json.loads(_plan_file(folder).read_bytes())
+        if not all(_is_inside(folder / RUNNING / "old", name) for name in [*outgoing, *incoming]):
+            raise InputError(f"{_plan_file(folder)}: it names files outside the result")
+        swap = _Swap(folder, outgoing, incoming)
+        for source, target in swap.moves():
+            rename(source, target)
+        swap.retire()
+        _plan_file(folder).unlink()
+    shutil.rmtree(folder / RUNNING, ignore_errors=True)
 
 
-def is_done(folder: Path, identity: Summary, *, overwrite: bool) -> bool:
-    """Say whether a run can be skipped: this very result is there, and is not to be overwritten.
-
-    It first finishes any swap that a kill interrupted, and raises if something else is in the way. A summary that
-    cannot be read is in the way even of `overwrite`, since it may be another program's or a newer hearout's.
-    """
-    recover(folder.resolve())
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: a file is in the way of the result")
-    if (summary := read_summary(folder)) is None:
-        if is_occupied(folder) and not (folder / ACTIVITY).exists() and not overwrite:
-            raise InputError(f"{folder}: it holds files that no run left there; choose another folder, or overwrite")
-        return False
-    if not overwrite and (change := difference(summary, identity)):
-        raise InputError(f"{folder}: it holds a result of {change}; {HOW_TO_OVERWRITE}")
-    return not overwrite
+def _flush(path: Path) -> None:
+    if os.access(path, os.W_OK):  # or else it is a link to a file that was there already
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())
 
 
-def _clear(folder: Path, *, keep: tuple[str, ...]) -> None:
-    """Delete a result's files, but for some."""
-    for path in (folder / name for name in FILES if name not in keep):
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
+@dataclass
+class Revision:
+    """The next version of a folder, while it is made. Write its files into `work`, and then `commit` them."""
+
+    folder: Path
+    before: Checksums
+    _copied: Checksums = field(default_factory=dict)
+
+    @property
+    def work(self) -> Path:
+        """Where the new files go."""
+        return self.folder / RUNNING / "new"
+
+    @property
+    def scratch(self) -> Path:
+        """A folder for anything else, which is deleted afterwards."""
+        return self.folder / RUNNING
+
+    def begin_log(self) -> Path:
+        """Return an empty file for a run's activity, which `log_of` finds. Only a dead run's log gives way to it."""
+        log = self.folder / ACTIVITY
+        start = log.read_bytes()[: len(_LOG_START)] if log.is_file() else b""
+        is_taken = (self.folder / SUMMARY).exists() or ACTIVITY in self.before or not _LOG_START.startswith(start)
+        log = self.scratch / ACTIVITY if is_taken or log.is_symlink() or log.is_dir() else log
+        log.unlink(missing_ok=True)
+        log.touch()
+        return log
+
+    def link(self, source: Path, name: str) -> None:
+        """Take one of hearout's files in, without using more of the disk where its file system can."""
+        (self.work / name).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.link(source, self.work / name)
+        except OSError:
+            shutil.copyfile(source, self.work / name)
+
+    def copy(self, result: Path, names: Iterable[str]) -> None:
+        """Copy those of these files that another result has. One that the user has changed stays the user's."""
+        listed = checksums_in(result)
+        for name in names:
+            if (result / name).is_file():
+                (self.work / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(result / name, self.work / name)
+                self._copied |= {name: listed[name]} if name in listed else {}
+
+    def absorb(self, name: str) -> None:
+        """Say that the new files will hold all that this one holds now. Call it before reading that."""
+        self.before[name] = checksum(self.folder / name) or USERS
+
+    def set_aside(self, name: str) -> None:
+        """Have a file kept as the user's are, since it holds work of theirs that the new files will not."""
+        self.before[name] = USERS
+
+    def _outgoing(self, replaced: Iterable[str], incoming: Iterable[str]) -> Checksums:
+        """Return what makes way. That includes a file or a link that stands where a folder is needed."""
+        names = [*(name for name in replaced if name in self.before), *incoming]
+        parents = {self.folder / parent for name in incoming for parent in Path(name).parents[:-1]}
+        obstacles = [
+            path.relative_to(self.folder).as_posix() for path in parents if path.is_symlink() or path.is_file()
+        ]
+        inside = (name for name in [*obstacles, *names] if _is_inside(self.folder, name))
+        return {name: self.before.get(name, USERS) for name in inside}
+
+    def commit(self, replaced: Iterable[str] | None = None) -> None:
+        """Swap the new files in. They take the place of all of hearout's, or only of their like and the `replaced`.
+
+        If this raises, the folder is as it was.
+        """
+        paths = {path.relative_to(self.work).as_posix(): path for path in self.work.rglob("*") if path.is_file()}
+        written = {name: self._copied.get(name, checksum(path) or USERS) for name, path in paths.items()}
+        outgoing = self._outgoing(self.before if replaced is None else replaced, paths)
+        staying = {name: digest for name, digest in self.before.items() if name not in outgoing}
+        outgoing |= {name: checksum(self.folder / name) or USERS for name in (CHECKSUMS, migration.OLDER_CHECKSUMS)}
+        (self.work / CHECKSUMS).write_text(json.dumps(staying | written, indent=1, sort_keys=True) + "\n", "utf-8")
+        if SUMMARY in paths:
+            paths[SUMMARY].touch()  # the newest, for programs that go by that
+        for name, path in (paths | {CHECKSUMS: self.work / CHECKSUMS}).items():
+            if (self.folder / name).is_file():
+                _flush(path)  # before the old one goes, in case the power fails
+                shutil.copymode(self.folder / name, path)
+        self._swap(_Swap(self.folder, outgoing, [*paths, CHECKSUMS]))
+
+    def _swap(self, swap: _Swap) -> None:
+        plan = self.scratch / "plan.part"
+        plan.write_text(json.dumps([swap.outgoing, swap.incoming]), "utf-8")
+        _flush(plan)
+        rename(plan, _plan_file(self.folder))
+        made = []
+        try:
+            for source, target in swap.moves():
+                rename(source, target)
+                made.append((source, target))
+        except OSError as error:
+            for source, target in reversed(made):
+                rename(target, source)
+            _plan_file(self.folder).unlink()
+            if isinstance(error, PermissionError):
+                advice = "close any program that has its files open"
+                raise HearoutError(f"{self.folder}: it cannot be replaced; {advice}") from error
+            raise
 
 
 @contextlib.contextmanager
-def _locked(work: Path, folder: Path) -> Iterator[None]:
-    """Make the folder `work` and hold its lock. Afterwards, remove the scratch files and what was made in vain."""
-    made = [path for path in (work, *work.parents) if not path.exists()]
+def _holding(folder: Path, lock: str, if_busy: str) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        try:
+            stack.enter_context(held(folder / lock))
+        except Timeout:
+            raise Busy(f"{folder}: {if_busy}") from None
+        except OSError as error:
+            raise InputError(f"{folder}: cannot write there ({error.strerror})") from error
+        yield
+
+
+@contextlib.contextmanager
+def _made(folder: Path) -> Iterator[None]:
+    """Make a folder, and afterwards remove what was made in vain."""
+    missing = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
-        (work / SCRATCH).mkdir(parents=True, exist_ok=True)
-        lock = FileLock(work / SCRATCH / "lock", timeout=1)
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"{folder}: another run is writing this result") from None
+        folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot write there ({error.strerror})") from error
     try:
         yield
     finally:
-        lock.release()  # first, since Windows deletes no open file
-        shutil.rmtree(work / SCRATCH, ignore_errors=True)
-        for path in made:
+        for path in missing:
             with contextlib.suppress(OSError):
                 path.rmdir()  # only if it is empty
 
 
-def _swap(new: Path, folder: Path) -> None:
-    """Put a whole replacement in the result's place, or else leave the result as it was."""
-    old = beside(folder, "old")
-    try:
-        rename(folder, old)
-        try:
-            rename(new, folder)
-        except OSError:
-            rename(old, folder)
-            raise
-    except PermissionError as error:
-        shutil.rmtree(new, ignore_errors=True)
-        raise HearoutError(f"{folder}: it cannot be replaced; close any program that has its files open") from error
-    retire(old, folder)
-
-
 @contextlib.contextmanager
-def working_folder(folder: Path) -> Iterator[Path]:
-    """Give a folder to fill. Call `write_summary` last; if the block fails, only the activity log stays."""
+def revising(folder: Path) -> Iterator[Revision]:
+    """Hold a folder's lock, and give its next version. Unless that is committed, the folder stays as it was."""
     folder = folder.resolve()
-    work = beside(folder, "new") if is_occupied(folder) else folder
-    with _locked(work, folder):
+    with _made(folder), _holding(folder, _WRITER_LOCK, "another run is writing this result"):
+        migration.bring_back_stranded(folder)
+        _settle(folder)
         try:
-            _clear(work, keep=(SCRATCH,))
-            yield work
-        except BaseException as error:
-            log_is_useful = work == folder and not isinstance(error, InputError)
-            with contextlib.suppress(OSError):
-                _clear(work, keep=(SCRATCH, ACTIVITY) if log_is_useful else (SCRATCH,))
-            raise
-    if work != folder:
-        _swap(work, folder)
+            revision = Revision(folder, checksums_in(folder))
+            revision.scratch.mkdir(mode=0o700, exist_ok=True)
+            revision.work.mkdir(exist_ok=True)
+            yield revision
+        finally:
+            try:
+                _settle(folder)
+            except OSError as error:  # the new files may be in place by now, so this is no failure of the block's
+                warn(f"{folder}: {RUNNING} could not be cleared ({error.strerror}); the next run will try again")
 
 
-def free_name(path: Path) -> str:
-    """Return the first of notes.1.csv, notes.2.csv and so on that is not beside notes.csv."""
-    names = (f"{path.stem}.{number}{path.suffix}" for number in count(1))
-    return next(name for name in names if not path.with_name(name).exists())
+def recover(folder: Path) -> None:
+    """Finish or clear what a crash has left, unless a live writer has the folder or it cannot be written."""
+    if (folder / RUNNING).exists() or migration.remains_beside(folder.resolve()):
+        with contextlib.suppress(InputError, OSError):
+            if not is_being_written(folder):
+                with revising(folder):
+                    pass
 
 
-def set_corrections_aside(folder: Path, work: Path) -> None:
-    """Keep the corrections of the result at `folder`, under another name, in a replacement that does not make them."""
-    old, new = (path.read_bytes() if path.is_file() else None for path in (folder / CORRECTIONS, work / CORRECTIONS))
-    if old and old != new:
-        name = free_name(folder / CORRECTIONS)
-        (work / name).write_bytes(old)
-        message = f"{folder}: not all of its corrections hold for the new result; they are kept as {name}"
-        warnings.warn(message, HearoutWarning, stacklevel=2)
+def editing(folder: Path) -> contextlib.AbstractContextManager[None]:
+    """Be a result's one editor during the block, or raise Busy."""
+    return _holding(folder, _EDITOR_LOCK, "another inspector is editing this result, so this one only shows it")
 
 
-def summary_text(summary: Summary) -> str:
-    """Return the content of summary.json."""
-    return json.dumps(summary, indent=2) + "\n"
+def with_unsaved_edits(folder: Path) -> contextlib.AbstractContextManager[None]:
+    """Keep runs from replacing a result during the block."""
+    return _holding(folder, _UNSAVED_LOCK, "another inspector has edits that are not saved")
 
 
-def write_summary(work: Path, summary: Summary) -> None:
-    """Make the result whole, in one step."""
-    partial = work / SCRATCH / SUMMARY
-    partial.write_text(summary_text(summary), "utf-8", newline="\n")
-    rename(partial, work / SUMMARY)
+def check_no_unsaved_edits(folder: Path) -> None:
+    """Refuse to replace a result under its editor's hands."""
+    if is_held(folder / _UNSAVED_LOCK):
+        raise Busy(f"{folder}: an inspector has edits to it that are not saved; save them, or stop it")

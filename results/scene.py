@@ -2,9 +2,7 @@
 
 import os
 import re
-import shutil
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
@@ -13,7 +11,7 @@ from typing import Any
 
 import soundfile
 
-from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.errors import InputError, warn
 from hearout.basics.expression import Expression
 from hearout.basics.names import instrument_of, plain, stem_file, suggestion
 from hearout.basics.notes import Beat, Chord, Note, Player
@@ -22,15 +20,16 @@ from hearout.notation.layout.score import Score, lay_out
 from hearout.notation.midi import write_midi
 from hearout.notation.musicxml import musicxml
 from hearout.notation.printing import Printing
-from hearout.results import folder as result_folder
+from hearout.results import files
 from hearout.results.csv_writing import write_table
-from hearout.results.edited_tables import record_score, set_edited_files_aside, write_checksums
 from hearout.results.expression_file import read_expression, write_expression
+from hearout.results.folder import Revision, check_no_unsaved_edits, recover, revising
 from hearout.results.report.page import result_data, write_report
-from hearout.results.report.spelling import spellings
-from hearout.results.summary import check_content
+from hearout.results.reuse import is_done
+from hearout.results.summary import Summary, check_content, read_summary, start_of, write_summary
 from hearout.results.tables import is_chord, read_beats, read_chords, read_notes
 
+_LONGEST_RING = 10.0  # seconds that a note may last past the recording's end; more is a slip of the hand
 _USUAL_VELOCITY = 80  # of a note that the user has added without one
 
 
@@ -43,9 +42,9 @@ class Scene:
     chords: list[Chord]
     summary: dict[str, Any]
     """The content of summary.json."""
-    _folder: Path
-    _owner: object = field(default=None)  # keeps a temporary folder alive
-    _expression: Expression = field(default_factory=Expression)
+    folder: Path  # of its stems and its log
+    owner: object = None  # keeps a temporary folder alive
+    expression: Expression = field(default_factory=Expression)
 
     @property
     def parts(self) -> list[str]:
@@ -78,10 +77,10 @@ class Scene:
         if not self.summary["settings"]["stems"]:
             raise InputError("this result was made without stems")
         try:
-            with (self._folder / "stems" / stem_file(part)).open("rb") as file:
+            with (self.folder / "stems" / stem_file(part)).open("rb") as file:
                 samples: Floats = soundfile.read(file, dtype="float32")[0]
         except (OSError, soundfile.LibsndfileError) as error:
-            raise InputError(f"{self._folder}: the stem of {part} is missing or damaged") from error
+            raise InputError(f"{self.folder}: the stem of {part} is missing or damaged") from error
         return samples
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
@@ -91,23 +90,29 @@ class Scene:
             raise InputError(f"{min(strangers)} is no part of this result; analyse again with the notes as its score")
         if unknown := {chord.chord for chord in self.chords if not is_chord(chord.chord)}:
             raise InputError(f"the chord {min(unknown)!r} cannot be written; name it like C:maj, Bb:7 or N")
-        if result_folder.is_done(folder, self.summary, overwrite=overwrite):
-            if load(folder).notes != self.notes:
-                raise InputError(f"{folder}: it holds other notes; pass overwrite=True to replace it")
-            if Printing.of(self.summary) not in (Printing(), result_folder.printing_for(folder, self.summary)):
-                raise InputError(f"{folder}: its score is printed otherwise; pass overwrite=True to replace it")
+        notes = within_recording(self.notes, self.summary, "the scene")
+        if self._is_saved_in(folder, overwrite=overwrite):
             return folder
-        with result_folder.working_folder(folder) as work:
-            _copy_records(self._folder, work)
-            result_folder.set_corrections_aside(folder, work)
-            if self.summary["settings"]["stems"]:
-                if not (self._folder / "stems").is_dir():
-                    raise InputError(f"{self._folder}: its stems are missing")
-                shutil.copytree(self._folder / "stems", work / "stems", copy_function=shutil.copyfile)
-            write_files(self, work)
-            set_edited_files_aside(folder, work)
-            result_folder.write_summary(work, self.summary | {"notes": len(self.notes)})
+        with revising(folder) as revision:
+            if not self._is_saved_in(folder, overwrite=overwrite):  # which another run may have changed meanwhile
+                check_no_unsaved_edits(folder)
+                revision.set_aside(files.CORRECTIONS)
+                _copy_records(self, revision)
+                write_files(replace(self, notes=notes, summary=self.summary | {"notes": len(notes)}), revision.work)
+                revision.commit()
         return folder
+
+    def _is_saved_in(self, folder: Path, *, overwrite: bool) -> bool:
+        """Say whether the folder holds this very scene; raise if it holds another that is to stay."""
+        if not is_done(folder, self.summary, overwrite=overwrite):
+            return False
+        saved = load(folder)
+        for name in ("notes", "beats", "chords", "meter"):
+            if getattr(saved, name) != getattr(self, name):
+                raise InputError(f"{folder}: it holds other {name}; pass overwrite=True to replace it")
+        if Printing.of(self.summary) not in (Printing(), Printing.of(saved.summary)):
+            raise InputError(f"{folder}: its score is printed otherwise; pass overwrite=True to replace it")
+        return True
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the piano roll on matplotlib axes, new ones if none are given, and return them."""
@@ -116,21 +121,32 @@ class Scene:
         return draw(self.notes, self.parts, self.beats, ax)
 
 
-def _copy_records(source: Path, work: Path) -> None:
-    """Copy what a result keeps of how it came about."""
-    for name in (result_folder.ACTIVITY, result_folder.EVIDENCE, result_folder.CORRECTIONS):
-        if (source / name).exists():
-            shutil.copyfile(source / name, work / name)
-    if (uncorrected := source / result_folder.UNCORRECTED).is_dir():
-        shutil.copytree(uncorrected, work / uncorrected.name, copy_function=shutil.copyfile)
+def _copy_records(scene: Scene, revision: Revision) -> None:
+    """Copy a scene's stems, and what it keeps of how it came about."""
+    stems = files.stem_files(scene.parts) if scene.summary["settings"]["stems"] else []
+    if not all((scene.folder / name).is_file() for name in stems):
+        raise InputError(f"{scene.folder}: its stems are missing")
+    original = (path for path in (scene.folder / files.UNCORRECTED).rglob("*") if path.is_file())
+    records = [files.ACTIVITY, files.EVIDENCE, files.CORRECTIONS, *stems]
+    revision.copy(scene.folder, [*records, *(path.relative_to(scene.folder).as_posix() for path in original)])
+
+
+def within_recording(notes: Sequence[Note], summary: Summary, source: object) -> list[Note]:
+    """Return the notes, cutting short any that ends long after the recording. One that starts then is refused."""
+    end = round(start_of(summary) + summary["duration"], 3)
+    for note in notes:
+        if note.offset > end + _LONGEST_RING:
+            what = f"{source}: the {note.part}'s note at {note.onset:g} s"
+            if note.onset >= end:
+                raise InputError(f"{what} starts after the recording, which ends at {end:g} s")
+            warn(f"{what} ends at {note.offset:g} s, long after the recording; it is cut short at {end:g} s")
+    return [replace(note, offset=end) if note.offset > end + _LONGEST_RING else note for note in notes]
 
 
 def players_of(scene: Scene) -> dict[str, Player]:
     """Return each part's player. Fields that a later version has added to the summary are passed over."""
     names = [known.name for known in fields(Player)]
-    players = (
-        Player(**{name: stored[name] for name in names if name in stored}) for stored in scene.summary["players"]
-    )
+    players = (Player(**{name: stored[name] for name in names}) for stored in scene.summary["players"])
     return dict(zip(scene.parts, players, strict=True))
 
 
@@ -144,31 +160,31 @@ def score_of(scene: Scene) -> Score:
     printing = Printing.of(scene.summary)
     title = printing.title or Path(scene.summary["input"]["name"]).stem.replace("_", " ")
     players = players_of(scene)
-    return lay_out(title, scene.notes, players, scene.beats, scene.meter, scene.chords, scene._expression, printing)
+    return lay_out(title, scene.notes, players, scene.beats, scene.meter, scene.chords, scene.expression, printing)
 
 
 def write_tables(scene: Scene, work: Path) -> None:
-    """Write what `load` reads, but for the summary."""
-    write_table(work / "notes.csv", Note, scene.notes)
-    write_table(work / "beats.csv", Beat, scene.beats)
-    write_table(work / "chords.csv", Chord, scene.chords)
-    write_checksums(work)
-    write_expression(work / result_folder.EXPRESSION, scene._expression)
+    """Write what `load` reads."""
+    write_summary(work, scene.summary)
+    write_table(work / files.NOTES, Note, scene.notes)
+    write_table(work / files.BEATS, Beat, scene.beats)
+    write_table(work / files.CHORDS, Chord, scene.chords)
+    write_expression(work / files.EXPRESSION, scene.expression)
 
 
-def write_notation(scene: Scene, work: Path) -> dict[str, Any]:
-    """Write all that follows from the notes alone. Return what the page shows of it."""
+def write_notation(scene: Scene, work: Path, engraved: Sequence[str] = ()) -> dict[str, Any]:
+    """Write all that follows from the notes alone. Return what the page shows of it, and of the `engraved` files."""
     players = players_of(scene)
     write_tables(scene, work)
-    write_midi(work / "notes.mid", scene.notes, players, scene.beats, scene.meter, scene._expression)
-    (work / result_folder.SCORE).write_text(musicxml(score_of(scene)), "utf-8", newline="\n")
-    record_score(work)
-    return result_data(work, scene.summary, spellings(scene.notes, scene.beats, scene.summary))
+    write_midi(work / files.MIDI, scene.notes, players, scene.beats, scene.meter, scene.expression)
+    (work / files.SCORE).write_text(musicxml(score_of(scene)), "utf-8", newline="\n")
+    return result_data(work, scene.summary, work / files.SCORE, engraved)
 
 
-def write_files(scene: Scene, work: Path) -> None:
+def write_files(scene: Scene, work: Path, engraved: Sequence[str] = ()) -> None:
     """Write the notation and the page, beside the activity log and the stems."""
-    write_report(work, write_notation(scene, work))
+    (work / files.ACTIVITY).touch()
+    write_report(work, write_notation(scene, work, engraved), work / files.ACTIVITY)
 
 
 def _restored(typed: str, instruments: Sequence[str]) -> str:
@@ -190,11 +206,12 @@ def _restored(typed: str, instruments: Sequence[str]) -> str:
 def load(folder: str | os.PathLike[str]) -> Scene:
     """Open a result folder. Its tables may have been edited, and saved by a spreadsheet."""
     folder = Path(folder)
+    recover(folder)
     if not folder.is_dir():
         raise InputError(f"{folder}: no such result folder")
-    if (summary := result_folder.read_summary(folder)) is None:
+    if (summary := read_summary(folder)) is None:
         raise InputError(f"{folder}: not a whole result, since it has no summary.json")
-    check_content(folder / result_folder.SUMMARY, summary)
+    check_content(folder / files.SUMMARY, summary)
     instruments = list(dict.fromkeys(map(instrument_of, summary["parts"])))
     resolve = cache(lambda typed, _: _restored(typed, instruments))
     notes = [
@@ -203,8 +220,9 @@ def load(folder: str | os.PathLike[str]) -> Scene:
     ]
     if strangers := {note.instrument for note in notes} - set(instruments):
         message = f"{folder / 'notes.csv'}: {min(strangers)!r} is no instrument of this result"
-        warnings.warn(message + suggestion(min(strangers), instruments), HearoutWarning, stacklevel=2)
+        warn(message + suggestion(min(strangers), instruments))
+    notes = within_recording(notes, summary, folder / files.NOTES)
     beats = read_beats(folder / "beats.csv")
     chords = read_chords(folder / "chords.csv")
-    expression = read_expression(folder / result_folder.EXPRESSION)
-    return Scene(notes, beats, chords, summary, folder.resolve(), _expression=expression)
+    expression = read_expression(folder / files.EXPRESSION)
+    return Scene(notes, beats, chords, summary, folder.resolve(), expression=expression)

@@ -1,4 +1,4 @@
-"""Read summary.json, and check that it holds what hearout relies on."""
+"""Read and write summary.json, and check that it holds what hearout relies on."""
 
 import contextlib
 import json
@@ -8,14 +8,20 @@ from typing import Any, NamedTuple
 
 from hearout.audio.stream import HIGHEST_RATE, LONGEST, LOWEST_RATE, MOST_CHANNELS
 from hearout.basics import limits
-from hearout.basics.errors import InputError
+from hearout.basics.errors import InputError, warn
 from hearout.basics.names import instrument_of, name_problem
 from hearout.basics.settings import HIGHEST_TUNING, LOWEST_TUNING, Settings
 from hearout.basics.text import decode
 from hearout.notation.printing import Printing
+from hearout.results.files import SUMMARY
+from hearout.results.migration import complete_summary
 
 FORMAT = 1
 Summary = dict[str, Any]
+
+
+class NewerFormat(InputError):
+    """A later hearout has written the result."""
 
 
 class Rule(NamedTuple):
@@ -59,6 +65,7 @@ def _are_parts(value: Any) -> bool:
 
 
 _TEXT = Rule("text", lambda value: isinstance(value, str))
+_FLAG = Rule("true or false", lambda value: isinstance(value, bool))
 _OBJECT = Rule("an object", lambda value: isinstance(value, dict))
 _IDENTITY = {"input": _OBJECT, "settings": _OBJECT, "parts": Rule("a list of different parts' names", _are_parts)}
 _CONTENT = {
@@ -68,6 +75,7 @@ _CONTENT = {
     "rate": _whole(LOWEST_RATE, HIGHEST_RATE),
     "channels": _whole(1, MOST_CHANNELS),
     "notes": _whole(0, limits.MOST_LINES),
+    "warnings": Rule("a list of texts", lambda value: isinstance(value, list) and all(map(_TEXT.holds, value))),
     "players": Rule("a list of objects", lambda value: isinstance(value, list) and all(map(_OBJECT.holds, value))),
 }
 _PLAYER = {
@@ -77,10 +85,10 @@ _PLAYER = {
     "transposition": _whole(-36, 36),
     "clef": Rule("treble, alto, bass, grand or empty", lambda value: value in ("", "treble", "alto", "bass", "grand")),
     "centre": _number(0, 127),
+    "pitched": _FLAG,
 }
-_LATER_PLAYER = {"pitched": Rule("true or false", lambda value: isinstance(value, bool))}  # older results lack it
 _INPUT = {"name": _TEXT, "sha256": _TEXT}
-_SETTINGS = {"stems": Rule("true or false", lambda value: isinstance(value, bool))}
+_SETTINGS = {"stems": _FLAG}
 
 
 def _check(path: Path, fields: dict[str, Any], rules: dict[str, Rule]) -> None:
@@ -92,8 +100,10 @@ def _check(path: Path, fields: dict[str, Any], rules: dict[str, Rule]) -> None:
             raise InputError(f"{path}: {name} is {json.dumps(fields[name])[:60]}, not {wanted}")
 
 
-def parse_summary(path: Path) -> Summary:
-    """Return a summary whose input, settings and parts can be compared with another's."""
+def read_summary(folder: Path) -> Summary | None:
+    """Return a summary whose input, settings and parts can be compared with another's; None if the result has none."""
+    if not (path := folder / SUMMARY).is_file():
+        return None
     data = limits.read_limited(path, limits.LARGEST_SUMMARY)
     try:
         summary = json.loads(decode(data).strip("\x1a"))
@@ -103,11 +113,17 @@ def parse_summary(path: Path) -> Summary:
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path}: not a summary that hearout wrote") from error
     if version > FORMAT:
-        raise InputError(
+        raise NewerFormat(
             f"{path.parent}: the result has format {version}, and this hearout reads up to {FORMAT}; upgrade it"
         )
     _check(path, summary, _IDENTITY)
+    complete_summary(summary)
     return dict(summary)
+
+
+def write_summary(folder: Path, summary: Summary) -> None:
+    """Write it as indented JSON, which users may edit."""
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", "utf-8", newline="\n")
 
 
 def check_content(path: Path, summary: Summary) -> None:
@@ -132,4 +148,29 @@ def printing_in(path: Path, summary: Summary) -> Printing:
 
 def check_player(path: Path, player: dict[str, Any]) -> None:
     """Refuse a stored player that lacks a field, or has a bad one."""
-    _check(path, player, _PLAYER | (_LATER_PLAYER if "pitched" in player else {}))
+    _check(path, player, _PLAYER)
+
+
+def with_choices(summary: Summary, earlier: Summary, path: Path) -> Summary:
+    """Return a summary with what the user may have chosen in an `earlier` one, which is at `path`.
+
+    That is the printing, and the transposition of each part that both have, unless its agent has changed.
+    """
+    try:
+        check_content(path, earlier)
+    except InputError as error:
+        warn(f"{error}; the score is printed as usual")
+        return summary
+    same_agents = earlier["settings"].get("agents") == summary["settings"].get("agents")
+    chosen = dict(zip(earlier["parts"], earlier["players"], strict=True)) if same_agents else {}
+    players = [
+        player | {"transposition": chosen.get(part, player)["transposition"]}
+        for part, player in zip(summary["parts"], summary["players"], strict=True)
+    ]
+    return Printing.of(earlier).stored_in(summary | {"players": players})
+
+
+def start_of(summary: Summary) -> float:
+    """Return the second of the recording at which a result's excerpt begins."""
+    start = summary["settings"].get("start")
+    return float(start) if isinstance(start, int | float) else 0.0

@@ -1,21 +1,14 @@
 """Run the inspector's server, and wait on its page."""
 
-import contextlib
-import threading
-
 import pytest
 
-from hearout.inspector.server import make_server
+from hearout.inspector.library import Library
+from hearout.inspector.routes import ResultRoutes
+from hearout.inspector.server import serving
 
 
-@contextlib.contextmanager
-def served(folder, **options):
-    with make_server(folder, 0, **options) as server:
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        try:
-            yield server
-        finally:
-            server.shutdown()
+def served(folder, *, for_drops=False):
+    return serving(Library(folder) if for_drops else ResultRoutes(folder))
 
 
 def wait(page, condition):

@@ -15,7 +15,7 @@ pytest.importorskip("distributed")
 AGENT = "from hearout.agents.builtin import Flute\nclass Fife(Flute):\n    name = 'fife'\n"
 
 
-def test_jobs_uses_a_local_cluster(recording, scene, tmp_path):
+def test_jobs_runs_several_at_once(recording, scene, tmp_path):
     for name in ("a", "b"):
         shutil.copy(recording, tmp_path / f"{name}.wav")
     (tmp_path / "c.wav").write_text("bad")

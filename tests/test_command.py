@@ -23,7 +23,7 @@ def test_run_writes_a_result_and_then_skips_it(recording, scene, tmp_path):
     assert (done.returncode, done.stdout) == (0, f"{tmp_path / 'trio'}\n"), done.stderr
     assert all(part in done.stderr for part in PLAYERS)
     files = {
-        ".tables.sha256",
+        ".checksums.json",
         "notes.csv",
         "notes.mid",
         "beats.csv",
@@ -66,7 +66,7 @@ def test_another_result_in_the_way(recording, result, tmp_path):
     soundfile.write(tmp_path / "trio.flac", np.zeros(100), 8000)
     assert "another recording" in refusal(cli("run", tmp_path / "trio.flac", *NAMED, "-o", tmp_path))
     replaced = cli("run", tmp_path / "trio.flac", "--overwrite", "--no-stems", "-o", tmp_path)
-    assert replaced.returncode == 0 and "No notes were heard" in replaced.stderr
+    assert replaced.returncode == 0 and "The recording is silent" in replaced.stderr
     assert (folder / "my remarks.txt").read_text() == "keep me"
     assert not (folder / "stems").exists() and not list(tmp_path.glob(".*"))
 

@@ -3,7 +3,6 @@
 import errno
 import json
 import shutil
-import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +17,6 @@ from hearout.basics.meter import Meter
 from hearout.basics.notes import Beat, Note
 from hearout.corrections import bar_edits, line_up, meter_edits, note_edits, saving
 from hearout.corrections.draft import Entry
-from hearout.corrections.fields import Fields
 from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.opening import open_draft
 from hearout.corrections.reasons import Reasons
@@ -28,9 +26,9 @@ from hearout.corrections.taps import Taps
 from hearout.inspector.editor import Editor
 from hearout.integrator.rhythm.beats import Help
 from hearout.results import engraving
-from hearout.results import folder as result_folder
 from hearout.running.request import make_request
 from tests.conftest import NO_STEMS, PLAYERS
+from tests.editing import ask, files, numbers, save, settle
 
 STORED = Path(__file__).with_name("stored")
 
@@ -45,39 +43,14 @@ def draft(result):
     return open_draft(result)
 
 
-def numbers(draft, part):
-    return [number for number, entry in draft.in_order if entry.note.part == part]
-
-
-def ask(editor, kind, **fields):
-    editor.edit(Fields({"edit": kind, "revision": editor.revision, **fields}))
-
-
-def settle(editor):
-    editor.follow()
-    ask(editor, "follow")
-
-
-def save(editor):
-    """Return what went wrong, if anything."""
-    before = set(threading.enumerate())
-    editor.save(Fields({"revision": editor.revision}))
-    for thread in set(threading.enumerate()) - before:
-        thread.join()
-    return editor.problem
-
-
-def files(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
 def without_stems(folder):
     """Make it a result as the first release left it with --no-stems."""
     shutil.rmtree(folder / "stems")
-    (folder / result_folder.EVIDENCE).unlink()
+    (folder / "evidence.npz").unlink()
     summary = json.loads((folder / "summary.json").read_text())
     summary["settings"]["stems"] = False
     (folder / "summary.json").write_text(json.dumps(summary))
+    (folder / ".checksums.json").unlink()
 
 
 def test_saved_files_agree_and_can_be_taken_back(folder, sound, stems):
@@ -97,6 +70,7 @@ def test_saved_files_agree_and_can_be_taken_back(folder, sound, stems):
     assert np.corrcoef(scene.stem("clarinet"), stems["flute"])[0, 1] > 0.9
     assert np.allclose(sum(map(scene.stem, [*scene.parts, "residual"])), sound, atol=1e-5)
 
+    editor.close()
     editor = Editor(folder)
     assert corrections_in(editor.draft).notes and not editor.unsaved
     ask(editor, "revert")
@@ -104,7 +78,7 @@ def test_saved_files_agree_and_can_be_taken_back(folder, sound, stems):
     now = files(folder)
     assert now.pop(Path("my notes.txt")) == b"mine" and now.keys() == original.keys()
     differing = {name for name in now if sorted(now[name].splitlines()) != sorted(original[name].splitlines())}
-    assert differing <= {Path("report.html")}  # Verovio's ids vary
+    assert differing <= {Path("report.html"), Path(".checksums.json")}  # Verovio's ids vary
 
 
 def test_printed_parts_are_made_again(folder):
@@ -129,40 +103,6 @@ def test_a_full_disk_leaves_the_result_and_the_edits(folder, monkeypatch):
         assert "No space left" in save(editor)
     assert files(folder) == before and list(folder.parent.iterdir()) == [folder] and editor.unsaved
     assert not save(editor) and len(hearout.load(folder).beats) == 2 * len(editor.draft.original.scene.beats) - 1
-
-
-def test_a_crash_at_any_step_of_the_swap_leaves_a_whole_result(folder, tmp_path, monkeypatch):
-    """A copy taken before each renaming is what a kill would leave then."""
-    rename = result_folder.rename
-    crashes = []
-
-    def copy_first(source, target):
-        crashes.append(shutil.copytree(folder.parent, tmp_path / f"crash {len(crashes)}"))
-        rename(source, target)
-
-    without_stems(folder)
-    folder = folder.rename(shutil.copytree(folder, tmp_path / "out" / "x").with_name("trio"))
-    editor = Editor(folder)
-    ask(editor, "delete", notes=[0])
-    with monkeypatch.context() as patch:
-        patch.setattr(result_folder, "rename", copy_first)
-        assert not save(editor)
-    counts = []
-    for crash in crashes:
-        result_folder.recover(crash / "trio")
-        counts.append(len(open_draft(crash / "trio").entries) - len(editor.draft.entries))
-    assert counts == [1, 1, 0]
-
-
-def test_two_inspectors_do_not_overwrite_each_other(folder):
-    without_stems(folder)
-    first, second = Editor(folder), Editor(folder)
-    count = len(first.draft.entries)
-    ask(first, "delete", notes=[0])
-    ask(second, "delete", notes=[5])
-    assert not save(first)
-    assert "changed elsewhere" in save(second) and len(hearout.load(folder).notes) == count - 1
-    assert not save(second) and len(hearout.load(folder).notes) == count - 2
 
 
 def test_corrections_outlive_overwrite(folder, recording):
@@ -192,7 +132,7 @@ def test_corrections_outlive_overwrite(folder, recording):
 
 
 def test_an_older_result_is_measured_from_its_stems(folder):
-    (folder / result_folder.EVIDENCE).unlink()
+    (folder / "evidence.npz").unlink()
     editor = Editor(folder)
     clarinet = {editor.draft.entries[number].note.onset for number in numbers(editor.draft, "clarinet")}
     ask(editor, "remove_player", part="clarinet")
@@ -229,7 +169,7 @@ def test_a_note_edited_in_the_table_is_the_users(folder):
 
 def test_a_player_with_no_notes_gets_a_silent_stem(folder, sound):
     draft = open_draft(folder)
-    saving.save(draft.without(draft.entries), folder, saving.stamp_of(folder), None, BUILT_IN, lambda *_: None)
+    saving.save(draft.without(draft.entries), folder, None, BUILT_IN, lambda *_: None)
     scene = hearout.load(folder)
     assert not scene.stem("flute").any() and np.allclose(scene.stem("residual"), sound, atol=1e-5)
 

@@ -10,7 +10,6 @@ import pytest
 
 import hearout
 from hearout.agents.builtin import Flute
-from hearout.results.folder import beside
 from tests.conftest import NO_STEMS, PLAYERS, cli, refusal, start_cli
 
 
@@ -96,17 +95,10 @@ def test_a_killed_run_is_no_result_and_is_made_again(long_recording, tmp_path):
 def test_a_kill_while_overwriting_harms_no_earlier_result(long_recording, result, tmp_path):
     folder = shutil.copytree(result, tmp_path / "long")
     with start_cli("run", long_recording, "--overwrite", "-o", tmp_path) as run:
-        under_way(beside(folder, "new"))
+        under_way(folder / ".running")
         run.kill()
+    hearout.load(folder)
     assert contents(folder) == contents(result)
-
-
-def test_a_kill_between_the_two_renames_is_mended(scene, result, tmp_path):
-    folder = tmp_path / "trio"
-    shutil.copytree(result, beside(folder, "new"))
-    (shutil.copytree(result, beside(folder, "old")) / "mine.txt").touch()
-    assert hearout.load(scene.save(folder)).notes == scene.notes
-    assert (folder / "mine.txt").exists() and [path.name for path in tmp_path.iterdir()] == ["trio"]
 
 
 @pytest.mark.parametrize("room", [100_000, 490_000], ids=["while decoding", "while writing stems"])

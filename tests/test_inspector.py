@@ -131,14 +131,14 @@ def test_no_notes_and_a_failed_run_say_so(page, recording, tmp_path):
             hearout.analyse(np.zeros(9000), rate=8000, settings=NO_STEMS).save(tmp_path / "empty") / "report.html"
         ).as_uri()
     )
-    assert "No notes were heard" in page.inner_text("#status")
+    assert "The recording is silent" in page.inner_text("#status")
     (tmp_path / "bad.py").write_text(GATED.replace("while not", "while 1 / 0 and"))
     with start_cli("run", recording, "--agents", tmp_path / "bad.py", "--instruments", "flute", "-o", tmp_path) as run:
         assert (
             run.wait(120) == 1 and run.stderr.read() == "hearout: flute failed: ZeroDivisionError: division by zero\n"
         )
     with served(tmp_path / "trio") as server:
-        page.goto(f"http://127.0.0.1:{server.server_port}/")
+        page.goto(server.address)
         assert "flute failed: ZeroDivisionError" in page.wait_for_selector("#status.failed").inner_text()
         page.goto("about:blank")
 
@@ -156,8 +156,8 @@ def test_the_server_keeps_to_loopback_and_to_its_folder(result, tmp_path):
     (folder / "link.txt").symlink_to(tmp_path / "secret.txt")
 
     def get(path, **headers):
-        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", server.server_port)) as connection:
-            connection.request("GET", path, headers=headers)
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", server.port)) as connection:
+            connection.request("GET", f"/{server.key}{path}", headers=headers)
             answer = connection.getresponse()
             return answer.status, answer.read()
 

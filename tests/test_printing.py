@@ -15,7 +15,7 @@ from hearout.corrections import saving
 from hearout.corrections.opening import open_draft
 from hearout.notation.printing import Printing
 from hearout.results import engraving
-from hearout.results.edited_tables import is_edited
+from hearout.results.folder import is_intact
 from tests.conftest import CHECKOUT, cli, refusal, tune
 from tests.test_notation import MAJOR, found, line
 from tests.test_writers import schema
@@ -99,9 +99,9 @@ def test_the_command_keeps_its_options_and_takes_them_back(folder):
 
 def test_the_choices_outlast_a_copy_and_saved_corrections(folder, tmp_path):
     for title in ("First", "Second"):  # the second time, uncorrected/ has the first title
-        draft, stamp = open_draft(folder), saving.stamp_of(folder)
+        draft = open_draft(folder)
         engraving.set_printing(folder, Printing(title=title))
-        saving.save(draft.without([min(draft.entries)]), folder, stamp, None, BUILT_IN, lambda *_: None)
+        saving.save(draft.without([min(draft.entries)]), folder, None, BUILT_IN, lambda *_: None)
         assert score_in(folder).findtext(".//work-title") == title
     assert score_in(hearout.load(folder).save(tmp_path / "copy")).findtext(".//work-title") == "Second"
     assert not list(folder.glob("*.pdf"))
@@ -141,10 +141,10 @@ def test_a_result_with_no_checksums_keeps_its_edits(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "old")
     (folder / "score.musicxml").write_text("mine")
     for path in folder.iterdir():
-        os.utime(path, (0, 9 * (path.name == "beats.csv")))
-    with pytest.warns(hearout.HearoutWarning, match="may have been edited"):
+        os.utime(path, (0, 9 * (path.name in ("beats.csv", "score.musicxml"))))
+    with pytest.warns(hearout.HearoutWarning, match="kept as score.1.musicxml"):
         engraving.set_printing(folder, Printing(plain=True))
-    assert [is_edited(folder / name) for name in ("notes.csv", "beats.csv", "score.musicxml")] == [False, True, False]
+    assert [is_intact(folder, name) for name in ("notes.csv", "beats.csv", "score.musicxml")] == [True, False, True]
 
 
 def test_a_plain_score_has_notes_and_a_tempo():

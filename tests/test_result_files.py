@@ -43,7 +43,7 @@ def test_every_file_may_be_saved_again(folder, encoding, capsys):
 
 def test_the_expression_may_be_saved_as_utf_16(folder):
     (folder / "expression.json").write_text('{"pedal": {"piano": [[1, 2]]}, "notes": []}', "utf-16")
-    assert hearout.load(folder)._expression.pedal == {"piano": [(1, 2)]}
+    assert hearout.load(folder).expression.pedal == {"piano": [(1, 2)]}
 
 
 def test_times_in_a_table_may_have_minutes(folder):
@@ -79,7 +79,7 @@ def test_a_bad_field_of_the_summary_is_named(folder, field, value):
 def test_numbers_that_another_program_rewrote(folder):
     summary = json.loads((folder / "summary.json").read_text())
     (folder / "summary.json").write_text(json.dumps(summary | {"rate": 22050.0, "tuning": "440.5"}))
-    assert repr(hearout.load(folder).summary) == repr(summary)
+    assert repr(hearout.load(folder).summary) == repr(hearout.load(STORED).summary)
 
 
 def test_names_that_the_result_does_not_know_are_kept_but_not_in_silence(folder, tmp_path):
@@ -94,7 +94,7 @@ def test_names_that_the_result_does_not_know_are_kept_but_not_in_silence(folder,
 
 
 def refuse_renaming(monkeypatch, name, times):
-    """Behave as Windows does while a file in the folder of that name is open."""
+    """Behave as Windows does while the file of that name is open."""
     refusals = iter(range(times))
     replace = Path.replace
 
@@ -107,7 +107,7 @@ def refuse_renaming(monkeypatch, name, times):
     monkeypatch.setattr(result_folder, "_RENAME_PAUSE", 0)
 
 
-@pytest.mark.parametrize("held", ["result", ".result.new"])
+@pytest.mark.parametrize("held", ["summary.json", "notes.csv", "notes.mid"])
 def test_replacing_a_result_whose_files_are_open(folder, monkeypatch, held):
     scene = hearout.load(STORED)
     del scene.notes[0]

@@ -5,6 +5,7 @@ import http.client
 import io
 import json
 import shutil
+from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -17,10 +18,8 @@ from tests.serving import served
 def send(server, path, body=None, *, key=None, **headers):
     """Ask as the server's own page does, but for the `key` and the `headers`; one that is None is left out."""
     key = server.key if key is None else key
-    headers = {"Origin": f"http://127.0.0.1:{server.server_port}"} | {
-        n.replace("_", "-"): v for n, v in headers.items()
-    }
-    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", server.server_port)) as connection:
+    headers = {"Origin": f"http://127.0.0.1:{server.port}"} | {n.replace("_", "-"): v for n, v in headers.items()}
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", server.port)) as connection:
         given = {name: value for name, value in headers.items() if value is not None}
         connection.request("GET" if body is None else "POST", f"/{key}/{path}" if key else f"/{path}", body, given)
         answer = connection.getresponse()
@@ -40,13 +39,13 @@ def test_writing_takes_the_key_the_own_origin_and_a_small_request(server, result
         assert other.key != server.key
         for route in ("api/edit", "api/save", "api/follow", "api/printing"):
             assert {send(server, route, edit, key=key)[0] for key in ("", other.key)} == {403}
-            origins = None, "null", "http://foreign.example", f"http://127.0.0.1:{other.server_port}"
+            origins = None, "null", "http://foreign.example", f"http://127.0.0.1:{other.port}"
             assert {send(server, route, edit, Origin=origin)[0] for origin in origins} == {403}
             assert send(server, route, edit, Host="foreign.example", Origin="http://foreign.example")[0] == 403
             assert send(server, route, "", Content_Length="5000000")[0] == 413
             assert {send(server, route, body)[0] for body in ("{", "[]", "[" * 9999)} == {400}
-    assert not server.unsaved
-    assert send(server, "api/edit", edit)[0] == 200 and server.unsaved
+    assert not server.site.unsaved
+    assert send(server, "api/edit", edit)[0] == 200 and server.site.unsaved
     assert send(server, "api/edit", edit)[0] == 409
 
 
@@ -65,11 +64,27 @@ def test_bad_taps_and_choices_are_named(server, route, asked, cause):
     assert status == 400 and cause in json.loads(body)["error"]
 
 
-def test_the_released_routes_need_no_key_and_give_none_away(server):
-    for route in ("", "api/events?offset=0", "api/result", "notes.csv", "report.html"):
-        status, body = send(server, route, key="")
-        assert status == 200 and server.key.encode() not in body and b"api/edit" not in body
-    assert send(server, "api/draft", key="")[0] == 404
+def test_nothing_is_read_without_the_key(server):
+    routes = (
+        "",
+        "api/events",
+        "api/result",
+        "api/archive",
+        "api/mix?stems=0",
+        "api/draft",
+        "stems/flute.wav",
+        "notes.csv",
+    )
+    for route in routes:
+        assert send(server, route)[0] == 200
+        for key in ("", "0" * len(server.key), "é"):
+            status, body = send(server, route, key=quote(key))
+            assert status == 403 and server.key.encode() not in body
+
+
+def test_a_browsers_command_line_gets_a_ticket_that_works_once(server):
+    ticket = server.ticket().rpartition("/")[2]
+    assert ticket != server.key and [send(server, ticket, key="")[0] for _ in range(2)] == [302, 403]
 
 
 def test_a_mix_is_the_sum_of_its_stems_in_any_range(server, scene):

@@ -10,6 +10,7 @@ from hearout.command import console
 from hearout.command.cluster import run_on_cluster
 from hearout.command.job import Order, Outcome, run_one
 from hearout.command.progress import watcher
+from hearout.command.workers import run_on_workers
 
 
 def run_here(work: dict[Path, Path], order: Order, *, live: bool) -> Iterator[tuple[Path, Outcome]]:
@@ -62,6 +63,8 @@ def run_all(paths: Sequence[Path], output: Path, order: Order, *, live: bool, jo
     if several or scheduler:
         _check_order(order)
     work = result_folders(recordings, output, lone_file=not several and recordings[0] in paths)
-    if scheduler or (jobs > 1 and several):
-        return _report(run_on_cluster(work, order, jobs, scheduler), work)
+    if scheduler:
+        return _report(run_on_cluster(work, order, scheduler), work)
+    if jobs > 1 and several:
+        return _report(run_on_workers(work, order, jobs), work)
     return _report(run_here(work, order, live=live), work)

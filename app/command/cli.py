@@ -13,7 +13,6 @@ from hearout.basics.times import parse_time
 from hearout.command import console, process
 
 _IN_RANGE = 0.5  # plausibility of the pitches that are listed as an instrument's range
-_INTERRUPTED = 130  # the exit code
 
 PATH = click.Path(path_type=Path, readable=False)  # unchecked: hearout's own errors say more
 
@@ -82,7 +81,7 @@ def app() -> None:
     type=click.IntRange(min=1),
     default=1,
     metavar="N",
-    help="Recordings to analyse at once, on a local Dask cluster.",
+    help="Recordings to analyse at once.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
 def run(
@@ -260,33 +259,17 @@ def log(result: Path, agent: str | None, follow: bool) -> None:
 def inspect(result: Path | None, output: Path, port: int, no_browser: bool) -> None:
     """Watch a run in the browser, and correct its result.
 
-    RESULT is a result folder, finished or not. Without one, drop a recording on the page.
+    RESULT is a result folder, finished or not, or a folder of results. Without one, drop recordings on the page.
     """
-    import contextlib
-    import threading
-    import webbrowser
+    from hearout.command.inspecting import inspect_until_stopped
 
-    from hearout.inspector.server import make_server
-    from hearout.results.activity import wait_for_run
-    from hearout.results.folder import recover
-
-    if result:
-        with contextlib.suppress(OSError):  # a folder that cannot be written can still be shown
-            recover(result.resolve())
-        wait_for_run(result)
-    with make_server(result or output, port, for_drops=not result) as server, contextlib.suppress(KeyboardInterrupt):
-        console.result(server.address)
-        console.say("Press Ctrl-C to stop.")
-        if not no_browser:
-            threading.Thread(target=webbrowser.open, args=(server.address,), daemon=True).start()
-        server.serve_forever()
-    if server.unsaved:
-        console.say("hearout: the last edits were not saved")
+    inspect_until_stopped(result, output, port, browser=not no_browser)
 
 
 def main() -> None:
     """Run the command, and turn an error into one line and an exit code."""
     process.tune()
+    process.stop_as_on_ctrl_c()
     console.prepare_streams()
     warnings.showwarning = console.show_warning
     try:
@@ -295,7 +278,7 @@ def main() -> None:
         error.show()
         sys.exit(error.exit_code)
     except click.Abort:
-        sys.exit(_INTERRUPTED)
+        sys.exit(process.exit_code())
     except (HearoutError, OSError) as error:
         console.say(f"hearout: {cause(error)}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,7 +1,6 @@
 """Run an archive on a Dask cluster. Workers must see the recordings, agents and results at the same paths."""
 
 import contextlib
-import logging
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,27 +9,15 @@ from hearout.command import console
 from hearout.command.job import Order, Outcome, run_on_worker
 
 
-def run_on_cluster(
-    work: dict[Path, Path], order: Order, jobs: int, scheduler: str | None
-) -> Iterator[tuple[Path, Outcome]]:
+def run_on_cluster(work: dict[Path, Path], order: Order, scheduler: str) -> Iterator[tuple[Path, Outcome]]:
     """Yield outcomes as they come. Dask gives a dead worker's recording to another, which clears what it left."""
     try:
         import distributed
     except ImportError as error:
-        raise InputError("--jobs and --scheduler need Dask: install hearout with the extra [cluster]") from error
+        raise InputError("--scheduler needs Dask: install hearout with the extra [cluster]") from error
     with contextlib.ExitStack() as stack:
-        target = scheduler or stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=min(jobs, len(work)),
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                memory_limit=0,
-                silence_logs=logging.ERROR,
-            )
-        )
         try:
-            client = stack.enter_context(distributed.Client(target, timeout=10, set_as_default=False))
+            client = stack.enter_context(distributed.Client(scheduler, timeout=10, set_as_default=False))
         except (OSError, ValueError) as error:
             raise HearoutError(f"the scheduler at {scheduler} cannot be reached ({error})") from error
         if not client.nthreads():

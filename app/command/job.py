@@ -57,16 +57,17 @@ def _part_row(part: str, notes: Sequence[Note], *, pitched: bool) -> list[str]:
 
 
 def _not_music_lines(scene: Scene) -> list[str]:
-    seconds = {kind: sum(end - start for start, end in scene.summary.get(kind, ())) for kind in KINDS}
+    seconds = {kind: sum(end - start for start, end in scene.summary[kind]) for kind in KINDS}
     return [f"{kind.capitalize()}: {total:.0f} s, left out of the parts." for kind, total in seconds.items() if total]
 
 
 def description(scene: Scene, *, guessed: bool) -> list[str]:
     """Return the lines that sum a result up; if its players were `guessed`, with the next best guess."""
     if not scene.notes:
-        return ["No notes were heard; the result is empty.", *_not_music_lines(scene)]
+        why = "The recording is silent" if scene.summary["silent"] else "No notes were heard"
+        return [f"{why}; the result is empty.", *_not_music_lines(scene)]
     rows = [
-        _part_row(part, [note for note in scene.notes if note.part == part], pitched=player.get("pitched", True))
+        _part_row(part, [note for note in scene.notes if note.part == part], pitched=player["pitched"])
         for part, player in zip(scene.parts, scene.summary["players"], strict=True)
     ]
     periods = [later.time - earlier.time for earlier, later in pairwise(scene.beats)]
@@ -76,7 +77,7 @@ def description(scene: Scene, *, guessed: bool) -> list[str]:
     if guessed:
         lines.append(f"Players heard: {','.join(player['instrument'] for player in scene.summary['players'])}")
         lines.append(f"Runner-up:     {','.join(scene.summary['runner_up'] or ['none'])}")
-        if (chance := scene.summary.get("players_confidence")) is not None and chance < CLOSE_CALL:
+        if (chance := scene.summary["players_confidence"]) is not None and chance < CLOSE_CALL:
             lines.append(f"It was a close call: the chance that the players are exactly these is about {chance:.0%}.")
         lines.append("If that is wrong, run again with --instruments and --overwrite.")
     return lines

@@ -5,6 +5,7 @@ import contextlib
 import ctypes
 import gc
 import os
+import signal
 import sys
 import threading
 import time
@@ -17,6 +18,8 @@ _TRIM_EVERY = 5.0  # seconds: seldom, since each trim costs page faults afterwar
 _UNTRIMMED = 10.0  # seconds more before the first, so that a short run has none
 _SWITCH_INTERVAL = 0.0003  # seconds that a thread back from array work waits for one that runs Python
 _COLLECT_EVERY = 50_000  # new objects; a run makes few cycles
+_BY_SIGNAL = 128  # plus the signal's number, as an exit code
+_received: list[int] = []  # signals
 
 
 def _keep_trimming(trim: Callable[[int], int]) -> None:
@@ -40,3 +43,21 @@ def tune() -> None:
             libc.mallopt(_MMAP_THRESHOLD, _LARGEST_IN_HEAP)
             libc.mallopt(_TRIM_THRESHOLD, _MOST_KEPT_FREE)
             threading.Thread(target=_keep_trimming, args=(libc.malloc_trim,), daemon=True).start()
+
+
+def _interrupt(number: int, _: object) -> None:
+    _received.append(number)
+    if len(_received) == 1:  # a second must not cut the tidying short
+        raise KeyboardInterrupt
+
+
+def stop_as_on_ctrl_c() -> None:
+    """Have `kill` and a closed terminal end the process as Ctrl-C does, so that no copy of the sound stays behind."""
+    for name in ("SIGTERM", "SIGHUP"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, _interrupt)
+
+
+def exit_code() -> int:
+    """Return that of a process which has been interrupted."""
+    return _BY_SIGNAL + (_received[0] if _received else signal.SIGINT)

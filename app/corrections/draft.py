@@ -8,9 +8,11 @@ from functools import cached_property
 from hearout.basics.errors import InputError
 from hearout.basics.names import instrument_of, suggestion
 from hearout.basics.notes import Note, Player
+from hearout.basics.units import LOWEST_PITCH, PITCHES
 from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.reasons import NoteKey, Reasons, key_of
 from hearout.results.scene import Scene, players_of
+from hearout.results.summary import start_of
 
 
 class SetBy(StrEnum):
@@ -72,8 +74,7 @@ class Original:
     @property
     def start(self) -> float:
         """The second of the recording at which its excerpt begins."""
-        start = self.scene.summary["settings"].get("start")
-        return float(start) if isinstance(start, int | float) else 0.0
+        return start_of(self.scene.summary)
 
     @property
     def end(self) -> float:
@@ -103,6 +104,11 @@ class Draft:
     def parts(self) -> list[str]:
         """The parts' names."""
         return [seat.part for seat in self.seats]
+
+    @property
+    def agents(self) -> list[str | None]:
+        """The agent that listened for each part in the run; None for a player who was added."""
+        return [seat.was and instrument_of(seat.was) for seat in self.seats]
 
     @cached_property
     def in_order(self) -> list[tuple[int, Entry]]:
@@ -153,6 +159,11 @@ class Draft:
 def in_part(note: Note, part: str) -> Note:
     """Return the note as another part's."""
     return replace(note, part=part, instrument=instrument_of(part))
+
+
+def transposed(note: Note, semitones: int) -> Note:
+    """Return the note so much higher, but no further than a piano goes."""
+    return replace(note, pitch=min(max(note.pitch + semitones, LOWEST_PITCH), LOWEST_PITCH + PITCHES - 1))
 
 
 def draft_of(original: Original) -> Draft:

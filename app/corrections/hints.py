@@ -1,10 +1,9 @@
 """Give a draft's notes to the parts that a hint file names."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 
-from hearout.basics.errors import HearoutWarning
+from hearout.basics.errors import warn
 from hearout.basics.notes import Note
 from hearout.basics.units import note_name
 from hearout.corrections.draft import Draft, Entry, SetBy, in_part
@@ -35,7 +34,7 @@ def _meant(hint: Hint, alike: dict[int, Entry]) -> list[int]:
 
 
 def _leave_out(hint: Hint, reason: str) -> None:
-    warnings.warn(f"{hint.where}: the hint is left out, since {reason}", HearoutWarning, stacklevel=2)
+    warn(f"{hint.where}: the hint is left out, since {reason}")
 
 
 def with_hints(draft: Draft, hints: Iterable[Hint]) -> Draft:

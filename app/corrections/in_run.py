@@ -4,24 +4,28 @@ The run first finds the notes as any does, but keeps its decision to itself and 
 take their place in the activity log, and the stems are made from those.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from hearout.basics.errors import HearoutWarning
+from hearout.basics.errors import warn
+from hearout.basics.units import semitones_between
 from hearout.buses.events import Event, Labelled, Progress, Transcribed
 from hearout.buses.journal import Journal, Relay
 from hearout.buses.messages import Heard
 from hearout.corrections.draft import Original, SetBy, draft_of
 from hearout.corrections.following import followed, has_news
 from hearout.corrections.hints import with_hints
+from hearout.corrections.note_edits import without_overlaps
 from hearout.corrections.outcome import decision_of, keep_corrections, scene_of
 from hearout.corrections.reasons import reasons_among
 from hearout.corrections.record import Corrections, corrected
 from hearout.corrections.record_file import read_corrections
 from hearout.corrections.sound import make_stems
-from hearout.results import folder as result_folder
+from hearout.results import files
+from hearout.results.folder import Revision
+from hearout.results.reuse import earlier_summary, is_same_recording
 from hearout.results.scene import Scene
 from hearout.results.summary import Summary
 from hearout.running.request import Request
@@ -34,35 +38,44 @@ def _is_given_anew(names: Sequence[str], old: Summary, new: Summary) -> bool:
     return any(new["settings"].get(name) not in (None, old["settings"].get(name)) for name in names)
 
 
-def inherited(folder: Path, work: Path, identity: Summary) -> Corrections:
-    """Return the corrections of the result at `folder` that hold for its replacement, which is being made in `work`.
+class Inherited(NamedTuple):
+    """What a run takes over from the result that it replaces."""
 
-    What the new run is told outranks what the old was. Corrections that do not hold are kept under another name.
+    corrections: Corrections = Corrections()
+    tuning: float | None = None  # Hz of the A4 from which their pitches count
+
+
+def inherited(revision: Revision, identity: Summary) -> Inherited:
+    """Return the corrections of a result that hold for its replacement.
+
+    What the new run is told outranks what the old was. Unless all hold, their file is kept under another name.
     """
-    if not (folder / result_folder.CORRECTIONS).exists():
-        return Corrections()
-    stored = read_corrections(folder / result_folder.CORRECTIONS)
-    holding = Corrections()
-    old = result_folder.read_summary(folder)
-    if old and old["input"].get("sha256") == identity["input"]["sha256"]:
-        if _is_given_anew(["hints"], old, identity):
-            stored = replace(stored, notes=tuple(each for each in stored.notes if each.by is not SetBy.HINT))
-        holding = stored
-        if _is_given_anew(["instruments", "score"], old, identity):
-            holding = replace(holding, seats=None)
-        if _is_given_anew(["bpm", "meter", "downbeat"], old, identity):
-            holding = replace(holding, rhythm=None)
+    old = earlier_summary(revision.folder)
+    if not old or not is_same_recording(old, identity):
+        revision.set_aside(files.CORRECTIONS)
+        return Inherited()
+    stored = read_corrections(revision.folder / files.CORRECTIONS)
+    if _is_given_anew(["hints"], old, identity):
+        stored = replace(stored, notes=tuple(each for each in stored.notes if each.by is not SetBy.HINT))
+    holding = stored
+    if _is_given_anew(["instruments"], old, identity):
+        holding = replace(holding, seats=None)
+    if _is_given_anew(["score"], old, identity):
+        holding = replace(holding, seats=None, notes=(), removed=())
+    if _is_given_anew(["bpm", "meter", "downbeat"], old, identity):
+        holding = replace(holding, rhythm=None)
     if holding != stored:
-        result_folder.set_corrections_aside(folder, work)
-    return holding
+        revision.set_aside(files.CORRECTIONS)
+    tuning = old.get("tuning")
+    return Inherited(holding, tuning if isinstance(tuning, int | float) and tuning > 0 else None)
 
 
 class CorrectedRun:
     """Stands between a run that has corrections to make and its activity log."""
 
-    def __init__(self, request: Request, corrections: Corrections, journal: Journal) -> None:
+    def __init__(self, request: Request, earlier: Inherited, journal: Journal) -> None:
         self.request = request
-        self.corrections = corrections
+        self.earlier = earlier
         self.journal = journal
         self.first_share = _FIRST_PASS if request.settings.stems else 1.0
         self.withheld: list[Event] = []
@@ -91,12 +104,18 @@ class CorrectedRun:
         """Correct what the first pass `heard`, and write the corrections and the stems into `folder`."""
         agents = self.request.cast.agents
         draft = draft_of(Original(heard, reasons_among(self.withheld, self.request.settings.start)))
-        draft = with_hints(corrected(draft, self.corrections), self.request.hints)
+        semitones = semitones_between(heard.tuning, self.earlier.tuning or heard.tuning)
+        seats = [*draft.seats, *(self.earlier.corrections.seats or ())]
+        unpitched = {seat.part for seat in seats if not seat.player.pitched}
+        draft = with_hints(
+            corrected(draft, self.earlier.corrections.transposed(semitones, unpitched)), self.request.hints
+        )
         if has_news(draft):
             draft = followed(draft, evidence, agents)
+        draft = without_overlaps(draft)
         if draft.dormant:
             message = f"{len(draft.dormant)} corrected notes have no part or time in this run; they stay stored"
-            warnings.warn(message, HearoutWarning, stacklevel=2)
+            warn(message)
 
         scene = scene_of(draft, folder, sifted.music)
         self._tell(decision_of(draft, scene))

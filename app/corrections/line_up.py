@@ -69,7 +69,7 @@ def _player_named(draft: Draft, name: str, agents: Agents) -> Player:
         if plain(seat.player.instrument) == plain(name):
             return seat.player
     kind = find_agent(name, agents)
-    return Knowledge(kind()).player if kind.pitched else Player(kind.name, kind.program, pitched=False)
+    return Knowledge(kind()).player if kind.pitched else Player(kind.name, int(kind.program), pitched=False)
 
 
 def rename(draft: Draft, part: str, name: str, agents: Agents) -> Draft:

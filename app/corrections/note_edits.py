@@ -118,3 +118,24 @@ def join(draft: Draft, numbers: Sequence[int]) -> Draft:
     entry = draft.entries[first]
     offset = max(draft.entries[number].note.offset for number in numbers)
     return draft.changed({first: entry.set_to(replace(entry.note, offset=offset))}).without(others)
+
+
+def without_overlaps(draft: Draft) -> Draft:
+    """End each note where its part's next of that pitch begins, as MIDI must, if the user has brought them together.
+
+    Of two that begin together the longer stays. It waits for the save, since a note that is being moved passes others.
+    """
+    latest: dict[tuple[str, int], int] = {}
+    entries = dict(draft.entries)
+    for number, entry in draft.in_order:
+        note = entry.note
+        last = latest.get((note.part, note.pitch), number)
+        earlier = entries[last]
+        is_users = any(each.set_by or draft.heard_part(each) != note.part for each in (earlier, entry))
+        if last != number and earlier.note.offset > note.onset and is_users:
+            if note.onset - earlier.note.onset >= SHORTEST:
+                entries[last] = earlier.set_to(replace(earlier.note, offset=note.onset))
+            else:
+                entries[number] = entry.set_to(replace(note, offset=max(note.offset, entries.pop(last).note.offset)))
+        latest[note.part, note.pitch] = number
+    return draft if entries == draft.entries else replace(draft, entries=entries)

@@ -5,11 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from hearout.basics.errors import InputError
+from hearout.basics.names import instrument_of
+from hearout.basics.notes import Beat, Note
 from hearout.corrections.draft import Draft, Entry, Original, Seat, SetBy, draft_of
-from hearout.corrections.reasons import key_of, read_reasons
+from hearout.corrections.reasons import key_of, read_decision, read_reasons
 from hearout.corrections.record import Corrections, Finder
 from hearout.corrections.record_file import read_corrections
-from hearout.results import folder as result_folder
+from hearout.results import files
+from hearout.results.folder import is_intact
 from hearout.results.scene import load
 
 
@@ -17,7 +20,29 @@ def _as_it_stands(folder: Path) -> Original:
     scene = load(folder)
     if strangers := {note.part for note in scene.notes} - set(scene.parts):
         raise InputError(f"{folder / 'notes.csv'}: {min(strangers)} is no part of this result")
-    return Original(scene, read_reasons(folder / result_folder.ACTIVITY))
+    return Original(scene, read_reasons(folder / files.ACTIVITY))
+
+
+def has_original(folder: Path) -> bool:
+    """Say whether a result keeps its uncorrected self."""
+    return (folder / files.UNCORRECTED / files.SUMMARY).exists()
+
+
+def _before_hand_edits(folder: Path, saved: Original) -> Original:
+    """Return a result as its log tells of it, if its tables have been edited since."""
+    scene = saved.scene
+    decided, labels = (None, []) if is_intact(folder, *files.TABLES) else read_decision(folder / files.ACTIVITY)
+    if not decided or decided.parts != scene.parts:
+        return saved
+    rows = {key_of(note): note for note in scene.notes}
+    notes = []
+    for label in labels:
+        note = Note(label.time, label.offset, label.pitch, instrument_of(label.part), label.part)
+        note = rows.get(key_of(note)) or replace(note, confidence=label.confidence)
+        notes.append(replace(note, velocity=label.velocity or note.velocity))
+    sureness = decided.confidences or [1.0] * len(decided.beats)
+    beats = [Beat(time, int(beat), sure) for (time, beat), sure in zip(decided.beats, sureness, strict=True)]
+    return Original(replace(scene, notes=sorted(notes), beats=beats), saved.reasons)
 
 
 def _entries(original: Original, saved: Original, corrections: Corrections) -> dict[int, Entry]:
@@ -51,12 +76,11 @@ def _seats(saved: Original, corrections: Corrections) -> tuple[Seat, ...]:
 def open_draft(folder: Path) -> Draft:
     """Return the draft that a result's files show. If uncorrected/ has been deleted, they become the original."""
     saved = _as_it_stands(folder)
-    corrections = read_corrections(folder / result_folder.CORRECTIONS)
-    uncorrected = folder / result_folder.UNCORRECTED
-    original = _as_it_stands(uncorrected) if uncorrected.exists() else saved
+    corrections = read_corrections(folder / files.CORRECTIONS)
+    original = _as_it_stands(folder / files.UNCORRECTED) if has_original(folder) else _before_hand_edits(folder, saved)
     if original is saved and not corrections:
         return draft_of(saved)
-    if original is saved:
+    if not has_original(folder):
         as_set = tuple(replace(each, was=each.note) for each in corrections.notes)
         corrections = replace(corrections, notes=as_set, removed=(), seats=None)
     marked = corrections.rhythm or saved.rhythm

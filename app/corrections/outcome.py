@@ -19,7 +19,7 @@ from hearout.frontend.recording import Recording
 from hearout.integrator import chords
 from hearout.integrator.network import chord_transition_links
 from hearout.integrator.propagation import propagate
-from hearout.results import folder as result_folder
+from hearout.results import files
 from hearout.results.scene import Scene, write_tables
 
 
@@ -46,18 +46,18 @@ def _carried_expression(draft: Draft) -> Expression:
         note = entry.note
         was = None if entry.source is None else scene.notes[entry.source]
         unmoved = was and (was.onset, was.offset, was.pitch) == (note.onset, note.offset, note.pitch)
-        if was and unmoved and note.part in sustained and (contour := scene._expression.contour_of(was)):
+        if was and unmoved and note.part in sustained and (contour := scene.expression.contour_of(was)):
             carried.contours[note.part, note.onset, note.pitch] = contour
     for seat in draft.seats:
-        if has_pedal(seat.player.program) and seat.was in scene._expression.pedal:
-            carried.pedal[seat.part] = scene._expression.pedal[seat.was]
+        if has_pedal(seat.player.program) and seat.was in scene.expression.pedal:
+            carried.pedal[seat.part] = scene.expression.pedal[seat.was]
     return carried
 
 
 def _expression(draft: Draft, recording: Recording | None) -> Expression:
     """Measure it anew if the notes have changed and the recording is at hand."""
     if draft.notes == draft.original.scene.notes:
-        return draft.original.scene._expression
+        return draft.original.scene.expression
     if not recording:
         return _carried_expression(draft)
     players = {seat.part: seat.player for seat in draft.pitched.seats}
@@ -81,8 +81,8 @@ def scene_of(draft: Draft, folder: Path, recording: Recording | None) -> Scene:
         beats=list(draft.rhythm.beats),
         chords=_chords(draft),
         summary=summary,
-        _folder=folder,
-        _expression=_expression(draft, recording),
+        folder=folder,
+        expression=_expression(draft, recording),
     )
 
 
@@ -92,21 +92,23 @@ def decision_of(draft: Draft, scene: Scene) -> list[Event]:
     named = [[chord.onset, chord.offset, chord.chord] for chord in scene.chords]
     notes = [labelled(entry.note, entry.reasons, draft.parts) for _, entry in draft.in_order]
     confidences = [beat.confidence for beat in scene.beats]
-    return [Transcribed(draft.original.start, "integrator", draft.parts, beats, named, confidences), *notes]
+    return [
+        Transcribed(draft.original.start, "integrator", draft.parts, beats, named, confidences, draft.agents),
+        *notes,
+    ]
 
 
 def keep_corrections(draft: Draft, work: Path) -> bool:
     """Write corrections.json, and in uncorrected/ the original but for its stems. Say whether there are any."""
     if not (corrections := corrections_in(draft)):
         return False
-    write_corrections(work / result_folder.CORRECTIONS, corrections)
-    folder = work / result_folder.UNCORRECTED
+    write_corrections(work / files.CORRECTIONS, corrections)
+    folder = work / files.UNCORRECTED
     folder.mkdir()
     scene = draft.original.scene
     write_tables(scene, folder)
-    log = folder / result_folder.ACTIVITY
+    log = folder / files.ACTIVITY
     as_heard = draft_of(draft.original)
     by_hand = [number for number, entry in as_heard.entries.items() if entry.set_by]
     rewrite_log(None, log, decision_of(as_heard.without(by_hand), scene))
-    (folder / result_folder.SUMMARY).write_text(result_folder.summary_text(scene.summary), "utf-8", newline="\n")
     return True

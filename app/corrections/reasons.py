@@ -57,6 +57,7 @@ def labelled(note: Note, reasons: Reasons, parts: Sequence[str]) -> Labelled:
         confidence=note.confidence,
         runner_up=reasons.runner_up,
         evidence=evidence,
+        velocity=note.velocity,
     )
 
 
@@ -92,6 +93,13 @@ def _telling(line: bytes) -> Event | None:
 def read_reasons(log: Path) -> dict[NoteKey, Reasons]:
     """Return the reasons for each note that hearout last wrote beside this log."""
     return reasons_among(filter(None, map(_telling, _lines_in(log))))
+
+
+def read_decision(log: Path) -> tuple[Transcribed | None, list[Labelled]]:
+    """Return the parts, beats and notes that hearout last wrote beside this log."""
+    events = list(map(_telling, _lines_in(log)))
+    decided = next((event for event in events if isinstance(event, Transcribed)), None)
+    return decided, [event for event in events if isinstance(event, Labelled)]
 
 
 def rewrite_log(old: Path | None, new: Path, decision: Sequence[Event]) -> None:

@@ -1,10 +1,11 @@
 """The corrections by themselves: taken out of one draft, and made again in another of the same recording."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from hearout.basics.notes import Note
-from hearout.corrections.draft import Draft, Entry, Original, Seat, SetNote, in_part
+from hearout.corrections.draft import Draft, Entry, Original, Seat, SetNote, in_part, transposed
 from hearout.corrections.line_up import reseated
 from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.reasons import Reasons
@@ -23,6 +24,15 @@ class Corrections:
 
     def __bool__(self) -> bool:
         return bool(self.notes or self.removed or self.seats or self.rhythm)
+
+    def transposed(self, semitones: int, unpitched: Collection[str]) -> "Corrections":
+        """Return them for a tuning under which the same sounds have higher pitches, but for the `unpitched` parts'."""
+
+        def moved(note: Note) -> Note:
+            return note if note.part in unpitched else transposed(note, semitones)
+
+        notes = (replace(each, note=moved(each.note), was=each.was and moved(each.was)) for each in self.notes)
+        return replace(self, notes=tuple(notes), removed=tuple(map(moved, self.removed)))
 
 
 def corrections_in(draft: Draft) -> Corrections:

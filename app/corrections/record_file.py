@@ -17,6 +17,7 @@ from hearout.corrections.draft import Seat, SetBy, SetNote
 from hearout.corrections.fields import Fields
 from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.record import Corrections
+from hearout.results.migration import complete_corrections
 from hearout.results.summary import check_player
 
 FORMAT = 1
@@ -80,7 +81,7 @@ def _seats(path: Path, all_stored: list[Fields]) -> tuple[Seat, ...]:
         check_player(path, player)
         if instrument_of(_part(stored)) != player["instrument"]:
             stored.refuse("part", "named after its instrument")
-        known = {field.name: player[field.name] for field in fields(Player) if field.name in player}
+        known = {field.name: player[field.name] for field in fields(Player)}
         seats.append(Seat(_part(stored), Player(**known), stored.text("was") if stored.has("was") else None))
     if len({seat.part for seat in seats}) < len(seats):
         raise InputError("two players have one part")
@@ -88,8 +89,7 @@ def _seats(path: Path, all_stored: list[Fields]) -> tuple[Seat, ...]:
 
 
 def _beat(stored: Fields) -> Beat:
-    confidence = stored.number("confidence", 0, 1) if stored.has("confidence") else 1.0
-    return Beat(stored.number("time"), stored.whole("beat", 1, _MOST_BEATS), confidence)
+    return Beat(stored.number("time"), stored.whole("beat", 1, _MOST_BEATS), stored.number("confidence", 0, 1))
 
 
 def _rhythm(stored: Fields) -> Rhythm:
@@ -99,7 +99,7 @@ def _rhythm(stored: Fields) -> Rhythm:
     if any(earlier.time >= later.time for earlier, later in pairwise(beats)):
         raise InputError("the beats are out of order")
     lines = tuple(line.number("time") for line in stored.objects("bar_lines"))
-    marked = tuple(beat.number("time") for beat in stored.objects("marked_beats")) if stored.has("marked_beats") else ()
+    marked = tuple(beat.number("time") for beat in stored.objects("marked_beats"))
     return Rhythm(meter, (), lines, marked, stored.flag("meter_is_set")).with_beats(beats)
 
 
@@ -109,6 +109,7 @@ def read_corrections(path: Path) -> Corrections:
         return Corrections()
     try:
         stored = Fields(json.loads(decode(limits.read_limited(path, limits.LARGEST_TABLE))))
+        complete_corrections(stored.content)
         if (version := stored.number("format")) <= FORMAT:
             return Corrections(
                 notes=tuple(map(_set_note, stored.objects("notes"))),

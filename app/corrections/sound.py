@@ -18,7 +18,6 @@ from hearout.audio.decoding import open_file
 from hearout.audio.stem_files import StemFiles
 from hearout.audio.stream import Stream
 from hearout.basics.errors import InputError
-from hearout.basics.names import stem_file
 from hearout.basics.notes import Note, Player
 from hearout.basics.settings import STAGES, Settings
 from hearout.basics.units import LOWEST_PITCH, PITCHES, Floats
@@ -29,15 +28,15 @@ from hearout.corrections.draft import Draft, Original
 from hearout.corrections.evidence import evidence_of
 from hearout.corrections.line_up import Agents
 from hearout.frontend.recording import Recording, prepare
-from hearout.results import folder as result_folder
-from hearout.results.summary import Summary
+from hearout.results import files
+from hearout.results.folder import is_intact
+from hearout.results.summary import Summary, read_summary
 from hearout.running.request import file_hash
 from hearout.running.session import Cast, transcribe
 from hearout.separation.sifting import Sifted, sift
 
 OnProgress = Callable[[Progress], None]
 _BLOCK = 1 << 18  # samples
-_SAME_LENGTH = 0.002  # seconds: the summary's duration is rounded
 
 
 def settings_of(original: Original) -> Settings:
@@ -51,19 +50,14 @@ def settings_of(original: Original) -> Settings:
     )
 
 
-def stems_in(folder: Path, summary: Summary) -> list[Path]:
-    """Return a result's stems, the residual last; none unless all are there and whole."""
-    paths = [folder / "stems" / stem_file(part) for part in [*summary["parts"], "residual"]]
-    forms = set()
-    for path in paths:
-        try:
-            with path.open("rb") as file, soundfile.SoundFile(file) as sound:
-                forms.add((sound.samplerate, sound.channels, sound.frames))
-        except (OSError, soundfile.LibsndfileError):
-            return []
-    rate, channels, length = forms.pop()
-    as_stated = (rate, channels) == (summary["rate"], summary["channels"])
-    return paths if not forms and as_stated and abs(length / rate - summary["duration"]) < _SAME_LENGTH else []
+def stems_in(folder: Path, within: str = "") -> list[Path]:
+    """Return the stems of a result, or of the one `within` it, the residual's last.
+
+    Return none unless all are as hearout wrote them: one that the user has changed no longer adds up to the recording.
+    """
+    summary = read_summary(folder / within)
+    names = [Path(within, name).as_posix() for name in files.stem_files(summary["parts"])] if summary else []
+    return [folder / name for name in names] if is_intact(folder, *names) else []
 
 
 def _sum_of(stems: Sequence[Path]) -> Iterator[Floats]:
@@ -80,7 +74,7 @@ def _recording_near(folder: Path, summary: Summary) -> Path:
         with contextlib.suppress(InputError, OSError, ValueError):
             if file_hash(place / name) == summary["input"]["sha256"]:
                 return place / name
-    lack = "its stems are missing or damaged" if summary["settings"]["stems"] else "the result has no stems"
+    lack = "its stems are missing or have been changed" if summary["settings"]["stems"] else "the result has no stems"
     raise InputError(f"the recording is needed, since {lack}; put {name}, unchanged, in {folder.parent} and try again")
 
 
@@ -88,8 +82,7 @@ def recording_of(folder: Path, original: Original, scratch: Path) -> Recording:
     """Decode the sound of the result at `folder` into `scratch`, or raise InputError if it is nowhere to be had."""
     settings = settings_of(original)
     summary = original.scene.summary
-    stems = stems_in(folder, result_folder.read_summary(folder) or summary)
-    if stems := stems or stems_in(folder / result_folder.UNCORRECTED, summary):
+    if stems := stems_in(folder) or stems_in(folder, files.UNCORRECTED):
         return prepare(Stream(folder.name, summary["rate"], summary["channels"], _sum_of(stems)), scratch, settings)
     excerpt = replace(settings, start=original.start, end=summary["settings"].get("end"))
     return prepare(open_file(_recording_near(folder, summary)), scratch, excerpt)
@@ -134,9 +127,9 @@ def _run_on(sifted: Sifted, draft: Draft, agents: Agents, stems: Path | None, on
     return transcribe(sifted, cast, settings, Relay(pass_on), stems or sifted.whole.folder)
 
 
-def measure_evidence(recording: Recording, draft: Draft, agents: Agents) -> Heard:
+def measure_evidence(recording: Recording, draft: Draft, agents: Agents, on_progress: OnProgress) -> Heard:
     """Measure a draft's notes as a run does."""
-    found = _run_on(sifted_for(recording, draft), draft, agents, None, lambda _: None)
+    found = _run_on(sifted_for(recording, draft), draft, agents, None, on_progress)
     return evidence_of(found, draft.original.start)
 
 

@@ -26,6 +26,7 @@ def draft_data(draft: Draft, known: Draft | None, saved: Draft) -> dict[str, Any
         "notes": [_note_data(n, entry, draft) for n, entry in draft.entries.items() if entry is not old.get(n)],
         "gone": [number for number in old if number not in draft.entries],
         "parts": draft.parts,
+        "agents": draft.agents,
         "stems": [_stem_of(seat, saved) for seat in draft.seats],
         "runner_up": runner_up_of(draft),
         "meter": draft.rhythm.meter,

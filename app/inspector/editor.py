@@ -1,21 +1,20 @@
 """One result's draft on the server, shared by all the tabs that show it: its history, its following and its saving.
 
 Each change has a revision, and a tab says which one it has seen. So an edit is never made to notes that the tab does
-not show.
+not show. A result has one editor at a time, and no run replaces it while that has unsaved edits.
 """
 
 import contextlib
-import tempfile
 import threading
-import warnings
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from hearout.agents.registry import known_agents
-from hearout.basics.errors import HearoutError, HearoutWarning, InputError, cause
+from hearout.basics.errors import INTERRUPTED, HearoutError, InputError, cause, collecting
 from hearout.buses.messages import Heard
 from hearout.corrections import saving, sound
 from hearout.corrections.draft import Draft, draft_of
@@ -24,12 +23,13 @@ from hearout.corrections.evidence import read_evidence
 from hearout.corrections.fields import Fields
 from hearout.corrections.following import followed, has_news
 from hearout.corrections.line_up import Agents
+from hearout.corrections.note_edits import without_overlaps
 from hearout.corrections.opening import open_draft
-from hearout.corrections.record import corrected, corrections_in
 from hearout.inspector.draft_data import draft_data
 from hearout.notation.printing import FIELD, Printing
-from hearout.results import activity, engraving
-from hearout.results import folder as result_folder
+from hearout.results import activity, engraving, files
+from hearout.results.folder import editing, revising, with_unsaved_edits
+from hearout.results.summary import read_summary
 
 MOST_UNDONE = 200  # steps
 _BUSY = "the result is being saved; try again when that is done"
@@ -47,11 +47,25 @@ class Saving:
     done: float
 
 
+def stamp_of(folder: Path) -> list[object]:
+    """Return a mark that changes whenever a result is replaced or its tables are edited."""
+    marks: list[object] = []
+    for name in (files.CORRECTIONS, *files.TABLES):
+        with contextlib.suppress(OSError):
+            status = (folder / name).stat()
+            marks.append((name, status.st_ino, status.st_mtime_ns, status.st_size))
+    return marks
+
+
+def _remarks(messages: list[str], folder: Path) -> list[str]:
+    return [message.removeprefix(f"{folder}: ") for message in messages]
+
+
 class Editor:
     """Any thread may call its public methods."""
 
     def __init__(self, folder: Path) -> None:
-        """Raise InputError unless there is a whole result that can be read."""
+        """Raise InputError unless there is a whole result that can be read, and that no other editor has."""
         self.folder = folder
         self.lock = threading.RLock()
         self.measuring = threading.Lock()
@@ -60,14 +74,49 @@ class Editor:
         self.saves = 0
         self.saving: Saving | None = None
         self.problem = ""  # why the last save or following came to nothing
+        self.remarks: list[str] = []  # of the last save
         self.printing = Printing()
+        self.saver: threading.Thread | None = None
+        self.closing = threading.Event()
+        self.guard: contextlib.ExitStack | None = None  # keeps runs off while there are unsaved edits
         self._open()
+        self.held = contextlib.ExitStack()
+        self.held.enter_context(editing(folder))
+
+    def close(self) -> None:
+        """End a save or a measuring that is under way, so that it leaves nothing behind, and let others edit."""
+        self.closing.set()
+        if self.saver:
+            self.saver.join()
+        with self.measuring, self.lock:
+            self._unguard()
+            self.held.close()
+
+    def _unguard(self) -> None:
+        if self.guard:
+            self.guard.close()
+        self.guard = None
+
+    @contextlib.contextmanager
+    def _changing(self) -> Iterator[None]:
+        """Keep runs off during the block, and afterwards if there are unsaved edits."""
+        with self.lock:
+            if self.saving or self.closing.is_set():
+                raise Conflict(_BUSY)
+            if not self.guard:
+                self.guard = contextlib.ExitStack()
+                self.guard.enter_context(with_unsaved_edits(self.folder))
+            try:
+                yield
+            finally:
+                if not self.unsaved and not self.saving:
+                    self._unguard()
 
     def _open(self) -> None:
-        stamp = saving.stamp_of(self.folder)
+        stamp = stamp_of(self.folder)
         self.draft = self.saved = open_draft(self.folder)
         self.stamp = stamp
-        self.evidence = read_evidence(self.folder / result_folder.EVIDENCE)
+        self.evidence = read_evidence(self.folder / files.EVIDENCE)
         self.past: deque[Draft] = deque(maxlen=MOST_UNDONE)
         self.undone: list[Draft] = []
         self.followed: tuple[Draft, Draft] | None = None  # the latest worked out: from what, and to what
@@ -87,12 +136,12 @@ class Editor:
     def _is_replaced(self) -> bool:
         if self.saving:
             return False
-        return activity.state_of(self.folder) == "running" or saving.stamp_of(self.folder) != self.stamp
+        return activity.state_of(self.folder) == "running" or stamp_of(self.folder) != self.stamp
 
     def _read_printing(self) -> None:
         """`hearout engrave` may have changed it. While the result is being replaced, the last that was read stands."""
         with contextlib.suppress(HearoutError, OSError):
-            if summary := result_folder.read_summary(self.folder):
+            if summary := read_summary(self.folder):
                 self.printing = Printing.of(summary)
 
     def state(self) -> dict[str, Any]:
@@ -111,6 +160,7 @@ class Editor:
                 "can_redo": bool(self.undone),
                 "replaced": self._is_replaced(),
                 "problem": self.problem,
+                "remarks": self.remarks,
                 "printing": asdict(self.printing),
             }
 
@@ -122,8 +172,8 @@ class Editor:
             return self.state() | draft_data(self.draft, None, self.saved) | {"instruments": list(self.agents)}
 
     def _check(self, asked: Fields) -> None:
-        if self.saving:
-            raise Conflict(_BUSY)
+        if self._is_replaced() and not self.unsaved:
+            raise Conflict("the result has been changed elsewhere, and is now shown as it stands; try again")
         if asked.content.get("revision") != self.revision:
             raise Conflict("another tab has changed the notes, which are now shown as they stand; try again")
 
@@ -150,7 +200,7 @@ class Editor:
 
     def edit(self, asked: Fields) -> dict[str, Any]:
         """Make an edit, undo, redo, discard all that is unsaved, or take up what `follow` has worked out."""
-        with self.lock:
+        with self._changing():
             self._check(asked)
             before = self.draft
             self.draft = self._after(asked)
@@ -160,21 +210,19 @@ class Editor:
     def set_printing(self, asked: Fields) -> dict[str, Any]:
         """Keep a title and the like with the result, and write its score again from the saved notes."""
         printing = Printing.of({FIELD: asked.inner("printing").content})
-        with self.lock, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", HearoutWarning)
-            if self.saving:
-                raise Conflict(_BUSY)
+        with self._changing(), collecting() as warned:
             engraving.set_printing(self.folder, printing)
-        remarks = (str(each.message) for each in caught if each.category is HearoutWarning)
-        return {"remarks": [remark.removeprefix(f"{self.folder}: ") for remark in remarks]}
+        return {"remarks": _remarks(warned, self.folder)}
 
     def _evidence(self, draft: Draft) -> Heard:
         """Return the stored evidence, or else measure it, once."""
         with self.measuring:
             if self.evidence is None:
-                with tempfile.TemporaryDirectory(prefix=".listening-", dir=self.folder) as scratch:
-                    recording = sound.recording_of(self.folder, draft.original, Path(scratch))
-                    self.evidence = sound.measure_evidence(recording, draft_of(draft.original), self.agents)
+                with revising(self.folder) as revision:  # for its scratch folder
+                    recording = sound.recording_of(self.folder, draft.original, revision.scratch)
+                    self.evidence = sound.measure_evidence(
+                        recording, draft_of(draft.original), self.agents, self._go_on
+                    )
             return self.evidence
 
     def _settled(self, draft: Draft) -> Draft:
@@ -187,50 +235,44 @@ class Editor:
             self.problem = f"Your edit stands, but the other notes cannot follow it: {cause(error)}"
         return replace(draft, settled=True)
 
-    def follow(self) -> None:
+    def follow(self, _: Fields | None = None) -> dict[str, Any]:
         """Work out how the other notes follow. This takes a while, in which edits may go on."""
         draft = self.draft
         self.followed = draft, self._settled(draft)
+        return {}
 
     def save(self, asked: Fields) -> dict[str, Any]:
         """Begin to save. `state` tells how it goes."""
-        with self.lock:
+        with self._changing():
             self._check(asked)
             self.problem = ""
             self.saving = Saving("Starting", 0)
-            threading.Thread(target=self._save, daemon=True).start()
+            self.saver = threading.Thread(target=self._save)
+            self.saver.start()
             return self.state()
 
+    def _go_on(self, *_: object) -> None:
+        if self.closing.is_set():
+            raise HearoutError(INTERRUPTED)
+
     def _report(self, doing: str, done: float) -> None:
+        self._go_on()
         self.saving = Saving(doing, done)
 
     def _save(self) -> None:
         try:
-            draft = self._settled(self.draft)
-            with self.measuring:  # which has scratch files in the folder
-                stamp = saving.save(draft, self.folder, self.stamp, self.evidence, self.agents, self._report)
+            draft = without_overlaps(self._settled(self.draft))
+            with self.measuring, collecting() as warned:
+                saving.save(draft, self.folder, self.evidence, self.agents, self._report)
             with self.lock:
                 self.revision += draft is not self.draft
                 self.draft = self.saved = draft
-                self.stamp = stamp
+                self.stamp = stamp_of(self.folder)
+                self.remarks = _remarks(warned, self.folder)
                 self.saves += 1
-        except saving.ChangedElsewhere:
-            self.problem = self._merge()
         except Exception as error:
             self.problem = f"Nothing was saved, and the result is as it was: {cause(error)}"
-        finally:
+        with self.lock:
             self.saving = None
-
-    def _merge(self) -> str:
-        """Make the unsaved corrections again in the result as it now is, and say what has happened."""
-        mine = self.draft
-        try:
-            with self.lock:
-                if result_folder.recording_of(self.folder) != mine.original.scene.summary["input"]["sha256"]:
-                    return "Nothing was saved: the folder no longer holds this recording's result."
-                self._open()
-                self.past.append(self.draft)
-                self.draft = corrected(self.draft, corrections_in(mine))
-        except (HearoutError, OSError) as error:
-            return f"Nothing was saved: {cause(error)}"
-        return "Not saved yet: the result was changed elsewhere. It is now shown with your edits; look, and save again."
+            if not self.unsaved:
+                self._unguard()

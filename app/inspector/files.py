@@ -1,12 +1,18 @@
 """What the server reads from a result folder: the log's news, single files, and all of it as a ZIP archive."""
 
 import contextlib
+import io
 import zipfile
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from hearout.results import activity
-from hearout.results import folder as result_folder
+from hearout.notation.pdf import can_print
+from hearout.results import activity, files
+from hearout.results.engraving import content_of, paper_of
+from hearout.results.folder import log_of
+from hearout.results.scene import load, score_of
+from hearout.results.summary import Summary
 
 _CHUNK = 1 << 22  # bytes of the log in one answer
 
@@ -14,11 +20,11 @@ _CHUNK = 1 << 22  # bytes of the log in one answer
 def news(folder: Path, offset: int, *, saving: bool = False) -> dict[str, Any]:
     """Return the log's whole lines from `offset`, the run's state, and a mark that changes when another run begins.
 
-    While the result is `saving`, its replacement is no run.
+    While the result is `saving`, it counts as finished.
     """
     state = "finished" if saving else activity.state_of(folder)
     try:
-        path = (folder if saving else result_folder.watched(folder)) / result_folder.ACTIVITY
+        path = log_of(folder)
         with path.open("rb") as file:
             status = path.stat()
             mark = f"{status.st_ino} {file.readline().hex()}" if offset <= status.st_size else "restarted"
@@ -46,11 +52,51 @@ def file_in(folder: Path, name: str) -> Path | None:
     return None
 
 
-def write_archive(folder: Path, target: Any) -> None:
-    """Write the files that are served to an open file, which need not seek. The original's stems are left out."""
-    original_stems = folder / result_folder.UNCORRECTED / "stems"
-    with zipfile.ZipFile(target, "w", strict_timestamps=False) as archive:
-        for path in sorted(folder.rglob("*")):
-            name = path.relative_to(folder).as_posix()
-            if file_in(folder, name) and path.parent != original_stems:
-                archive.write(path, f"{folder.name}/{name}")
+def printable_files(folder: Path, summary: Summary) -> list[str]:
+    """Return the PDFs and the parts that are there, or that the server can make."""
+    names = files.engraved_files(summary["parts"])
+    return names if summary["notes"] and can_print() else [name for name in names if file_in(folder, name)]
+
+
+def printed(folder: Path, names: Sequence[str]) -> Iterator[tuple[str, bytes]]:
+    """Make some of the `printable_files`, without saving them."""
+    score = score_of(load(folder)) if names else None
+    return ((name, content_of(score, name, paper_of(folder) or "a4")) for name in names if score)
+
+
+class _Outbox(io.RawIOBase):
+    """Holds what has been written until it is taken."""
+
+    def __init__(self) -> None:
+        self.pieces: list[bytes] = []
+
+    def write(self, data: Any) -> int:
+        self.pieces.append(bytes(data))
+        return len(data)
+
+    def taken(self) -> bytes:
+        pieces, self.pieces = self.pieces, []
+        return b"".join(pieces)
+
+
+def _zipped(folder: Path, names: Sequence[str], made: Iterable[tuple[str, bytes]]) -> Iterator[bytes]:
+    outbox = _Outbox()
+    with zipfile.ZipFile(outbox, "w") as archive:
+        for name in names:
+            entry = zipfile.ZipInfo.from_file(folder / name, f"{folder.name}/{name}", strict_timestamps=False)
+            with (folder / name).open("rb") as file, archive.open(entry, "w") as member:
+                while block := file.read(_CHUNK):
+                    member.write(block)
+                    yield outbox.taken()
+        for name, content in made:
+            archive.writestr(f"{folder.name}/{name}", content)
+    yield outbox.taken()
+
+
+def archive_of(folder: Path, summary: Summary) -> Iterator[bytes]:
+    """Return a ZIP archive, in pieces, of all the files that are served. The original's stems are left out."""
+    paths = (path for path in sorted(folder.rglob("*")) if path.parent != folder / files.UNCORRECTED / files.STEMS)
+    names = [name for path in paths if file_in(folder, name := path.relative_to(folder).as_posix())]
+    return _zipped(
+        folder, names, printed(folder, [name for name in printable_files(folder, summary) if name not in names])
+    )

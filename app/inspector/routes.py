@@ -1,55 +1,76 @@
 """What the server answers for one result. A route is a path below the result's address, with no leading slash."""
 
-import contextlib
 import json
 import mimetypes
-import re
 import threading
-from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
 import soundfile
+from werkzeug import Request, Response
+from werkzeug.exceptions import BadRequest, NotFound
+from werkzeug.utils import send_file
+from werkzeug.wsgi import wrap_file
 
-from hearout.basics.names import stem_file
 from hearout.corrections.fields import Fields
-from hearout.inspector.answers import Answering, Refusal
 from hearout.inspector.dropping import Job
 from hearout.inspector.editor import Editor
-from hearout.inspector.files import file_in, news, write_archive
+from hearout.inspector.files import archive_of, file_in, news, printable_files, printed
 from hearout.inspector.mix import Mix
 from hearout.inspector.pages import editing_page
-from hearout.results import folder as result_folder
-from hearout.results.engraving import on_request
-from hearout.results.report.page import page_parts, result_data
-from hearout.results.report.spelling import spellings_in
+from hearout.results import files
+from hearout.results.report.page import result_data
+from hearout.results.summary import Summary, read_summary
 
-Query = dict[str, str]
-HTML = "text/html; charset=utf-8"
 _BARS = 400  # that are engraved, at most
 _LARGEST_EDIT = 4_000_000  # bytes: the numbers of half a million notes
-_COUNT = re.compile(r"[0-9]{1,15}")
+_LARGEST_OFFSET = 1 << 50  # bytes into a log
+_BLOCK = 1 << 18  # bytes that are sent at a time
 
 
-def not_found() -> Refusal:
+def not_found() -> NotFound:
     """Return the answer to a request for what is not there."""
-    return Refusal(HTTPStatus.NOT_FOUND, "there is no such page")
+    return NotFound("there is no such page")
 
 
-def _count(query: Query, name: str, default: int) -> int:
-    if not _COUNT.fullmatch(text := query.get(name) or str(default)):
-        raise not_found()
-    return int(text)
+def as_json(content: Any, status: int = 200) -> Response:
+    """Return an answer of JSON."""
+    return Response(json.dumps(content), status, mimetype="application/json")
+
+
+def _count(request: Request, name: str, default: int, most: int) -> int:
+    return min(max(request.args.get(name, default, int), 0), most)
+
+
+def asked_in(request: Request) -> Fields:
+    """Return the JSON object that a request brings."""
+    request.max_content_length = _LARGEST_EDIT
+    try:
+        return Fields(json.loads(request.get_data()))
+    except (ValueError, RecursionError):
+        raise BadRequest("the request is no JSON object") from None
 
 
 class ResultRoutes:
-    """Serves one result folder. Only a request that has the server's key may see or change its draft."""
+    """Serves one result folder."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, listed: bool = False) -> None:
+        """A result that is `listed` has a page of results above it."""
         self.folder = folder.resolve()
+        self.listed = listed
         self.job: Job | None = None  # its run, if the recording was dropped on the page
         self.opened: Editor | None = None
         self.opening = threading.Lock()
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether it has edits that its files do not hold."""
+        return bool(self.opened and self.opened.unsaved)
+
+    def close(self) -> None:
+        """End a save that is under way, and let others edit the result."""
+        if self.opened:
+            self.opened.close()
 
     def editor(self) -> Editor:
         """Return the editor, which is opened on first use."""
@@ -57,77 +78,64 @@ class ResultRoutes:
             self.opened = self.opened or Editor(self.folder)
             return self.opened
 
-    def get(self, request: Answering, route: str, query: Query, *, keyed: bool) -> None:
+    def get(self, request: Request, route: str) -> Response:
         """Answer with the page, the log's news, the finished result, its sound, its draft, or one of its files."""
-        if not route:
-            request.answer(editing_page() if keyed else "".join(page_parts()), HTML, framed=not keyed)
-        elif route == "api/events":
-            request.answer_json(self._news(_count(query, "offset", 0)))
-        elif route == "api/result":
-            bars = min(_count(query, "bars", _BARS), _BARS)
-            summary = self._summary()
-            data = result_data(self.folder, summary, spellings_in(self.folder, summary), bars, served=True)
-            request.answer_json(data | {"dropped": bool(self.job), "remarks": self.job.remarks if self.job else []})
-        elif route == "api/mix":
-            self._send_mix(request, query.get("stems", "").split(","))
-        elif route == "api/archive":
-            self._send_archive(request)
-        elif keyed and route in ("api/draft", "api/state"):
-            request.answer_json(self.editor().whole() if route == "api/draft" else self.editor().state())
-        else:
-            self._send_file(request, route)
+        answers = {
+            "": lambda: Response(editing_page(), mimetype="text/html"),
+            "api/events": lambda: as_json(self._news(_count(request, "offset", 0, _LARGEST_OFFSET))),
+            "api/result": lambda: as_json(self._result(_count(request, "bars", _BARS, _BARS))),
+            "api/mix": lambda: self._mix(request),
+            "api/archive": lambda: Response(archive_of(self.folder, self._summary()), mimetype="application/zip"),
+            "api/draft": lambda: as_json(self.editor().whole()),
+            "api/state": lambda: as_json(self.editor().state()),
+        }
+        return answers[route]() if route in answers else self._file(request, route)
 
-    def post(self, request: Answering, route: str) -> None:
+    def post(self, request: Request, route: str) -> Response:
         """Edit, let the notes follow, save, or choose how the score is printed."""
-        if route not in ("api/edit", "api/follow", "api/save", "api/printing"):
+        actions = {
+            "api/edit": Editor.edit,
+            "api/follow": Editor.follow,
+            "api/save": Editor.save,
+            "api/printing": Editor.set_printing,
+        }
+        if route not in actions:
             raise not_found()
-        body = b"".join(request.body(request.body_size(_LARGEST_EDIT)))
-        try:
-            asked = Fields(json.loads(body))
-        except (ValueError, RecursionError):
-            raise Refusal(HTTPStatus.BAD_REQUEST, "the request is no JSON object") from None
-        editor = self.editor()
-        if route == "api/follow":
-            editor.follow()
-            request.answer_json({})
-        elif route == "api/printing":
-            request.answer_json(editor.set_printing(asked))
-        else:
-            request.answer_json(editor.edit(asked) if route == "api/edit" else editor.save(asked))
+        asked = asked_in(request)
+        return as_json(actions[route](self.editor(), asked))
 
-    def _summary(self) -> dict[str, Any]:
-        if not (summary := result_folder.read_summary(self.folder)):
+    def _summary(self) -> Summary:
+        if not (summary := read_summary(self.folder)):
             raise not_found()
         return summary
 
-    def _news(self, offset: int) -> dict[str, Any]:
-        told = news(self.folder, offset, saving=bool(self.opened and self.opened.saving))
-        return told | {"error": self.job.error} if self.job else told
+    def _result(self, bars: int) -> dict[str, Any]:
+        summary = self._summary()
+        return result_data(self.folder, summary, self.folder / files.SCORE, printable_files(self.folder, summary), bars)
 
-    def _send_mix(self, request: Answering, wanted: list[str]) -> None:
-        """`wanted` holds the stems' numbers, the residual's being the last."""
-        names = [*self._summary()["parts"], "residual"]
-        paths = [path for name in names if (path := file_in(self.folder, f"stems/{stem_file(name)}"))]
+    def _news(self, offset: int) -> dict[str, Any]:
+        told = news(self.folder, offset, saving=bool(self.opened and self.opened.saving)) | {"listed": self.listed}
+        return told | self.job.news if self.job else told
+
+    def _mix(self, request: Request) -> Response:
+        """The query holds the wanted stems' numbers, the residual's being the last."""
+        names = files.stem_files(self._summary()["parts"])
+        paths = [path for name in names if (path := file_in(self.folder, name))]
         if len(paths) < len(names):
             raise not_found()
+        wanted = request.args.get("stems", "").split(",")
         try:
-            mix = Mix([path for number, path in enumerate(paths) if str(number) in wanted], paths[-1])
+            mix: Any = Mix([path for number, path in enumerate(paths) if str(number) in wanted], paths[-1])
         except soundfile.LibsndfileError:
             raise not_found() from None
-        span = request.begin_range("audio/wav", mix.size)
-        with contextlib.suppress(OSError, ValueError, soundfile.LibsndfileError):  # the stems were replaced meanwhile
-            request.wfile.writelines(mix.read(span.start, span.stop))
+        response = Response(wrap_file(request.environ, mix, _BLOCK), mimetype="audio/wav", direct_passthrough=True)
+        response.content_length = mix.size
+        return response.make_conditional(request, accept_ranges=True, complete_length=mix.size)
 
-    def _send_archive(self, request: Answering) -> None:
-        self._summary()
-        request.begin(HTTPStatus.OK, "application/zip", None)
-        request.end_headers()
-        write_archive(self.folder, request.wfile)
-
-    def _send_file(self, request: Answering, name: str) -> None:
+    def _file(self, request: Request, name: str) -> Response:
+        kind = mimetypes.guess_type(name)[0] or "text/plain"
         if path := file_in(self.folder, name):
-            request.send_file(path)
-        elif content := on_request(self.folder, name):
-            request.answer(content, mimetypes.guess_type(name)[0] or "text/plain")
-        else:
-            raise not_found()
+            return send_file(path, request.environ, kind)
+        if name in printable_files(self.folder, self._summary()):
+            return Response(dict(printed(self.folder, [name]))[name], mimetype=kind)
+        raise not_found()

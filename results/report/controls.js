@@ -14,14 +14,15 @@ function setTheme(dark) {
 
 /** With Shift, a note `joins` those that are picked for editing. */
 function pick(note, joins = false) {
+  view.cursorIsLater = false;
   explain(note);
   editing.touched(note, joins);
 }
 
 function goTo(note, joins) {
   if (!note) return;
-  pick(note, joins);
   seek(note.time);
+  pick(note, joins);
 }
 
 /** The audible notes are stepped through from the one that is explained, or else from the cursor. */

@@ -25,6 +25,14 @@ function sentence(text) {
   return (startsWithName ? text : text[0].toUpperCase() + text.slice(1)) + (/[.?]$/.test(text) ? "" : ".");
 }
 
+/** "1:05.2" for 65.2 seconds. */
+function clock(seconds, digits = 1) {
+  const rounded = Number(Math.max(seconds, 0).toFixed(digits));
+  const minutes = Math.floor(rounded / 60);
+  const rest = rounded % 60;
+  return `${minutes}:${rest < 10 ? "0" : ""}${rest.toFixed(digits)}`;
+}
+
 /** Get JSON, or post `body` for it. A refusal is thrown, with the server's message and status. */
 async function fetchJson(url, body = null) {
   const answer = await fetch(url, body === null ? {} : { method: "POST", body }).catch(() => {

@@ -44,6 +44,8 @@ async function takeNews(news) {
   absorb(news.lines);
   if (!news.more) run.state = news.state;
   run.error ??= news.error;
+  run.queued = news.queued;
+  $("another").hidden = !news.listed;
   if (first) showBeginning();
   refresh();
   if (run.state === "finished" && !run.result) await loadResult();
@@ -63,7 +65,10 @@ async function follow(offset = 0, mark = null) {
     setTimeout(follow, news.more ? 0 : pause, news.offset, news.run ?? mark);
   } catch {
     if (run.state !== "running") return;
-    $("status-text").textContent = "The inspector has stopped. Run hearout inspect again to go on watching.";
+    const advice = run.queued === undefined ? "Run hearout inspect again to watch." : "So has this run.";
+    $("status").className = "failed";
+    $("progress").hidden = true;
+    $("status-text").textContent = `The inspector has stopped. ${advice}`;
   }
 }
 

@@ -14,6 +14,7 @@ const run = {
   duration: 1,
   tuning: null,
   state: "running", // or "finished", or "stopped" if it failed
+  queued: false, // behind other recordings that were dropped
   stage: "",
   done: 0,
   error: null,
@@ -23,6 +24,7 @@ const run = {
   players: null,
   runnerUp: null,
   parts: [],
+  agentOfPart: [], // which differs from its instrument once a player is renamed
   meter: "",
 
   tiles: [], // the spectrogram, a passage at a time
@@ -70,14 +72,6 @@ function spelled(pitch, time) {
 function colourOf(part) {
   const place = run.parts.indexOf(part);
   return place < 0 ? GREY : COLOURS[place % COLOURS.length];
-}
-
-/** "1:05.2" for 65.2 seconds. */
-function clock(seconds, digits = 1) {
-  const rounded = Number(Math.max(seconds, 0).toFixed(digits));
-  const minutes = Math.floor(rounded / 60);
-  const rest = rounded % 60;
-  return `${minutes}:${rest < 10 ? "0" : ""}${rest.toFixed(digits)}`;
 }
 
 /** The index of the first item at or after a time. */
@@ -153,6 +147,7 @@ const HANDLERS = new Map(Object.entries({
   },
   transcribed(event) {
     run.parts = event.parts;
+    run.agentOfPart = event.agents ?? event.parts.map(instrumentOf);
     setBeats(event.beats.map(([time, beat], row) => ({ time, beat, confidence: event.confidences?.[row] })));
     run.chords = event.chords.map(([time, offset, chord]) => ({ time, offset, chord }));
   },

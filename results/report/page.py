@@ -1,5 +1,6 @@
 """The page, put together from its parts. Saved as report.html it holds the whole activity log and needs no server."""
 
+import io
 import json
 import re
 from collections.abc import Sequence
@@ -9,12 +10,12 @@ from typing import Any
 from hearout.basics.names import stem_file
 from hearout.basics.percussion import KEYS
 from hearout.notation.layout.drum_staff import head_of
-from hearout.notation.pdf import can_print
 from hearout.notation.printing import Printing
-from hearout.results import folder as result_folder
+from hearout.results import files
 from hearout.results.report.ruler import bars_in
 from hearout.results.report.score_pages import engrave, no_pages
-from hearout.results.report.spelling import Spellings
+from hearout.results.report.spelling import spellings_in
+from hearout.results.summary import Summary
 
 _HERE = Path(__file__).parent
 # A page's scripts share one scope.
@@ -51,43 +52,41 @@ def page_parts(additions: str = "", scripts: Sequence[Path] = ()) -> tuple[str, 
 
 
 def result_data(
-    folder: Path, summary: dict[str, Any], spelled: Spellings, bars: int = _REPORT_BARS, *, served: bool = False
+    tables: Path, summary: Summary, score: Path, engraved: Sequence[str] = (), bars: int = _REPORT_BARS
 ) -> dict[str, Any]:
     """Return what the page shows besides the events. The stems' files come last, in the stems' order.
 
-    A `served` page offers the engraved files even if they are not there, since the server can make them.
+    tables: the folder that holds the notes and the beats.
+    score: its MusicXML, of which so many `bars` are engraved.
+    engraved: the printed files that can be had.
     """
     stems = [*summary["parts"], "residual"] if summary["settings"]["stems"] else []
-    on_request = served and summary["notes"] and can_print()
-    engraved = [
-        name for name in result_folder.engraved_files(summary["parts"]) if on_request or (folder / name).exists()
-    ]
-    files = [*_FILES, *engraved, result_folder.ACTIVITY, result_folder.SUMMARY]
-    score = engrave(folder / "score.musicxml", bars) if summary["notes"] else no_pages("There are no notes to write.")
+    linked = [*_FILES, *engraved, files.ACTIVITY, files.SUMMARY]
     players = zip(summary["parts"], summary["players"], strict=True)
-    unpitched = [part for part, player in players if not player.get("pitched", True)]
+    unpitched = [part for part, player in players if not player["pitched"]]
     printing = Printing.of(summary)
     return {
         "title": printing.title,
         "composer": printing.composer,
         "meter": summary["meter"],
-        "bars": bars_in(folder, summary),
+        "bars": bars_in(tables, summary),
         "stems": stems,
-        "files": files + [f"stems/{stem_file(name)}" for name in stems],
-        "score": score,
-        "spellings": spelled,
+        "files": linked + [f"stems/{stem_file(name)}" for name in stems],
+        "score": engrave(score, bars) if summary["notes"] else no_pages("There are no notes to write."),
+        "spellings": spellings_in(tables, summary),
+        "warnings": summary["warnings"],
+        "silent": summary["silent"],
         "drum_names": {part: {key: head_of(key).name for key in KEYS} for part in unpitched},
     }
 
 
-def write_report(folder: Path, shown: dict[str, Any]) -> None:
-    """Write report.html, of the activity log as it stands and of what `result_data` returned."""
+def write_report(folder: Path, shown: dict[str, Any], log: Path) -> None:
+    """Write report.html, of what `result_data` returned and of the activity `log`, if there is one."""
     head, tail = page_parts()
     data = data_element("result", shown)
-    (folder / result_folder.ACTIVITY).touch()
-    with (folder / "report.html").open("wb") as page, (folder / result_folder.ACTIVITY).open("rb") as log:
+    with (folder / files.REPORT).open("wb") as page, log.open("rb") if log.is_file() else io.BytesIO() as lines:
         page.write((head + data).encode())
         page.write(b'<script id="events" type="application/x-ndjson">')
-        while block := log.read(_BLOCK):
+        while block := lines.read(_BLOCK):
             page.write(block.replace(b"<", b"\\u003c"))
         page.write(f"</script>{tail}".encode())

@@ -29,11 +29,19 @@ function swatch(part) {
   return mark;
 }
 
+function missingStemsText() {
+  if (!player.missing.size) return "";
+  if (!player.sounds.size) return "The stems are not beside this page, so it plays the notes as plain tones.";
+  return `These stems are not beside this page, and do not sound: ${[...player.missing].join(", ")}.`;
+}
+
 /** Empty if there is nothing to say. */
 function statusText() {
   if (run.state === "stopped") return `The run failed: ${run.error ?? "it died before it finished"}`;
-  if (run.state === "running") return `${STAGES[run.stage] ?? "Reading"}…`;
-  return run.notes.length ? (run.result?.remarks ?? []).join(" ") : "No notes were heard in this recording.";
+  if (run.state === "running") return run.queued ? "Waiting for its turn…" : `${STAGES[run.stage] ?? "Reading"}…`;
+  const why = run.result?.silent ? "The recording is silent." : "No notes were heard in this recording.";
+  const warnings = (run.result?.warnings ?? []).map(sentence);
+  return [run.notes.length ? "" : why, ...warnings, missingStemsText()].join(" ").trim();
 }
 
 function medianBpm() {
@@ -99,8 +107,8 @@ function showMixer() {
 function activityShares(note) {
   const powers = run.activity.get(note.note) ?? new Map();
   const total = sum([...powers.values()]);
-  return run.parts.map((part) => {
-    const power = powers.get(instrumentOf(part)) ?? null;
+  return run.agentOfPart.map((agent) => {
+    const power = powers.get(agent) ?? null;
     return power !== null && total ? power / total : null;
   });
 }
@@ -208,6 +216,5 @@ function showResult(result) {
   $("files-section").hidden = false;
   $("archive").hidden = !IS_SERVED;
   $("archive").download = `${run.name.replace(/\.[^.]*$/, "")}.zip`;
-  $("another").hidden = !result.dropped;
   explain(view.note);
 }

@@ -6,7 +6,9 @@ const MIX = "mix";
 
 // In seconds.
 const AT_THE_END = 0.05; // from which Play starts again at the beginning
-const MOST_DRIFT = 0.12; // of a stem from the first, before it is put back in step
+const MOST_DRIFT = 0.02; // of a stem from the first, before all start again together
+const LEAST_DRIFT = 0.002; // from which it is hurried or held back
+const BETWEEN_RESTARTS = 1;
 const TONES_AHEAD = 0.3; // that are scheduled at a time
 const TONE_ATTACK = 0.01;
 const TONE_RELEASE = 0.02;
@@ -14,6 +16,7 @@ const TONE_TAIL = 0.2;
 const AUDITION = [0.15, 0.5]; // at least and at most
 const CLICK_SECONDS = 0.015;
 
+const NUDGE_OF_SPEED = 0.004; // seven cents
 const CLICK_PITCHES = { barLine: 100, beat: 88 };
 const CLICK_LEVEL = 0.4;
 const TONE_LEVEL = 0.1;
@@ -26,6 +29,9 @@ const PAGING_ZONE = [0.97, 1.05]; // a cursor further out was scrolled away from
 
 const player = {
   sounds: new Map(), // a stem, or MIX -> its audio element
+  missing: new Set(), // stems that could not be loaded
+  starts: 0, // times that they were to start or stop
+  started: 0, // the browser's clock when they last did
   loads: 0, // of the stems, so that the browser takes no old mix for a new one
   partOfStem: null, // once the line-up can change
   solo: new Set(),
@@ -38,9 +44,10 @@ const player = {
   clicked: 0, // the time up to which the clicks are scheduled
 
   // For plain tones.
-  context: null,
+  context: null, // made at the first press of a key or the pointer, as Safari demands
   origin: 0, // the browser's clock at the recording's time 0
   scheduled: 0, // the time up to which they are
+  justCued: false, // so the notes that began earlier have yet to be
   tones: [],
   audition: null,
 };
@@ -61,11 +68,14 @@ function mixUrl() {
 
 function addSound(name, src) {
   const sound = element("audio", { src, preload: "auto" });
-  sound.defaultPlaybackRate = sound.playbackRate = player.speed;
+  setSpeedOf(sound);
   sound.dataset.part = name;
   sound.onerror = () => {
-    if (player.sounds.get(name) === sound) player.sounds.delete(name); // the stems are not beside the page
-    cue(view.cursor);
+    if (player.sounds.get(name) !== sound) return;
+    player.sounds.delete(name);
+    player.missing.add(name);
+    resume();
+    showStatus();
   };
   $("sounds").append(sound);
   player.sounds.set(name, sound);
@@ -79,6 +89,7 @@ function loadStems({ stems, files }) {
     sound.remove();
   }
   player.sounds.clear();
+  player.missing.clear();
   player.loads++;
   if (!IS_SERVED) stems.forEach((part, i) => addSound(part, fileUrl(files.at(i - stems.length))));
   else if (stems.length) addSound(MIX, mixUrl());
@@ -113,10 +124,15 @@ function toggle(set, part) {
   redraw();
 }
 
-/** The browser keeps the pitch of a sound that it slows. */
+/** The browser keeps the pitch of a sound that it slows. At full speed that would only blur a nudge. */
+function setSpeedOf(sound) {
+  sound.defaultPlaybackRate = sound.playbackRate = player.speed;
+  sound.preservesPitch = player.speed !== 1;
+}
+
 function setSpeed(speed) {
   player.speed = speed;
-  for (const sound of player.sounds.values()) sound.defaultPlaybackRate = sound.playbackRate = speed;
+  player.sounds.forEach(setSpeedOf);
   cue(view.cursor);
 }
 
@@ -125,18 +141,40 @@ function showCursor() {
   redraw();
 }
 
+const isReady = (sound) => !sound.seeking && sound.readyState >= sound.HAVE_FUTURE_DATA;
+
+/** Bring the sounds to the cursor. Each takes its own time to get there, so several wait for the last. */
+async function cueSounds() {
+  const start = ++player.starts;
+  const sounds = [...player.sounds.values()];
+  const plays = player.playing && playsStems();
+  player.started = Infinity;
+  for (const sound of sounds) {
+    if (!plays || sounds.length > 1) sound.pause();
+    sound.currentTime = view.cursor - run.start;
+  }
+  while (plays && sounds.length > 1 && !sounds.every(isReady) && start === player.starts) {
+    await new Promise((resolve) => setTimeout(resolve));
+  }
+  if (!plays || start !== player.starts) return;
+  player.started = browserSeconds();
+  for (const sound of sounds) sound.play().catch(() => {}); // it is refused if a pause comes first
+}
+
 function cue(time) {
   view.cursor = clamp(time, run.start, runEnd());
-  for (const sound of player.sounds.values()) sound.currentTime = view.cursor - run.start;
+  cueSounds();
   for (const tone of player.tones) tone.stop();
   player.tones = [];
   player.scheduled = player.clicked = view.cursor;
+  player.justCued = true;
   player.origin = browserSeconds() - view.cursor / player.speed;
   showCursor();
 }
 
 /** Move the cursor, and bring it into view. */
 function seek(time) {
+  view.cursorIsLater = true;
   cue(time);
   if (view.cursor < view.from || view.cursor > viewEnd()) show(view.cursor - view.span * LEAD_AFTER_SEEK);
 }
@@ -150,25 +188,25 @@ function startingPoint() {
   return view.cursor > runEnd() - AT_THE_END ? run.start : view.cursor;
 }
 
-/** Bring the sounds to the cursor, and start or stop them as the player stands. */
-function resume() {
-  cue(view.cursor);
-  for (const sound of player.sounds.values()) {
-    if (player.playing && playsStems()) sound.play().catch(() => {}); // it is refused if a pause comes first
-    else sound.pause();
-  }
-}
+/** Start or stop the sounds as the player stands. */
+const resume = () => cue(view.cursor);
 
 function setPlaying(playing) {
   player.playing = playing;
   $("play").textContent = playing ? "Pause" : "Play";
   if (playing) seek(startingPoint());
-  resume();
+  else resume();
+}
+
+function wakeAudio() {
+  player.context ??= new AudioContext();
+  if (player.context.state !== "running") player.context.resume();
+  return player.context;
 }
 
 /** Sound a pitch for so many seconds, after a delay. */
 function playTone(pitch, delay, seconds, loudness = TONE_LEVEL) {
-  const context = (player.context ??= new AudioContext());
+  const context = player.context ?? wakeAudio();
   const start = context.currentTime + delay;
   const end = start + seconds;
   const frequency = run.tuning * 2 ** ((pitch - 69) / 12);
@@ -192,13 +230,14 @@ function audition(note) {
 function advanceTones() {
   view.cursor = (browserSeconds() - player.origin) * player.speed;
   const until = view.cursor + TONES_AHEAD;
-  for (const note of between(run.notes, player.scheduled, until)) {
-    if (!audible(note.part)) continue;
-    const delay = Math.max(note.time - view.cursor, 0) / player.speed;
-    const tone = playTone(note.pitch, delay, (note.offset - note.time) / player.speed);
+  for (const note of between(run.notes, player.scheduled, until, player.justCued ? run.longest : 0)) {
+    const onset = Math.max(note.time, view.cursor);
+    if (!audible(note.part) || note.offset <= onset) continue;
+    const tone = playTone(note.pitch, (onset - view.cursor) / player.speed, (note.offset - onset) / player.speed);
     player.tones = [...player.tones.slice(-TONES_KEPT), tone];
   }
   player.scheduled = until;
+  player.justCued = false;
   return view.cursor >= runEnd();
 }
 
@@ -206,9 +245,11 @@ function advanceTones() {
 function advanceStems() {
   const [lead, ...others] = player.sounds.values();
   view.cursor = run.start + lead.currentTime;
-  for (const sound of others) {
-    const adrift = Math.abs(sound.currentTime - lead.currentTime) > MOST_DRIFT;
-    if (adrift && !sound.seeking && !lead.seeking) sound.currentTime = lead.currentTime;
+  for (const sound of lead.paused ? [] : others) {
+    const behind = lead.currentTime - sound.currentTime;
+    if (Math.abs(behind) > MOST_DRIFT && browserSeconds() - player.started > BETWEEN_RESTARTS) cueSounds();
+    const speed = player.speed * (1 + (Math.abs(behind) > LEAST_DRIFT ? Math.sign(behind) * NUDGE_OF_SPEED : 0));
+    if (sound.playbackRate !== speed) sound.playbackRate = speed;
   }
   return lead.ended;
 }
@@ -252,4 +293,5 @@ function tick() {
   showCursor();
 }
 
+for (const gesture of ["keydown", "click", "pointerup"]) addEventListener(gesture, wakeAudio, true);
 setInterval(tick, TICK_MILLISECONDS);

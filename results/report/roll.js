@@ -156,15 +156,21 @@ function drawRoll(pen, ink) {
   pen.restore();
 }
 
+/** An agent's lane bears the present names of the players that it listened for. */
+function laneOf(agent) {
+  const parts = run.parts.filter((_, i) => run.agentOfPart[i] === agent);
+  return {
+    name: [...new Set(parts.map(instrumentOf))].join(", ") || agent,
+    colour: colourOf(parts[0]),
+    events: run.lanes.get(agent) ?? [],
+    level: (event) => Math.min(1, Math.sqrt(event.activity) * LANE_GAIN),
+  };
+}
+
 /** A lane for each agent's activity, and a last one for the mediator's residual. Levels are from 0 to 1. */
 function lanesOf(ink) {
   const agents = run.players || run.agents.length <= MOST_LANES ? run.agents : [];
-  const lanes = agents.map((name) => ({
-    name,
-    colour: colourOf(name),
-    events: run.lanes.get(name) ?? [],
-    level: (event) => Math.min(1, Math.sqrt(event.activity) * LANE_GAIN),
-  }));
+  const lanes = agents.map(laneOf);
   return [...lanes, { name: "residual", colour: ink.soft, events: run.residuals, level: (event) => event.residual }];
 }
 

@@ -21,7 +21,7 @@ _ACCIDENTALS = {-2: "♭♭", -1: "♭", 0: "", 1: "♯", 2: "♯♯"}
 def spellings(notes: Sequence[Note], beats: Sequence[Beat], summary: dict[str, Any]) -> Spellings:
     """Return, for each pitch, the `time` and `name` of its first note and of each at which its spelling changes."""
     players = zip(summary["parts"], summary["players"], strict=True)
-    unpitched = {part for part, player in players if not player.get("pitched", True)}
+    unpitched = {part for part, player in players if not player["pitched"]}
     notes = [note for note in sorted(notes) if note.part not in unpitched]
     if not notes:
         return {}

@@ -25,12 +25,14 @@ const view = {
   cursor: 0,
   selection: null, // [from, to]
   note: null, // the one that is explained
+  cursorIsLater: false, // it has been placed since that note was picked
   strands: false,
   pending: false, // a drawing has been asked for
   width: 1, // of the canvas
   height: 1, // of the roll
 };
 
+const pointedTime = () => (view.note && !view.cursorIsLater ? view.note.time : view.cursor);
 const viewEnd = () => view.from + view.span;
 const widthOf = (seconds) => (seconds / view.span) * (view.width - GUTTER);
 const secondsIn = (pixels) => (pixels / (view.width - GUTTER)) * view.span;

@@ -35,6 +35,7 @@ function takeDraft(data) {
   }
   run.notes = [...draft.notes.values()].sort((a, b) => a.time - b.time || a.pitch - b.pitch);
   run.parts = data.parts;
+  run.agentOfPart = data.agents;
   run.meter = data.meter;
   run.bars = data.bars;
   if (data.beats) setBeats(data.beats);
@@ -69,6 +70,7 @@ function edit(asked, then = () => {}) {
   if (!draft.state) return null;
   sendTaps();
   return inTurn(async () => {
+    await saveIsOver();
     const data = await post("api/edit", asked);
     if (data.openings !== draft.state.openings) return location.reload();
     Object.assign(draft, { refusal: "", remark: "", moved: new Set() });
@@ -94,12 +96,25 @@ async function letFollow() {
   });
 }
 
+async function saveIsOver() {
+  while (draft.state.saving) {
+    await new Promise((resolve) => setTimeout(resolve, WHILE_SAVING));
+    await catchUp();
+    showEditing();
+  }
+}
+
+/** What is being typed is taken first. If that is refused, nothing is saved. */
 function save() {
   if (!draft.state || draft.state.saving) return;
+  draft.refusal = "";
+  if (document.activeElement.matches(".typed")) document.activeElement.blur();
+  if (printingIsTyped()) $("printing").requestSubmit();
   sendTaps();
   inTurn(async () => {
+    if (draft.refusal || draft.state.saving) return;
     draft.state = await post("api/save", {});
-    Object.assign(draft, { refusal: "", remark: "" });
+    draft.remark = "";
     watch();
   });
 }
@@ -112,7 +127,7 @@ async function catchUp() {
   if (draft.refusal === sentence(SERVER_GONE)) draft.refusal = "";
   if (state.saves !== known.saves) {
     takeDraft(await fetchJson("api/draft"));
-    draft.remark = "Saved.";
+    draft.remark = ["Saved.", ...state.remarks.map(sentence)].join(" ");
     await loadResult();
   } else if (state.revision !== known.revision) {
     takeDraft(await fetchJson("api/draft"));
@@ -134,6 +149,7 @@ function watch() {
 async function openDraft() {
   await inTurn(async () => {
     const data = await fetchJson("api/draft");
+    draft.refusal = "";
     offerInstruments(data.instruments);
     takeDraft(data);
     showPrinting(data.printing);

@@ -10,6 +10,7 @@ const REVERTED = "This is the original. Save keeps it; Undo brings your correcti
 const chord = { prompt: "", wanted: 0, parts: [], then: null };
 
 function pickOnly(notes) {
+  view.cursorIsLater = false;
   draft.picked = new Set(notes.map((note) => note.id));
   draft.remark = draft.moved.size ? draft.remark : "";
   explain(notes.includes(view.note) ? view.note : (notes[0] ?? null));
@@ -44,16 +45,16 @@ function exchange(part, other) {
 }
 
 /** The part of the picked note; or else, of the audible notes around, the one nearest in pitch. */
-function partFor(time, pitch) {
+function partFor(time, pitch, picked) {
   const around = between(run.notes, time - view.span, time + view.span).filter((note) => audible(note.part));
   around.sort((a, b) => Math.abs(a.pitch - pitch) - Math.abs(b.pitch - pitch));
-  return (view.note ?? around[0])?.part ?? run.parts[0];
+  return (picked ?? around[0])?.part ?? run.parts[0];
 }
 
 /** Add a note a beat long, and pick it. */
-function addNote(onset, pitch) {
+function addNote(onset, pitch, picked = view.note) {
   const length = run.beats.length > 1 ? 60 / medianBpm() : NEW_NOTE_SECONDS;
-  const part = partFor(onset, pitch);
+  const part = partFor(onset, pitch, picked);
   edit({ edit: "add", onset, offset: onset + length, pitch, part }, ([note]) => touch(note, false));
 }
 
@@ -113,7 +114,7 @@ const EDITS = {
   exchange: () => exchange($("exchange-part").value, $("exchange-other").value),
   halve: () => editBars({ edit: "halve" }),
   double: () => editBars({ edit: "double" }),
-  "count-on": () => editBars({ edit: "count_on", time: view.note?.time ?? view.cursor }),
+  "count-on": () => editBars({ edit: "count_on", time: pointedTime() }),
   "clear-marks": () => edit({ edit: "clear_marks", ...selectionOrAll() }),
   revert: () => edit({ edit: "revert" }, () => (draft.remark = REVERTED)),
 };

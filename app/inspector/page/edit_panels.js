@@ -1,6 +1,7 @@
 // The editing tools as the draft stands: what can be pressed, the line-up, and what there is to tell.
 
 const ADVICE = "Click a wrong note, or double-click a run, and give it to its player. Tap B on each bar line.";
+const CHANGED_OUTSIDE = "A table has been changed outside this page. Save keeps that version beside it, with a number.";
 
 function option(value) {
   return textElement("option", value, { value });
@@ -61,10 +62,10 @@ function showLineUp() {
 /** The most pressing thing to say, and whether it is a failure. */
 function notice() {
   const state = draft.state;
-  if (!state) return [`This result cannot be corrected. ${draft.refusal}`, true];
+  if (!state) return [`It cannot be corrected here. ${draft.refusal}`, true];
   if (state.saving) return [`Saving. ${state.saving.doing}…`, false];
   if (draft.refusal || state.problem) return [draft.refusal || sentence(state.problem), true];
-  if (state.replaced) return ["The result has been changed elsewhere. Save brings your edits into it.", true];
+  if (state.replaced) return [CHANGED_OUTSIDE, true];
   if (chord.prompt || tappingNotice()) return [chord.prompt || tappingNotice(), false];
   if (!state.settled && !state.measured) return ["Listening to the recording, once…", false];
   if (!state.settled) return ["The other notes are following…", false];

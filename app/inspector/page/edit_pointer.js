@@ -7,6 +7,7 @@ const RING_MARGIN = 3.5;
 const dragging = {
   by: null, // {pitch, onset, offset}: how far the picked notes have been dragged
   box: null, // {x, y, width, height}
+  pickedBefore: null, // the note, before a double click's first half picked a neighbour
 };
 
 /** The note right under the pointer, a picked one first; and by which "onset", "offset" or "body" it is held. */
@@ -108,10 +109,11 @@ function onDoubleClick({ offsetX: x, offsetY: y, shiftKey }) {
   if (!draft.state || !inRoll) return;
   const grip = gripAt(x, y);
   if (grip) pickRun(grip.note, shiftKey ? pickedNotes() : []);
-  else addNote(timeAt(x), Math.round(pitchRange()[1] - (y - ROLL_TOP) / rowHeight()));
+  else addNote(timeAt(x), Math.round(pitchRange()[1] - (y - ROLL_TOP) / rowHeight()), dragging.pickedBefore);
 }
 
 canvas.addEventListener("mousemove", showGrip);
+canvas.addEventListener("mousedown", (down) => down.detail === 1 && (dragging.pickedBefore = view.note));
 canvas.ondblclick = onDoubleClick;
 editing.dragFrom = editDragFrom;
 editing.draw = drawEditing;

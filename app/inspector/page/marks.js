@@ -3,6 +3,7 @@
 // A spell of tapping is sent as one edit, once the taps have stopped for longer than all of these.
 const LEAST_PAUSE = 3; // seconds
 const PAUSE_IN_GAPS = 2.5; // between the last two taps; after the first, in bars
+const JUMP_BACK = 0.12; // seconds before the last tap, at which the cursor must have been moved
 
 const SAME_BEAT = 0.07; // seconds that a beat may move without counting as another
 const LINE_GRIP = 5; // pixels on each side of a bar line
@@ -48,7 +49,7 @@ async function sendTaps() {
 /** Mark one of the `kind` "bar_lines" or "beats": at what is heard, or else at the picked note or the cursor. */
 function tap(kind, event) {
   if (event.repeat || !draft.state) return;
-  const time = player.playing ? heardAt(event.timeStamp) : (view.note?.time ?? view.cursor);
+  const time = player.playing ? heardAt(event.timeStamp) : pointedTime();
   marking.taps.push({ time: clamp(time, run.start, runEnd()), kind });
   Object.assign(draft, { refusal: "", remark: "" });
   if (!player.playing) sendTaps();
@@ -66,7 +67,7 @@ function spellIsOver() {
   const [last, before] = marking.taps.slice(-2).map((tap) => tap.time).reverse();
   const gap = before === undefined ? run.duration / (run.bars.length || 1) : last - before;
   const since = view.cursor - last;
-  return !player.playing || since < -MOST_DRIFT || since > Math.max(LEAST_PAUSE, PAUSE_IN_GAPS * gap);
+  return !player.playing || since < -JUMP_BACK || since > Math.max(LEAST_PAUSE, PAUSE_IN_GAPS * gap);
 }
 
 /** What there is to tell of the taps; empty if nothing. */

@@ -6,6 +6,8 @@ const KEY_NAMES = [
 ];
 const printingFields = $("printing").elements;
 
+const printingIsTyped = () => $("printing").dataset.typed === "true";
+
 function showPrinting(printing) {
   $("printing").hidden = !run.notes.length;
   $("printing").dataset.shown = JSON.stringify(printing);
@@ -20,10 +22,12 @@ function sayOfPrinting(text, failed = false) {
 function applyPrinting(event) {
   event.preventDefault();
   const printing = { ...Object.fromEntries(new FormData($("printing"))), plain: printingFields.plain.checked };
+  $("printing").dataset.typed = false;
   sayOfPrinting("Writing the score…");
   document.activeElement.blur();
   inTurn(async () => {
     try {
+      await saveIsOver();
       const { remarks } = await post("api/printing", { printing });
       await catchUp();
       const waiting = draft.state.unsaved ? "Your edits come into it when you save." : "";
@@ -38,4 +42,7 @@ for (const name of KEY_NAMES) {
   printingFields.key.append(textElement("option", name.replace("#", "♯").replace("b ", "♭ "), { value: name }));
 }
 $("printing").onsubmit = applyPrinting;
-$("printing").oninput = () => sayOfPrinting("");
+$("printing").oninput = () => {
+  $("printing").dataset.typed = true;
+  sayOfPrinting("");
+};

@@ -1,0 +1,100 @@
+"""What the server answers for a folder of results: their list, the recordings dropped on it, and each one's page."""
+
+import contextlib
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from werkzeug import Request, Response
+
+from hearout.agents.registry import known_agents
+from hearout.archive import NO_SOUND, results_in
+from hearout.basics.errors import InputError
+from hearout.inspector import dropping
+from hearout.inspector.pages import start_page
+from hearout.inspector.routes import ResultRoutes, as_json, not_found
+from hearout.results import files
+from hearout.results.folder import holds_a_run
+from hearout.results.summary import read_summary
+
+_RESULT_ROUTE = re.compile(r"results/([^/.\\][^/\\]*)/(.*)", re.DOTALL)
+
+
+def _facts_of(folder: Path) -> dict[str, Any]:
+    """Return a result's players, length and date; none if its summary cannot be read."""
+    with contextlib.suppress(InputError, OSError):
+        if summary := read_summary(folder):
+            saved = datetime.fromtimestamp((folder / files.SUMMARY).stat().st_mtime, UTC).isoformat()
+            corrected = (folder / files.CORRECTIONS).exists()
+            return {
+                "parts": summary["parts"],
+                "duration": summary.get("duration"),
+                "saved": saved,
+                "corrected": corrected,
+            }
+    return {}
+
+
+class Library:
+    """Serves the results in one folder."""
+
+    def __init__(self, output: Path) -> None:
+        self.output = output.resolve()
+        self.drop_box = dropping.DropBox(self.output)
+        self.results: dict[str, ResultRoutes] = {}  # those that have been asked for, by name
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether a result has edits that its files do not hold."""
+        return any(result.unsaved for result in self.results.values())
+
+    def close(self) -> None:
+        """End the runs and the saves that are under way."""
+        self.drop_box.close()
+        for result in list(self.results.values()):
+            result.close()
+
+    def _result(self, name: str) -> ResultRoutes:
+        if name not in self.results and not holds_a_run(self.output / name):
+            raise not_found()
+        return self.results.setdefault(name, ResultRoutes(self.output / name, listed=True))
+
+    def listing(self) -> list[dict[str, Any]]:
+        """Return the dropped recordings that have no result yet, and then the results, the newest first."""
+        whole = {name: _facts_of(self.output / name) for name in results_in(self.output)}
+        jobs = ((name, result.job) for name, result in list(self.results.items()))
+        pending = [
+            {"name": name, "state": job.state, "error": job.error} for name, job in jobs if job and name not in whole
+        ]
+        newest = sorted(whole, key=lambda name: whole[name].get("saved", ""), reverse=True)
+        return [*pending, *({"name": name, "state": "finished"} | whole[name] for name in newest)]
+
+    def get(self, request: Request, route: str) -> Response:
+        """Answer for a result, or with the page that lists them."""
+        if named := _RESULT_ROUTE.fullmatch(route):
+            return self._result(named[1]).get(request, named[2])
+        if route == "api/results":
+            return as_json(self.listing())
+        if route:
+            raise not_found()
+        offer = {
+            "instruments": list(known_agents()),
+            "output": str(self.output),
+            "largest": dropping.LARGEST,
+            "no_sound": sorted(NO_SOUND),
+        }
+        return Response(start_page(offer), mimetype="text/html")
+
+    def post(self, request: Request, route: str) -> Response:
+        """Change a result, or take a recording."""
+        if named := _RESULT_ROUTE.fullmatch(route):
+            return self._result(named[1]).post(request, named[2])
+        if route != "api/recording":
+            raise not_found()
+        request.max_content_length = dropping.LARGEST
+        name, players = request.args.get("name", ""), request.args.get("players")
+        folder, job = self.drop_box.take(name, players, request.content_length or 0, request.stream)
+        result = self.results.setdefault(folder.name, ResultRoutes(folder, listed=True))
+        result.job = job or result.job
+        return as_json({"name": folder.name, "heard_before": job is None})

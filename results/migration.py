@@ -1,0 +1,113 @@
+"""Bring what earlier releases stored up to date, as it is opened. No other code knows how that differs."""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+import shutil
+from copy import copy
+from pathlib import Path
+from typing import Any
+
+from hearout.basics.errors import warn
+from hearout.results import files
+from hearout.results.files import ACTIVITY, SUMMARY, UNCORRECTED
+
+OLDER_CHECKSUMS = ".tables.sha256"  # of the tables and the score only, as sha256sum prints them
+_LATER_FIELDS: dict[str, Any] = {
+    "players_confidence": None,
+    "silent": False,
+    "speech": [],
+    "applause": [],
+    "warnings": [],
+}
+_LATER_SETTINGS = {"downbeat": None, "bends": False, "hints": None}
+_RECORDS = (*files.TABLES, files.EXPRESSION, ACTIVITY, SUMMARY)  # which uncorrected/ has too
+_RUN_FILES = (*_RECORDS, files.MIDI, files.SCORE, files.EVIDENCE, files.CORRECTIONS)
+
+
+def complete_summary(summary: dict[str, Any]) -> None:
+    """Add the fields that a summary may lack. Its `settings` must be an object."""
+    summary |= {name: copy(value) for name, value in _LATER_FIELDS.items() if name not in summary}
+    summary["settings"] |= _LATER_SETTINGS | summary["settings"]
+    for player in summary["players"] if isinstance(summary.get("players"), list) else ():
+        if isinstance(player, dict):
+            player.setdefault("pitched", True)
+
+
+def complete_corrections(stored: Any) -> None:
+    """Add the fields that the content of corrections.json may lack."""
+    with contextlib.suppress(AttributeError, KeyError, TypeError):  # what is damaged is refused when it is read
+        for seat in stored["players"] or ():
+            seat["player"].setdefault("pitched", True)
+        stored["rhythm"].setdefault("marked_beats", [])
+        for beat in stored["rhythm"]["beats"]:
+            beat.setdefault("confidence", 1.0)
+
+
+def _parts_in(folder: Path) -> list[str] | None:
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        return [str(part) for part in summary["parts"]] if summary["format"] == 1 else None
+    return None
+
+
+def _judged(folder: Path, names: list[str], until: float) -> dict[str, bool]:
+    """Say of each file whether it is as hearout wrote it: by its checksum, or else by being no newer than `until`."""
+    lines = (folder / OLDER_CHECKSUMS).read_text("latin-1") if (folder / OLDER_CHECKSUMS).is_file() else ""
+    listed = {name: digest for digest, _, name in (line.partition("  ") for line in lines.splitlines())}
+
+    def is_ours(name: str) -> bool:
+        if name in listed:
+            return hashlib.sha256((folder / name).read_bytes()).hexdigest() == listed[name]
+        return (folder / name).stat().st_mtime <= until
+
+    return {name: is_ours(name) for name in names if (folder / name).is_file()}
+
+
+def files_of_older(folder: Path) -> dict[str, bool]:
+    """Return the files of a result that lists no checksums, and whether each is as hearout wrote it."""
+    if (parts := _parts_in(folder)) is None:
+        return {}
+    finished = (folder / SUMMARY).stat().st_mtime
+    printed = max(path.stat().st_mtime for path in (folder / SUMMARY, folder / files.REPORT) if path.exists())
+    found = _judged(folder, [*_RUN_FILES, *files.stem_files(parts)], finished)
+    found |= _judged(folder, [files.REPORT, *files.engraved_files(parts)], printed)
+    if (parts := _parts_in(folder / UNCORRECTED)) is not None:
+        original = _judged(folder / UNCORRECTED, [*_RECORDS, OLDER_CHECKSUMS, *files.stem_files(parts)], finished)
+        found |= {f"{UNCORRECTED}/{name}": is_ours for name, is_ours in original.items()}
+    return found
+
+
+def remains_beside(folder: Path) -> list[Path]:
+    """Return .NAME.old/ and .NAME.new/, if they are there. Earlier releases made a replacement beside its result."""
+    places = (folder.parent / f".{folder.name}.{role}" for role in ("old", "new"))
+    return [place for place in places if (place / ACTIVITY).is_file() or (place / SUMMARY).is_file()]
+
+
+def result_name(path: Path) -> str:
+    """Return a folder's name; for such remains, that of their result."""
+    return re.sub(r"^\.(.+)\.(old|new)$", r"\1", path.name)
+
+
+def _give_back(old: Path, folder: Path) -> None:
+    """Move into a result the user's files that are in its replaced self; or all, if it has none of its own."""
+    is_replaced = (folder / SUMMARY).exists()
+    ours = [name for name, is_ours in files_of_older(old).items() if is_ours] + [OLDER_CHECKSUMS]
+    for path in sorted(path for path in old.rglob("*") if path.is_symlink() or not path.is_dir()):
+        name = path.relative_to(old).as_posix()
+        if not is_replaced or name not in ours:
+            target = files.free_path(folder / name) if os.path.lexists(folder / name) else folder / name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(target)
+            if is_replaced:
+                warn(f"{folder}: your {name} was left in {old.name}, and is back as {target.name}")
+
+
+def bring_back_stranded(folder: Path) -> None:
+    """Clear the `remains_beside` a folder, and lose nothing of the user's."""
+    for place in remains_beside(folder):
+        if place.suffix == ".old":
+            _give_back(place, folder)
+        shutil.rmtree(place, ignore_errors=True)
