@@ -163,7 +163,7 @@ class Transcribed(Event):
     beats: list[list[float]]
     chords: list[list[Any]]
     confidences: list[float] | None = None  # of the beats
-    agents: list[str | None] | None = None  # after a correction, the agent that listened for each part
+    agents: list[str | None] | None = None  # once a player is renamed, the agent that listened for each part
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from hearout.notation.musicxml import musicxml
 from hearout.notation.pdf import PAPERS, can_print, pdf_of
 from hearout.notation.printing import Printing
 from hearout.results import files
-from hearout.results.folder import revising
+from hearout.results.folder import checksums_in, revising
 from hearout.results.report.page import result_data, write_report
 from hearout.results.scene import Scene, load, printed_as, score_of
 from hearout.results.summary import write_summary
@@ -31,7 +31,7 @@ def content_of(score: Score, name: str, paper: str) -> bytes:
 def paper_of(folder: Path) -> str | None:
     """Return the paper that a result has been engraved on, if it has been and can be again."""
     printed = folder / files.PDF
-    if not printed.is_file() or not can_print():
+    if not (printed.is_file() and files.PDF in checksums_in(folder) and can_print()):
         return None
     return "letter" if _LETTER_BOX in printed.read_bytes() else "a4"
 

@@ -126,7 +126,7 @@ class _Swap:
             if os.path.lexists(self.folder / name) and not is_in_place and not os.path.lexists(self.old / name):
                 yield self.folder / name, self.old / name
         for name in sorted(self.incoming, key=lambda name: name == SUMMARY):
-            if (self.new / name).exists():
+            if (self.new / name).exists() and _is_inside(self.new, name) and _is_inside(self.folder, name):
                 if os.path.lexists(self.folder / name):  # the user has saved it since
                     yield self.folder / name, free_path(self.folder / name)
                 yield self.new / name, self.folder / name
@@ -135,7 +135,7 @@ class _Swap:
         """Give back what has gone out and is the user's. Judged only now, none can have changed unseen."""
         for name, ours in self.outgoing.items():
             path = self.folder / name
-            if os.path.lexists(self.old / name):
+            if os.path.lexists(self.old / name) and _is_inside(self.old, name):
                 digest = checksum(self.old / name)
                 if not digest or (digest != ours and digest != checksum(path)):
                     kept = free_path(path)
@@ -154,9 +154,7 @@ def _settle(folder: Path) -> None:
     """Finish the swap that is planned, if one is, and clear all else that a writer has left."""
     if _plan_file(folder).exists():
         outgoing, incoming = json.loads(_plan_file(folder).read_bytes())
-        if not all(_is_inside(folder / RUNNING / "old", name) for name in [*outgoing, *incoming]):
-            raise InputError(f"{_plan_file(folder)}: it names files outside the result")
-        swap = _Swap(folder, outgoing, incoming)
+        swap = _Swap(folder, {name: ours for name, ours in outgoing.items() if _is_inside(folder, name)}, incoming)
         for source, target in swap.moves():
             rename(source, target)
         swap.retire()

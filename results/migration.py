@@ -10,6 +10,9 @@ from copy import copy
 from pathlib import Path
 from typing import Any
 
+import soundfile
+
+from hearout.audio.stem_files import wav_header
 from hearout.basics.errors import warn
 from hearout.results import files
 from hearout.results.files import ACTIVITY, SUMMARY, UNCORRECTED
@@ -25,6 +28,8 @@ _LATER_FIELDS: dict[str, Any] = {
 _LATER_SETTINGS = {"downbeat": None, "bends": False, "hints": None}
 _RECORDS = (*files.TABLES, files.EXPRESSION, ACTIVITY, SUMMARY)  # which uncorrected/ has too
 _RUN_FILES = (*_RECORDS, files.MIDI, files.SCORE, files.EVIDENCE, files.CORRECTIONS)
+_NOT_FOR_EDITING = (ACTIVITY, files.EXPRESSION, files.EVIDENCE, files.REPORT, OLDER_CHECKSUMS)
+_COPYING = 20  # seconds by which a file may be newer than the summary just because the folder was copied
 
 
 def complete_summary(summary: dict[str, Any]) -> None:
@@ -53,6 +58,16 @@ def _parts_in(folder: Path) -> list[str] | None:
     return None
 
 
+def _has_own_header(stem: Path) -> bool:
+    """Hardly any other program writes a WAV file's header to the byte as hearout does."""
+    with contextlib.suppress(OSError, soundfile.LibsndfileError), stem.open("rb") as file:
+        info = soundfile.info(file)
+        header = wav_header(info.samplerate, info.channels, info.frames)
+        file.seek(0)
+        return file.read(len(header)) == header
+    return False
+
+
 def _judged(folder: Path, names: list[str], until: float) -> dict[str, bool]:
     """Say of each file whether it is as hearout wrote it: by its checksum, or else by being no newer than `until`."""
     lines = (folder / OLDER_CHECKSUMS).read_text("latin-1") if (folder / OLDER_CHECKSUMS).is_file() else ""
@@ -61,7 +76,9 @@ def _judged(folder: Path, names: list[str], until: float) -> dict[str, bool]:
     def is_ours(name: str) -> bool:
         if name in listed:
             return hashlib.sha256((folder / name).read_bytes()).hexdigest() == listed[name]
-        return (folder / name).stat().st_mtime <= until
+        is_stem = name.startswith(f"{files.STEMS}/")
+        leeway = _COPYING if is_stem or name in _NOT_FOR_EDITING else 0
+        return (folder / name).stat().st_mtime <= until + leeway and (not is_stem or _has_own_header(folder / name))
 
     return {name: is_ours(name) for name in names if (folder / name).is_file()}
 

@@ -1,4 +1,4 @@
-"""Archives on Dask, all on loopback."""
+"""Archives in several processes, and on Dask on loopback."""
 
 import json
 import shutil
@@ -63,3 +63,14 @@ def test_a_scheduler_outlives_a_killed_worker_and_users_agents_reach_it(long_rec
             process.wait()
     first, second = (hearout.load(tmp_path / "out" / name) for name in "ab")
     assert first.parts[0] == "fife" and first.notes == second.notes != []
+
+
+def test_a_local_worker_that_dies_is_replaced(recording, tmp_path):
+    dying = AGENT + "    def __init__(self):\n        import os, pathlib\n"
+    dying += "        if not (mark := pathlib.Path('died')).exists():\n            mark.touch(), os._exit(1)\n"
+    (tmp_path / "fife.py").write_text(dying)
+    for name in ("a", "b"):
+        shutil.copy(recording, tmp_path / f"{name}.wav")
+    done = cli("run", ".", "--jobs", 2, "--agents", "fife.py", "--instruments", "fife", "--no-stems", cwd=tmp_path)
+    assert done.returncode == 0 and (tmp_path / "died").exists(), done.stderr
+    assert hearout.load(tmp_path / "out/a").notes == hearout.load(tmp_path / "out/b").notes != []

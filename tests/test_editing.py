@@ -7,12 +7,15 @@ import shutil
 import zipfile
 from dataclasses import replace
 
+import numpy as np
 import pytest
+import soundfile
 
 import hearout
 from hearout.audio.stem_files import wav_header
 from hearout.basics.notes import Beat, Note, part_names
 from hearout.notation.printing import Printing
+from scenarios.rendering import RATE
 from tests.conftest import PLAYERS
 from tests.serving import served, wait
 
@@ -309,7 +312,10 @@ def test_eight_long_stems_all_play_and_more_slowly(page, scene, tmp_path):
     parts = part_names(["flute"] * 8)
     summary = scene.summary | {"parts": parts, "players": scene.summary["players"][:1] * 8, "duration": 1800}
     notes = [note for note in scene.notes if note.part == "flute"]
-    folder = replace(scene, notes=notes, summary=summary).save(tmp_path / "long")
+    (tmp_path / "stems").mkdir()
+    for name in [*parts, "residual"]:
+        (tmp_path / "stems" / f"{name}.wav").touch()
+    folder = replace(scene, notes=notes, summary=summary, folder=tmp_path).save(tmp_path / "long")
     for name in [*parts, "residual"]:
         with (folder / "stems" / f"{name}.wav").open("wb") as file:
             file.write(wav_header(scene.rate, 1, 1800 * scene.rate))
@@ -336,3 +342,66 @@ def test_the_page_spells_as_the_score_does(page, scene, tmp_path):
     page.goto((folder / "report.html").as_uri())
     names = page.evaluate("(notes) => notes.map(([p, t]) => spelled(p, t))", [[n.pitch, n.onset] for n in notes])
     assert set(names) == {f"{step}{'♯' * bool(sharp)}{octave}" for step, sharp, octave in written} and "D♯5" in names
+
+
+def test_ctrl_s_takes_what_is_being_typed_and_keys_wait_for_a_save(waltz_page, waltz):
+    page = waltz_page
+    click(page, "#players-panel summary", "#bars-panel summary")
+    for field, text in (("[aria-label='Rename flute']", "Anna"), ("#meter", "3/4"), ("[name=title]", "Waltz")):
+        page.fill(field, text)
+        press(page, "Control+s")
+    saved = hearout.load(waltz)
+    assert (saved.parts[0], saved.meter, saved.summary["printing"]["title"]) == ("Anna", "3/4", "Waltz")
+    assert page.evaluate("lanesOf({}).map((lane) => lane.name)") == ["Anna", "clarinet", "piano", "residual"]
+    press(page, "n")
+    page.keyboard.press("Control+s")
+    press(page, "Delete")
+    assert len(shown(page)) == len(saved.notes) - 1 and not page.locator("#notice.failed").count()
+    page.goto((waltz / "report.html").as_uri())
+    assert page.evaluate("lanesOf({})[0].name") == "Anna"
+
+
+def test_a_new_note_goes_to_the_picked_part_and_a_bar_line_to_a_later_cursor(waltz_page):
+    page = waltz_page
+    page.mouse.click(*point(page, 0.7, 76))
+    page.mouse.dblclick(*point(page, 0.7, 65))  # so near the piano's E that the first click picks that
+    wait(page, IDLE)
+    assert 65 in pitches(page, "flute")
+    page.mouse.click(*point(page, 3.0, 70))
+    press(page, "b")
+    assert page.evaluate("marking.marks.bar_lines") == pytest.approx([3.0], abs=0.01)
+
+
+def test_a_loop_of_tones_sounds_the_notes_that_began_before_it(waltz_page):
+    page = waltz_page
+    page.evaluate("select(0.35, 0.55)")
+    press(page, "l", "Space")
+    wait(page, "player.tones.length > 1")
+    assert page.evaluate("player.context.state") == "running"
+
+
+def test_a_second_inspector_only_shows(waltz_page, waltz):
+    with served(waltz) as second:
+        waltz_page.goto(second.address)
+        assert "another inspector is editing" in waltz_page.wait_for_selector("#notice.failed").inner_text()
+        assert len(shown(waltz_page)) > 10 and not waltz_page.is_visible("#save")
+        waltz_page.goto("about:blank")
+
+
+def test_several_files_are_heard_in_turn_and_listed(page, sound, tmp_path):
+    for number in (1, 2):
+        soundfile.write(tmp_path / f"take {number}.wav", sound[: number * RATE], RATE)
+    (tmp_path / "bad.wav").write_text("words")
+    soundfile.write(tmp_path / "broken.wav", np.full(RATE, np.nan), RATE, "FLOAT")
+    with served(tmp_path / "out", for_drops=True) as server:
+        page.goto(server.address)
+        page.set_input_files("#file", sorted(tmp_path.glob("*.wav")))
+        page.click("#go")
+        wait(page, "$('earlier').textContent.includes('0:02')")
+        assert page.inner_text("#status.failed").startswith("bad.wav: not audio")
+        assert page.locator("#earlier a").all_inner_texts() == ["broken", "take 2", "take 1"]
+        page.click("text=broken")
+        assert "is NaN" in page.wait_for_selector("#status.failed >> text=The run failed").inner_text()
+        page.click("#another")
+        page.wait_for_selector("text=take 1")
+        page.goto("about:blank")

@@ -10,7 +10,6 @@ import hearout
 from hearout.notation.layout.score import lay_out
 from hearout.notation.musicxml import musicxml
 from hearout.results import engraving
-from hearout.results.report.page import result_data
 from tests.conftest import CHECKOUT, cli, refusal, tune
 from tests.test_writers import beats_at, players_of, schema
 
@@ -50,18 +49,9 @@ def test_a_part_counts_its_rests_and_has_the_tempo():
     assert "multiple-rest" not in musicxml(score)
 
 
-def test_the_inspector_makes_the_files_on_request(folder):
-    summary = hearout.load(folder).summary
-    assert "score.pdf" in result_data(folder, summary, {}, 1, served=True)["files"]
-    assert "score.pdf" not in result_data(folder, summary, {}, 1)["files"]
-    assert engraving.on_request(folder, "parts/piano.pdf").startswith(b"%PDF")
-    assert engraving.on_request(folder, "parts/tuba.pdf") is None
-
-
 def test_a_replaced_result_keeps_no_stale_print(scene, folder):
-    (folder / "parts").mkdir()
-    for name in ("score.pdf", "parts/flute.pdf", "parts/mine.pdf"):
-        (folder / name).touch()
+    engraving.engrave(folder, "a4")
+    (folder / "parts/mine.pdf").touch()
     scene.save(folder, overwrite=True)
     assert [path.name for path in folder.rglob("*.pdf")] == ["mine.pdf"]
 

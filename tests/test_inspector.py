@@ -5,6 +5,7 @@ import http.client
 import re
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -169,3 +170,10 @@ def test_the_server_keeps_to_loopback_and_to_its_folder(result, tmp_path):
         }
         paths = "/../secret.txt", "/%2e%2e/secret.txt", f"/{tmp_path}/secret.txt", "/link.txt", "/stems", "/a%00b"
         assert {get(path)[0] for path in paths} == {404}
+
+
+def test_a_report_with_no_stems_beside_it_says_that_it_plays_tones(browser, result, tmp_path):
+    with browser.new_page() as page:
+        page.goto(Path(shutil.copy(result / "report.html", tmp_path)).as_uri())
+        wait(page, "player.sounds.size === 0")
+        assert "plain tones" in page.inner_text("#status")

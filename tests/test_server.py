@@ -5,6 +5,7 @@ import http.client
 import io
 import json
 import shutil
+import zipfile
 from urllib.parse import quote
 
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 import soundfile
 
 from hearout.inspector.dropping import safe_name
+from tests.conftest import PLAYERS
 from tests.serving import served
 
 
@@ -85,6 +87,26 @@ def test_nothing_is_read_without_the_key(server):
 def test_a_browsers_command_line_gets_a_ticket_that_works_once(server):
     ticket = server.ticket().rpartition("/")[2]
     assert ticket != server.key and [send(server, ticket, key="")[0] for _ in range(2)] == [302, 403]
+
+
+def test_the_download_has_every_file_that_the_page_lists(server):
+    listed = json.loads(send(server, "api/result")[1])["files"]
+    archive = zipfile.ZipFile(io.BytesIO(send(server, "api/archive")[1]))
+    assert "parts/piano.pdf" in listed and {f"trio/{name}" for name in listed} <= set(archive.namelist())
+    assert archive.read("trio/score.pdf")[:4] == send(server, "parts/piano.pdf")[1][:4] == b"%PDF"
+    assert send(server, "parts/tuba.pdf")[0] == 404 and not list(server.site.folder.rglob("*.pdf"))
+
+
+def test_a_recording_that_was_heard_before_leads_to_its_result(result, recording, tmp_path):
+    shutil.copytree(result, tmp_path / "trio")
+    with served(tmp_path, for_drops=True) as server:
+        (listed,) = json.loads(send(server, "api/results")[1])
+        assert (listed["name"], listed["parts"], listed["duration"]) == ("trio", PLAYERS, pytest.approx(5.6, abs=0.5))
+        for query in ("name=trio.wav", "name=copy.wav&players=piano,flute,clarinet"):
+            answer = json.loads(send(server, f"api/recording?{query}", recording.read_bytes())[1])
+            assert answer == {"name": "trio", "heard_before": True}
+        assert [send(server, f"results/{name}/notes.csv")[0] for name in ("trio", "..", "none")] == [200, 404, 404]
+    assert [path.name for path in tmp_path.iterdir()] == ["trio"]
 
 
 def test_a_mix_is_the_sum_of_its_stems_in_any_range(server, scene):

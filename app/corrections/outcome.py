@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hearout.basics.expression import Expression, has_pedal, is_sustained
+from hearout.basics.names import instrument_of
 from hearout.basics.notes import Chord
 from hearout.buses.events import Event, Transcribed
 from hearout.corrections.bar_edits import played_in
@@ -92,10 +93,8 @@ def decision_of(draft: Draft, scene: Scene) -> list[Event]:
     named = [[chord.onset, chord.offset, chord.chord] for chord in scene.chords]
     notes = [labelled(entry.note, entry.reasons, draft.parts) for _, entry in draft.in_order]
     confidences = [beat.confidence for beat in scene.beats]
-    return [
-        Transcribed(draft.original.start, "integrator", draft.parts, beats, named, confidences, draft.agents),
-        *notes,
-    ]
+    agents = None if draft.agents == list(map(instrument_of, draft.parts)) else draft.agents
+    return [Transcribed(draft.original.start, "integrator", draft.parts, beats, named, confidences, agents), *notes]
 
 
 def keep_corrections(draft: Draft, work: Path) -> bool:
