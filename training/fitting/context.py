@@ -91,8 +91,8 @@ def main() -> None:
         total = torch.zeros(())
         for item in (examples[i] for i in random.integers(len(examples), size=CLIPS)):
             first = random.integers(max(1, len(item.real) - MOST_NOTES))
-            some = Example(*(field[first : first + MOST_NOTES] for field in item))
-            losses = judged(model(some.features), some, centres)
+            some = Example(*(field[first : first + MOST_NOTES].to(options.device) for field in item))
+            losses = judged(model(some.features), some, centres.to(options.device))
             total += PRESENCE_WEIGHT * losses["presence"] + losses["instrument"] + PLAYER_WEIGHT * losses["player"]
         return total / CLIPS
 
@@ -102,7 +102,8 @@ def main() -> None:
 
     unjudged = [FACTS.index("presence"), *range(len(FACTS), held_out[0].features.shape[1])]
     print("each note by itself:", summary([item.features[:, unjudged] for item in held_out], held_out, centres))
-    fit(model, loss_of_batch, report, Schedule("context", options.steps, rate=0.01, decay=0.02, reports=4))
+    schedule = Schedule("context", options.steps, rate=0.01, decay=0.02, reports=4, device=options.device)
+    fit(model, loss_of_batch, report, schedule)
 
 
 if __name__ == "__main__":

@@ -69,6 +69,7 @@ class Schedule:
     rate: float
     decay: float = 0.03
     reports: int = 8
+    device: str = "cpu"  # of PyTorch, for the steps; the running average and its reports stay on the processor
 
 
 def mixed_precision() -> torch.autocast:
@@ -82,6 +83,7 @@ def training_options(description: str | None, steps: int, sets: list[str]) -> ar
     parser.add_argument("--steps", type=int, default=SIZES.of(steps))
     parser.add_argument("--sets", nargs="+", default=sets, help="the sets of mixtures to train on")
     parser.add_argument("--start", metavar="ONNX", help="weights to start from, in place of random ones")
+    parser.add_argument("--device", default="cpu", help="PyTorch's device for the steps, such as cuda")
     return parser
 
 
@@ -96,16 +98,17 @@ def fit(
     Each step has its own seed, so a run that was interrupted ends as one that was not.
     """
     torch.set_flush_denormal(True)
+    average = copy.deepcopy(model).eval()
+    model.to(schedule.device)
     matrices = [p for name, p in model.named_parameters() if p.ndim > 1 and not name.startswith(("head", "bias"))]
     others = [p for p in model.parameters() if all(p is not matrix for matrix in matrices)]
     muon = Muon(matrices, schedule.rate, schedule.decay)
     adam = torch.optim.AdamW(others, schedule.rate * ADAM_SHARE, (0.9, 0.98), weight_decay=0.0)
-    average = copy.deepcopy(model).eval()
     parts = [model, average, muon, adam]
     checkpoint, done = CHECKPOINTS / f"{schedule.name}.pt", 0
     CHECKPOINTS.mkdir(parents=True, exist_ok=True)
     if checkpoint.exists():
-        done, states = torch.load(checkpoint)
+        done, states = torch.load(checkpoint, map_location="cpu")
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
     with torch.no_grad():
@@ -116,7 +119,8 @@ def fit(
         muon.param_groups[0]["lr"] = schedule.rate * pace
         adam.param_groups[0]["lr"] = schedule.rate * pace * ADAM_SHARE
         torch.manual_seed(step)
-        loss = loss_of_batch(np.random.default_rng(step))
+        with torch.device(schedule.device):  # where the batch's tensors are made
+            loss = loss_of_batch(np.random.default_rng(step))
         model.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0)
@@ -125,7 +129,7 @@ def fit(
         losses.append(loss.item())
         with torch.no_grad():
             for mean, weight in zip(average.parameters(), model.parameters(), strict=True):
-                mean.lerp_(weight, max(1 / AVERAGED, 10 / (step + 10)))
+                mean.lerp_(weight.cpu(), max(1 / AVERAGED, 10 / (step + 10)))
             if step % max(schedule.steps // schedule.reports, 2) == 0 or step == schedule.steps:
                 print(
                     f"{step:6} {time.time() - began:5.0f} s  loss {np.mean(losses):.4f}  {report(average)}", flush=True

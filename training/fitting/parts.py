@@ -255,7 +255,8 @@ def main() -> None:
         }
         return " | ".join(f"{use}: {' '.join(each)}" for use, each in said.items())
 
-    fit(model, loss_of_step, report, Schedule("parts", options.steps, options.rate, decay=0.04, reports=5))
+    schedule = Schedule("parts", options.steps, options.rate, decay=0.04, reports=5, device=options.device)
+    fit(model, loss_of_step, report, schedule)
 
 
 if __name__ == "__main__":

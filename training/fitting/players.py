@@ -199,7 +199,8 @@ def main() -> None:
         kinds = {"unadvised": 0, "stereo": ROUNDS[()], "mono": -1}
         return " | ".join(f"{name}: {figures(average, validation, advice)}" for name, advice in kinds.items())
 
-    fit(model, loss_of_step, report, Schedule("players", options.steps, options.rate, decay=0.06, reports=8))
+    schedule = Schedule("players", options.steps, options.rate, decay=0.06, reports=8, device=options.device)
+    fit(model, loss_of_step, report, schedule)
 
 
 if __name__ == "__main__":

@@ -119,7 +119,8 @@ def main() -> None:
         each = [losses(average.logits(features), *truth).numpy() for features, *truth in validation]
         return f"validate {np.mean(each, axis=0).round(4)}"
 
-    fit(model.train(), loss_of_batch, report, Schedule("promoter", options.steps, options.rate, reports=16))
+    schedule = Schedule("promoter", options.steps, options.rate, reports=16, device=options.device)
+    fit(model.train(), loss_of_batch, report, schedule)
 
 
 if __name__ == "__main__":

@@ -137,7 +137,8 @@ def main() -> None:
         each = torch.stack([losses(average(cues), labels) for cues, labels in validation]).mean(dim=0)
         return f"held out: places, periods, steps, bar lines {each.numpy().round(3)}"
 
-    fit(model, loss_of_step, report, Schedule("rhythm", options.steps, options.rate, decay=0.03, reports=16))
+    schedule = Schedule("rhythm", options.steps, options.rate, decay=0.03, reports=16, device=options.device)
+    fit(model, loss_of_step, report, schedule)
 
 
 if __name__ == "__main__":

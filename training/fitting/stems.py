@@ -174,7 +174,7 @@ def error(model: nn.Module, item: Example, first: int) -> Tensor:
     log_gains, weights = outputs[:, : len(SPREAD)], outputs[:, len(SPREAD) :]
     powers = torch.tensor(item.power[rows][row, partial, None] * SPREAD) * log_gains.exp()
     power = drawn_power(line, shapes, powers, stems.shape)
-    mask = power / (power.sum(dim=0) + torch.tensor(masks.unexplained(mixture.abs().numpy())))
+    mask = power / (power.sum(dim=0) + torch.tensor(masks.unexplained(mixture.abs().numpy(force=True))))
 
     low = partial < LOW_PARTIALS
     options = torch.view_as_real(torch.tensor(item.waves[:, rows][:, row[low], partial[low]]))
@@ -184,7 +184,7 @@ def error(model: nn.Module, item: Example, first: int) -> Tensor:
     for side, (whole, true) in enumerate(((mixture.real, stems.real), (mixture.imag, stems.imag))):
         waves = drawn_waves(*lobes, amplitudes[:, side], stems.shape)
         made = waves + mask * (whole - waves.sum(dim=0))
-        wrong = wrong + (made - true).square().sum(dim=1) @ TILT
+        wrong = wrong + (made - true).square().sum(dim=1) @ TILT.to(mask.device)
     per_sample = wrong / (3 * CROP)  # by Parseval, for this window and its scale
     return 10 * torch.log10(per_sample / torch.tensor(item.energy + 0.01) + GOOD_ENOUGH).mean()
 
@@ -210,7 +210,8 @@ def main() -> None:
         errors = [error(average, item, first) for item in held_out for first in (last_crop // 4, last_crop * 3 // 4)]
         return f"validate {np.mean(errors):.2f} dB"
 
-    fit(model.train(), loss_of_batch, report, Schedule("stems", options.steps, rate=0.002, decay=0.01, reports=3))
+    schedule = Schedule("stems", options.steps, rate=0.002, decay=0.01, reports=3, device=options.device)
+    fit(model.train(), loss_of_batch, report, schedule)
 
 
 if __name__ == "__main__":

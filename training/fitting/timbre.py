@@ -226,7 +226,8 @@ def main() -> None:
         )
         return " | ".join(f"{use}: {accuracies(average, some)}" for use, some in validation.items())
 
-    fit(model.train(), loss_of_batch, report, Schedule("timbre", options.steps, options.rate, decay=0.06, reports=4))
+    schedule = Schedule("timbre", options.steps, options.rate, decay=0.06, reports=4, device=options.device)
+    fit(model.train(), loss_of_batch, report, schedule)
 
 
 if __name__ == "__main__":

@@ -158,7 +158,7 @@ def scene(random: Random, pools: Pools) -> Scene:
 
 def stacked(scenes: list[Scene]) -> list[Tensor]:
     """Return each field of the scenes as one tensor."""
-    return [torch.from_numpy(np.array(field)).float() for field in zip(*scenes, strict=True)]
+    return [torch.as_tensor(np.array(field)).float() for field in zip(*scenes, strict=True)]
 
 
 def losses(model: nn.Module, scenes: list[Tensor]) -> dict[str, Tensor]:
@@ -202,7 +202,8 @@ def main() -> None:
         batch = stacked([numbered(number) for number in random.integers(scenes, size=BATCH).tolist()])
         return torch.stack(list(losses(model, batch).values())).sum()
 
-    trained = fit(model, loss_of_batch, report, Schedule("unpitched", options.steps, options.rate))
+    schedule = Schedule("unpitched", options.steps, options.rate, device=options.device)
+    trained = fit(model, loss_of_batch, report, schedule)
     export(trained, torch.zeros(1, COLUMNS, FEATURES), {1: "columns"}, NEW / "models/unpitched.onnx")
 
 

@@ -131,7 +131,7 @@ class Network(nn.Module):
         of_partials, of_note = cues_of(by_column)
         present = by_column[::2, -1:, :, None]
         octaves = FREQUENCY_SPREAD * features[:, 0, 1 - SCALARS, None] + self.octaves
-        bands = torch.exp(-2 * (octaves[..., None] - BANDS) ** 2)  # (notes, partials, bands)
+        bands = torch.exp(-2 * (octaves[..., None] - BANDS.to(octaves.device)) ** 2)  # (notes, partials, bands)
         place = (self.stem.bias + self.bias + self.in_band(bands)).transpose(0, 1)
         from_cues = (of_partials @ self.stem.weight.T).view(-1, *place.shape)
         hidden = from_cues + place + self.whole_note(of_note)[:, None]
