@@ -93,7 +93,7 @@ class Library:
         if route != "api/recording":
             raise not_found()
         request.max_content_length = dropping.LARGEST
-        name, players = request.args.get("name", ""), request.args.get("players")
+        name, players = request.args.get("name", ""), request.args.get("players") or None
         folder, job = self.drop_box.take(name, players, request.content_length or 0, request.stream)
         result = self.results.setdefault(folder.name, ResultRoutes(folder, listed=True))
         result.job = job or result.job
