@@ -33,10 +33,11 @@ def of_named(folder: str, output: Path, *, stems: bool) -> Figures:
 
 
 def of_unnamed(output: Path) -> Figures:
-    """Return the share of the recordings whose players are found exactly."""
+    """Return the share of the recordings whose pitched players are found exactly."""
     pieces = [piece for folder in ("recordings", "together") for piece in pieces_in(DATA / folder)]
     scenes = accuracy.run(pieces, output, NO_STEMS, named=False)
-    return {"line-ups": np.mean([accuracy.line_up(scene) == sorted(piece.players) for piece, scene in scenes.items()])}
+    pitched = [[name for name in accuracy.line_up(scenes[piece]) if name != "drums"] for piece in pieces]
+    return {"line-ups": np.mean([found == sorted(piece.players) for found, piece in zip(pitched, pieces, strict=True)])}
 
 
 def of_unpitched() -> Figures:
