@@ -25,13 +25,13 @@ _ACCIDENTALS = {"": 0, "#": 1, "s": 1, "♯": 1, "##": 2, "b": -1, "♭": -1, "b
 PITCH_CLASSES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 
 
-def hertz(pitch: ArrayLike, tuning: float = 440.0) -> Floats:
+def hertz(pitch: ArrayLike, tuning: Floats | float = 440.0) -> Floats:
     """Return the frequency of a MIDI number, A4 being `tuning` Hz."""
     octaves = (np.asarray(pitch, dtype=float) - A4) / 12
     return np.asarray(tuning * 2**octaves)
 
 
-def pitch_of(frequency: ArrayLike, tuning: float = 440.0) -> Floats:
+def pitch_of(frequency: ArrayLike, tuning: Floats | float = 440.0) -> Floats:
     """Return the fractional MIDI number of a frequency."""
     octaves = np.log2(np.asarray(frequency, dtype=float) / tuning)
     return np.asarray(A4 + 12 * octaves)

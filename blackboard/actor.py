@@ -30,7 +30,7 @@ def seeds_of(seeded: messages.Seeded, tuning: float) -> FeaturedStrands:
     pitch = np.concatenate([held.pitch, new.pitch])
     presence = np.concatenate([held.presence, new.presence])
     strength = (1 + presence) / 2  # a doubtful note draws strands half as strongly as a sure one
-    return seeds(onset, offset, hertz(pitch, tuning)).but(amplitude=strength)
+    return seeds(onset, offset, hertz(pitch + seeded.drift.at(onset), tuning)).but(amplitude=strength)
 
 
 def organise_strands(
@@ -44,8 +44,8 @@ def organise_strands(
     return strands, note_of, traits[len(seeded.held) :]
 
 
-def strands_event(actor: str, index: int, strands: FeaturedStrands, note_of: Indices, tuning: float) -> StrandsGrouped:
-    """Describe the stronger strands that start in passage `index`."""
+def strands_event(actor: str, index: int, strands: FeaturedStrands, note_of: Indices, tuning: Floats) -> StrandsGrouped:
+    """Describe the stronger strands that start in passage `index`, given the `tuning` at each."""
     start = index * messages.PASSAGE_SECONDS
     end = start + messages.PASSAGE_SECONDS
     inside = (strands.onset >= start) & (strands.onset < end)
@@ -87,7 +87,8 @@ class Blackboard(Actor):
         self.passages.append(messages.Heard(promotion.candidates, traits))
         self.later_offsets.update(promotion.longer)
         self.send("initiator", messages.Done(promotion.index))
-        self.report(strands_event(self.name, promotion.index, strands, note_of, self.tuning))
+        tuning = message.drift.tuning_at(strands.onset, self.tuning)
+        self.report(strands_event(self.name, promotion.index, strands, note_of, tuning))
         if promotion.last:
             heard = whole_recording(self.passages, self.later_offsets)
             self.passages, self.tracks = [], heard.traits.track

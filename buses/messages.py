@@ -10,6 +10,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from scipy import sparse
 
+from hearout.basics.drift import Drift
 from hearout.basics.notes import Beat, Candidates, Chord, Frozen, Note, Player, Table, Traits
 from hearout.basics.percussion import Stroke
 from hearout.basics.strands import Strands
@@ -116,6 +117,7 @@ class Seeded(Frozen):
     promotion: Promotion
     strands: Strands
     held: Held
+    drift: Drift
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,7 +67,6 @@ def followed(recording: Recording, spans: Floats, wanted: Indices, window: int, 
     """Yield the peaks of each `wanted` note, in order. `spans` is (notes, 3): seconds from, seconds to, and pitch."""
     first = np.round(spans[:, 0] / COLUMN).astype(int)
     stop = np.maximum(np.round(spans[:, 1] / COLUMN).astype(int), first + 1)
-    fundamental = hertz(spans[:, 2], recording.tuning) * window / RATE
     margin = window // 2 // HOP
 
     def peaks_from(start: int) -> tuple[Indices, Peaks]:
@@ -75,11 +74,10 @@ def followed(recording: Recording, spans: Floats, wanted: Indices, window: int, 
         sound = recording.mono((start - margin) * HOP, (start + BLOCK + margin) * HOP)
         spectrum = spectrogram(sound, window)[margin : margin + BLOCK]
         note, column = ranges(np.maximum(first - start, 0), np.minimum(stop - start, BLOCK))
-        weight = partial_weights(column, fundamental[note], partials, spectrum.shape)
+        fundamental = hertz(spans[note, 2], recording.tuning_at((start + column) * COLUMN)) * window / RATE
+        weight = partial_weights(column, fundamental, partials, spectrum.shape)
         own = np.isin(note, wanted)
-        return note[own], Peaks(
-            *peaks_near(spectrum, column[own], fundamental[note[own], None] * partials), weight[own]
-        )
+        return note[own], Peaks(*peaks_near(spectrum, column[own], fundamental[own, None] * partials), weight[own])
 
     pieces: dict[int, list[Peaks]] = {note: [] for note in wanted.tolist()}
     starts = range(0, stop[wanted].max(), BLOCK)

@@ -69,13 +69,14 @@ def rivals_of(notes: Candidates, end: Floats, others: Found) -> tuple[Indices, I
     return note, other
 
 
-def trust_in(notes: Candidates, end: Floats, held: Found, tuning: float) -> Floats:
+def trust_in(notes: Candidates, end: Floats, held: Found, tuning: Floats | float) -> Floats:
     """Return (notes, partials): about what share of each partial is the note's own. `held` notes began earlier."""
     everyone = Found.join([held, Found(notes.onset, notes.offset, notes.pitch, notes.presence, notes.doubled)])
     level = np.append(np.full(len(held), np.median(notes.level)), notes.level) + FAINT_NOTE
     note, other = rivals_of(notes, end, everyone)
-    frequency = hertz(notes.pitch[note], tuning)[:, None] * NUMBERS
-    fundamental = hertz(everyone.pitch[other], tuning)[:, None]
+    tunings = np.broadcast_to(tuning, len(notes))
+    frequency = hertz(notes.pitch[note], tunings[note])[:, None] * NUMBERS
+    fundamental = hertz(everyone.pitch[other], tunings[note])[:, None]
     number = np.maximum(np.round(frequency / fundamental), 1)
     apart = (number * fundamental - frequency) / np.maximum(UNRESOLVED, UNRESOLVED_SHARE * frequency)
     strength = everyone.presence[other] * level[other] / level[len(held) + note]
@@ -94,7 +95,7 @@ def against_slope(levels: Floats, trust: Floats) -> Floats:
     return y - x * (trust * x * y).sum(axis=1, keepdims=True) / ((trust * x * x).sum(axis=1, keepdims=True) + 0.1)
 
 
-def with_imprints(notes: Candidates, held: Found, sound: Floats, start: float, tuning: float) -> Candidates:
+def with_imprints(notes: Candidates, held: Found, sound: Floats, start: float, tuning: Floats | float) -> Candidates:
     """Measure one or more notes in a sound, (samples, channels), that begins at `start` seconds."""
     begin, earliest, latest = (notes.onset + seconds for seconds in STRETCH)
     end = np.clip(notes.offset, earliest, latest)
@@ -111,6 +112,6 @@ def with_imprints(notes: Candidates, held: Found, sound: Floats, start: float, t
 def imprinted(recording: Recording, notes: Candidates, held: Found) -> Candidates:
     """Return a passage's notes, which may be none, with their `place`, `colour` and `trust`."""
     if len(notes):
-        return with_imprints(notes, held, *sound_around(recording, notes), recording.tuning)
+        return with_imprints(notes, held, *sound_around(recording, notes), recording.tuning_at(notes.onset))
     nothing = np.zeros((0, len(NUMBERS), 3 * (recording.channels - 1)), np.float16)
     return notes.but(place=nothing, colour=nothing.sum(axis=2), trust=nothing.sum(axis=2))

@@ -31,6 +31,7 @@ LEAST_NOVELTY = 1.15  # of a cut, over the usual
 
 _PASSAGE_LEVELS = (0.25, 2)  # a passage is brought to level 1 for the network, as far as its level lies within these
 _TAIL = 8  # columns past the recording's end that are analysed, for its last notes to end in
+_DRIFT_STEP = 0.1  # semitones; each step needs filters of its own
 _NETWORK_STRIDE = 4  # the promoter's network takes a multiple of this many columns
 
 # The spectrogram in the activity log.
@@ -88,7 +89,9 @@ def read_passage(recording: Recording, index: int) -> Passage:
 
     spectra = spectra_of(analysed)
     gain = 1 / float(np.clip(level_of(analysed), *_PASSAGE_LEVELS))
-    features = pitch_features(spectra, recording.tuning, gain)
+    times = (index * PASSAGE - MARGIN + np.arange(len(spectra.middle))) * COLUMN
+    drift = np.round(recording.drift.at(times) / _DRIFT_STEP) * _DRIFT_STEP
+    features = pitch_features(spectra, recording.tuning * 2 ** (drift / 12), gain)
     return Passage(
         index=index,
         last=index == passage_count(recording) - 1,

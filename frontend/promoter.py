@@ -139,7 +139,8 @@ class Promoter(Actor):
         found = find_notes(evidence.layers, evidence.first, evidence.first + len(passage.spectra[0]))
         found = found.but(onset=found.onset + evidence.origin, offset=found.offset + evidence.origin)
         if self.settings.uses("harmonic_grouping"):
-            further = unexplained_notes(strands, Found.join([self.held, found]), self.recording.tuning)
+            suspects = Found.join([self.held, found])
+            further = unexplained_notes(strands, suspects, self.recording.tuning, self.recording.drift)
             into_passage = further.onset - passage.index * PASSAGE_SECONDS
             found = Found.join([found, further[(into_passage > EDGE) & (into_passage < PASSAGE_SECONDS - EDGE)]])
             found = found[np.lexsort((found.pitch, found.onset))]
@@ -184,7 +185,8 @@ class Promoter(Actor):
         numbers = np.concatenate([self.held_numbers, new_numbers])
         is_new = numbers >= self.next_number
 
-        candidates, middles, fundamentals = describe(view, notes, numbers, is_new, self.recording.tuning)
+        tuning = self.recording.tuning_at(np.maximum(notes.onset, view.start))
+        candidates, middles, fundamentals = describe(view, notes, numbers, is_new, tuning)
         if self.given is None:
             in_evidence = found.but(onset=found.onset - evidence.origin, offset=found.offset - evidence.origin)
             candidates = candidates.but(cues=cues_around(evidence.layers, in_evidence))
@@ -192,7 +194,7 @@ class Promoter(Actor):
         promotion = messages.Promotion(index, passage.last, candidates, longer)
         self.send(P_BUS, promotion)
         held = messages.Held(self.held.onset, self.held.offset, self.held.pitch, self.held.presence)
-        self.send("blackboard", messages.Seeded(promotion, strands, held))
+        self.send("blackboard", messages.Seeded(promotion, strands, held, self.recording.drift))
         self.report(*promoted_events(self.name, promotion.candidates))
 
         self.frames[index] = middles - LEAD, fundamentals

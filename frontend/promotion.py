@@ -92,7 +92,7 @@ def clear_partials(frame: Indices, fundamental: Floats, firm: Mask) -> Mask:
 
 
 def measure_frames(
-    view: View, middle: Indices, frame: Indices, notes: Found, tuning: float
+    view: View, middle: Indices, frame: Indices, notes: Found, tuning: Floats
 ) -> tuple[Floats, Complexes, Mask]:
     """Return the phase, harmonics and clear partials of `Fundamentals`: one note a row, round its `middle`."""
     reach = FRAME_COLUMNS // 2
@@ -110,7 +110,7 @@ def measure_frames(
 
 
 def fundamentals_of(
-    view: View, notes: Found, numbers: Indices, new: Mask, tuning: float
+    view: View, notes: Found, numbers: Indices, new: Mask, tuning: Floats
 ) -> tuple[Indices, Fundamentals]:
     """Return the middle column of each frame that a `new` note is due in, and all that sounds in those frames."""
     due_at = np.where(new, frames_for(view, notes), -1)
@@ -123,11 +123,11 @@ def fundamentals_of(
     pitch_is_due = (due[:, None, :] & (notes.pitch[:, None] == notes.pitch)).any(axis=2)
     frame, note = np.nonzero(due | (sounding & ~pitch_is_due))
 
-    measured = measure_frames(view, middles[frame], frame, notes[note], tuning)
+    measured = measure_frames(view, middles[frame], frame, notes[note], tuning[note])
     return middles, Fundamentals(frame, numbers[note], notes.pitch[note], due[frame, note], *measured)
 
 
-def timbres_of(spectra: tuple[Floats, ...], notes: Found, wanted: Mask, tuning: float) -> Floats:
+def timbres_of(spectra: tuple[Floats, ...], notes: Found, wanted: Mask, tuning: Floats | float) -> Floats:
     """Return the points in timbre space of the `wanted` notes, each heard by itself. Times count from column 0."""
     features = timbre_features(spectra, notes.onset, notes.offset, hertz(notes.pitch, tuning), notes.presence, wanted)
     padded = np.pad(features, ((0, 1), (0, 0), (0, 0)))  # with no notes, the network still tells its number of axes
@@ -140,10 +140,13 @@ def timbres_of(spectra: tuple[Floats, ...], notes: Found, wanted: Mask, tuning: 
 
 
 def describe(
-    view: View, notes: Found, numbers: Indices, new: Mask, tuning: float
+    view: View, notes: Found, numbers: Indices, new: Mask, tuning: Floats | float
 ) -> tuple[Candidates, Indices, Fundamentals]:
-    """Return the `new` notes as candidates, with the frames to mediate them in. The others are held from before."""
-    middles, fundamentals = fundamentals_of(view, notes, numbers, new, tuning)
+    """Return the `new` notes as candidates, with the frames to mediate them in. The others are held from before.
+
+    Each note may have its own `tuning`.
+    """
+    middles, fundamentals = fundamentals_of(view, notes, numbers, new, np.broadcast_to(tuning, len(notes)))
     due = fundamentals[fundamentals.due]
     due = due[np.argsort(due.number)]
     in_view = notes.but(onset=notes.onset - view.start, offset=notes.offset - view.start)

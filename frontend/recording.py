@@ -8,13 +8,16 @@ from pathlib import Path
 
 import numpy as np
 import soxr
+from numpy.typing import ArrayLike
 
 from hearout.audio.stream import LONGEST, Shape, Stream, check_limits
+from hearout.basics.drift import STEADY, Drift
 from hearout.basics.errors import InputError
 from hearout.basics.settings import Settings
-from hearout.basics.units import HOP, RATE, Floats
+from hearout.basics.units import HOP, RATE, Floats, pitch_of
+from hearout.frontend.drift import find_drift, within_semitone
 from hearout.frontend.spectra import loud_level
-from hearout.frontend.tuning import GLIMPSE, STANDARD, find_tuning
+from hearout.frontend.tuning import GLIMPSE, STANDARD, Glimpse, find_tuning, partials_in
 
 SILENCE = 2e-5  # a level under the last bit of 16-bit audio
 _INPUT, _MONO = "input.raw", "mono.raw"
@@ -23,7 +26,9 @@ _LARGEST_SAMPLE = 1e15  # past this, sums of squares overflow float32
 _OPPOSED = -0.4  # correlation with the strongest channel; distant microphones stay above it, an inverted wire does not
 _STRETCH = 2048  # samples over which a level is measured
 _LOUD = 0.2  # of the recording's level; softer stretches tell little of its tuning
-_MOST_GLIMPSES = 60
+_SILENT = 0.05  # likewise
+_ENOUGH_GLIMPSES = 60  # for a steady tuning
+_SPARSEST = 3  # of so many glimpses that there is room for, one is taken, so that a drift is not lost between them
 _STRETCHES_PER_GLIMPSE = GLIMPSE // _STRETCH
 
 
@@ -36,7 +41,8 @@ class Recording:
     channels: int
     length: int  # samples at its own rate
     level: float  # root mean square of its loud stretches
-    tuning: float  # Hz of A4
+    tuning: float  # Hz of A4, at its start
+    drift: Drift = STEADY
 
     @property
     def duration(self) -> float:
@@ -52,6 +58,10 @@ class Recording:
     def columns(self) -> int:
         """Its length in spectrogram columns."""
         return 1 + int(self.duration * RATE) // HOP
+
+    def tuning_at(self, time: ArrayLike) -> Floats:
+        """Return the Hz of A4 at any times."""
+        return self.drift.tuning_at(time, self.tuning)
 
     def mono(self, first: int, stop: int) -> Floats:
         """Return samples at the analysis rate, at level 1."""
@@ -155,19 +165,34 @@ def _store_mono(recording: Recording, weights: Floats, mean: Floats) -> Floats:
     return np.concatenate(levels)
 
 
-def _glimpses(recording: Recording, levels: Floats) -> Iterator[Floats]:
-    """Yield short pieces of sound, spread evenly over the stretches that are loud."""
+def _glimpses(recording: Recording, levels: Floats) -> list[Glimpse]:
+    """Look at short pieces of sound, spread evenly over the stretches that are loud."""
+    seconds = recording.duration / max(len(levels), 1)  # of a stretch
     loud = np.flatnonzero(np.append(levels, recording.level) >= _LOUD * recording.level)  # never none
-    starts = loud * (recording.duration * RATE / max(len(levels), 1))
-    count = min(_MOST_GLIMPSES, 1 + len(loud) // _STRETCHES_PER_GLIMPSE)
-    for start in starts[np.linspace(0, len(loud) - 1, count).astype(int)].astype(int):
-        yield recording.mono(start, start + GLIMPSE)
+    silence = np.append(0, np.cumsum(levels < _SILENT * recording.level)) * seconds
+    room = 1 + len(loud) // _STRETCHES_PER_GLIMPSE
+    count = max(min(_ENOUGH_GLIMPSES, room), room // _SPARSEST)
+    found = []
+    for stretch in loud[np.linspace(0, len(loud) - 1, count).astype(int)]:
+        start = int(stretch * (seconds * RATE))
+        partials = partials_in(recording.mono(start, start + GLIMPSE))
+        found.append(Glimpse((start + GLIMPSE / 2) / RATE, silence[stretch], *partials))
+    return found
+
+
+def _tuned(recording: Recording, glimpses: list[Glimpse], given: float | None) -> Recording:
+    """Return the recording with its tuning and drift. A `given` tuning names the pitch at which it begins."""
+    drift = find_drift(glimpses)
+    found = find_tuning(glimpses, drift)
+    if given and drift is not STEADY:
+        drift = drift.but(semitones=drift.semitones + within_semitone(pitch_of(found, given)))
+    return replace(recording, tuning=given or found, drift=drift)
 
 
 def prepare(stream: Stream, folder: Path, settings: Settings) -> Recording:
-    """Decode `stream` into `folder`, and measure its level and, unless the settings give it, its tuning."""
+    """Decode `stream` into `folder`, and measure its level, its drift and, unless the settings give it, its tuning."""
     length, mean, covariance = _store_input(stream, folder, settings)
     recording = Recording(folder, stream.rate, stream.channels, length, level=1.0, tuning=STANDARD)
     levels = _store_mono(recording, channel_weights(covariance), mean)
     recording = replace(recording, level=loud_level(np.append(levels, 0.0)))
-    return replace(recording, tuning=settings.tuning or find_tuning(_glimpses(recording, levels)))
+    return _tuned(recording, _glimpses(recording, levels), settings.tuning)

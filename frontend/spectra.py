@@ -4,6 +4,7 @@ All analysis runs on one channel at `RATE`. Column t of every spectrum is centre
 """
 
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +81,7 @@ class _Filters(NamedTuple):
     weights: Floats  # (the stretch's bins, pitch bins)
 
 
-@lru_cache(maxsize=12)
+@lru_cache(maxsize=16 * len(WINDOWS))
 def _pitch_filters(size: int, tuning: float) -> list[_Filters]:
     """Return a triangle for each of BINS, which reaches to the next pitch bin, or to the next bin if further."""
     pitches = LOWEST_PITCH + (np.arange(BINS) - 1) / BINS_PER_SEMITONE
@@ -116,10 +117,16 @@ def surprises(spectrum: Complexes, magnitude: Floats) -> Floats:
     return departures
 
 
-def _compressed(magnitude: Floats, tuning: float, gain: float) -> Floats:
-    """Return the (columns, BINS) logarithmic levels of a spectrogram."""
+def _powers(magnitude: Floats, tuning: float) -> Floats:
     size = 2 * (magnitude.shape[1] - 1)
-    power = np.hstack([np.square(magnitude[:, stretch]) @ weights for stretch, weights in _pitch_filters(size, tuning)])
+    return np.hstack([np.square(magnitude[:, stretch]) @ weights for stretch, weights in _pitch_filters(size, tuning)])
+
+
+def _compressed(magnitude: Floats, tuning: Floats | float, gain: float) -> Floats:
+    """Return the (columns, BINS) logarithmic levels of a spectrogram."""
+    tunings = np.broadcast_to(tuning, len(magnitude))
+    edges = pairwise([0, *(1 + np.flatnonzero(np.diff(tunings))), len(tunings)])
+    power = np.vstack([_powers(magnitude[first:stop], float(tunings[first])) for first, stop in edges])
     level = np.sqrt(power) * np.float32(gain * _COMPRESSION)
     return np.log(1 + level) * np.float32(_FEATURE_SCALE)  # several times as fast as log1p
 
@@ -138,8 +145,8 @@ def spectra_of(sound: Floats) -> Spectra:
     return Spectra((spectrogram(sound, long), np.abs(with_phases), spectrogram(sound, short)), with_phases)
 
 
-def pitch_features(spectra: Spectra, tuning: float = 440.0, gain: float = 1.0) -> Floats:
-    """Return (columns, LAYERS * BINS). `gain` brings the sound to level 1."""
+def pitch_features(spectra: Spectra, tuning: Floats | float = 440.0, gain: float = 1.0) -> Floats:
+    """Return (columns, LAYERS * BINS). The `tuning` may be each column's own. `gain` brings the sound to level 1."""
     long, middle, short = (_compressed(magnitude, tuning, gain) for magnitude in spectra.magnitudes)
     unsteady = _compressed(surprises(spectra.middle, spectra.magnitudes[1]), tuning, gain / 2)
     return np.concatenate([long, middle, short, np.maximum(middle - unsteady, 0)], axis=1)

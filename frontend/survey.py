@@ -1,11 +1,13 @@
 """The promoter's notes without the actors: for fitting a score, and for cutting a player's notes into templates."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from hearout.audio.decoding import open_array
+from hearout.basics.drift import STEADY
 from hearout.basics.settings import Settings
 from hearout.basics.units import COLUMN, RATE, Floats
 from hearout.buses.messages import PASSAGE
@@ -35,4 +37,5 @@ def notes_in_recording(recording: Recording) -> Found:
 def notes_in_sound(sound: Floats) -> Found:
     """Return every suspected note of a sound, (samples,) at the analysis rate, with A4 at 440 Hz."""
     with tempfile.TemporaryDirectory(prefix="hearout-") as folder:
-        return notes_in_recording(prepare(open_array(sound, RATE), Path(folder), Settings(tuning=440)))
+        recording = prepare(open_array(sound, RATE), Path(folder), Settings(tuning=440))
+        return notes_in_recording(replace(recording, drift=STEADY))

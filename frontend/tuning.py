@@ -1,9 +1,11 @@
 """Find the frequency of A4, as far as the sound tells it: within a semitone. tuning_choice.py settles the rest."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from hearout.basics.drift import Drift
 from hearout.basics.units import RATE, Floats, pitch_of
 from hearout.frontend.spectra import spectrogram
 from hearout.frontend.strands.spectral import spectral_strands
@@ -20,6 +22,15 @@ _MODE_WIDTH = 0.15  # semitones, about the spread of a player's intonation
 _MODE_STEPS = 3
 
 
+class Glimpse(NamedTuple):
+    """The partials of a short piece of the recording."""
+
+    time: float  # seconds, of its middle
+    silence: float  # seconds of it in all the recording before
+    pitch: Floats  # MIDI numbers at 440 Hz
+    weight: Floats
+
+
 def partials_in(glimpse: Floats) -> tuple[Floats, Floats]:
     """Return, for each partial, its mean pitch and its weight.
 
@@ -31,9 +42,9 @@ def partials_in(glimpse: Floats) -> tuple[Floats, Floats]:
     return pitch, weight * (strands.lengths >= _LASTING) * (pitch > _LOWEST_PARTIAL)
 
 
-def find_tuning(glimpses: Iterable[Floats]) -> float:
-    """Return the A4 nearest 440 Hz that fits glimpses of the recording at level 1; 440 if they hold no steady tones."""
-    pitch, weight = np.hstack([partials_in(glimpse) for glimpse in glimpses])
+def find_tuning(glimpses: Sequence[Glimpse], drift: Drift) -> float:
+    """Return the A4 nearest 440 Hz that fits the glimpses, less their drift; 440 if they hold no steady tones."""
+    pitch, weight = np.hstack([(each.pitch - drift.at(each.time), each.weight) for each in glimpses])
     resultant = weight @ np.exp(2j * np.pi * pitch)  # a semitone is one turn, so partials in tune point one way
     if abs(resultant) <= min(_ABOVE_CHANCE * np.linalg.norm(weight), _PLAIN_AGREEMENT * weight.sum()):
         return STANDARD

@@ -6,6 +6,7 @@ that are most of their attack count, which leaves out talk, drums and the odd pa
 
 import numpy as np
 
+from hearout.basics.drift import Drift
 from hearout.basics.strands import Strands
 from hearout.basics.units import Floats, Mask, hertz, pitch_of
 from hearout.frontend.note_finding import Found
@@ -29,26 +30,27 @@ def wavers(strands: Strands) -> Floats:
     return np.sqrt(strands.mean(np.square(pitch - strands.mean(pitch)[strands.strand])))
 
 
-def explained(strands: Outlines, notes: Found, tuning: float) -> Mask:
+def explained(strands: Outlines, notes: Found, fundamental: Floats) -> Mask:
     """Say which strands start on a partial of a note that sounds."""
     during = (strands.onset[:, None] > notes.onset - SMEAR) & (strands.onset[:, None] < notes.offset + RING)
-    ratio = strands.frequency[:, None] / hertz(notes.pitch, tuning)
+    ratio = strands.frequency[:, None] / fundamental
     on_a_partial = np.abs(ratio / np.maximum(np.round(ratio), 1) - 1) < PARTIAL_MISS
     return np.asarray((during & on_a_partial).any(axis=1))
 
 
-def unexplained_notes(strands: Strands, suspects: Found, tuning: float) -> Found:
+def unexplained_notes(strands: Strands, suspects: Found, tuning: float, drift: Drift) -> Found:
     """Return the notes that harmonic grouping makes of what the `suspects` leave."""
     everything = outlines_of(strands)
     lasting = everything.offset - everything.onset > SHORTEST
     left = everything[lasting & (everything.amplitude > LEAST_AMPLITUDE) & (wavers(strands) < LARGEST_WAVER)]
-    left = left[~explained(left, suspects[suspects.presence > FIRM], tuning)]
+    firm = suspects[suspects.presence > FIRM]
+    left = left[~explained(left, firm, hertz(firm.pitch, drift.tuning_at(firm.onset, tuning)))]
     rows = []
     for time, members in attacks(left, fewest=1):
         starting = (everything.onset > time - EARLY) & (everything.onset < time + LATE)
         share = np.square(left.amplitude[members]).sum() / np.square(everything.amplitude[starting]).sum()
         if share > LEAST_SHARE:
-            rows += notes_of_attack(time, left[members], tuning)
+            rows += notes_of_attack(time, left[members], float(drift.tuning_at(time, tuning)))
     onset, offset, frequency = np.array(sorted(rows)).reshape(-1, 3).T
-    pitch = np.round(pitch_of(frequency, tuning)).astype(int)
+    pitch = np.round(pitch_of(frequency, drift.tuning_at(onset, tuning))).astype(int)
     return Found(onset, offset, pitch, np.full(len(pitch), PRESENCE), np.zeros(len(pitch)))

@@ -89,9 +89,9 @@ class Mediator(Actor):
     def on_transcription(self, message: messages.Transcription) -> None:
         """Open the stems' files, and ask the initiator to pace their making."""
         adapted = self.settings.uses("adapted_waveforms")
-        tones = tones_of(message, self.memory, self.activities, self.recording.tuning, adapted=adapted)
+        tones = tones_of(message, self.memory, self.activities, self.recording, adapted=adapted)
         spans = math.ceil(SPANS_IN_PASSAGE * self.recording.columns / messages.PASSAGE)  # a short recording is not cut
-        seating = Seating.of(message, self.recording.tuning)
+        seating = Seating.of(message, self.recording.tuning, self.recording.drift)
         blocks = stem_blocks(Separation(self.recording, tones, seating, self.settings), spans)
         self.blocks = with_sifted(blocks, self.sifted, as_stem=message.struck is not None)
         self.files = StemFiles(self.folder, [*message.all_players, "residual"], self.recording.shape)

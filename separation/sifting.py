@@ -1,4 +1,4 @@
-"""Take speech and applause out of a recording before anybody listens for pitches, and percussion out of its stems.
+"""Take a metronome, speech and applause out of a recording before anybody listens, and percussion out of its stems.
 
 Whether they are there is decided for the whole recording first. One that has none goes on untouched.
 """
@@ -23,6 +23,7 @@ from hearout.basics.units import COLUMN, RATE, Floats
 from hearout.frontend.recording import Recording, prepare
 from hearout.frontend.unpitched import bands, strokes, talk
 from hearout.frontend.unpitched.judging import SOUNDS, judge
+from hearout.separation import metronome
 from hearout.separation.transform import FINE_OVERLAP, Transform
 
 BLOCK = 1024  # columns that are judged at a time
@@ -156,25 +157,33 @@ def take_out_percussion(sifted: Sifted) -> None:
         music.take_out(first, sifted.percussion(first, min(first + step, music.length)))
 
 
-def sift(recording: Recording, settings: Settings, *, percussion_named: bool) -> Sifted:
-    """Find the unpitched sound and take it out. Percussion that is named goes even if unheard, or if sifting is off."""
+def left_of(whole: Recording, blocks: Iterator[Floats], folder: Path, settings: Settings) -> Recording:
+    """Store in `folder` what is left of a recording once something has been taken out."""
+    folder.mkdir(exist_ok=True)
+    left = prepare(Stream("music", whole.rate, whole.channels, blocks), folder, Settings(tuning=settings.tuning))
+    return replace(left, level=max(left.level, LEAST_LEVEL * whole.level))
+
+
+def sift(whole: Recording, settings: Settings, *, percussion_named: bool) -> Sifted:
+    """Find the sound that is no notes, and take it out. Named percussion goes even if unheard, or if sifting is off."""
     if not settings.uses("sifting") and not percussion_named:
-        return Sifted(recording, recording)
+        return Sifted(whole, whole)
+    recording = whole
+    if settings.uses("sifting") and (beeps := metronome.beeps_in(whole)):
+        recording = left_of(whole, metronome.blocks_without(whole, beeps), whole.folder / "without_beeps", settings)
     sounds, found = survey(recording)
     kit = strokes.kit_is_heard(sounds[:, SOUNDS.index("kit")], found)
     stretches = talk.stretches_in(sounds, recording.duration)
     if not (kit or percussion_named):
         found = ()
     if not (found or stretches):
-        return Sifted(recording, recording)
+        return Sifted(whole, recording)
 
-    folder = recording.folder / "music"
-    folder.mkdir(exist_ok=True)
+    folder = whole.folder / "music"
     remover = Remover(recording, bool(found), *talk.talk_gains(sounds, stretches))
-    stream = Stream("music", recording.rate, recording.channels, remover.music_blocks(folder))
-    music = prepare(stream, folder, Settings(tuning=settings.tuning))
-    music = replace(music, level=max(music.level, LEAST_LEVEL * recording.level))
-    sifted = Sifted(recording, music, kit, found, stretches)
+    sifted = Sifted(whole, left_of(recording, remover.music_blocks(folder), folder, settings), kit, found, stretches)
+    if recording is not whole:
+        shutil.rmtree(recording.folder, ignore_errors=True)
     if found:
         take_out_percussion(sifted)
     return sifted

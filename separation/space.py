@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hearout.agents.fingerprints import REACH, SLOT, fingerprint_at
+from hearout.basics.drift import STEADY, Drift
 from hearout.basics.units import Complexes, Floats, pitch_of
 from hearout.buses.messages import Imprints, Transcription
 
@@ -59,17 +60,18 @@ class Seating:
     imprints: Imprints  # whose values are the Stokes parameters, as they were measured
     shares: Floats  # (notes, parts)
     tuning: float
+    drift: Drift = STEADY
 
     @classmethod
-    def of(cls, result: Transcription, tuning: float) -> "Seating":
+    def of(cls, result: Transcription, tuning: float, drift: Drift) -> "Seating":
         """Gather a transcription's."""
         notes = result.heard.candidates[result.sources]
-        return cls(Imprints(notes.onset, notes.pitch, notes.trust, notes.place), result.shares, tuning)
+        return cls(Imprints(notes.onset, notes.pitch, notes.trust, notes.place), result.shares, tuning, drift)
 
     def places(self, time: float, frequencies: Floats) -> list[Covariance]:
         """Return each part's place in stereo, about this time."""
         near = np.abs(self.imprints.onset - time) < REACH * SLOT
-        pitches = pitch_of(np.maximum(frequencies, 1), self.tuning)
+        pitches = pitch_of(np.maximum(frequencies, 1), self.drift.tuning_at(time, self.tuning))
         halves = (fingerprint_at(self.imprints[near], own, time, pitches).T / 2 for own in self.shares[near].T)
         return [Covariance(0.5 + balance, 0.5 - balance, real + 1j * imaginary) for real, imaginary, balance in halves]
 

@@ -8,6 +8,7 @@ from hearout.basics.expression import is_sung
 from hearout.basics.notes import Candidates, Table
 from hearout.basics.units import Floats, Indices, Mask, hertz
 from hearout.buses.messages import Activities, Transcription
+from hearout.frontend.recording import Recording
 
 STEM_PARTIALS = 32  # of each note, that are modelled
 LEAST_SHARE = 0.15  # a part gets none of a note if the belief in it is less, unless it is the likeliest
@@ -67,7 +68,12 @@ def loudness_of(notes: Candidates, parts: Indices) -> Floats:
 
 
 def tones_of(
-    result: Transcription, memory: dict[str, Floats], activities: dict[str, Activities], tuning: float, *, adapted: bool
+    result: Transcription,
+    memory: dict[str, Floats],
+    activities: dict[str, Activities],
+    recording: Recording,
+    *,
+    adapted: bool,
 ) -> Tones:
     """Give each note and slide its agent's waveform: the bank's, with the adapted template for its low partials."""
     slides = result.slides
@@ -90,7 +96,7 @@ def tones_of(
     tones = Tones(
         onset=notes.onset,
         offset=np.append([note.offset for note in result.notes], notes.offset[len(result.notes) :]),
-        frequency=hertz(notes.pitch + traits.tuning, tuning),
+        frequency=hertz(notes.pitch + traits.tuning, recording.tuning_at(notes.onset)),
         stretch=traits.stretch,
         template=template,
         decays=decays,
