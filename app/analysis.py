@@ -23,18 +23,20 @@ from hearout.buses.journal import Journal, Subscriber
 from hearout.buses.messages import Ensemble, Heard, Transcription
 from hearout.corrections.evidence import evidence_of, write_evidence
 from hearout.corrections.in_run import CorrectedRun, Inherited, inherited
-from hearout.following.fitting import fit_score
+from hearout.following.performance import Followed
 from hearout.frontend.contours import measure_expression
 from hearout.frontend.recording import SILENCE, Recording, prepare
 from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
 from hearout.frontend.unpitched.talk import KINDS
 from hearout.models.networks import loading_networks
 from hearout.results import files
+from hearout.results.bars import placed_notes
 from hearout.results.folder import check_no_unsaved_edits, revising
 from hearout.results.report.page import write_report
 from hearout.results.reuse import as_chosen_in, is_done
 from hearout.results.scene import Scene, write_notation
 from hearout.results.summary import FORMAT, Summary
+from hearout.running.rehearsing import cast_for, measured, takes_in
 from hearout.running.request import Request, Source, is_path, make_request, open_source
 from hearout.running.session import Cast, transcribing
 from hearout.separation.sifting import Sifted, sift
@@ -76,7 +78,7 @@ def _lowest_pitches(cast: Cast) -> dict[str, int]:
 def read_recording(request: Request, folder: Path) -> Sifted:
     """Decode the request's recording into `folder` and sift it. Its music has the tuning as given or as found."""
     recording = prepare(open_source(request.source, request.rate), folder, request.settings)
-    cast = replace(request.cast, given=request.score.readings[0]) if request.score else request.cast
+    cast = replace(request.cast, given=request.score.notes) if request.score else request.cast
     sifted = sift(recording, request.settings, percussion_named=bool(cast.unpitched(kit_heard=False)))
     if request.settings.tuning:
         return sifted
@@ -140,7 +142,13 @@ def _of_omission(name: str, instrument: str, named: Sequence[str]) -> str:
 
 
 def _scene_of(
-    request: Request, cast: Cast, sifted: Sifted, found: Transcription, ensemble: Ensemble, folder: Path
+    request: Request,
+    cast: Cast,
+    sifted: Sifted,
+    found: Transcription,
+    ensemble: Ensemble,
+    folder: Path,
+    followed: Followed | None,
 ) -> Scene:
     """Return what the actors found as a scene, whose stems are in `folder`."""
     settings = request.settings
@@ -156,11 +164,15 @@ def _scene_of(
     # The actors count time from the excerpt's start, and a scene from the recording's.
     given = cast.pitched().given
     pitched = _as_given(found.notes, given) if given else found.notes
-    notes = _shifted([*pitched, *(found.struck.notes if found.struck else ())], settings.start)
+    pitched, performance = measured(pitched, players, sifted, followed, settings.start)
+    notes = [*pitched, *(found.struck.notes if found.struck else ())]
     beats = [replace(beat, time=round(beat.time + settings.start, 3)) for beat in found.beats]
     chords = _shifted(found.chords, settings.start)
     summary = _summary(recording, found, ensemble) | _not_music(sifted, settings.start)
-    return Scene(sorted(notes), beats, chords, summary, folder, expression=expression)
+    summary["takes"] = takes_in(notes, sifted, followed, settings.start)
+    notes = sorted(_shifted(notes, settings.start))
+    scene = Scene(notes, beats, chords, summary, folder, expression=expression, performance=performance)
+    return replace(scene, notes=placed_notes(scene))
 
 
 @contextlib.contextmanager
@@ -168,12 +180,10 @@ def _listening(
     request: Request, identity: Summary, sifted: Sifted, folder: Path, journal: Journal
 ) -> Iterator[tuple[Scene, Heard]]:
     """Run the actors. Give the scene, and what was measured of its notes. Its stems are made during the block."""
-    cast = request.cast
-    if request.score:
-        cast = replace(cast, given=fit_score(request.score, sifted.music, request.settings))
+    cast, followed = cast_for(request, sifted)
     journal.write(_started(request.name, sifted, cast))
     with transcribing(sifted, cast, request.settings, journal, folder / "stems") as (found, ensemble):
-        scene = _scene_of(request, cast, sifted, found, ensemble, folder)
+        scene = _scene_of(request, cast, sifted, found, ensemble, folder, followed)
         yield replace(scene, summary=scene.summary | identity), evidence_of(found, request.settings.start)
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +24,10 @@ class Note:
     part: str
     velocity: int = 80
     confidence: float = 1.0
+    # Two notes are equal whatever these are. Each is None where it is not known.
+    bar: int | None = field(default=None, kw_only=True, compare=False, repr=False)  # as the score numbers it
+    beat: float | None = field(default=None, kw_only=True, compare=False, repr=False)  # from 1, with its fraction
+    cents: int | None = field(default=None, kw_only=True, compare=False, repr=False)  # from `pitch`, in the tuning
 
 
 @dataclass(frozen=True)

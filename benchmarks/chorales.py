@@ -21,7 +21,7 @@ SAME_VALUE = 0.05  # quarter notes, within which two written values are one
 
 def values_right(piece: Piece, scene: hearout.Scene) -> list[bool]:
     """For each correctly found note: is it written with the value that the score gives it?"""
-    score = read_score(piece.folder / "score.mid", BUILT_IN, None).readings[0]
+    score = read_score(piece.folder / "score.mid", BUILT_IN, None).notes
     right = []
     for part in score_of(scene).parts:
         played, written = ([n for n in notes if n.part == part.name] for notes in (piece.truth, score))

@@ -11,7 +11,7 @@ def cell(value: object) -> str:
     """Return a value's text. A name that a spreadsheet would take for a formula gets an apostrophe before it."""
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
         return f"'{value}"
-    return f"{value:.3f}" if isinstance(value, float) else str(value)
+    return "" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value)
 
 
 def write_table(path: Path, kind: type, rows: Iterable[Any]) -> None:

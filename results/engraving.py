@@ -1,31 +1,32 @@
 """A result's printed files: score.pdf, and in parts/ a PDF and a MusicXML file for each player."""
 
+from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 
 from hearout.basics.errors import InputError
-from hearout.notation.layout.score import Score
-from hearout.notation.musicxml import musicxml
 from hearout.notation.pdf import PAPERS, can_print, pdf_of
 from hearout.notation.printing import Printing
 from hearout.results import files
 from hearout.results.folder import checksums_in, revising
 from hearout.results.report.page import result_data, write_report
-from hearout.results.scene import Scene, load, printed_as, score_of
+from hearout.results.scene import Scene, load, printed_as, sheets_of
 from hearout.results.summary import write_summary
 
 _LETTER_BOX = b"[0 0 612 792]"  # a PDF's page, in points
 
 
-def content_of(score: Score, name: str, paper: str) -> bytes:
-    """Make the file of this name, which is one of `files.engraved_files`."""
-    player = next((part for part in score.parts if name in files.part_files(part.name)), None)
-    if player:
-        score = score.for_player(player)
-    text = musicxml(score)
-    if name.endswith(".musicxml"):
-        return text.encode()
-    staves = sum(len(part.staves) for part in score.parts)
-    return pdf_of(text, score.title, score.composer, player.titles[0] if player else None, staves, paper)
+def printer_of(scene: Scene, paper: str) -> Callable[[str], bytes]:
+    """Return what makes each of a scene's `files.engraved_files`, by its name."""
+    sheet_of = lru_cache(1)(sheets_of(scene))
+
+    def content(name: str) -> bytes:
+        sheet = sheet_of(next((part for part in scene.parts if name in files.part_files(part)), None))
+        if name.endswith(".musicxml"):
+            return sheet.text.encode()
+        return pdf_of(sheet.text, sheet.title, sheet.composer, sheet.player, sheet.staves, paper)
+
+    return content
 
 
 def paper_of(folder: Path) -> str | None:
@@ -45,11 +46,11 @@ def _loaded(folder: Path) -> Scene:
 
 def write_printed(scene: Scene, paper: str, work: Path) -> list[str]:
     """Write the PDFs and the parts into `work`, and return their names."""
-    score = score_of(scene)
+    content = printer_of(scene, paper)
     names = files.engraved_files(scene.parts)
     for name in names:
         (work / name).parent.mkdir(exist_ok=True)
-        (work / name).write_bytes(content_of(score, name, paper))
+        (work / name).write_bytes(content(name))
     return names
 
 
@@ -67,7 +68,7 @@ def _print(folder: Path, paper: str | None, printing: Printing | None) -> list[s
             write_summary(work, scene.summary)
         if printing or Printing.of(scene.summary) != Printing():
             score = work / files.SCORE
-            score.write_text(musicxml(score_of(scene)), "utf-8", newline="\n")
+            score.write_text(sheets_of(scene)(None).text, "utf-8", newline="\n")
         names = write_printed(scene, paper, work) if paper else []
         write_report(work, result_data(folder, scene.summary, score, names), folder / files.ACTIVITY)
         revision.commit(replaced=files.engraved_files(scene.parts))

@@ -11,6 +11,8 @@ SUMMARY, ACTIVITY, REPORT = "summary.json", "activity.jsonl", "report.html"
 NOTES, BEATS, CHORDS = TABLES = "notes.csv", "beats.csv", "chords.csv"
 MIDI, SCORE, PDF, EXPRESSION = "notes.mid", "score.musicxml", "score.pdf", "expression.json"
 EVIDENCE, CORRECTIONS = "evidence.npz", "corrections.json"
+TAKES, REVIEW = "takes.csv", "review.csv"  # which follow from the others, and are never read
+PERFORMANCE, WRITTEN = "performance.json", "written.musicxml"  # of a followed score
 STEMS, UNCORRECTED = "stems", "uncorrected"  # folders
 
 

@@ -24,6 +24,7 @@ _LATER_FIELDS: dict[str, Any] = {
     "speech": [],
     "applause": [],
     "warnings": [],
+    "takes": [],
 }
 _LATER_SETTINGS = {"downbeat": None, "bends": False, "hints": None}
 _RECORDS = (*files.TABLES, files.EXPRESSION, ACTIVITY, SUMMARY)  # which uncorrected/ has too

@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from pathlib import Path
@@ -15,17 +15,21 @@ from hearout.basics.errors import InputError, warn
 from hearout.basics.expression import Expression
 from hearout.basics.names import instrument_of, plain, stem_file, suggestion
 from hearout.basics.notes import Beat, Chord, Note, Player
+from hearout.basics.rehearsal import Finding, Performance, Take
 from hearout.basics.units import Floats
 from hearout.notation.layout.score import Score, lay_out
 from hearout.notation.midi import write_midi
-from hearout.notation.musicxml import musicxml
 from hearout.notation.printing import Printing
+from hearout.notation.sheets import Sheet, kept_sheet, laid_out_sheet
 from hearout.results import files
+from hearout.results.bars import placed_notes, takes_of, written_bars
 from hearout.results.csv_writing import write_table
 from hearout.results.expression_file import read_expression, write_expression
 from hearout.results.folder import Revision, check_no_unsaved_edits, recover, revising
+from hearout.results.performance_file import read_performance, write_performance
 from hearout.results.report.page import result_data, write_report
 from hearout.results.reuse import is_done
+from hearout.results.review import comparisons, findings_in
 from hearout.results.summary import Summary, check_content, read_summary, start_of, write_summary
 from hearout.results.tables import is_chord, read_beats, read_chords, read_notes
 
@@ -45,6 +49,7 @@ class Scene:
     folder: Path  # of its stems and its log
     owner: object = None  # keeps a temporary folder alive
     expression: Expression = field(default_factory=Expression)
+    performance: Performance | None = None  # of a written score that was followed
 
     @property
     def parts(self) -> list[str]:
@@ -65,6 +70,16 @@ class Scene:
     def meter(self) -> str:
         """The time signature, such as 3/4."""
         return str(self.summary["meter"])
+
+    @property
+    def takes(self) -> list[Take]:
+        """The stretches that were played without stopping."""
+        return takes_of(self)
+
+    @property
+    def review(self) -> list[Finding]:
+        """The faults that are sure, in order of time; none unless a written score was followed."""
+        return findings_in(comparisons(self))
 
     def __repr__(self) -> str:
         parts = ", ".join(self.parts) or "nobody"
@@ -155,29 +170,55 @@ def printed_as(scene: Scene, printing: Printing) -> Scene:
     return replace(scene, summary=printing.stored_in(scene.summary))
 
 
+def _untitled(scene: Scene) -> str:
+    return Path(scene.summary["input"]["name"]).stem.replace("_", " ")
+
+
 def score_of(scene: Scene) -> Score:
     """Lay a result out as a score. Unless it has been given a title, it has its recording's name."""
     printing = Printing.of(scene.summary)
-    title = printing.title or Path(scene.summary["input"]["name"]).stem.replace("_", " ")
+    title = printing.title or _untitled(scene)
     players = players_of(scene)
     return lay_out(title, scene.notes, players, scene.beats, scene.meter, scene.chords, scene.expression, printing)
+
+
+def sheets_of(scene: Scene) -> Callable[[str | None], Sheet]:
+    """Return what makes the sheet of a part, or for None of the whole score.
+
+    A followed score's notation is kept, unless the user has counted the bars anew or chosen a key or a shortest value.
+    """
+    printing, kept = Printing.of(scene.summary), scene.performance
+    is_kept = written_bars(scene) and not (printing.key or printing.shortest)
+    laid_out = cache(lambda: score_of(scene))
+
+    def sheet(part: str | None) -> Sheet:
+        if kept and kept.notation and is_kept and part in (None, *kept.staves):
+            return kept_sheet(kept.notation, kept.staves, printing, _untitled(scene), part)
+        return laid_out_sheet(laid_out(), part)
+
+    return sheet
 
 
 def write_tables(scene: Scene, work: Path) -> None:
     """Write what `load` reads."""
     write_summary(work, scene.summary)
-    write_table(work / files.NOTES, Note, scene.notes)
+    write_table(work / files.NOTES, Note, placed_notes(scene))
     write_table(work / files.BEATS, Beat, scene.beats)
     write_table(work / files.CHORDS, Chord, scene.chords)
     write_expression(work / files.EXPRESSION, scene.expression)
+    if scene.performance:
+        write_performance(work, scene.performance)
 
 
 def write_notation(scene: Scene, work: Path, engraved: Sequence[str] = ()) -> dict[str, Any]:
     """Write all that follows from the notes alone. Return what the page shows of it, and of the `engraved` files."""
     players = players_of(scene)
     write_tables(scene, work)
+    write_table(work / files.TAKES, Take, scene.takes)
+    if scene.performance:
+        write_table(work / files.REVIEW, Finding, scene.review)
     write_midi(work / files.MIDI, scene.notes, players, scene.beats, scene.meter, scene.expression)
-    (work / files.SCORE).write_text(musicxml(score_of(scene)), "utf-8", newline="\n")
+    (work / files.SCORE).write_text(sheets_of(scene)(None).text, "utf-8", newline="\n")
     return result_data(work, scene.summary, work / files.SCORE, engraved)
 
 
@@ -225,4 +266,7 @@ def load(folder: str | os.PathLike[str]) -> Scene:
     beats = read_beats(folder / "beats.csv")
     chords = read_chords(folder / "chords.csv")
     expression = read_expression(folder / files.EXPRESSION)
-    return Scene(notes, beats, chords, summary, folder.resolve(), expression=expression)
+    scene = Scene(
+        notes, beats, chords, summary, folder.resolve(), expression=expression, performance=read_performance(folder)
+    )
+    return replace(scene, notes=placed_notes(scene))

@@ -64,6 +64,13 @@ def _are_parts(value: Any) -> bool:
     return len(set(value)) == len(value) and not any(name_problem(instrument_of(part)) for part in value)
 
 
+def _are_spans(value: Any) -> bool:
+    is_time = _number(0, 2 * LONGEST).holds
+    return isinstance(value, list) and all(
+        isinstance(span, list) and len(span[1:]) == 1 and all(map(is_time, span)) for span in value
+    )
+
+
 _TEXT = Rule("text", lambda value: isinstance(value, str))
 _FLAG = Rule("true or false", lambda value: isinstance(value, bool))
 _OBJECT = Rule("an object", lambda value: isinstance(value, dict))
@@ -76,6 +83,7 @@ _CONTENT = {
     "channels": _whole(1, MOST_CHANNELS),
     "notes": _whole(0, limits.MOST_LINES),
     "warnings": Rule("a list of texts", lambda value: isinstance(value, list) and all(map(_TEXT.holds, value))),
+    "takes": Rule("a list of starts and ends", _are_spans),
     "players": Rule("a list of objects", lambda value: isinstance(value, list) and all(map(_OBJECT.holds, value))),
 }
 _PLAYER = {

@@ -1,5 +1,6 @@
 """Read the tables of a result: notes.csv, which also serves as a score, beats.csv and chords.csv."""
 
+import contextlib
 import re
 from collections.abc import Callable, Collection, Iterable
 from itertools import pairwise
@@ -13,6 +14,7 @@ from hearout.results.csv_reading import Row, number, read_table, seconds
 
 NO_VELOCITY = 0  # of a note whose row gives none
 _LOUDEST = 127
+_MOST_CENTS = 100
 _MOST_BEATS = 15  # in a bar
 _QUALITIES = ("maj", "min", "dim", "aug", "7", "min7", "maj7", "hdim7", "dim7")
 _CHORD = re.compile(rf"n|[a-g][#b]?:({'|'.join(_QUALITIES)})")
@@ -57,6 +59,15 @@ def _player(row: Row, names: Collection[str]) -> tuple[str, int]:
     return instrument, player or 1
 
 
+def _cents(row: Row) -> int | None:
+    """No note is refused for its cents, which another program may use the column's name for."""
+    with contextlib.suppress(ValueError):
+        return round(
+            number(row | {"cents": row.get("cents", "").replace("−", "-")}, "cents", -_MOST_CENTS, _MOST_CENTS)
+        )
+    return None
+
+
 def read_notes(path: Path, names: Iterable[str], resolve: Callable[[str, int], str]) -> list[Note]:
     """Return the notes in order.
 
@@ -73,7 +84,8 @@ def read_notes(path: Path, names: Iterable[str], resolve: Callable[[str, int], s
         instrument = resolve(typed, player)
         part = f"{instrument}_{player}" if player > 1 else instrument
         velocity = round(number(row, "velocity", 0, _LOUDEST, default=NO_VELOCITY))
-        return Note(onset, offset, pitch, instrument, part, velocity, number(row, "confidence", 0, 1, default=1.0))
+        confidence = number(row, "confidence", 0, 1, default=1.0)
+        return Note(onset, offset, pitch, instrument, part, velocity, confidence, cents=_cents(row))
 
     return sorted(read_table(path, ("onset", "offset", "pitch", "instrument"), note_in, names))
 

@@ -58,7 +58,8 @@ def test_a_saved_result_loads_whole(scene, result):
         scene.parts,
     )
     assert np.array_equal(loaded.stem("flute"), scene.stem("flute"))
-    assert (result / "notes.csv").read_text().startswith("onset,offset,pitch,instrument,part,velocity,confidence\n")
+    header = "onset,offset,pitch,instrument,part,velocity,confidence,bar,beat,cents\n"
+    assert (result / "notes.csv").read_text().startswith(header)
     assert json.loads((result / "summary.json").read_text())["format"] == 1
     with pytest.raises(hearout.InputError, match="did you mean 'flute'"):
         loaded.stem("flut")

@@ -34,6 +34,7 @@ def test_run_writes_a_result_and_then_skips_it(recording, scene, tmp_path):
         "expression.json",
         "report.html",
         "summary.json",
+        "takes.csv",
         "stems",
     }
     assert {path.name for path in (tmp_path / "trio").iterdir()} == files

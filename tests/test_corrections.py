@@ -23,6 +23,7 @@ from hearout.corrections.reasons import Reasons
 from hearout.corrections.record import corrected, corrections_in
 from hearout.corrections.record_file import read_corrections
 from hearout.corrections.taps import Taps
+from hearout.following import takes
 from hearout.inspector.editor import Editor
 from hearout.integrator.rhythm.beats import Help
 from hearout.results import engraving
@@ -298,7 +299,7 @@ def asked(monkeypatch):
         times = np.unique(notes.onset).tolist()
         return tuple(Beat(time, 1 + round(2 * time - 2) % 3, 0.8) for time in times), help.meter or "3/4"
 
-    monkeypatch.setattr(bar_edits, "find_beats", find_beats)
+    monkeypatch.setattr(takes, "find_beats", find_beats)
     return helps
 
 

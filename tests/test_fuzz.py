@@ -26,7 +26,7 @@ from hearout.corrections.opening import open_draft
 from hearout.corrections.record import corrected, corrections_in
 from hearout.corrections.record_file import read_corrections, write_corrections
 from hearout.extraction import melody_of
-from hearout.following.alignment import align
+from hearout.following.following import aligned_stretches
 from hearout.following.score import read_score
 from hearout.frontend.note_finding import Found
 from hearout.running.hint_file import read_hints
@@ -83,10 +83,9 @@ def attempt():
 def try_score(attempt, scratch, content):
     (scratch / "score").write_bytes(content)
     if score := attempt(read_score, scratch / "score", BUILT_IN, None):
-        for notes in score.readings:
-            assert notes and all(0 <= n.onset < n.offset < np.inf and 21 <= n.pitch <= 108 for n in notes)
-        aligned, share = align(score.readings[0], HEARD, 4.0, partial=False)
-        assert 0 <= share <= 1 and all(0 <= n.onset < n.offset <= 4 for n in aligned)
+        assert score.notes and all(0 <= n.onset < n.offset < np.inf and 21 <= n.pitch <= 108 for n in score.notes)
+        for stretch in aligned_stretches(score.work, HEARD, 4.0) if score.work else ():
+            assert all(0 <= sound.onset < 4 and sound.onset <= sound.offset for sound in stretch.sounds)
 
 
 @pytest.mark.parametrize("kind", ["table", "midi", "xml", "mxl"])

@@ -14,7 +14,7 @@ import hearout
 from hearout.agents.builtin import Flute
 from hearout.basics.notes import Beat
 from hearout.notation.musicxml import musicxml
-from hearout.results.report.ruler import numbered_bars
+from hearout.results.report.ruler import ruler_of
 from hearout.results.scene import score_of
 from tests.conftest import NO_STEMS, PLAYERS, start_cli
 from tests.serving import served, wait
@@ -86,7 +86,7 @@ def test_each_source_has_a_label_and_an_unknown_one_its_own_name(page, result):
 def test_the_ruler_numbers_the_bars_as_the_score_does(scene, counts, numbers):
     beats = [Beat(0.3 + 0.6 * row, int(count)) for row, count in enumerate(counts)]
     score = musicxml(score_of(replace(scene, beats=beats, summary=scene.summary | {"meter": "3/4"})))
-    bars = numbered_bars(scene.notes, beats, "3/4")
+    bars = ruler_of(replace(scene, beats=beats, summary=scene.summary | {"meter": "3/4"}))
     assert [bar["number"] for bar in bars] == numbers
     assert sorted(set(map(int, re.findall(r'<measure number="(\d+)"', score)))) == numbers
     assert [bar["time"] for bar in bars if bar["number"]] == pytest.approx([b.time for b in beats if b.beat == 1])

@@ -52,9 +52,9 @@ def xml(form, name="Flute"):
     return f'<score-partwise>{head}<part id="P">{measures}</part></score-partwise>'
 
 
-def readings(tmp_path, content):
+def notes_of(tmp_path, content):
     (tmp_path / "score").write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_score(tmp_path / "score", BUILT_IN, None).readings
+    return read_score(tmp_path / "score", BUILT_IN, None).notes
 
 
 def letters(notes):
@@ -92,12 +92,12 @@ def letters(notes):
     ],
 )
 def test_the_form_is_followed(tmp_path, form, played):
-    assert letters(readings(tmp_path, xml(form))[0]) == played
+    assert letters(notes_of(tmp_path, xml(form))) == played
 
 
-def test_players_may_leave_out_repeats_and_jumps(tmp_path):
-    ways = set(map(letters, readings(tmp_path, xml("|: C :| fine / |: D :| dc"))))
-    assert {"CCDDC", "CCDDCC", "CDC", "CCDC", "CDDC", "CD"} <= ways
+def test_the_turns_of_the_form_are_known_whichever_the_players_take(tmp_path):
+    notes_of(tmp_path, xml("|: C / [1 D ] :| / [2 E ] fine / F dc / |: G :|"))
+    assert read_score(tmp_path / "score", BUILT_IN, None).work.turns == {(1, 0), (0, 2), (3, 0), (2, 4), (4, 4)}
 
 
 def performed(steps):
@@ -138,27 +138,27 @@ def test_music_that_the_score_lacks_is_warned_of(tmp_path):
 )
 def test_encodings(tmp_path, name, declared, saved):
     head = f'<?xml version="1.0" encoding="{declared}"?>\r\n<!DOCTYPE score-partwise SYSTEM "partwise.dtd">'
-    (notes,) = readings(tmp_path, (head + xml("CD", name)).encode(saved))
+    notes = notes_of(tmp_path, (head + xml("CD", name)).encode(saved))
     assert (letters(notes), notes[0].part) == ("CD", "flute")
 
 
 def test_prefixes_that_the_dtd_declares_and_namespaces_are_passed_over(tmp_path):
     linked = xml("CD").replace("<part-list>", '<work><opus xlink:href="a.xml"/></work><part-list>')
-    assert letters(readings(tmp_path, linked.replace("partwise>", 'partwise xmlns="urn:a">', 1))[0]) == "CD"
+    assert letters(notes_of(tmp_path, linked.replace("partwise>", 'partwise xmlns="urn:a">', 1))) == "CD"
 
 
 def test_a_time_wise_score_in_which_a_part_enters_late(tmp_path):
     head = "".join(f'<score-part id="{name}"><part-name>{name}</part-name></score-part>' for name in ("Oboe", "Flute"))
     first = f'<measure><part id="Oboe">{sign("CD")}</part></measure>'
     second = f'<measure><part id="Flute">{sign("G")}</part><part id="Oboe">{sign("E")}</part></measure>'
-    (notes,) = readings(tmp_path, f"<score-timewise><part-list>{head}</part-list>{first}{second}</score-timewise>")
+    notes = notes_of(tmp_path, f"<score-timewise><part-list>{head}</part-list>{first}{second}</score-timewise>")
     assert [(n.onset, n.part) for n in notes] == [(0, "oboe"), (1, "oboe"), (2, "oboe"), (2, "flute")]
 
 
 def test_a_tie_into_an_ending_joins_only_notes_that_meet(tmp_path):
     tied = xml("|: C / [1 D ] :| / [2 A ]").replace("<step>A</step>", "<step>D</step>")
     before, after = tied.rsplit("</note>", 1)
-    notes = readings(tmp_path, before + '<tie type="stop"/></note>' + after)[0]
+    notes = notes_of(tmp_path, before + '<tie type="stop"/></note>' + after)
     assert [(n.onset, n.offset) for n in notes] == [(0, 1), (1, 2), (2, 3), (3, 4)]
 
 
@@ -171,10 +171,10 @@ def packed(tmp_path, text):
 
 def test_a_damaged_mxl_is_named(tmp_path):
     whole = packed(tmp_path, xml("CDEFGAB / BAGFEDC"))
-    assert len(readings(tmp_path, whole)[0]) == 14
+    assert len(notes_of(tmp_path, whole)) == 14
     middle = whole.index(b"a b.xml") + 20
     with pytest.raises(hearout.InputError, match="score: damaged"):
-        readings(tmp_path, whole[:middle] + bytes(16) + whole[middle + 16 :])
+        notes_of(tmp_path, whole[:middle] + bytes(16) + whole[middle + 16 :])
 
 
 def chunk(name, body):
@@ -210,7 +210,7 @@ MIDI_FILES = {
 
 @pytest.mark.parametrize("kind", MIDI_FILES)
 def test_midi_as_it_may_be_written(tmp_path, kind):
-    (notes,) = readings(tmp_path, MIDI_FILES[kind])
+    notes = notes_of(tmp_path, MIDI_FILES[kind])
     assert [(n.onset, n.offset, n.pitch, n.part) for n in notes] == [(0, 1, 72, "flute"), (1, 2, 74, "flute")]
 
 
@@ -224,7 +224,7 @@ def test_midi_as_it_may_be_written(tmp_path, kind):
     ],
 )
 def test_pizzicato_is_a_way_of_playing(tmp_path, track, part):
-    assert [note.part for note in readings(tmp_path, midi(track))[0]] == [part] * 3
+    assert [note.part for note in notes_of(tmp_path, midi(track))] == [part] * 3
 
 
 ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
@@ -248,7 +248,103 @@ def test_past_a_limit_a_score_is_refused_in_little_memory(tmp_path, limit):
     tracemalloc.start()
     try:
         with pytest.raises(hearout.InputError, match=limit):
-            readings(tmp_path, content)
+            notes_of(tmp_path, content)
         assert tracemalloc.get_traced_memory()[1] < 60e6
     finally:
         tracemalloc.stop()
+
+
+def players(tmp_path, *heads, words=""):
+    """Return the parts of a score whose heads are such as "Alto|Viola|42": a name, a playback name and a program."""
+    listed = music = ""
+    for row, head in enumerate(heads):
+        name, playback, program = [*head.split("|"), "", ""][:3]
+        sound = f"<score-instrument><instrument-name>{playback}</instrument-name></score-instrument>"
+        sound += f"<midi-instrument><midi-program>{program}</midi-program></midi-instrument>"
+        listed += f'<score-part id="P{row}"><part-name>{name}</part-name>{sound}</score-part>'
+        music += f'<part id="P{row}"><measure>{sign(STEPS[row]).replace("</note>", words + "</note>")}</measure></part>'
+    text = f"<score-partwise><part-list>{listed}</part-list>{music}</score-partwise>"
+    return " ".join(note.part for note in notes_of(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("heads", "parts"),
+    [
+        (["Alto Saxophone|Alto Saxophone|66", "Sax. ténor"], "saxophone_2 saxophone"),
+        (["Flute|Grand Piano|1", "Cello|Grand Piano|1"], "flute cello"),
+        (
+            ["Violino I", "Violino II", "Viola", "Violoncello", "Contrabbasso"],
+            "violin violin_2 viola cello double_bass",
+        ),
+        (["1er Violon", "2e Violon", "Alto", "Violoncelle"], "violin violin_2 viola cello"),
+        (["Flöte", "Klarinette in B", "Fagott", "Waldhorn", "Klavier"], "flute clarinet bassoon horn piano"),
+        (["Bass|Acoustic Bass|33", "Tenor", "Alto||42", "Soprano||74"], "voice_4 voice_3 voice_2 voice"),
+        (["Voice", "Bass|Electric Bass|34", "Bass Trombone"], "voice electric_bass trombone"),
+        (["Singstimme|Oboe|69", "Mignon|Voice|69", "Solo|Oboe|69"], "voice_2 voice oboe"),
+    ],
+)
+def test_parts_are_known_by_their_printed_names(tmp_path, heads, parts):
+    assert players(tmp_path, *heads) == parts
+
+
+def test_a_bass_with_words_sings_and_an_instrument_with_no_agent_is_not_taken_for_another(tmp_path):
+    assert players(tmp_path, "Violin", "Basso||44", words="<lyric><text>la</text></lyric>") == "violin voice"
+    for name in ("Soprano Recorder||75", "Cor anglais||70", "Cembalo||1"):
+        with pytest.raises(hearout.InputError, match="no agent plays"):
+            players(tmp_path, name)
+
+
+def test_midi_with_no_program_is_a_piano(tmp_path):
+    hands = (b"\0\xff\3\4" + name + played(0, pitch)[3:] for name, pitch in ((b"Left", 48), (b"High", 72)))
+    assert [note.part for note in notes_of(tmp_path, midi(*hands))] == ["piano", "piano"]
+
+
+def marked(step, length, marks="", before=""):
+    pitch = f"<pitch><step>{step}</step><octave>5</octave></pitch>"
+    return f"<note>{before}{pitch}<duration>{length}</duration>{marks}</note>"
+
+
+def tremolo(kind, beams, more=""):
+    return f'{more}<notations><ornaments><tremolo type="{kind}">{beams}</tremolo></ornaments></notations>'
+
+
+HALVED = "<time-modification><actual-notes>2</actual-notes><normal-notes>1</normal-notes></time-modification>"
+SOUNDS = {
+    marked("C", 1, tremolo("single", 2)): [(0, 72), (0.25, 72), (0.5, 72), (0.75, 72)],
+    marked("C", 0.5, tremolo("single", 1, "<type>eighth</type>")): [(0, 72), (0.25, 72)],
+    marked("C", 1, tremolo("single", 3)): [(0, 72)],
+    marked("C", 1, tremolo("start", 1, HALVED)) + marked("E", 1, tremolo("stop", 1, HALVED)): [
+        (0, 72),
+        (0.5, 76),
+        (1, 72),
+        (1.5, 76),
+    ],
+    marked("C", 1) + marked("F", 1, "<notehead>diamond</notehead>", "<chord/>"): [(0, 96)],
+    marked("C", 1) + marked("F", 1, before="<chord/>"): [(0, 72), (0, 77)],
+}
+
+
+@pytest.mark.parametrize("music", SOUNDS, ids=range(len(SOUNDS)))
+def test_tremolos_and_harmonics_are_read_as_they_sound(tmp_path, music):
+    assert [(n.onset, n.pitch) for n in notes_of(tmp_path, xml("C").replace(sign("C"), music))] == SOUNDS[music]
+
+
+def test_a_trill_keeps_the_notes_that_are_heard(tmp_path):
+    trill = marked("D", 3, "<notations><ornaments><trill-mark/></ornaments></notations>")
+    (tmp_path / "a.xml").write_text(xml("CEG / D / FAC").replace(sign("D"), trill))
+    truth = (
+        tune("flute", [72, 76, 79], 0.4) + tune("flute", [76, 74] * 3, 0.2, 1.5) + tune("flute", [77, 81, 72], 0.4, 2.7)
+    )
+    scene = hearout.analyse(mix(truth), rate=RATE, score=tmp_path / "a.xml", settings=NO_STEMS)
+    assert letters(scene.notes) == letters(truth) and not scene.review
+
+
+@pytest.mark.parametrize(
+    ("form", "played"),
+    [("C / D / E fine / F dc", "CDEFE"), ("C / D / E / F :|", "CDEFEF"), ("C fine / D / E / F dc", "CDEFC")],
+)
+def test_a_movement_goes_back_to_its_own_start_and_a_trio_to_its_minuet(tmp_path, form, played):
+    text = xml(form)
+    for number in (1, 2, 1, 2):
+        text = text.replace("<measure>", f'<measure number="{number}">', 1)
+    assert letters(notes_of(tmp_path, text)) == played

@@ -8,12 +8,14 @@ import pytest
 
 import hearout
 from hearout.agents.builtin import BUILT_IN
+from hearout.basics.meter import Meter
 from hearout.basics.notes import Player
 from hearout.basics.units import note_name
-from hearout.following.alignment import align
+from hearout.following.following import aligned_stretches
 from hearout.following.score import read_score
 from hearout.frontend.note_finding import Found
 from hearout.notation.midi import write_midi
+from hearout.notation.reading.written import Work, WrittenBar, WrittenNote, WrittenPart
 from scenarios.rendering import f1
 from tests.conftest import NO_STEMS, PLAYERS, TRUTH
 
@@ -27,7 +29,7 @@ SPREADSHEET = "\ufeffMy notes;;;\r\n\r\n Pitch ;ONSET;Offset (s);Instrument\r\n"
 
 def read(tmp_path, text, encoding="utf-8"):
     (tmp_path / "notes.csv").write_bytes(text.encode(encoding))
-    return read_score(tmp_path / "notes.csv", BUILT_IN, None).readings[0]
+    return read_score(tmp_path / "notes.csv", BUILT_IN, None).notes
 
 
 def essence(notes):
@@ -102,7 +104,9 @@ def test_a_slow_attack_is_drawn_to_its_chord_but_a_late_player_stays_late():
     onset[8] += 0.056
     onset[17] += 0.15
     heard = Found(onset, onset.round() + 1, np.array([note.pitch for note in written]), np.ones(24), np.zeros(24))
-    onset_of = {note.pitch: note.onset for note in align(written, heard, 10.0, partial=False)[0]}
+    parts = [WrittenPart([], [], [WrittenNote(i, i + 1, low + i) for i in range(8)]) for low in voices.values()]
+    work = Work(parts, [WrittenBar(1, 8, Meter("8/4"))], [0])
+    onset_of = {sound.pitch: sound.onset for sound in aligned_stretches(work, heard, 10.0)[0].sounds}
     assert onset_of[72] == pytest.approx(3, abs=0.01)
     assert onset_of[52] == pytest.approx(3, abs=0.05)
     assert onset_of[55] == pytest.approx(6.15, abs=0.02)
@@ -114,7 +118,7 @@ def test_parts_are_known_by_name_or_program(tmp_path):
         write_midi(
             tmp_path / "a.mid", notes, {part: Player("", number) for part, number in programs.items()}, [], "4/4"
         )
-        return sorted({note.part for note in read_score(tmp_path / "a.mid", BUILT_IN, None).readings[0]})
+        return sorted({note.part for note in read_score(tmp_path / "a.mid", BUILT_IN, None).notes})
 
     assert players({"Violins": 48, "Basset Horn": 71, "Piano RH": 0, "Piano LH": 0}) == ["clarinet", "piano", "violin"]
     with pytest.raises(hearout.InputError, match="no agent plays the part 'English Horn'"):
@@ -130,11 +134,8 @@ def test_musicxml_at_written_pitch_is_aligned(recording, scene, result):
 
 def test_compressed_musicxml_with_ties_and_repeats():
     path = music21.corpus.getWork("bach/bwv269")
-    taken, skipped = read_score(path, BUILT_IN, ["violin", "clarinet", "saxophone", "bassoon"]).readings
+    taken = read_score(path, BUILT_IN, ["violin", "clarinet", "saxophone", "bassoon"]).notes
     soprano = music21.corpus.parse("bach/bwv269", forceSource=True).parts[0]
-    assert [n.pitch for n in skipped if n.part == "violin"] == [
-        n.pitch.midi for n in soprano.stripTies().flatten().notes
-    ]
     assert [n.pitch for n in taken if n.part == "violin"] == [
         n.pitch.midi for n in soprano.expandRepeats().stripTies().flatten().notes
     ]
@@ -149,7 +150,7 @@ def test_scores_that_do_not_fit_are_refused(recording, tmp_path):
     assert "fit 3 semitones lower" in reason(
         midi_of(tmp_path / "a.mid", [replace(n, pitch=n.pitch + 3) for n in TRUTH])
     )
-    assert "it has 5 notes" in reason(midi_of(tmp_path / "a.mid", TRUTH[:5]))
+    assert "none of its passages" in reason(midi_of(tmp_path / "a.mid", TRUTH[:5]))
     read(tmp_path, CLEAN + "60,61,60,flute\n")
     assert "starts at 60 s" in reason(tmp_path / "notes.csv")
     read(tmp_path, HEADER + "1,2,90,flute\n")

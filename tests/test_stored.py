@@ -27,8 +27,10 @@ def test_a_result_of_format_1(tmp_path):
     assert [[n.pitch for n in scene.notes if n.part == part] for part in scene.parts] == [[76, 77, 79], [48, 45, 43]]
     assert all(map(from_json, (STORED / "result-1" / "activity.jsonl").read_text().splitlines()))
     copy = scene.save(tmp_path / "copy")
-    for name in ("notes.csv", "chords.csv"):
-        assert (copy / name).read_text() == (STORED / "result-1" / name).read_text()
+    assert (copy / "chords.csv").read_text() == (STORED / "result-1/chords.csv").read_text()
+    rows = [line.rsplit(",", 3) for line in (copy / "notes.csv").read_text().splitlines()]
+    assert [row[0] for row in rows] == (STORED / "result-1/notes.csv").read_text().splitlines()
+    assert rows[1][1:] == ["0", "2.000", ""] and len(scene.takes) == 1
     assert (copy / "beats.csv").read_text() == "time,beat,confidence\n0.303,2,1.000\n0.908,3,1.000\n1.511,1,1.000\n"
 
 

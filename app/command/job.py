@@ -15,6 +15,8 @@ from hearout.basics.units import note_name
 from hearout.buses.journal import Subscriber
 from hearout.command import console
 from hearout.frontend.unpitched.talk import KINDS
+from hearout.results import files
+from hearout.results.review import comparisons, review_lines
 from hearout.results.scene import Scene
 from hearout.running.request import make_request
 
@@ -61,6 +63,15 @@ def _not_music_lines(scene: Scene) -> list[str]:
     return [f"{kind.capitalize()}: {total:.0f} s, left out of the parts." for kind, total in seconds.items() if total]
 
 
+def _rehearsal_lines(scene: Scene) -> list[str]:
+    takes = scene.takes
+    lines = [f"{len(takes)} takes, listed in {files.TAKES}."] * (len(takes) > 1)
+    if scene.performance:
+        lines = lines or [f"From bar {takes[0].first_bar} to bar {takes[0].last_bar}."]
+        lines += review_lines(comparisons(scene), list(dict.fromkeys([*scene.performance.staves, *scene.parts])))
+    return lines
+
+
 def description(scene: Scene, *, guessed: bool) -> list[str]:
     """Return the lines that sum a result up; if its players were `guessed`, with the next best guess."""
     if not scene.notes:
@@ -73,7 +84,7 @@ def description(scene: Scene, *, guessed: bool) -> list[str]:
     periods = [later.time - earlier.time for earlier, later in pairwise(scene.beats)]
     tempo = f"; {scene.meter} at about {60 / statistics.median(periods):.0f} bpm" if periods else ""
     lines = [*console.table([["part", "notes", "range", "confidence"], *rows]), f"A4 = {scene.tuning:g} Hz{tempo}"]
-    lines += _not_music_lines(scene)
+    lines += [*_not_music_lines(scene), *_rehearsal_lines(scene)]
     if guessed:
         lines.append(f"Players heard: {','.join(player['instrument'] for player in scene.summary['players'])}")
         lines.append(f"Runner-up:     {','.join(scene.summary['runner_up'] or ['none'])}")

@@ -13,14 +13,15 @@ import numpy as np
 
 from hearout.basics.errors import InputError
 from hearout.basics.meter import Meter
-from hearout.basics.notes import Beat, Note
+from hearout.basics.notes import Beat
 from hearout.basics.scopes import Played
 from hearout.basics.settings import FASTEST_BPM, SLOWEST_BPM
 from hearout.corrections.draft import Draft
 from hearout.corrections.marked_rhythm import FEWEST_BEATS, MARK_REACH, Rhythm
 from hearout.corrections.taps import Taps
-from hearout.integrator.drumming import with_drums
-from hearout.integrator.rhythm.beats import Help, find_beats
+from hearout.following.takes import beats_by_take, played_by
+from hearout.integrator.rhythm.beats import Help
+from hearout.results.bars import take_spans
 
 AROUND = 12  # bars on each side of new marks, whose metre and tempo are taken to hold there
 NEAR = 45.0  # seconds of notes on each side that are tried first, so that a long piece answers as soon as a short one
@@ -30,23 +31,12 @@ SAME_PACE = 0.12  # the share by which a tapped beat or bar may differ from the 
 USUAL_BARS = (2, 3, 4, 5)  # beats
 SECOND_TRY = 0.6  # of a bar, or of a beat: an older mark that is nearer to a new one is replaced by it
 NUDGE = 0.25  # beats: a bar line that is dragged less far moves alone
-_LOUDNESS_UNIT = 100  # the velocity of a note at the recording's level
 _MOST_IN_SIGNATURE = 15
-
-
-def _played(notes: Sequence[Note], parts: Sequence[str]) -> Played:
-    return Played(
-        onset=np.array([note.onset for note in notes]),
-        offset=np.array([note.offset for note in notes]),
-        pitch=np.array([note.pitch for note in notes], int),
-        player=np.array([parts.index(note.part) for note in notes], int),
-        level=np.square([note.velocity / _LOUDNESS_UNIT for note in notes]),
-    )
 
 
 def played_in(draft: Draft) -> Played:
     """Return the notes as the rhythm and the chords are found from them."""
-    return _played(draft.notes, draft.parts)
+    return played_by(draft.notes, draft.parts)
 
 
 def checked_bpm(period: float) -> float:
@@ -67,11 +57,9 @@ def _within(help: Help, start: float, end: float) -> Help:
 
 def _found(draft: Draft, help: Help, start: float = -math.inf, end: float = math.inf) -> Rhythm:
     """Find the beats among the notes from `start` to `end`, with the marks that lie there."""
-    pitched = draft.pitched.parts
     notes = [note for note in draft.notes if start <= note.onset <= end]
-    played = _played([note for note in notes if note.part in pitched], pitched)
-    strokes = [note for note in notes if note.part not in pitched]
-    beats, meter = find_beats(with_drums(played, strokes), _within(help, start, end))
+    takes = [take for take in take_spans(draft.original.scene) if take[0] <= end and take[1] >= start]
+    beats, meter = beats_by_take(notes, draft.pitched.parts, takes, _within(help, start, end))
     return Rhythm(meter, tuple(beat for beat in beats if beat.time >= 0))
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from hearout.basics.expression import Expression, has_pedal, is_sustained
 from hearout.basics.names import instrument_of
-from hearout.basics.notes import Chord
+from hearout.basics.notes import Chord, Note
+from hearout.basics.rehearsal import Performance
 from hearout.buses.events import Event, Transcribed
 from hearout.corrections.bar_edits import played_in
 from hearout.corrections.draft import Draft, draft_of
@@ -20,7 +21,10 @@ from hearout.frontend.recording import Recording
 from hearout.integrator import chords
 from hearout.integrator.network import chord_transition_links
 from hearout.integrator.propagation import propagate
+from hearout.notation.layout.conventions import names_of
+from hearout.notation.sheets import renamed
 from hearout.results import files
+from hearout.results.bars import placed_notes
 from hearout.results.scene import Scene, write_tables
 
 
@@ -66,6 +70,32 @@ def _expression(draft: Draft, recording: Recording | None) -> Expression:
     return measure_expression(recording, draft.pitched.notes, players, draft.original.start, bends=bends)
 
 
+def _with_cents(draft: Draft) -> list[Note]:
+    """Return the notes. Each keeps its cents while it has the pitch that it was heard at."""
+    heard = draft.original.scene.notes
+    pairs = ((entry.note, None if entry.source is None else heard[entry.source]) for _, entry in draft.in_order)
+    return [replace(note, cents=was.cents if was and was.pitch == note.pitch else None) for note, was in pairs]
+
+
+def _performance(draft: Draft) -> Performance | None:
+    """Return the original's, with the players as they are now named."""
+    performance = draft.original.scene.performance
+    if not performance or draft.seats == draft.original.seats:
+        return performance
+    seats = {seat.was: seat for seat in draft.seats if seat.was}
+    titles = {
+        row: names_of(seat.part, draft.parts, seat.player, 0)
+        for row, was in enumerate(performance.staves)
+        if (seat := seats.get(was)) and seat.player.instrument != instrument_of(was)
+    }
+    return replace(
+        performance,
+        notes=tuple(replace(each, part=seats[each.part].part) for each in performance.notes if each.part in seats),
+        notation=renamed(performance.notation, titles) if performance.notation else "",
+        staves=tuple(seats[was].part if was in seats else "" for was in performance.staves),
+    )
+
+
 def scene_of(draft: Draft, folder: Path, recording: Recording | None) -> Scene:
     """Return the corrected scene, whose stems and log are in `folder`."""
     summary = draft.original.scene.summary | {
@@ -76,15 +106,17 @@ def scene_of(draft: Draft, folder: Path, recording: Recording | None) -> Scene:
     if draft.seats != draft.original.seats:
         summary["players"] = [asdict(seat.player) for seat in draft.seats]
         summary["players_confidence"] = None
-    return replace(
+    scene = replace(
         draft.original.scene,
-        notes=draft.notes,
+        notes=_with_cents(draft),
         beats=list(draft.rhythm.beats),
         chords=_chords(draft),
         summary=summary,
         folder=folder,
         expression=_expression(draft, recording),
+        performance=_performance(draft),
     )
+    return replace(scene, notes=placed_notes(scene))
 
 
 def decision_of(draft: Draft, scene: Scene) -> list[Event]:

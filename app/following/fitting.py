@@ -4,33 +4,41 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
 from hearout.basics.errors import HearoutWarning, InputError
 from hearout.basics.notes import Note
 from hearout.basics.settings import Settings
-from hearout.following.alignment import HEARD, INSTANT, align
+from hearout.basics.units import LOWEST_PITCH, MIDI_PITCHES, PITCHES
+from hearout.following.following import aligned_stretches, entries_of
+from hearout.following.matching import Aligned
+from hearout.following.onsets import INSTANT
+from hearout.following.performance import Followed
 from hearout.following.score import Score
+from hearout.following.takes import Span
+from hearout.following.timeline import placed
 from hearout.frontend.note_finding import Found
 from hearout.frontend.recording import Recording
 from hearout.frontend.survey import notes_in_recording
 from hearout.frontend.tuning import moved
+from hearout.notation.reading.written import Work
 
-LEAST_HEARD = 0.6  # of a written score's notes
-LEAST_COVERED = 0.4  # of the notes heard
+LEAST_HEARD = 0.6  # of the notes in the bars that are found
+LEAST_COVERED = 0.4  # of the notes heard, unless
+_LONG_STRETCH = 100  # so many onsets are followed on end, which no other music would allow
 LEAST_SOUNDING = 0.4  # of a table's notes
 _FIRM = 0.6  # presence of a heard note that the score ought to have
 _PROBE = 0.3  # seconds into a long note at which it is listened for, before a piano's has died away
 _SLACK = 0.05  # seconds by which a heard note may miss that moment
 _CONVINCING = 0.75  # of the notes that must be heard for a transposition to be suggested
 _OCTAVE = 12  # semitones
-_MIDI_PITCHES = 128
 _GAP_SECONDS = 2.5  # a stretch this long in which the score starts no note,
 _GAP_NOTES = 8  # while this many are heard to start, is music that the score lacks
 _GAP_MARGIN = 0.1  # seconds at a gap's ends, whose notes belong to the score's
-_UNHEARD_RUN = 6  # written notes in a row that are not heard; so many suggest a repeat that is not played
+_MOST_GAPS = 6  # that a warning lists
+_SHIFTS_TRIED = 3
+_HINT_NOTES = 1500  # of those heard, on which a transposition is tried
 
 
 def share_sounding(notes: Sequence[Note], heard: Found) -> float:
@@ -44,48 +52,61 @@ def share_sounding(notes: Sequence[Note], heard: Found) -> float:
     return count / len(notes)
 
 
-def _hint(notes: Sequence[Note], heard: Found, recording: Recording, *, timed: bool) -> str:
-    """Suggest what would make a score fit."""
-    written = np.bincount([note.pitch for note in notes], minlength=_MIDI_PITCHES)
-    played = np.bincount(heard.pitch, heard.presence, _MIDI_PITCHES)
-    shift = max(range(-_OCTAVE, _OCTAVE + 1), key=lambda step: np.roll(written, step) @ played)
-    if shift:
-        transposed = [replace(note, pitch=note.pitch + shift) for note in notes]
-        share = (
-            share_sounding(transposed, heard)
-            if timed
-            else align(transposed, heard, recording.duration, partial=False)[1]
-        )
-        if share > _CONVINCING:
+def _fit_of(stretches: Sequence[Aligned], heard: Found) -> tuple[float, float]:
+    """Return the share of the stretches' notes that is heard, and the share of the firmly heard ones that they have."""
+    answers = [sound.partner is not None for each in stretches for sound in each.sounds]
+    covered = sum(
+        (each.heard.presence[list({s.partner for s in each.sounds if s.partner is not None})] > _FIRM).sum()
+        for each in stretches
+    )
+    return sum(answers) / max(len(answers), 1), covered / max((heard.presence > _FIRM).sum(), 1)
+
+
+def _share_if_shifted(score: Score, notes: Sequence[Note], heard: Found, shift: int) -> float:
+    lowered = heard.but(pitch=heard.pitch - shift)
+    if not score.work:
+        return share_sounding(notes, lowered)
+    lowered = lowered[(lowered.pitch >= LOWEST_PITCH) & (lowered.pitch < LOWEST_PITCH + PITCHES)][:_HINT_NOTES]
+    return min(_fit_of(aligned_stretches(score.work, lowered, float(heard.offset.max(initial=1))), lowered))
+
+
+def _hint(score: Score, notes: Sequence[Note], heard: Found, recording: Recording) -> str:
+    """Suggest a transposition that would make a score fit."""
+    written = np.bincount([note.pitch for note in notes], minlength=MIDI_PITCHES)
+    played = np.bincount(heard.pitch, heard.presence, MIDI_PITCHES)
+    shifts = sorted(range(-_OCTAVE, _OCTAVE + 1), key=lambda step: -np.roll(written, step) @ played)
+    for shift in dict.fromkeys([*shifts[:_SHIFTS_TRIED], -1, 1]):
+        if shift and _share_if_shifted(score, notes, heard, shift) > _CONVINCING:
             direction = "higher" if shift > 0 else "lower"
             if abs(shift) == 1:
                 return f"; it would fit 1 semitone {direction}, or with --tuning {moved(recording.tuning, shift):g}"
             return f"; it would fit {abs(shift)} semitones {direction}"
-    return "" if timed else "; if only part of it is played, give --start or --end"
+    return ""
 
 
 def _refusal(score: Score, reason: str) -> InputError:
     return InputError(f"{score.path} does not fit the recording: {reason}")
 
 
-def _fit_table(score: Score, heard: Found, recording: Recording, settings: Settings) -> list[Note]:
-    """Take a table's notes as they are, cut to the excerpt."""
+def fit_table(score: Score, recording: Recording, settings: Settings) -> list[Note]:
+    """Take a table's notes as they are, cut to the excerpt, with times from its start."""
+    heard = notes_in_recording(recording)
     start = settings.start
     end = start + recording.duration
-    late = [note for note in score.readings[0] if note.onset >= end]
+    late = [note for note in score.notes if note.onset >= end]
     if late and settings.end is None:
         raise _refusal(score, f"a note starts at {late[0].onset:g} s, and the recording ends at {end:.2f} s")
     longest = recording.duration if settings.end else math.inf
     notes = sorted(
         replace(note, onset=max(note.onset - start, 0), offset=min(note.offset - start, longest))
-        for note in score.readings[0]
+        for note in score.notes
         if note.offset > start + INSTANT and note.onset < end - INSTANT
     )
     if not notes:
         raise _refusal(score, "none of its notes lies in the excerpt")
     pitched = [note for note in notes if note.instrument not in score.unpitched]
     if pitched and (share := share_sounding(pitched, heard)) < LEAST_SOUNDING:
-        raise _refusal(score, f"only {share:.0%} of its notes are heard" + _hint(pitched, heard, recording, timed=True))
+        raise _refusal(score, f"only {share:.0%} of its notes are heard" + _hint(score, pitched, heard, recording))
     return notes
 
 
@@ -98,45 +119,33 @@ def gaps_in(notes: Sequence[Note], firm: Found, duration: float) -> list[tuple[f
     return list(zip(starts[lacking].tolist(), ends[lacking].tolist(), strict=True))
 
 
-def _longest_unheard(notes: Sequence[Note]) -> int:
-    runs = groupby(notes, key=lambda note: note.confidence == HEARD)
-    return max((len(list(run)) for is_heard, run in runs if not is_heard), default=0)
-
-
-def _best_reading(score: Score, heard: Found, duration: float, *, partial: bool) -> tuple[list[Note], float]:
-    """Align the ways to play the score. Return the notes of the best, and the share of them that is heard."""
-    firm = heard[heard.presence > _FIRM]
-    tried = []
-    for reading in score.readings:
-        notes, share = align(reading, heard, duration, partial=partial)
-        tried.append((notes, share))
-        complete = share > _CONVINCING and not gaps_in(notes, firm, duration)
-        if len(tried) == 1 and complete and _longest_unheard(notes) < _UNHEARD_RUN:
-            break  # it is played as written
-
-    def merit(fit: tuple[list[Note], float]) -> float:
-        """Unheard notes count against a reading, and so does having fewer notes than are heard."""
-        notes, share = fit
-        return share**2 * min(len(notes), max(len(firm), 1))
-
-    return max(tried, key=merit)
-
-
-def _fit_written(score: Score, heard: Found, recording: Recording, settings: Settings) -> list[Note]:
-    notes, share = _best_reading(score, heard, recording.duration, partial=bool(settings.start or settings.end))
+def _misfit(stretches: Sequence[Aligned], heard: Found) -> str | None:
+    """Say why these stretches are not what is played."""
+    share, covered = _fit_of(stretches, heard)
+    if not stretches:
+        return "none of its passages is heard"
     if share < LEAST_HEARD:
-        hint = _hint(score.readings[0], heard, recording, timed=False)
-        raise _refusal(score, f"only {share:.0%} of its notes are heard{hint}")
-    firm = heard[heard.presence > _FIRM]
-    if share * len(notes) < LEAST_COVERED * len(firm):
-        raise _refusal(score, f"it has {len(notes)} notes, and about {len(firm)} are played")
-    if gaps := gaps_in(notes, firm, recording.duration):
-        spans = ", ".join(f"{settings.start + start:.1f} to {settings.start + end:.1f} s" for start, end in gaps)
-        warnings.warn(f"{score.path}: it has no notes for what is played from {spans}", HearoutWarning, stacklevel=2)
-    return notes
+        return f"only {share:.0%} of its notes are heard"
+    if covered < LEAST_COVERED and max(len(each.time) for each in stretches) < _LONG_STRETCH:
+        return f"it has only {covered:.0%} of the notes that are played"
+    return None
 
 
-def fit_score(score: Score, recording: Recording, settings: Settings) -> list[Note]:
-    """Return the notes in order, with times from the excerpt's start."""
-    fit = _fit_table if score.timed else _fit_written
-    return fit(score, notes_in_recording(recording), recording, settings)
+def _warn_of_gaps(score: Score, gaps: Sequence[Span], start: float) -> None:
+    spans = ", ".join(f"{start + begin:.1f} to {start + end:.1f} s" for begin, end in gaps[:_MOST_GAPS])
+    more = f" and in {len(gaps) - _MOST_GAPS} more places" if len(gaps) > _MOST_GAPS else ""
+    warnings.warn(f"{score.path}: it has no notes for what is played from {spans}{more}", HearoutWarning, stacklevel=3)
+
+
+def follow(score: Score, work: Work, recording: Recording, settings: Settings, talk: Sequence[Span] = ()) -> Followed:
+    """Find what is played of a score's written `work`. `talk` is when somebody speaks."""
+    heard = notes_in_recording(recording)
+    aligned = aligned_stretches(work, heard, recording.duration, talk)
+    if reason := _misfit(aligned, heard):
+        raise _refusal(score, reason + _hint(score, score.notes, heard, recording))
+    stretches = placed(aligned, work)
+    keeps_bars = work.has_bars and not (settings.meter or settings.bpm or settings.downbeats)
+    followed = Followed(score, work, stretches, entries_of(stretches, work, score.labels, recording), keeps_bars)
+    if gaps := gaps_in(followed.notes, heard[heard.presence > _FIRM], recording.duration):
+        _warn_of_gaps(score, gaps, settings.start)
+    return followed

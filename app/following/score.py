@@ -1,7 +1,7 @@
 """Open a score of any kind: a table of notes, MIDI or MusicXML."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -15,14 +15,13 @@ from hearout.basics.text import decode
 from hearout.basics.units import LOWEST_PITCH, PITCHES
 from hearout.following.instruments import label_parts
 from hearout.notation.reading.midi_file import is_midi
-from hearout.notation.reading.midi_parts import midi_parts
-from hearout.notation.reading.written import WrittenPart
-from hearout.notation.reading.xml_file import PACKED
-from hearout.notation.reading.xml_parts import musicxml_readings
+from hearout.notation.reading.midi_parts import midi_work
+from hearout.notation.reading.written import Ornament, Work, notes_by_bar, unrolled
+from hearout.notation.reading.xml_file import PACKED, xml_root
+from hearout.notation.reading.xml_parts import musicxml_work
 from hearout.results.tables import NO_VELOCITY, read_notes
 
 _START = 4096  # bytes that tell a file's kind
-_MOST_READINGS = 16  # each may have to be aligned
 _MOST_PARTS = 8 * MOST_PLAYERS  # a piano may be spread over many tracks
 
 
@@ -31,8 +30,9 @@ class Score:
     """The notes that a user says are played."""
 
     path: Path
-    readings: list[list[Note]]  # as written, then with repeats or jumps left out; each in order of onset
-    timed: bool  # in the recording's seconds, rather than in quarter notes
+    notes: list[Note]  # in order; a table's in seconds, a written score's in quarter notes with its form followed
+    work: Work | None = None  # None for a table
+    labels: Sequence[str] = ()  # the name in the result of each of the work's parts
     unpitched: frozenset[str] = frozenset()  # the instruments whose notes have keys for pitches
 
 
@@ -47,30 +47,21 @@ def _table_notes(path: Path, known: dict[str, AgentClass]) -> list[Note]:
     return read_notes(path, known, agent_name)
 
 
-def _notes_of(parts: Sequence[WrittenPart], labels: Sequence[str]) -> list[Note]:
-    """Return the notes that have a length and lie on a piano's keys, each once."""
-    notes = set()
-    for part, label in zip(parts, labels, strict=True):
-        instrument = instrument_of(label)
-        for start, end, pitch in part.notes:
-            if end > start and LOWEST_PITCH <= pitch < LOWEST_PITCH + PITCHES:
-                notes.add(Note(start, end, pitch, instrument, label, NO_VELOCITY))
-    return sorted(notes)
-
-
-def _written_score(
-    path: Path, readings: Iterator[list[WrittenPart]], known: dict[str, AgentClass], named: list[str] | None
-) -> Score:
-    as_written = next(readings)
-    limits.check_count(path, len(as_written), _MOST_PARTS, "parts")
-    labels = label_parts(as_written, known, named, path)
-    kept = [_notes_of(as_written, labels)]
-    for parts in readings:
-        if notes := _notes_of(parts, labels):
-            kept.append(notes)
-        if len(kept) == _MOST_READINGS or sum(map(len, kept)) > 2 * limits.MOST_NOTES:
-            break
-    return Score(path, kept, timed=False)
+def _written_score(path: Path, work: Work, known: dict[str, AgentClass], named: list[str] | None) -> Score:
+    """Keep the notes that lie on a piano's keys."""
+    limits.check_count(path, len(work.parts), _MOST_PARTS, "parts")
+    labels = label_parts(work.parts, known, named, path)
+    keys = range(LOWEST_PITCH, LOWEST_PITCH + PITCHES)
+    work = replace(work, parts=[replace(part, notes=[n for n in part.notes if n.pitch in keys]) for part in work.parts])
+    notes = {
+        (note.start, note.end, note.pitch, labels[note.part])
+        for note in unrolled(work.bars, notes_by_bar(work), work.order)
+        if note.ornament is not Ornament.GRACE and note.end > note.start
+    }
+    played = [
+        Note(start, end, pitch, instrument_of(label), label, NO_VELOCITY) for start, end, pitch, label in sorted(notes)
+    ]
+    return Score(path, played, work, labels)
 
 
 def _open_score(path: Path, known: dict[str, AgentClass], named: list[str] | None) -> Score:
@@ -80,16 +71,18 @@ def _open_score(path: Path, known: dict[str, AgentClass], named: list[str] | Non
     pitched = {name: kind for name, kind in known.items() if kind.pitched}  # written drums are not read
     named = named and [name for name in named if name in pitched]
     if is_midi(start):
-        return _written_score(path, iter([midi_parts(path)]), pitched, named)
+        return _written_score(path, midi_work(path), pitched, named)
     if start.startswith(PACKED) or decode(start).lstrip().startswith("<"):
-        return _written_score(path, musicxml_readings(path, packed=start.startswith(PACKED)), pitched, named)
-    return Score(path, [_table_notes(path, known)], timed=True, unpitched=frozenset(known.keys() - pitched))
+        return _written_score(
+            path, musicxml_work(xml_root(path, packed=start.startswith(PACKED)), path), pitched, named
+        )
+    return Score(path, _table_notes(path, known), unpitched=frozenset(known.keys() - pitched))
 
 
 def read_score(path: Path, known: dict[str, AgentClass], named: list[str] | None) -> Score:
     """The content decides the kind. `named` players stand for the parts of a written score, in order."""
     score = _open_score(path, known, named)
-    players = players_in(score.readings[0])
+    players = players_in(score.notes)
     if not players:
         raise InputError(f"{path}: it holds no notes")
     if len(players) > MOST_PLAYERS:

@@ -5,7 +5,8 @@ from typing import Any
 from hearout.corrections.draft import Draft, Entry, Seat
 from hearout.corrections.line_up import runner_up_of
 from hearout.corrections.reasons import labelled
-from hearout.results.report.ruler import numbered_bars
+from hearout.results.bars import Tables
+from hearout.results.report.ruler import ruler_of
 
 
 def _note_data(number: int, entry: Entry, draft: Draft) -> dict[str, Any]:
@@ -21,6 +22,8 @@ def _stem_of(seat: Seat, saved: Draft) -> str | None:
 def draft_data(draft: Draft, known: Draft | None, saved: Draft) -> dict[str, Any]:
     """Return what differs from the draft that is `known` to the page; with None, everything."""
     old = known.entries if known else {}
+    scene = draft.original.scene
+    summary = scene.summary | {"meter": draft.rhythm.meter}
     data: dict[str, Any] = {
         "whole": known is None,
         "notes": [_note_data(n, entry, draft) for n, entry in draft.entries.items() if entry is not old.get(n)],
@@ -30,7 +33,7 @@ def draft_data(draft: Draft, known: Draft | None, saved: Draft) -> dict[str, Any
         "stems": [_stem_of(seat, saved) for seat in draft.seats],
         "runner_up": runner_up_of(draft),
         "meter": draft.rhythm.meter,
-        "bars": numbered_bars(draft.notes, draft.rhythm.beats, draft.rhythm.meter),
+        "bars": ruler_of(Tables(draft.notes, draft.rhythm.beats, summary, scene.performance)),
     }
     if not known or known.rhythm is not draft.rhythm:
         data["beats"] = [vars(beat) for beat in draft.rhythm.beats]

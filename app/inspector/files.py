@@ -9,9 +9,9 @@ from typing import Any
 
 from hearout.notation.pdf import can_print
 from hearout.results import activity, files
-from hearout.results.engraving import content_of, paper_of
+from hearout.results.engraving import paper_of, printer_of
 from hearout.results.folder import log_of
-from hearout.results.scene import load, score_of
+from hearout.results.scene import load
 from hearout.results.summary import Summary
 
 _CHUNK = 1 << 22  # bytes of the log in one answer
@@ -60,8 +60,8 @@ def printable_files(folder: Path, summary: Summary) -> list[str]:
 
 def printed(folder: Path, names: Sequence[str]) -> Iterator[tuple[str, bytes]]:
     """Make some of the `printable_files`, without saving them."""
-    score = score_of(load(folder)) if names else None
-    return ((name, content_of(score, name, paper_of(folder) or "a4")) for name in names if score)
+    content = printer_of(load(folder), paper_of(folder) or "a4") if names else None
+    return ((name, content(name)) for name in names if content)
 
 
 class _Outbox(io.RawIOBase):

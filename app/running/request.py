@@ -128,6 +128,6 @@ def make_request(
     written = read_score(Path(score), known, named) if score else None
     hinted = read_hints(Path(hints), known, named) if hints else ()
     open_source(source, rate)  # refuses what is no audio, or past the limits
-    open_to_kit = not named and not (written and written.timed)  # the drums of a written score are not read
+    open_to_kit = not named and (not written or bool(written.work and written.work.has_drums))  # which are not read
     cast = Cast(known, named, experts=checked_experts(experts), open_to_kit=open_to_kit)
     return Request(source, rate, cast, written, settings or Settings(), hinted)

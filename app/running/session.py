@@ -23,8 +23,8 @@ from hearout.buses.journal import Journal
 from hearout.frontend.initiator import Initiator
 from hearout.frontend.note_finding import Found
 from hearout.frontend.promoter import Promoter
-from hearout.integrator.actor import Integrator
 from hearout.mediator.actor import Mediator
+from hearout.running.counting import Counted, TakeIntegrator
 from hearout.separation.sifting import Sifted
 
 
@@ -38,6 +38,7 @@ class Cast:
     given: Sequence[Note] | None = None  # in order of onset, with times from the excerpt's start
     experts: Sequence[type[Expert]] = ()
     open_to_kit: bool = False  # drums that are heard join in: the user has not said who all the players are
+    counted: Counted = Counted()
 
     def unpitched(self, *, kit_heard: bool) -> str | None:
         """Return the unpitched agent that takes part, if any does."""
@@ -58,6 +59,11 @@ class Cast:
             expected=self.expected if self.expected in agents else None,
             given=given or None,
         )
+
+
+def talk_in(sifted: Sifted) -> list[tuple[float, float]]:
+    """Return when somebody speaks or applauds."""
+    return [(each.start, each.end) for each in sifted.stretches]
 
 
 def as_heard(given: Sequence[Note], players: Sequence[str]) -> tuple[Found, Indices]:
@@ -84,7 +90,15 @@ def spawned(sifted: Sifted, cast: Cast, settings: Settings, journal: Journal, st
     unpitched = cast.unpitched(kit_heard=sifted.kit)
     troupe = Troupe(settings, journal)
     try:
-        troupe.spawn(Integrator, "integrator", agents, named, pitched.expected, states)
+        troupe.spawn(
+            TakeIntegrator,
+            "integrator",
+            replace(cast.counted, talk=talk_in(sifted)),
+            agents,
+            named,
+            pitched.expected,
+            states,
+        )
         troupe.spawn(Blackboard, "blackboard", cast.experts, recording.tuning)
         troupe.spawn(Mediator, "mediator", sifted, stems)
         for name in agents:

@@ -1,19 +1,19 @@
 """A score's form: the order in which its repeats, endings and jumps have the bars played."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from itertools import pairwise
 
 from hearout.basics.limits import MOST_BARS
 
 _TWICE = 2
-_MOST_SINGLE_CHOICES = 6  # repeats; with more, only taking all or none is tried
 
 
 @dataclass
 class Signs:
     """What stands at one bar. Segnos and codas have names, since a piece may have several."""
 
+    opens_movement: bool = False
     opens_repeat: bool = False
     closes_repeat: bool = False
     times: int | None = None  # that the repeat is played, if the sign says so
@@ -68,37 +68,32 @@ def _end_of_endings(bars: Sequence[Signs], first: int) -> int:
 
 
 def repeats_in(bars: Sequence[Signs]) -> list[Repeat]:
-    """Match the signs like brackets. A repeat with no opening sign begins after the one before it."""
+    """Match the signs like brackets. A repeat with no opening sign begins after the last, or with its movement."""
     repeats: list[Repeat] = []
     opened: list[int] = []
-    index = 0
+    index = opening = 0
     while index < len(bars):
+        if bars[index].opens_movement:
+            opening = index
+            opened.clear()
         if bars[index].opens_repeat:
             opened.append(index)
         last = _end_of_endings(bars, index)
         if bars[index].ending or bars[index].closes_repeat:
-            after_previous = repeats[-1].last + 1 if repeats else 0
+            after_previous = max(repeats[-1].last + 1 if repeats else 0, opening)
             repeats.append(Repeat(opened.pop() if opened else after_previous, last, list(bars[index : last + 1])))
             opened += [later for later in range(index + 1, last + 1) if bars[later].opens_repeat]
         index = last + 1
     return repeats
 
 
-class Jumps(Enum):
-    """What players make of a da capo or dal segno."""
-
-    WITHOUT_REPEATS = auto()  # the custom
-    WITH_REPEATS = auto()
-    IGNORED = auto()
-
-
 class _Performance:
     """One walk through the bars."""
 
-    def __init__(self, bars: Sequence[Signs], repeats: Sequence[Repeat], left_out: set[Repeat], jumps: Jumps) -> None:
+    def __init__(self, bars: Sequence[Signs], repeats: Sequence[Repeat], *, repeating: bool, jumping: bool) -> None:
         self.bars = bars
-        self.left_out = left_out
-        self.jumps = jumps
+        self.repeating = repeating
+        self.jumping = jumping
         self.has_jump = any(signs.da_capo or signs.dal_segno is not None for signs in bars)
         self.repeat_at = {r.last - back: r for r in repeats for back in range(len(r.signs))}  # by its signs' bars
         self.under_way: dict[Repeat, int] = {}  # the pass of each repeat that has gone back
@@ -109,9 +104,9 @@ class _Performance:
         """Return which pass of a repeat this is. One that is played only once is on its last."""
         if not repeat.goes_back:
             been_here = any(index >= repeat.first for index in self.jumps_taken)
-            return repeat.passes if been_here or self.jumps is Jumps.IGNORED else 1
+            return repeat.passes if been_here or not self.jumping else 1
         again = self.jumped_from is not None
-        if repeat in self.left_out or (again and self.jumps is Jumps.WITHOUT_REPEATS and not repeat.after_jump):
+        if not self.repeating or (again and not repeat.after_jump):
             return repeat.passes
         return self.under_way.get(repeat, 1)
 
@@ -138,11 +133,19 @@ class _Performance:
     def jump_back(self, index: int) -> int | None:
         """Return where a da capo or dal segno leads, if one stands here that has not been followed."""
         signs = self.bars[index]
-        if self.jumps is Jumps.IGNORED or index in self.jumps_taken:
+        if not self.jumping or index in self.jumps_taken:
             return None
         if signs.dal_segno is not None:
             return self.bar_with("segno", signs.dal_segno, range(index, -1, -1))
-        return 0 if signs.da_capo else None
+        return self.beginning_for(index) if signs.da_capo else None
+
+    def beginning_for(self, index: int) -> int:
+        """Return where a da capo's movement begins. A trio that counts its bars anew belongs to its minuet."""
+        own, earlier, *_ = [row for row in range(index, 0, -1) if self.bars[row].opens_movement] + [0, 0]
+        has_fine = any(signs.fine for signs in self.bars[own : index + 1])
+        before = self.bars[earlier:own]
+        is_trio = any(signs.fine for signs in before) and not any(signs.da_capo for signs in before)
+        return earlier if is_trio and not has_fine else own
 
     def bar_after(self, index: int) -> int:
         if self.bars[index].closes_repeat:
@@ -181,21 +184,18 @@ class _Performance:
         raise OverflowError
 
 
-def playing_orders(bars: Sequence[Signs]) -> Iterator[list[int]]:
-    """Yield the distinct orders in which players may take the bars: first as written, then with less of it followed.
+def playing_orders(bars: Sequence[Signs]) -> list[list[int]]:
+    """Return the order of the bars as written; then with no repeats, and with no jumps either.
 
-    Raise OverflowError if one is longer than the limit.
+    Between them they take every turn that the form offers. Raise OverflowError if one is longer than the limit.
     """
     repeats = repeats_in(bars)
-    choices: list[set[Repeat]] = [set(), set(repeats)]  # of the repeats to leave out
-    if len(repeats) <= _MOST_SINGLE_CHOICES:
-        choices += [{repeat} for repeat in reversed(repeats)] + [set(repeats) - {repeat} for repeat in repeats]
-    seen = []
-    for left_out in choices:
-        for jumps in Jumps:
-            if left_out and jumps is Jumps.WITH_REPEATS:  # who takes repeats after a jump takes them all
-                continue
-            order = _Performance(bars, repeats, left_out, jumps).order()
-            if order not in seen:
-                seen.append(order)
-                yield order
+    return [
+        _Performance(bars, repeats, repeating=repeating, jumping=jumping).order()
+        for repeating, jumping in ((True, True), (False, True), (False, False))
+    ]
+
+
+def turns_in(orders: Iterable[Sequence[int]]) -> frozenset[tuple[int, int]]:
+    """Return each bar that leads to another than the next, with that one."""
+    return frozenset((bar, then) for order in orders for bar, then in pairwise(order) if then != bar + 1)

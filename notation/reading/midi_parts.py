@@ -1,12 +1,16 @@
-"""Read the parts of a MIDI file: one for each channel of each track."""
+"""Read a MIDI file: a part for each channel of each track, and the bars that its time signatures make."""
 
+import math
 from bisect import bisect_right
 from collections import Counter, defaultdict, deque
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 from hearout.basics import limits
 from hearout.basics.errors import InputError
 from hearout.basics.instruments import ANY_STRINGS
+from hearout.basics.meter import Meter
 from hearout.basics.text import decode
 from hearout.notation.reading.midi_file import (
     META,
@@ -18,9 +22,15 @@ from hearout.notation.reading.midi_file import (
     events_of,
     split_file,
 )
-from hearout.notation.reading.written import WrittenNote, WrittenPart
+from hearout.notation.reading.written import Work, WrittenBar, WrittenNote, WrittenPart
 
 _TRACK_NAME, _INSTRUMENT_NAME, _CHANNEL_PREFIX, _PORT = 0x03, 0x04, 0x20, 0x21  # types of meta event
+_TIME_SIGNATURE, _KEY_SIGNATURE = 0x58, 0x59
+_FINEST_UNIT = 6  # of a time signature, as a power of two
+_MOST_SHARPS = 7
+_PLACES = 12  # in a quarter note, on which a written score has
+_ON_PLACES = 0.7  # at least this share of its notes,
+_OFF_A_PLACE = 0.1  # to within this share of the way to the next
 _DRUMS = 9  # the channel, from 0
 _BOWED = range(40, 44)  # programs
 _ONE_TRACK, _IN_SEQUENCE = 0, 2  # formats
@@ -36,6 +46,9 @@ class _Track:
         self.start = self.end = start
         self.ticks_per_quarter = ticks_per_quarter
         self.port = b""
+        self.has_drums = False
+        self.meters: dict[float, Meter] = {}  # from each time on
+        self.keys: dict[float, int] = {}  # likewise, in sharps
         self.prefix: int | None = None  # the channel that meta events now speak of
         self.names: dict[int | None, list[str]] = defaultdict(list)  # under None, those of the whole track
         self.changes: dict[int, list[Change]] = defaultdict(list)
@@ -50,6 +63,7 @@ class _Track:
             return 0
         self.prefix = None
         channel = event.number
+        self.has_drums |= event.kind == NOTE_ON and channel == _DRUMS
         if event.kind == PROGRAM_CHANGE:
             self.changes[channel].append((self.end, event.data[0]))
         elif event.kind in (NOTE_ON, NOTE_OFF) and channel != _DRUMS:
@@ -72,6 +86,13 @@ class _Track:
             self.prefix = event.data[0]
         elif event.number == _PORT:
             self.port = event.data.strip(b"\0")
+        elif event.number == _TIME_SIGNATURE and event.data[1:] and event.data[0] and event.data[1] <= _FINEST_UNIT:
+            self.meters[self.end] = Meter(f"{event.data[0]}/{2 ** event.data[1]}")
+        elif (
+            event.number == _KEY_SIGNATURE
+            and abs(sharps := int.from_bytes(event.data[:1], signed=True)) <= _MOST_SHARPS
+        ):
+            self.keys[self.end] = sharps
 
     def finish(self) -> None:
         """End with the track the notes that were never switched off."""
@@ -133,8 +154,39 @@ def _joined_in_sequence(parts: list[WrittenPart]) -> list[WrittenPart]:
     return list(players.values())
 
 
-def midi_parts(path: Path) -> list[WrittenPart]:
-    """Return the parts that have notes, in the file's order. Drums are left out."""
+def _bars(tracks: list[_Track], starts: list[float], path: Path) -> tuple[list[WrittenBar], list[float]]:
+    """Return the bars that hold these `starts`, and when each begins. A pickup is bar 0."""
+    meters = {0.0: Meter("4/4")} | {time: meter for track in tracks for time, meter in track.meters.items()}
+    keys = {time: sharps for track in reversed(tracks) for time, sharps in track.keys.items()}
+    key_times = sorted(keys)
+    first, last = min(starts, default=0), max(starts, default=0)
+    lines: list[float] = []
+    bars = []
+    for time, until in pairwise([*sorted(meters), math.inf]):
+        meter = meters[time]
+        whole = meter.beats * meter.quarters
+        while time < until and time <= last:
+            key = bisect_right(key_times, time) - 1
+            bars.append(
+                WrittenBar(0, min(whole, until - time), meter, sharps=keys[key_times[key]] if key >= 0 else None)
+            )
+            lines.append(time)
+            limits.check_count(path, len(bars), limits.MOST_BARS, "bars")
+            time += whole
+    opening, following = bars[0], bars[min(1, len(bars) - 1)]
+    if (lacking := following.meter.beats * following.meter.quarters - opening.length) >= opening.length:
+        bars[0] = replace(opening, meter=following.meter, lead=lacking)  # notation programs give it a metre of its own
+    has_pickup = bool(bars[0].lead) or opening.length / 2 <= first < opening.length
+    return [replace(bar, number=number) for number, bar in enumerate(bars, 0 if has_pickup else 1)], lines
+
+
+def _in_bars(note: WrittenNote, lines: list[float]) -> WrittenNote:
+    bar = bisect_right(lines, note.start) - 1
+    return WrittenNote(note.start - lines[bar], note.end - lines[bar], note.pitch, bar)
+
+
+def midi_work(path: Path) -> Work:
+    """Read the parts that have notes, in the file's order. Drums are left out."""
     data = limits.read_limited(path, limits.LARGEST_MIDI)
     try:
         file = split_file(data)
@@ -150,4 +202,13 @@ def midi_parts(path: Path) -> list[WrittenPart]:
     for changes in shared.values():
         changes.sort(key=lambda change: change[0])
     parts = [part for track in tracks for part in _parts_of(track, shared, file.format)]
-    return _joined_in_sequence(parts) if file.format == _IN_SEQUENCE else parts
+    parts = _joined_in_sequence(parts) if file.format == _IN_SEQUENCE else parts
+    starts = [note.start for part in parts for note in part.notes]
+    bars, lines = _bars(tracks, starts, path)
+    for part in parts:
+        part.notes = [_in_bars(note, lines) for note in part.notes if note.end > note.start]
+    on_places = sum(abs(math.remainder(start * _PLACES, 1)) < _OFF_A_PLACE for start in starts)
+    has_bars = any(track.meters for track in tracks) and on_places >= _ON_PLACES * len(starts)
+    return Work(
+        parts, bars, list(range(len(bars))), has_bars=has_bars, has_drums=any(track.has_drums for track in tracks)
+    )

@@ -1,170 +1,113 @@
-"""Read the parts of a MusicXML score, part-wise or time-wise, in each order that its bars may be played in."""
+"""Read a MusicXML score, part-wise or time-wise: its parts, its bars and its form."""
 
-import math
-from collections import defaultdict
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement
 
 from hearout.basics import limits
 from hearout.basics.errors import InputError
-from hearout.notation.reading.form import playing_orders
-from hearout.notation.reading.written import WrittenNote, WrittenPart
-from hearout.notation.reading.xml_file import xml_root
-from hearout.notation.reading.xml_signs import signs_of
+from hearout.basics.meter import Meter
+from hearout.notation.reading.form import Signs, playing_orders, turns_in
+from hearout.notation.reading.written import Work, WrittenBar, WrittenPart
+from hearout.notation.reading.xml_notes import PartReader, number_in
+from hearout.notation.reading.xml_signs import bar_numbers, signs_of
 
-_SEMITONES = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
-_OCTAVE = 12  # semitones
-_LARGEST_NUMBER = 1e9
-_FINEST_DIVISION = 1e-3  # of a quarter note; `divisions` is a whole number in practice
-_TIE_GAP = 0.25  # quarter notes by which rounded durations may leave tied notes apart
 _MOST_PARTS = 256  # with and without notes
+_ROUNDING = 0.02  # quarter notes by which a whole bar's durations may miss its length
+_COUNT = re.compile("[1-9][0-9]{0,2}")
 
 
-class _BarNote(NamedTuple):
-    start: float  # quarter notes from the bar line
-    length: float
-    pitch: int
-    tied: bool  # whether a tie leads into it
-
-
-@dataclass
-class _Bar:
-    length: float = 0.0  # quarter notes
-    notes: list[_BarNote] = field(default_factory=list)
-
-
-def _number(element: Element, tag: str, default: float) -> float:
-    text = (element.findtext(tag) or "").strip()
-    try:
-        value = float(text.replace(",", ".")) if text else default
-    except ValueError:
-        value = math.nan
-    if not abs(value) < _LARGEST_NUMBER:
-        raise ValueError(f"<{tag}> is {text[: limits.LONGEST_NAME]!r}")
-    return value
-
-
-class _PartReader:
-    """Reads a part's measures in written order, since divisions and transpositions last until they are changed."""
-
-    def __init__(self) -> None:
-        self.divisions = 1.0  # of a quarter note
-        self.transpositions: dict[str | None, int] = {None: 0}  # semitones by staff; under None, for all staves
-
-    def set_attributes(self, attributes: Element) -> None:
-        self.divisions = _number(attributes, "divisions", self.divisions)
-        if self.divisions < _FINEST_DIVISION:
-            raise ValueError(f"<divisions> is {self.divisions:g}")
-        for transpose in attributes.iterfind("transpose"):
-            shift = round(_number(transpose, "chromatic", 0) + _OCTAVE * _number(transpose, "octave-change", 0))
-            if (staff := transpose.get("number")) is None:
-                self.transpositions.clear()
-            self.transpositions[staff] = shift
-
-    def sounding_pitch(self, note: Element, pitch: Element) -> int:
-        step = (pitch.findtext("step") or "").strip().upper()
-        if step not in _SEMITONES:
-            raise ValueError(f"<step> is {step[: limits.LONGEST_NAME]!r}")
-        written = _OCTAVE * (_number(pitch, "octave", 4) + 1) + _SEMITONES[step] + _number(pitch, "alter", 0)
-        staff = note.findtext("staff", "1").strip()
-        return round(written) + self.transpositions.get(staff, self.transpositions[None])
-
-    def read(self, measure: Element) -> _Bar:
-        bar = _Bar()
-        time = start = 0.0  # where the next note begins, and where the last one did
-        for element in measure:
-            if element.tag == "attributes":
-                self.set_attributes(element)
-            if element.tag not in ("note", "backup", "forward"):
-                continue
-            length = max(_number(element, "duration", 0), 0) / self.divisions  # a grace note has none
-            if element.find("chord") is None:
-                start = time
-                time = max(time - length, 0) if element.tag == "backup" else time + length
-            bar.length = max(bar.length, time)
-            pitch = element.find("pitch")
-            if pitch is not None and length and element.find("cue") is None:
-                ties = [*element.iterfind("tie"), *element.iterfind("notations/tied")]
-                tied = any(tie.get("type") in ("stop", "continue") for tie in ties)
-                bar.notes.append(_BarNote(start, length, self.sounding_pitch(element, pitch), tied))
-        bar.notes.sort()
-        return bar
-
-
-def _measures_by_part(root: Element, path: Path) -> list[tuple[str | None, list[Element]]]:
-    """Return each part's id, and the elements that hold its music, one for each bar."""
+def _part_wise(root: Element, path: Path) -> Element:
+    """Return the score with a <part> for each player, which holds a <measure> for each bar."""
     if root.tag == "score-partwise":
-        return [(part.get("id"), part.findall("measure")) for part in root.iterfind("part")]
+        return root
     if root.tag != "score-timewise":
         raise InputError(f"{path}: not a MusicXML score, since it begins with <{root.tag[: limits.LONGEST_NAME]}>")
-    parts: dict[str | None, list[Element]] = defaultdict(list)
-    silent = Element("part")
-    for index, measure in enumerate(root.iterfind("measure")):
-        limits.check_count(path, index, limits.MOST_BARS, "bars")
-        for part in measure.iterfind("part"):
-            earlier = parts[part.get("id")]
-            earlier += [silent] * (index - len(earlier)) + [part]
-            limits.check_count(path, len(parts), _MOST_PARTS, "parts")
-    return list(parts.items())
+    turned = Element("score-partwise")
+    turned.extend(child for child in root if child.tag != "measure")
+    parts: dict[str, Element] = {}
+    measures = root.findall("measure")
+    limits.check_count(path, len(measures), limits.MOST_BARS, "bars")
+    for index, measure in enumerate(measures):
+        for music in measure.iterfind("part"):
+            if (name := music.get("id", "")) not in parts:
+                parts[name] = SubElement(turned, "part", id=name)
+                limits.check_count(path, len(parts), _MOST_PARTS, "parts")
+            parts[name].extend(Element("measure", silent.attrib) for silent in measures[len(parts[name]) : index])
+            SubElement(parts[name], "measure", measure.attrib).extend(music)
+    return turned
 
 
 def _empty_part(head: Element) -> WrittenPart:
     """Return a part with all that its entry in the part list says of the instrument."""
-    tags = ("instrument-name", "part-name", "instrument-sound")
+    tags = ("part-name", "instrument-name", "instrument-sound")
     names = [(head.findtext(f".//{tag}") or "").strip()[: limits.LONGEST_NAME] for tag in tags]
-    programs = [round(_number(sound, "midi-program", 0)) - 1 for sound in head.iterfind("midi-instrument")]
+    programs = [round(number_in(sound, "midi-program", 0)) - 1 for sound in head.iterfind("midi-instrument")]
     return WrittenPart([name for name in names if name], [program for program in programs if program >= 0])
 
 
-def _played(bars: Sequence[_Bar], order: Sequence[int], lengths: Sequence[float]) -> list[WrittenNote]:
-    """Return a part's notes with its bars in that order. A tie joins two notes only if they then meet."""
-    notes: list[WrittenNote] = []
-    latest: dict[int, int] = {}  # by pitch, the index of its last note
-    bar_line = 0.0
-    for index in order:
-        for start, length, pitch, tied in bars[index].notes if index < len(bars) else ():
-            note = WrittenNote(bar_line + start, bar_line + start + length, pitch)
-            if tied and pitch in latest and notes[latest[pitch]].end > note.start - _TIE_GAP:
-                notes[latest[pitch]] = notes[latest[pitch]]._replace(end=note.end)
-            else:
-                latest[pitch] = len(notes)
-                notes.append(note)
-        bar_line += lengths[index]
-    return notes
+def _meters(parts: Sequence[Sequence[Element]], count: int) -> Iterator[Meter]:
+    """Yield each bar's metre, by the first part that has one. 3+2 eighths are 5/8."""
+    meter = Meter("4/4")
+    measures = next((own for own in parts if any(each.find("attributes/time") is not None for each in own)), [])
+    for row in range(count):
+        if row < len(measures) and (time := measures[row].find("attributes/time")) is not None:
+            top, bottom = (sum(map(int, _COUNT.findall(time.findtext(tag) or ""))) for tag in ("beats", "beat-type"))
+            meter = Meter(f"{top}/{bottom}") if top and bottom else meter
+        yield meter
 
 
-def _readings(root: Element, path: Path) -> Iterator[list[WrittenPart]]:
-    measures = _measures_by_part(root, path)
-    limits.check_count(path, len(measures), _MOST_PARTS, "parts")
-    if not measures:
+def _bars(parts: Sequence[Sequence[Element]], lengths: Sequence[float], signs: Sequence[Signs]) -> list[WrittenBar]:
+    """A short bar is a pickup if it opens a movement or a repeat, or follows a short one that is none."""
+    bars: list[WrittenBar] = []
+    movement = 0
+    follows_short = False
+    numbers = bar_numbers(max(parts, key=len))
+    for number, length, meter, own in zip(numbers, lengths, _meters(parts, len(signs)), signs, strict=True):
+        whole = meter.beats * meter.quarters
+        lacking = whole - (length or whole)
+        completes = follows_short and bars[-1].length + length < whole + _ROUNDING and not own.ending
+        is_pickup = lacking > _ROUNDING and (own.opens_movement or own.opens_repeat or completes)
+        follows_short = lacking > _ROUNDING and not is_pickup
+        movement += own.opens_movement
+        bars.append(WrittenBar(number, length or whole, meter, lacking * is_pickup, movement))
+    return bars
+
+
+def _work(root: Element, path: Path) -> Work:
+    elements = root.findall("part")
+    limits.check_count(path, len(elements), _MOST_PARTS, "parts")
+    measures = [part.findall("measure") for part in elements]
+    if not any(measures):
         raise InputError(f"{path}: it holds no notes")
-    limits.check_count(path, max(len(own) for _, own in measures), limits.MOST_BARS, "bars")
-    signs = signs_of([own for _, own in measures])
+    limits.check_count(path, max(map(len, measures)), limits.MOST_BARS, "bars")
+    signs = signs_of(measures)
     heads = {head.get("id"): head for head in root.iterfind("part-list/score-part")}
     lengths = [0.0] * len(signs)
     counts = [0] * len(signs)
-    players = []
-    for identifier, own in measures:
-        reader = _PartReader()
-        bars = [reader.read(measure) for measure in own]
-        for index, bar in enumerate(bars):
-            lengths[index] = max(lengths[index], bar.length)
-            counts[index] += len(bar.notes)
-        if any(bar.notes for bar in bars):
-            players.append((_empty_part(heads.get(identifier, Element("score-part"))), bars))
-    for order in playing_orders(signs):
-        limits.check_count(path, sum(counts[index] for index in order), limits.MOST_NOTES, "notes")
-        yield [WrittenPart(part.names, part.programs, _played(bars, order, lengths)) for part, bars in players]
+    parts = []
+    for row, (element, own) in enumerate(zip(elements, measures, strict=True)):
+        part = _empty_part(heads.get(element.get("id"), Element("score-part")))
+        part.row, part.has_words = row, next(element.iter("lyric"), None) is not None
+        reader = PartReader()
+        for bar, measure in enumerate(own):
+            notes, length = reader.read(measure, bar)
+            part.notes += notes
+            lengths[bar] = max(lengths[bar], length)
+            counts[bar] += len(notes)
+            limits.check_count(path, len(part.notes), limits.MOST_NOTES, "notes")
+        parts += [part] if part.notes else []
+    orders = playing_orders(signs)
+    limits.check_count(path, max(sum(counts), sum(counts[bar] for bar in orders[0])), limits.MOST_NOTES, "notes")
+    has_drums = next(root.iter("unpitched"), None) is not None
+    return Work(parts, _bars(measures, lengths, signs), orders[0], turns_in(orders), has_drums=has_drums, tree=root)
 
 
-def musicxml_readings(path: Path, *, packed: bool) -> Iterator[list[WrittenPart]]:
-    """Yield the parts that have notes: first with the form followed as written, then with repeats or jumps left out."""
-    root = xml_root(path, packed=packed)
+def musicxml_work(root: Element, path: Path) -> Work:
+    """Read the tree of the file at `path`. Parts with no pitched notes are left out."""
     try:
-        yield from _readings(root, path)
+        return _work(_part_wise(root, path), path)
     except InputError:
         raise
     except OverflowError:

@@ -100,6 +100,28 @@ def _pair_coda_symbols(bars: list[Signs]) -> None:
         marked[0].coda = None
 
 
+def bar_numbers(measures: Sequence[Element]) -> list[int]:
+    """Return the printed numbers. The second half of a divided bar, such as "X1", has its first's."""
+    numbers = [0]
+    for measure in measures:
+        text = measure.get("number", "").strip()
+        digits = re.match("[0-9]{1,6}", text)
+        numbers.append(int(digits[0]) if digits else numbers[-1] + (not text))
+    return numbers[1:]
+
+
+def _mark_movements(measures: Sequence[Element], bars: list[Signs]) -> None:
+    """A movement counts its bars anew, or begins with a time signature after a final bar line."""
+    numbers = bar_numbers(measures)
+    bars[0].opens_movement = True
+    for row in range(1, len(measures)):
+        before = bars[row - 1]
+        is_final = any(style.text == "light-heavy" for style in measures[row - 1].iterfind("barline/bar-style"))
+        goes_on = before.closes_repeat or before.fine or before.ending or bars[row].coda is not None
+        has_time = measures[row].find("attributes/time") is not None
+        bars[row].opens_movement = numbers[row] <= 1 < numbers[row - 1] or (is_final and has_time and not goes_on)
+
+
 def signs_of(parts: Sequence[Sequence[Element]]) -> list[Signs]:
     """Return each bar's signs, from each part's measures. Often only one part has them."""
     bars = [Signs() for _ in range(max(map(len, parts)) + 1)]  # one more, for a sign on the last bar line
@@ -115,7 +137,15 @@ def signs_of(parts: Sequence[Sequence[Element]]) -> list[Signs]:
     with_endings = (measures for measures in parts if any(m.find("barline/ending") is not None for m in measures))
     _read_endings(next(with_endings, []), bars)
     _pair_coda_symbols(bars)
+    _mark_movements(max(parts, key=len), bars)
     return bars[:-1]
+
+
+def tells_the_form(direction: Element) -> bool:
+    """Say whether a direction is a da capo, a segno or the like."""
+    signs = Signs()
+    _read_printed(direction, signs)
+    return signs != Signs() or any(map(_is_of_form, direction.iterfind("sound")))
 
 
 def _is_of_form(sound: Element) -> bool:

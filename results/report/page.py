@@ -12,9 +12,9 @@ from hearout.basics.percussion import KEYS
 from hearout.notation.layout.drum_staff import head_of
 from hearout.notation.printing import Printing
 from hearout.results import files
-from hearout.results.report.ruler import bars_in
+from hearout.results.report.ruler import ruler_of, tables_in
 from hearout.results.report.score_pages import engrave, no_pages
-from hearout.results.report.spelling import spellings_in
+from hearout.results.report.spelling import spellings
 from hearout.results.summary import Summary
 
 _HERE = Path(__file__).parent
@@ -64,16 +64,16 @@ def result_data(
     linked = [*_FILES, *engraved, files.ACTIVITY, files.SUMMARY]
     players = zip(summary["parts"], summary["players"], strict=True)
     unpitched = [part for part, player in players if not player["pitched"]]
-    printing = Printing.of(summary)
+    printing, result = Printing.of(summary), tables_in(tables, summary)
     return {
         "title": printing.title,
         "composer": printing.composer,
         "meter": summary["meter"],
-        "bars": bars_in(tables, summary),
+        "bars": ruler_of(result),
         "stems": stems,
         "files": linked + [f"stems/{stem_file(name)}" for name in stems],
         "score": engrave(score, bars) if summary["notes"] else no_pages("There are no notes to write."),
-        "spellings": spellings_in(tables, summary),
+        "spellings": spellings(result),
         "warnings": summary["warnings"],
         "silent": summary["silent"],
         "drum_names": {part: {key: head_of(key).name for key in KEYS} for part in unpitched},
