@@ -1,6 +1,6 @@
 """Run the validation mixtures: real players and measured rooms that no network has trained on.
 
-Make them first: `python -m training soundfonts corpus speech phrases validate`. `--scored` needs `scored_validate`.
+Make them first: `python -m training soundfonts corpus phrases validate`. `--scored` needs `scored_validate`.
 """
 
 import argparse

@@ -268,7 +268,10 @@ def as_16_bits(sound: Floats) -> np.ndarray:
 
 def shards_of(use: str) -> list[Path]:
     """Return the files of a set."""
-    return sorted((WORK / "mixtures" / use).glob("*.pickle"))
+    shards = sorted((WORK / "mixtures" / use).glob("*.pickle"))
+    if not shards:
+        raise SystemExit(f"{WORK} has no set {use}: make it with `python -m training {use}`")
+    return shards
 
 
 def read_shard(path: Path) -> list[Clip]:
