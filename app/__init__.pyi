@@ -9,6 +9,8 @@ from .basics.notes import Note as Note
 from .basics.settings import Settings as Settings
 from .blackboard.experts import Expert as Expert
 from .extraction import extract as extract
+from .mixing import mix as mix
+from .results.exports import export as export
 from .results.scene import Scene as Scene
 from .results.scene import load as load
 from .streaming import streams as streams

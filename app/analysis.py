@@ -206,6 +206,8 @@ def hearing(
     with contextlib.ExitStack() as stack:
         stack.enter_context(loading_networks())
         warned = stack.enter_context(collecting())
+        if earlier.corrections.tuning:
+            request = replace(request, settings=replace(request.settings, tuning=earlier.corrections.tuning))
         sifted = read_recording(request, scratch)
         stack.callback(sifted.discard)
         if request.hints or earlier.corrections:

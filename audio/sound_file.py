@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from hearout.audio.decoding import open_file
 from hearout.audio.stream import Shape
 from hearout.basics.errors import HearoutError, InputError
 from hearout.basics.units import Floats
@@ -46,50 +45,60 @@ class _Checked(io.FileIO):
             raise HearoutError(f"{path}: cannot be written ({self.failure.strerror})")
 
 
-def check_target(path: Path, source: Path, *, overwrite: bool) -> None:
-    """Refuse, before any work is done, a path where the sound of the file `source` cannot or must not be written."""
+def check_format(path: Path, rate: int, channels: int) -> None:
+    """Refuse a name whose format cannot hold such a sound."""
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: the file's name must end in one of {', '.join(_FORMATS)}")
-    stream = open_file(source)
     form, coding = _FORMATS[path.suffix.lower()]
-    if coding == "VORBIS" and stream.rate > _HIGHEST_VORBIS_RATE:
-        raise InputError(f"{path}: {form} cannot hold a sample rate of {stream.rate} Hz; use .wav or .flac")
+    if coding == "VORBIS" and rate > _HIGHEST_VORBIS_RATE:
+        raise InputError(f"{path}: {form} cannot hold a sample rate of {rate} Hz; use .wav or .flac")
     try:
-        soundfile.SoundFile(io.BytesIO(), "w", stream.rate, stream.channels, coding, format=form).close()
+        soundfile.SoundFile(io.BytesIO(), "w", rate, channels, coding, format=form).close()
     except soundfile.LibsndfileError as error:
-        raise InputError(
-            f"{path}: {form} cannot hold {stream.channels} channels at {stream.rate} Hz; use .wav"
-        ) from error
+        raise InputError(f"{path}: {form} cannot hold {channels} channels at {rate} Hz; use .wav") from error
+
+
+def check_target(path: Path, rate: int, channels: int, sources: Iterable[Path], *, overwrite: bool) -> None:
+    """Refuse, before any work is done, a path where a sound that is made of `sources` cannot or must not go."""
+    check_format(path, rate, channels)
     if path.is_dir():
         raise InputError(f"{path}: that is a folder")
-    if path.exists() and path.samefile(source):
-        raise InputError(f"{path}: that is the recording itself")
+    if path.exists() and any(map(path.samefile, sources)):
+        raise InputError(f"{path}: that is the recording itself, or a stem of it")
     if path.exists() and not overwrite:
         raise InputError(f"{path}: the file exists; pass --overwrite to replace it")
 
 
-def write_sound(path: Path, blocks: Iterable[Floats], shape: Shape) -> None:
-    """Write blocks of (samples, channels) in the format that the path's suffix names."""
+def encode(descriptor: int, path: Path, blocks: Iterable[Floats], shape: Shape) -> None:
+    """Write blocks of (samples, channels) to an open file, in the format that the path's suffix names."""
     form, coding = _FORMATS[path.suffix.lower()]
     if form == "WAV" and _FLOAT_BYTES * shape.length * shape.channels > _LARGEST_WAV:
         form = "RF64"
+    with _Checked(descriptor, "r+", closefd=False) as target:
+        try:
+            with soundfile.SoundFile(target, "w", shape.rate, shape.channels, coding, format=form) as file:
+                for block in blocks:
+                    for piece in np.array_split(block, len(block) // _LONGEST_WRITE + 1):
+                        file.write(piece if coding == "FLOAT" else np.clip(piece, -1, 1))
+                    target.check(path)
+        except soundfile.LibsndfileError as error:
+            raise HearoutError(f"{path}: cannot be written ({error.error_string})") from error
+        target.check(path)
+
+
+def write_sound(path: Path, blocks: Iterable[Floats], shape: Shape) -> None:
+    """Put a sound file in place once it is whole."""
     partial = path.with_name(f".{path.name}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        target = _Checked(partial, "w+")
+        file = partial.open("wb+")
     except OSError as error:
         raise InputError(f"{path}: cannot write there ({error.strerror})") from error
     try:
-        with target, soundfile.SoundFile(target, "w", shape.rate, shape.channels, coding, format=form) as file:
-            for block in blocks:
-                for piece in np.array_split(block, len(block) // _LONGEST_WRITE + 1):
-                    file.write(piece if coding == "FLOAT" else np.clip(piece, -1, 1))
-                target.check(path)
-        target.check(path)
-        if path.exists():
-            shutil.copymode(path, partial)
+        with file:
+            if path.exists():
+                shutil.copymode(path, partial)
+            encode(file.fileno(), path, blocks, shape)
         partial.replace(path)
-    except soundfile.LibsndfileError as error:
-        raise HearoutError(f"{path}: cannot be written ({error.error_string})") from error
     finally:
         partial.unlink(missing_ok=True)

@@ -2,8 +2,6 @@
 
 import struct
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
 from operator import itemgetter
 from pathlib import Path
 
@@ -11,22 +9,15 @@ import mido
 import numpy as np
 
 from hearout.basics.expression import Expression
-from hearout.basics.meter import Meter
-from hearout.basics.notes import Beat, Note, Player
-from hearout.basics.units import Floats, Indices
+from hearout.basics.notes import Note, Player
 from hearout.notation.controllers import Change, changes_of
-from hearout.notation.layout.grid import bar_lines
+from hearout.notation.tempo_map import TICKS, MidiBar, TempoMap
 
-TICKS = 960  # in a quarter note, so that triplets divide
 DRUM_CHANNEL = 9
 CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
 
-# A MIDI tempo is microseconds in a quarter note.
-_DEFAULT_TEMPO = 500_000
-_SLOWEST_TEMPO = 0xFFFFFF  # three bytes
-_AT_THE_START = 0.002  # seconds: a first beat this early needs none before it
-_LAST_PERIODS = 4  # whose median goes on after the last beat
-_FOR_EVER = 1e7  # beats
+_CLOCKS = 24  # of MIDI's in a quarter note, by which a click is spaced
+_MOST_ACCIDENTALS = 7
 
 # A long piece has so many notes and controllers that they are written as bytes, without mido's objects.
 _NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM, _PITCH_WHEEL = 0x80, 0x90, 0xB0, 0xC0, 0xE0  # plus the channel
@@ -35,53 +26,6 @@ _WHEEL_AT_REST = 8192
 _DIGIT = 128  # a data byte holds seven bits
 
 Timed = tuple[int, bytes]  # a message with its tick
-
-
-@dataclass(frozen=True)
-class TempoMap:
-    """A tempo for each beat from time 0. The last goes on."""
-
-    meter: Meter
-    tempi: Indices
-    bars: list[tuple[int, int]]  # where the metre changes: the beat, and the beats in each bar from there
-
-    @property
-    def beat_ticks(self) -> int:
-        """Ticks in a beat."""
-        return round(TICKS * self.meter.quarters)
-
-    def ticks_at(self, seconds: Floats) -> Indices:
-        """Return the nearest tick to each time."""
-        beats = np.append(np.ones(len(self.tempi) - 1), _FOR_EVER)  # at each tempo
-        change_seconds = np.append(0, np.cumsum(beats * self.tempi * self.meter.quarters / 1e6))
-        change_ticks = np.append(0, np.cumsum(beats * self.beat_ticks))
-        return np.round(np.interp(seconds, change_seconds, change_ticks)).astype(int)
-
-
-def meter_changes(lines: list[int]) -> list[tuple[int, int]]:
-    """Return (beat, beats in a bar) wherever the bars between `lines` change. A pickup is a short bar of its own."""
-    first_bar = lines[1] - lines[0]
-    earlier = range(lines[1] % first_bar, lines[1], first_bar)
-    changes: list[tuple[int, int]] = []
-    for start, end in pairwise([0, *(line for line in (*earlier, *lines[1:]) if line > 0)]):
-        if not changes or changes[-1][1] != end - start:
-            changes.append((start, end - start))
-    return changes
-
-
-def tempo_map(beats: Sequence[Beat], meter: Meter) -> TempoMap:
-    """Follow the beats. The time before the first is filled with even beats of about the usual length."""
-    periods = np.diff([beat.time for beat in beats])
-    if not len(periods):
-        return TempoMap(meter, np.array([_DEFAULT_TEMPO]), [(0, meter.beats)])
-    first = beats[0]
-    lead_in = []
-    if first.time > _AT_THE_START:
-        count = max(1, round(first.time / np.median(periods)))
-        lead_in = [first.time / count] * count
-    all_periods = np.array([*lead_in, *periods, np.median(periods[-_LAST_PERIODS:])])
-    tempi = np.round(all_periods / meter.quarters * 1e6).clip(1, _SLOWEST_TEMPO).astype(int)
-    return TempoMap(meter, tempi, meter_changes([line + len(lead_in) for line in bar_lines(beats, meter)]))
 
 
 def meta(kind: str, **fields: int | str) -> bytes:
@@ -102,26 +46,40 @@ def chunk(name: bytes, content: bytes) -> bytes:
     return name + struct.pack(">I", len(content)) + content
 
 
-def track_of(events: list[Timed]) -> bytes:
-    """Put messages in order of their ticks; those at one tick keep their order."""
+def track_of(events: list[Timed], end: int) -> bytes:
+    """Put messages in order of their ticks, up to the `end` at least; those at one tick keep their order."""
     content = bytearray()
     now = 0
     for tick, message in sorted(events, key=itemgetter(0)):
         content += variable_length(tick - now) + message
         now = tick
-    return chunk(b"MTrk", bytes(content) + variable_length(0) + meta("end_of_track"))
+    return chunk(b"MTrk", bytes(content) + variable_length(max(end - now, 0)) + meta("end_of_track"))
+
+
+def _signatures(bar: MidiBar) -> list[bytes]:
+    """Return a bar's time signature, with a click on each beat, and its key signature."""
+    top, clicks = bar.meter.with_beats(len(bar.periods)).top, round(_CLOCKS * bar.meter.quarters)
+    found = [meta("time_signature", numerator=top, denominator=bar.meter.bottom, clocks_per_click=clicks)]
+    if bar.key and abs(bar.key.fifths) <= _MOST_ACCIDENTALS:
+        found.append(meta("key_signature", key=bar.key.name.replace(" major", "").replace(" minor", "m")))
+    return found
 
 
 def conductor_events(tempo: TempoMap) -> list[Timed]:
-    """Return the tempi and the time signatures."""
-    meter = tempo.meter
-
-    def signature(beats: int) -> bytes:
-        return meta("time_signature", numerator=min(meter.with_beats(beats).top, 255), denominator=meter.bottom)
-
-    tempi = enumerate(tempo.tempi.tolist())
-    events = [(beat * tempo.beat_ticks, meta("set_tempo", tempo=microseconds)) for beat, microseconds in tempi]
-    return events + [(beat * tempo.beat_ticks, signature(beats)) for beat, beats in tempo.bars]
+    """Return the tempi and the signatures, and a marker where the score's bar numbers leave the DAW's count."""
+    events: list[Timed] = []
+    tick, expected = 0, 1
+    holding: list[bytes] = []
+    for bar in tempo.bars:
+        signatures = _signatures(bar)
+        events += [(tick, signature) for signature in signatures if signature not in holding]
+        if bar.number not in (None, expected):
+            events.append((tick, meta("marker", text=f"Bar {bar.number}")))
+        holding, expected = signatures, 0 if bar.number is None else bar.number + 1
+        for microseconds in bar.tempi:
+            events.append((tick, meta("set_tempo", tempo=microseconds)))
+            tick += bar.beat_ticks
+    return events
 
 
 def note_events(notes: Sequence[Note], channel: int, tempo: TempoMap) -> list[Timed]:
@@ -177,13 +135,13 @@ def write_midi(
     path: Path,
     notes: Sequence[Note],
     players: dict[str, Player],
-    beats: Sequence[Beat],
-    meter_name: str,
+    tempo: TempoMap,
+    seconds: float,
     expression: Expression | None = None,
 ) -> None:
-    """Write a file of type 1. `players` are by part."""
-    tempo = tempo_map(beats, Meter(meter_name))
-    tracks = [track_of(conductor_events(tempo))]
+    """Write a file of type 1 that lasts so many `seconds`. `players` are by part."""
+    end = int(tempo.ticks_at(np.array([max([seconds, *(note.offset for note in notes)])]))[0])
+    tracks = [track_of([event for event in conductor_events(tempo) if event[0] <= end], end)]
     for (part, player), (port, channel) in zip(players.items(), channels_for(list(players.values())), strict=True):
         events = [(0, meta("track_name", name=part.encode().decode("latin-1")))]  # so that mido writes UTF-8
         if len(players) > len(CHANNELS):
@@ -193,6 +151,6 @@ def write_midi(
         if expression:
             events += control_events(changes_of(part, own, expression), channel, tempo)
         events += note_events(own, channel, tempo)
-        tracks.append(track_of(events))
+        tracks.append(track_of(events, end))
     header = chunk(b"MThd", struct.pack(">3H", 1, len(tracks), TICKS))
     path.write_bytes(b"".join([header, *tracks]))

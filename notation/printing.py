@@ -13,6 +13,7 @@ FIELD = "printing"  # of the summary
 AUTO = "auto"  # leaves the shortest value, or the key, to hearout
 LONGEST_TEXT = 200  # characters, which still fit across a page
 VALUES = {4: "quarter", 8: "eighth", 16: "sixteenth", 32: "thirty-second"}  # by their number in a whole note
+WIDEST_TRANSPOSITION = 12  # semitones
 MOST_ACCIDENTALS = 7  # of a key signature
 
 _VALUE_NAMES = {
@@ -47,6 +48,15 @@ def _value(choice: object) -> int:
     return value
 
 
+def _semitones(choice: object) -> int:
+    text = str(choice or 0).strip()
+    if not re.fullmatch(r"[+-]?\d\d?", text) or abs(int(text)) > WIDEST_TRANSPOSITION:
+        raise InputError(
+            f"transpose must be from {-WIDEST_TRANSPOSITION} to {WIDEST_TRANSPOSITION} semitones, not {choice!r}"
+        )
+    return int(text)
+
+
 def _key(choice: object) -> tuple[str, Key]:
     """Return a key's usual name, and the key."""
     match = _KEY.fullmatch(choice.strip()) if isinstance(choice, str) else None
@@ -75,10 +85,13 @@ class Printing:
     """The shortest note value, one of `VALUES`: 16 for a sixteenth."""
     key: str | None = None
     """One key throughout, at sounding pitch, such as "Bb major"."""
+    transpose: int = 0
+    """Semitones by which all that is then printed higher."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.plain, bool):
             raise InputError(f"plain must be true or false, not {self.plain!r}")
+        object.__setattr__(self, "transpose", _semitones(self.transpose))
         object.__setattr__(self, "title", _text("title", self.title))
         object.__setattr__(self, "composer", _text("composer", self.composer))
         object.__setattr__(self, "shortest", None if _is_left_open(self.shortest) else _value(self.shortest))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element, ParseError, SubElement
 
 from defusedxml import DefusedXmlException
@@ -14,6 +14,7 @@ from hearout.notation.kept import HEADING, document, opening_of, remove
 from hearout.notation.layout.score import Score
 from hearout.notation.musicxml import join_rests, musicxml
 from hearout.notation.printing import Printing
+from hearout.notation.transposition import transpose
 
 _FIRST_PART, _END = "<part id=", "</score-partwise>\n"
 _EXPRESSION = frozenset(
@@ -129,3 +130,12 @@ def renamed(notation: str, titles: Mapping[int, tuple[str, str]]) -> str:
             for element in listed.iterfind(tag):
                 element.text = name
     return document(root).removesuffix(_END) + opening + music
+
+
+def transposed_sheet(sheet: Sheet, semitones: int) -> Sheet:
+    """Return the sheet so much higher."""
+    if not semitones:
+        return sheet
+    root = _parsed(sheet.text)
+    transpose(root, semitones)
+    return replace(sheet, text=document(root))

@@ -70,7 +70,7 @@ def _print(folder: Path, paper: str | None, printing: Printing | None) -> list[s
             score = work / files.SCORE
             score.write_text(sheets_of(scene)(None).text, "utf-8", newline="\n")
         names = write_printed(scene, paper, work) if paper else []
-        write_report(work, result_data(folder, scene.summary, score, names), folder / files.ACTIVITY)
+        write_report(work, result_data(scene, score, names), folder / files.ACTIVITY)
         revision.commit(replaced=files.engraved_files(scene.parts))
     return names
 

@@ -26,7 +26,7 @@ from hearout.results import migration
 from hearout.results.files import ACTIVITY, SUMMARY, free_path
 from hearout.results.locks import held, is_held
 
-CHECKSUMS, RUNNING = ".checksums.json", ".running"
+CHECKSUMS, RUNNING, LISTENING = ".checksums.json", ".running", ".listening.json"
 USERS = ""  # in place of a checksum: the file is the user's, whatever it holds
 _WRITER_LOCK, _EDITOR_LOCK, _UNSAVED_LOCK = ".writer.lock", ".editor.lock", ".unsaved.lock"
 _LOG_START = b'{"time":'
@@ -340,3 +340,9 @@ def check_no_unsaved_edits(folder: Path) -> None:
     """Refuse to replace a result under its editor's hands."""
     if is_held(folder / _UNSAVED_LOCK):
         raise Busy(f"{folder}: an inspector has edits to it that are not saved; save them, or stop it")
+
+
+def keep_listening(folder: Path, text: str) -> None:
+    """Keep the page's mutes, loop and speed. They belong to no version of the result, and outlast each."""
+    (folder / LISTENING).unlink(missing_ok=True)  # so that no link is followed
+    (folder / LISTENING).write_text(text, "utf-8")

@@ -16,21 +16,24 @@ from hearout.basics.expression import Expression
 from hearout.basics.names import instrument_of, plain, stem_file, suggestion
 from hearout.basics.notes import Beat, Chord, Note, Player
 from hearout.basics.rehearsal import Finding, Performance, Take
+from hearout.basics.transposing import transposed_chord, transposed_expression, transposed_note
 from hearout.basics.units import Floats
 from hearout.notation.layout.score import Score, lay_out
 from hearout.notation.midi import write_midi
 from hearout.notation.printing import Printing
-from hearout.notation.sheets import Sheet, kept_sheet, laid_out_sheet
+from hearout.notation.sheets import Sheet, kept_sheet, laid_out_sheet, transposed_sheet
+from hearout.notation.tempo_map import tempo_map
 from hearout.results import files
-from hearout.results.bars import placed_notes, takes_of, written_bars
+from hearout.results.bars import placed_notes, played_bars, takes_of, written_bars
 from hearout.results.csv_writing import write_table
 from hearout.results.expression_file import read_expression, write_expression
 from hearout.results.folder import Revision, check_no_unsaved_edits, recover, revising
+from hearout.results.keys import key_name, keys_of
 from hearout.results.performance_file import read_performance, write_performance
 from hearout.results.report.page import result_data, write_report
 from hearout.results.reuse import is_done
 from hearout.results.review import comparisons, findings_in
-from hearout.results.summary import Summary, check_content, read_summary, start_of, write_summary
+from hearout.results.summary import Summary, check_content, read_summary, start_of, unpitched_parts, write_summary
 from hearout.results.tables import is_chord, read_beats, read_chords, read_notes
 
 _LONGEST_RING = 10.0  # seconds that a note may last past the recording's end; more is a slip of the hand
@@ -70,6 +73,11 @@ class Scene:
     def meter(self) -> str:
         """The time signature, such as 3/4."""
         return str(self.summary["meter"])
+
+    @property
+    def key(self) -> str | None:
+        """The key that most of it is in, such as "Bb major"; None if no note has a pitch."""
+        return key_name(self)
 
     @property
     def takes(self) -> list[Take]:
@@ -165,6 +173,17 @@ def players_of(scene: Scene) -> dict[str, Player]:
     return dict(zip(scene.parts, players, strict=True))
 
 
+def transposed(scene: Scene, semitones: int) -> Scene:
+    """Return the scene with its notes and chords so much higher. The notes keep their rows."""
+    unpitched = unpitched_parts(scene.summary)
+    return replace(
+        scene,
+        notes=[transposed_note(note, semitones, unpitched) for note in scene.notes],
+        chords=[transposed_chord(chord, semitones) for chord in scene.chords],
+        expression=transposed_expression(scene.expression, semitones),
+    )
+
+
 def printed_as(scene: Scene, printing: Printing) -> Scene:
     """Return the scene with other choices for its score."""
     return replace(scene, summary=printing.stored_in(scene.summary))
@@ -196,7 +215,7 @@ def sheets_of(scene: Scene) -> Callable[[str | None], Sheet]:
             return kept_sheet(kept.notation, kept.staves, printing, _untitled(scene), part)
         return laid_out_sheet(laid_out(), part)
 
-    return sheet
+    return lambda part: transposed_sheet(sheet(part), printing.transpose)
 
 
 def write_tables(scene: Scene, work: Path) -> None:
@@ -217,9 +236,12 @@ def write_notation(scene: Scene, work: Path, engraved: Sequence[str] = ()) -> di
     write_table(work / files.TAKES, Take, scene.takes)
     if scene.performance:
         write_table(work / files.REVIEW, Finding, scene.review)
-    write_midi(work / files.MIDI, scene.notes, players, scene.beats, scene.meter, scene.expression)
     (work / files.SCORE).write_text(sheets_of(scene)(None).text, "utf-8", newline="\n")
-    return result_data(work, scene.summary, work / files.SCORE, engraved)
+    bars = played_bars(scene)
+    tempo = tempo_map(scene.beats, bars, keys_of(scene, bars), scene.meter)
+    end = start_of(scene.summary) + scene.summary["duration"]
+    write_midi(work / files.MIDI, scene.notes, players, tempo, end, scene.expression)
+    return result_data(scene, work / files.SCORE, engraved)
 
 
 def write_files(scene: Scene, work: Path, engraved: Sequence[str] = ()) -> None:

@@ -182,3 +182,8 @@ def start_of(summary: Summary) -> float:
     """Return the second of the recording at which a result's excerpt begins."""
     start = summary["settings"].get("start")
     return float(start) if isinstance(start, int | float) else 0.0
+
+
+def unpitched_parts(summary: Summary) -> list[str]:
+    """Return the parts whose notes have drums' keys for pitches."""
+    return [part for part, player in zip(summary["parts"], summary["players"], strict=True) if not player["pitched"]]

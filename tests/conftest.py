@@ -108,13 +108,18 @@ def no_thread_left():
 
 @pytest.fixture(scope="module")
 def browser():
-    if not shutil.which("chromium"):
+    """Chromium, or the Firefox that HEAROUT_FIREFOX names."""
+    firefox = os.environ.get("HEAROUT_FIREFOX")
+    if not (firefox or shutil.which("chromium")):
         pytest.skip("chromium is not on the PATH")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic", "--autoplay-policy=no-user-gesture-required"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        if firefox:
+            browser = playwright.firefox.launch(channel="moz-firefox", executable_path=shutil.which(firefox))
+        else:
+            flags = ["--disable-gpu", "--disable-quic", "--autoplay-policy=document-user-activation-required"]
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
         yield browser
         browser.close()
 

@@ -185,7 +185,7 @@ def test_the_notes_that_follow_are_shown_and_a_second_tab_is_told(page, result, 
         page.goto(server.address)
         wait(page, IDLE)
         click(page, "#players-panel summary", "#runner-up")
-        assert page.evaluate("[run.parts, document.documentElement.scrollWidth]") == [["flute", "piano"], 375]
+        assert page.evaluate("[run.parts, document.documentElement.scrollWidth <= 375]") == [["flute", "piano"], True]
         page.select_option("#new-player", "clarinet")
         click(page, "#add-player")
         assert f"{len(pitches(page, 'clarinet'))} other notes followed" in page.inner_text("#notice")
@@ -404,4 +404,27 @@ def test_several_files_are_heard_in_turn_and_listed(page, sound, tmp_path):
         assert "is NaN" in page.wait_for_selector("#status.failed >> text=The run failed").inner_text()
         page.click("#another")
         page.wait_for_selector("text=take 1")
+        page.goto("about:blank")
+
+
+def test_what_is_heard_is_remembered_and_can_be_downloaded(page, result, scene, tmp_path):
+    folder = shutil.copytree(result, tmp_path / "trio")
+    with served(folder) as server:
+        page.goto(server.address)
+        wait(page, f"memory.kept && {IDLE}")
+        page.evaluate("select(1, 3)")
+        press(page, "Shift+1", "r", "r", "l")
+        wait(page, "JSON.parse(memory.kept).looping")
+        page.goto("about:blank")
+    with served(folder) as server:
+        page.goto(server.address)
+        wait(page, f"player.looping && {IDLE}")
+        assert page.evaluate("[[...player.muted], player.speed, view.selection]") == [["flute"], 0.7, [1, 3]]
+        page.select_option("#practice [name=transpose]", "-2")
+        with page.expect_download() as download:
+            page.click("#practice button")
+        assert download.value.suggested_filename == "trio without flute 70% -2.mp3"
+        assert soundfile.info(download.value.path()).duration == pytest.approx(2 / 0.7, abs=0.1)
+        click(page, "#pitch-panel summary", "#shift-up")
+        assert pitches(page, "flute")[0] == 77 and "A4 = 41" in page.inner_text("#facts")
         page.goto("about:blank")

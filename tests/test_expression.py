@@ -9,9 +9,9 @@ from hearout.basics.notes import Player
 from hearout.basics.units import RATE, hertz
 from hearout.frontend.contours import measure_expression
 from hearout.frontend.recording import prepare
-from hearout.notation.midi import write_midi
 from hearout.running.request import open_source
 from scenarios.rendering import note
+from tests.midi_files import write_midi
 
 PLAYERS = {"violin": Player("violin", 40), "piano": Player("piano", 0, 10)}
 

@@ -11,7 +11,18 @@ from tests.conftest import CHECKOUT
 
 LAYERS = [
     *("basics", "audio", "models", "buses", "frontend", "agents", "blackboard", "separation", "mediator"),
-    *("integrator", "notation", "results", "following", "running", "corrections", "app", "inspector", "command"),
+    *(
+        "integrator",
+        "notation",
+        "results",
+        "practice",
+        "following",
+        "running",
+        "corrections",
+        "app",
+        "inspector",
+        "command",
+    ),
 ]
 SETUP = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["tool"]["setuptools"]
 MODULES = {

@@ -14,7 +14,7 @@ import hearout
 from hearout.agents.builtin import Flute
 from hearout.basics.notes import Beat
 from hearout.notation.musicxml import musicxml
-from hearout.results.report.ruler import ruler_of
+from hearout.results.bars import played_bars
 from hearout.results.scene import score_of
 from tests.conftest import NO_STEMS, PLAYERS, start_cli
 from tests.serving import served, wait
@@ -56,7 +56,7 @@ def test_the_page_grows_during_a_run(page, recording, tmp_path):
             wait(page, "run.suspects.length > 10")
             assert page.evaluate("run.notes.length") == 0 and page.is_visible("#progress")
             (tmp_path / "go").touch()
-            page.wait_for_selector("#score img")
+            page.wait_for_selector("#score svg")
             assert page.evaluate("run.notes.length") == len(hearout.load(tmp_path / "trio").notes)
             assert not page.is_visible("#status")
             page.goto("about:blank")
@@ -86,10 +86,10 @@ def test_each_source_has_a_label_and_an_unknown_one_its_own_name(page, result):
 def test_the_ruler_numbers_the_bars_as_the_score_does(scene, counts, numbers):
     beats = [Beat(0.3 + 0.6 * row, int(count)) for row, count in enumerate(counts)]
     score = musicxml(score_of(replace(scene, beats=beats, summary=scene.summary | {"meter": "3/4"})))
-    bars = ruler_of(replace(scene, beats=beats, summary=scene.summary | {"meter": "3/4"}))
-    assert [bar["number"] for bar in bars] == numbers
+    bars = played_bars(replace(scene, beats=beats, summary=scene.summary | {"meter": "3/4"}))
+    assert [bar.number for bar in bars] == numbers
     assert sorted(set(map(int, re.findall(r'<measure number="(\d+)"', score)))) == numbers
-    assert [bar["time"] for bar in bars if bar["number"]] == pytest.approx([b.time for b in beats if b.beat == 1])
+    assert [bar.time for bar in bars if bar.number] == pytest.approx([b.time for b in beats if b.beat == 1])
 
 
 def test_solo_and_mute_change_what_plays_and_a_loop_holds(page, result):
@@ -148,7 +148,7 @@ def test_a_phone_gets_no_sideways_scroll(page, result):
     page.set_viewport_size({"width": 375, "height": 700})
     page.goto((result / "report.html").as_uri())
     click_note(page, "flute")
-    assert page.evaluate("document.documentElement.scrollWidth") == 375
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
 def test_the_server_keeps_to_loopback_and_to_its_folder(result, tmp_path):

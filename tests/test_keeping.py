@@ -27,6 +27,7 @@ from hearout.audio.sound_file import write_sound
 from hearout.audio.stream import Shape
 from hearout.command.inspecting import site_for
 from hearout.corrections.fields import Fields
+from hearout.corrections.record import corrections_in
 from hearout.inspector.editor import Conflict, Editor
 from hearout.notation.printing import Printing
 from hearout.results import engraving
@@ -167,6 +168,24 @@ def test_a_given_table_outranks_the_corrections_and_a_tuning_moves_them(plain, p
     given = run(recording, plain, score=plain_result / "notes.csv")
     assert [note.pitch for note in given.notes] == [note.pitch for note in hearout.load(plain_result).notes]
     assert (plain / "corrections.1.json").exists()
+
+
+def test_a_result_that_is_moved_by_a_semitone_stays_so(plain, plain_result, editor, recording):
+    ask(editor, "move", notes=numbers(editor.draft, "flute")[:1], pitch=12, onset=0, offset=0)
+    wanted = [note.pitch + 1 for note in editor.draft.notes]
+    ask(editor, "shift", semitones=1)
+    ask(editor, "give", notes=numbers(editor.draft, "flute")[1:2], part="piano")
+    assert not save(editor)
+    first, moved = hearout.load(plain_result), hearout.load(plain)
+    assert moved.tuning == pytest.approx(first.tuning / 2 ** (1 / 12), abs=0.1)
+    assert moved.chords[0].chord != first.chords[0].chord and hearout.load(plain / "uncorrected").notes == first.notes
+    editor.close()
+    again = Editor(shutil.copytree(plain, plain.with_name("copy")))
+    assert len(corrections_in(again.draft).notes) == 2 and not corrections_in(again.draft).removed
+    ask(again, "revert")
+    assert not save(again) and hearout.load(again.folder).notes == first.notes
+    for scene in (moved, run(recording, plain), run(recording, plain)):
+        assert sorted(note.pitch for note in scene.notes) == sorted(wanted)
 
 
 def test_a_name_that_ends_in_a_number_is_read_back(plain, editor):

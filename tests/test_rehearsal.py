@@ -17,7 +17,6 @@ from hearout.command.job import description
 from hearout.corrections import line_up, meter_edits, note_edits, saving
 from hearout.corrections.opening import open_draft
 from hearout.following.takes import takes_among
-from hearout.notation.midi import write_midi
 from hearout.notation.printing import Printing
 from hearout.results.bars import played_bars
 from hearout.results.engraving import printer_of
@@ -25,6 +24,7 @@ from hearout.results.review import comparisons
 from hearout.results.scene import printed_as, sheets_of
 from scenarios.rendering import RATE, matched, note, render, transposed
 from tests.conftest import NO_STEMS
+from tests.midi_files import write_midi
 from tests.test_writers import beats_at, schema
 
 QUARTER = 0.45

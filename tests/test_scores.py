@@ -14,10 +14,10 @@ from hearout.basics.units import note_name
 from hearout.following.following import aligned_stretches
 from hearout.following.score import read_score
 from hearout.frontend.note_finding import Found
-from hearout.notation.midi import write_midi
 from hearout.notation.reading.written import Work, WrittenBar, WrittenNote, WrittenPart
 from scenarios.rendering import f1
 from tests.conftest import NO_STEMS, PLAYERS, TRUTH
+from tests.midi_files import write_midi
 
 HEADER = "onset,offset,pitch,instrument\n"
 CLEAN = HEADER + "".join(f"{n.onset},{n.offset},{n.pitch},{n.part}\n" for n in TRUTH)

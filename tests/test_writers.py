@@ -17,11 +17,11 @@ from hearout.basics.meter import Meter
 from hearout.basics.notes import Beat, Chord, Player
 from hearout.notation.layout.score import lay_out
 from hearout.notation.layout.staff import TYPES
-from hearout.notation.midi import write_midi
 from hearout.notation.musicxml import musicxml
 from hearout.results.report.score_pages import engrave
 from scenarios.rendering import note
 from tests.conftest import tune
+from tests.midi_files import write_midi
 
 XLINK = "".join(f'<attribute name="{name}"/>' for name in ("href", "type", "role", "title", "show", "actuate"))
 IMPORTS = {

@@ -33,6 +33,9 @@ start_option = click.option(
     "--start", default="0", metavar="TIME", help="Analyse from this time on, such as 83.5 or 1:23.5."
 )
 end_option = click.option("--end", metavar="TIME", help="Analyse up to this time.")
+sound_file_option = click.option(
+    "-o", "--output", type=PATH, required=True, metavar="FILE", help="A .wav, .flac, .aiff, .ogg or .mp3 file."
+)
 overwrite_option = click.option(
     "--overwrite", is_flag=True, help="Replace what is in the way, once the new is complete."
 )
@@ -118,9 +121,7 @@ def run(
 @app.command()
 @click.argument("recording", type=PATH)
 @click.argument("instrument")
-@click.option(
-    "-o", "--output", type=PATH, required=True, metavar="FILE", help="A .wav, .flac, .aiff, .ogg or .mp3 file."
-)
+@sound_file_option
 @click.option("--notes", metavar="C4,D4,E4", help="The player's notes in order, without times.")
 @click.option("--minus", is_flag=True, help="Write everything but this player.")
 @instruments_option
@@ -146,6 +147,7 @@ def extract(
 
     As the INSTRUMENT, violin is all the violins, and violin_1 or violin_2 is one.
     """
+    from hearout.audio.decoding import open_file
     from hearout.audio.sound_file import check_target, write_sound
     from hearout.command.progress import watcher
     from hearout.extraction import extracted
@@ -154,13 +156,56 @@ def extract(
     first, last = excerpt(start, end)
     settings = hearout.Settings(tuning=tuning, start=first, end=last)
     request = make_request(recording, None, instruments, agents, None, settings)
-    check_target(output, recording, overwrite=overwrite)
+    stream = open_file(recording)
+    check_target(output, stream.rate, stream.channels, [recording], overwrite=overwrite)
     with (
         watcher(request.name, live=False) as watch,
         extracted(request, instrument, notes, minus=minus, subscribers=[watch]) as (prepared, blocks),
     ):
         write_sound(output, blocks, prepared.shape)
     console.result(str(output))
+
+
+def decibels(text: str) -> tuple[str, float]:
+    """Return the part and the gain of "cello=6" or "cello=-3,5 dB"."""
+    part, _, gain = text.rpartition("=")
+    try:
+        return part, float(gain.lower().removesuffix("db").replace(",", ".").replace("−", "-"))
+    except ValueError:
+        raise InputError(f"--gain must be a part and its dB, such as cello=6, not {text!r}") from None
+
+
+@app.command()
+@click.argument("result", type=PATH)
+@sound_file_option
+@click.option("--mute", metavar="PART", multiple=True, help="Leave this part out. May be repeated.")
+@click.option("--solo", metavar="PART", multiple=True, help="Leave all others out. May be repeated.")
+@click.option("--gain", metavar="PART=DB", multiple=True, help="Such as cello=6 or violin=-12. May be repeated.")
+@click.option("--speed", type=float, default=1.0, metavar="X", help="0.7 is slower, at the same pitch.")
+@click.option("--transpose", type=int, default=0, metavar="N", help="Semitones: -2 is a tone down.")
+@click.option("--tuning", type=float, metavar="HZ", help="Bring the players' A4 to this.")
+@click.option("--bars", metavar="9-24", help="Only these bars, as the score numbers them.")
+@click.option("--repeat", type=int, default=1, metavar="N", help="Play it so many times.")
+@click.option("--count-in", is_flag=True, help="Begin with a bar of clicks.")
+@click.option("--click", is_flag=True, help="Click on each beat, as it was played.")
+@overwrite_option
+def mix(result: Path, output: Path, gain: tuple[str, ...], **options: Any) -> None:
+    """Make a practice track: without a part, slower, in another key.
+
+    RESULT is a result folder with stems.
+    """
+    console.result(str(hearout.mix(result, output, gain=dict(map(decibels, gain)), **options)))
+
+
+@app.command()
+@click.argument("result", type=PATH)
+@click.option("--to", required=True, metavar="jams|labels", help="Labels are for Audacity, Sonic Visualiser, mir_eval.")
+def export(result: Path, to: str) -> None:
+    """Write the notes, beats, bars and chords for other programs.
+
+    RESULT is a result folder, into which the files go.
+    """
+    console.result(*map(str, hearout.export(result, to)))
 
 
 @app.command()
@@ -171,6 +216,7 @@ def extract(
 @click.option("--plain/--no-plain", default=None, help="Print only the notes, with no marks or chord symbols.")
 @click.option("--shortest", metavar="4|8|16|32|auto", help="The shortest note value: 16 for sixteenths.")
 @click.option("--key", metavar="KEY|auto", help="One key throughout, at sounding pitch, such as Bb or F#m.")
+@click.option("--transpose", type=int, metavar="N", help="Print it so many semitones higher, as mix plays it.")
 def engrave(result: Path, paper: str, **choices: Any) -> None:
     """Write score.pdf, and each player's part as PDF and MusicXML.
 

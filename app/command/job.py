@@ -83,7 +83,8 @@ def description(scene: Scene, *, guessed: bool) -> list[str]:
     ]
     periods = [later.time - earlier.time for earlier, later in pairwise(scene.beats)]
     tempo = f"; {scene.meter} at about {60 / statistics.median(periods):.0f} bpm" if periods else ""
-    lines = [*console.table([["part", "notes", "range", "confidence"], *rows]), f"A4 = {scene.tuning:g} Hz{tempo}"]
+    key = f", in {name}" if (name := scene.key) else ""
+    lines = [*console.table([["part", "notes", "range", "confidence"], *rows]), f"A4 = {scene.tuning:g} Hz{key}{tempo}"]
     lines += [*_not_music_lines(scene), *_rehearsal_lines(scene)]
     if guessed:
         lines.append(f"Players heard: {','.join(player['instrument'] for player in scene.summary['players'])}")

@@ -8,10 +8,10 @@ from functools import cached_property
 from hearout.basics.errors import InputError
 from hearout.basics.names import instrument_of, suggestion
 from hearout.basics.notes import Note, Player
-from hearout.basics.units import LOWEST_PITCH, PITCHES
+from hearout.basics.units import semitones_between
 from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.reasons import NoteKey, Reasons, key_of
-from hearout.results.scene import Scene, players_of
+from hearout.results.scene import Scene, players_of, transposed
 from hearout.results.summary import start_of
 
 
@@ -60,6 +60,27 @@ class Original:
 
     scene: Scene
     reasons: Mapping[NoteKey, Reasons]
+    before_tuning: "Original | None" = None  # itself in the run's tuning, if this is in another
+
+    @property
+    def as_heard(self) -> "Original":
+        """Itself in the run's tuning."""
+        return self.before_tuning or self
+
+    @property
+    def semitones(self) -> int:
+        """How much higher its pitches are than the run's."""
+        return semitones_between(self.scene.tuning, self.as_heard.scene.tuning)
+
+    def in_tuning(self, tuning: float) -> "Original":
+        """Return it with the pitches that its sounds have if A4 is about this."""
+        heard = self.as_heard
+        if not (semitones := semitones_between(tuning, heard.scene.tuning)):
+            return heard
+        scene = transposed(heard.scene, semitones)
+        pairs = zip(heard.scene.notes, scene.notes, strict=True)
+        reasons = {key_of(new): heard.reasons[key_of(old)] for old, new in pairs if key_of(old) in heard.reasons}
+        return Original(replace(scene, summary=scene.summary | {"tuning": tuning}), reasons, heard)
 
     @cached_property
     def seats(self) -> tuple[Seat, ...]:
@@ -99,6 +120,7 @@ class Draft:
     rhythm: Rhythm
     dormant: tuple[SetNote, ...] = ()  # earlier corrections that this run has no place for
     settled: bool = True  # false from a hint until the other notes have followed it
+    tuning: float | None = None  # Hz of A4, if the user has chosen it
 
     @cached_property
     def parts(self) -> list[str]:
@@ -159,11 +181,6 @@ class Draft:
 def in_part(note: Note, part: str) -> Note:
     """Return the note as another part's."""
     return replace(note, part=part, instrument=instrument_of(part))
-
-
-def transposed(note: Note, semitones: int) -> Note:
-    """Return the note so much higher, but no further than a piano goes."""
-    return replace(note, pitch=min(max(note.pitch + semitones, LOWEST_PITCH), LOWEST_PITCH + PITCHES - 1))
 
 
 def draft_of(original: Original) -> Draft:

@@ -45,6 +45,7 @@ def edited(draft: Draft, asked: Fields, agents: line_up.Agents) -> Draft:
         "move": lambda: note_edits.move(draft, notes(), semitones("pitch"), seconds("onset"), seconds("offset")),
         "split": lambda: note_edits.split(draft, notes(), seconds("time")),
         "join": lambda: note_edits.join(draft, notes()),
+        "shift": lambda: note_edits.shift(draft, asked.whole("semitones", -1, 1)),
         "rename": lambda: line_up.rename(draft, text("part"), text("name"), agents),
         "add_player": lambda: line_up.add_player(draft, text("name"), agents),
         "remove_player": lambda: line_up.remove_player(draft, text("part")),
@@ -56,7 +57,7 @@ def edited(draft: Draft, asked: Fields, agents: line_up.Agents) -> Draft:
         "count_on": lambda: meter_edits.count_on_from(draft, seconds("time")),
         "halve": lambda: meter_edits.scale_tempo(draft, 0.5),
         "double": lambda: meter_edits.scale_tempo(draft, 2),
-        "revert": lambda: draft_of(draft.original),
+        "revert": lambda: draft_of(draft.original.as_heard),
     }
     if (kind := text("edit")) not in kinds:
         raise InputError(f"there is no edit {kind!r}")

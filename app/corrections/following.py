@@ -75,6 +75,7 @@ def _changes(draft: Draft, stored: Heard, agents: Agents) -> dict[int, Entry]:
     entries = [entry for _, entry in draft.in_order]
     originals = draft.original.scene.notes
     sources = [None if entry.source is None else originals[entry.source] for entry in entries]
+    stored = stored.but(candidates=stored.candidates.but(pitch=stored.candidates.pitch + draft.original.semitones))
     heard, measured = evidence_for(stored, [entry.note for entry in entries], sources)
 
     decided = redecide(

@@ -64,6 +64,8 @@ def inherited(revision: Revision, identity: Summary) -> Inherited:
         holding = replace(holding, seats=None, notes=(), removed=())
     if _is_given_anew(["bpm", "meter", "downbeat"], old, identity):
         holding = replace(holding, rhythm=None)
+    if _is_given_anew(["tuning", "score"], old, identity):
+        holding = replace(holding, tuning=None)
     if holding != stored:
         revision.set_aside(files.CORRECTIONS)
     tuning = old.get("tuning")

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 from hearout.basics.errors import InputError
 from hearout.basics.notes import Note
+from hearout.basics.settings import HIGHEST_TUNING, LOWEST_TUNING
+from hearout.basics.transposing import transposed_note
 from hearout.basics.units import LOWEST_PITCH, PITCHES
 from hearout.corrections.draft import Draft, Entry, SetBy, in_part
 from hearout.corrections.reasons import Reasons
@@ -139,3 +141,26 @@ def without_overlaps(draft: Draft) -> Draft:
                 entries[number] = entry.set_to(replace(note, offset=max(note.offset, entries.pop(last).note.offset)))
         latest[note.part, note.pitch] = number
     return draft if entries == draft.entries else replace(draft, entries=entries)
+
+
+def shift(draft: Draft, semitones: int) -> Draft:
+    """Take every note to be so much higher, and A4 so much lower, as for players at baroque pitch."""
+    heard = draft.original.as_heard.scene
+    if heard.summary["settings"].get("score"):
+        raise InputError("the pitches are the score's; run it again with --tuning")
+    tuning = round(heard.tuning * 2 ** (-(draft.original.semitones + semitones) / 12), 1)
+    if not LOWEST_TUNING <= tuning <= HIGHEST_TUNING:
+        raise InputError(f"A4 would be {tuning:g} Hz, and must be from {LOWEST_TUNING} to {HIGHEST_TUNING}")
+    unpitched = set(draft.parts) - set(draft.pitched.parts)
+
+    def moved(note: Note) -> Note:
+        return transposed_note(note, semitones, unpitched)
+
+    original = draft.original.in_tuning(tuning)
+    return replace(
+        draft,
+        original=original,
+        entries={number: replace(entry, note=moved(entry.note)) for number, entry in draft.entries.items()},
+        dormant=tuple(replace(each, note=moved(each.note), was=each.was and moved(each.was)) for each in draft.dormant),
+        tuning=tuning if original.semitones or draft.tuning == heard.tuning else None,
+    )

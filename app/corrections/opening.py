@@ -83,6 +83,7 @@ def open_draft(folder: Path) -> Draft:
     if not has_original(folder):
         as_set = tuple(replace(each, was=each.note) for each in corrections.notes)
         corrections = replace(corrections, notes=as_set, removed=(), seats=None)
+    original = original.in_tuning(corrections.tuning or original.scene.tuning)
     marked = corrections.rhythm or saved.rhythm
     dormant = [
         each
@@ -95,4 +96,5 @@ def open_draft(folder: Path) -> Draft:
         seats=_seats(saved, corrections),
         rhythm=replace(marked, meter=saved.rhythm.meter).with_beats(saved.rhythm.beats),
         dormant=tuple(dormant),
+        tuning=corrections.tuning,
     )

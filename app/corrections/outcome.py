@@ -136,10 +136,10 @@ def keep_corrections(draft: Draft, work: Path) -> bool:
     write_corrections(work / files.CORRECTIONS, corrections)
     folder = work / files.UNCORRECTED
     folder.mkdir()
-    scene = draft.original.scene
+    scene = draft.original.as_heard.scene
     write_tables(scene, folder)
     log = folder / files.ACTIVITY
-    as_heard = draft_of(draft.original)
+    as_heard = draft_of(draft.original.as_heard)
     by_hand = [number for number, entry in as_heard.entries.items() if entry.set_by]
     rewrite_log(None, log, decision_of(as_heard.without(by_hand), scene))
     return True

@@ -5,7 +5,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from hearout.basics.notes import Note
-from hearout.corrections.draft import Draft, Entry, Original, Seat, SetNote, in_part, transposed
+from hearout.basics.transposing import transposed_note
+from hearout.corrections.draft import Draft, Entry, Original, Seat, SetNote, in_part
 from hearout.corrections.line_up import reseated
 from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.reasons import Reasons
@@ -21,15 +22,16 @@ class Corrections:
     removed: tuple[Note, ...] = ()
     seats: tuple[Seat, ...] | None = None  # None if the line-up is the run's
     rhythm: Rhythm | None = None  # likewise
+    tuning: float | None = None  # Hz of A4, if the user has moved the result by semitones
 
     def __bool__(self) -> bool:
-        return bool(self.notes or self.removed or self.seats or self.rhythm)
+        return bool(self.notes or self.removed or self.seats or self.rhythm or self.tuning)
 
     def transposed(self, semitones: int, unpitched: Collection[str]) -> "Corrections":
         """Return them for a tuning under which the same sounds have higher pitches, but for the `unpitched` parts'."""
 
         def moved(note: Note) -> Note:
-            return note if note.part in unpitched else transposed(note, semitones)
+            return transposed_note(note, semitones, unpitched)
 
         notes = (replace(each, note=moved(each.note), was=each.was and moved(each.was)) for each in self.notes)
         return replace(self, notes=tuple(notes), removed=tuple(map(moved, self.removed)))
@@ -49,6 +51,7 @@ def corrections_in(draft: Draft) -> Corrections:
         removed=tuple(note for row, note in enumerate(heard) if row not in kept),
         seats=None if draft.seats == draft.original.seats else draft.seats,
         rhythm=None if draft.rhythm == draft.original.rhythm else draft.rhythm,
+        tuning=draft.tuning,
     )
 
 
@@ -114,4 +117,4 @@ def corrected(draft: Draft, corrections: Corrections) -> Draft:
         draft = _with_seats(draft, corrections.seats)
     if corrections.rhythm:
         draft = replace(draft, rhythm=corrections.rhythm)
-    return _with_notes(draft, corrections)
+    return _with_notes(replace(draft, tuning=corrections.tuning), corrections)

@@ -10,7 +10,7 @@ from hearout.basics import limits
 from hearout.basics.errors import InputError
 from hearout.basics.names import instrument_of, name_problem
 from hearout.basics.notes import Beat, Note, Player
-from hearout.basics.settings import Settings
+from hearout.basics.settings import HIGHEST_TUNING, LOWEST_TUNING, Settings
 from hearout.basics.text import decode
 from hearout.basics.units import LOWEST_PITCH, PITCHES
 from hearout.corrections.draft import Seat, SetBy, SetNote
@@ -48,6 +48,7 @@ def write_corrections(path: Path, corrections: Corrections) -> None:
         "removed": list(map(_stored, corrections.removed)),
         "players": corrections.seats and list(map(asdict, corrections.seats)),
         "rhythm": corrections.rhythm and _stored_rhythm(corrections.rhythm),
+        "tuning": corrections.tuning,
     }
     path.write_text(json.dumps(content, indent=1) + "\n", "utf-8", newline="\n")
 
@@ -116,6 +117,7 @@ def read_corrections(path: Path) -> Corrections:
                 removed=tuple(map(_note, stored.objects("removed"))),
                 seats=_seats(path, stored.objects("players")) if stored.has("players") else None,
                 rhythm=_rhythm(stored.inner("rhythm")) if stored.has("rhythm") else None,
+                tuning=stored.number("tuning", LOWEST_TUNING, HIGHEST_TUNING) if stored.has("tuning") else None,
             )
     except (ValueError, RecursionError) as error:
         cause = str(error).removeprefix(f"{path}: ")

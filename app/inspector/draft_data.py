@@ -5,8 +5,7 @@ from typing import Any
 from hearout.corrections.draft import Draft, Entry, Seat
 from hearout.corrections.line_up import runner_up_of
 from hearout.corrections.reasons import labelled
-from hearout.results.bars import Tables
-from hearout.results.report.ruler import ruler_of
+from hearout.results.bars import Tables, played_bars
 
 
 def _note_data(number: int, entry: Entry, draft: Draft) -> dict[str, Any]:
@@ -32,8 +31,9 @@ def draft_data(draft: Draft, known: Draft | None, saved: Draft) -> dict[str, Any
         "agents": draft.agents,
         "stems": [_stem_of(seat, saved) for seat in draft.seats],
         "runner_up": runner_up_of(draft),
+        "tuning": draft.original.scene.tuning,
         "meter": draft.rhythm.meter,
-        "bars": ruler_of(Tables(draft.notes, draft.rhythm.beats, summary, scene.performance)),
+        "bars": list(map(vars, played_bars(Tables(draft.notes, draft.rhythm.beats, summary, scene.performance)))),
     }
     if not known or known.rhythm is not draft.rhythm:
         data["beats"] = [vars(beat) for beat in draft.rhythm.beats]

@@ -218,11 +218,10 @@ class Editor:
         """Return the stored evidence, or else measure it, once."""
         with self.measuring:
             if self.evidence is None:
+                heard = draft.original.as_heard
                 with revising(self.folder) as revision:  # for its scratch folder
-                    recording = sound.recording_of(self.folder, draft.original, revision.scratch)
-                    self.evidence = sound.measure_evidence(
-                        recording, draft_of(draft.original), self.agents, self._go_on
-                    )
+                    recording = sound.recording_of(self.folder, heard, revision.scratch)
+                    self.evidence = sound.measure_evidence(recording, draft_of(heard), self.agents, self._go_on)
             return self.evidence
 
     def _settled(self, draft: Draft) -> Draft:

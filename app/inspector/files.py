@@ -2,17 +2,22 @@
 
 import contextlib
 import io
+import json
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from hearout.basics.errors import InputError
 from hearout.notation.pdf import can_print
 from hearout.results import activity, files
+from hearout.results.bars import Tables
 from hearout.results.engraving import paper_of, printer_of
-from hearout.results.folder import log_of
+from hearout.results.folder import LISTENING, log_of
+from hearout.results.performance_file import read_performance
 from hearout.results.scene import load
 from hearout.results.summary import Summary
+from hearout.results.tables import read_beats, read_notes
 
 _CHUNK = 1 << 22  # bytes of the log in one answer
 
@@ -49,6 +54,13 @@ def file_in(folder: Path, name: str) -> Path | None:
         hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
         if path.is_file() and not hidden:
             return path
+    return None
+
+
+def listening_in(folder: Path) -> Any:
+    """Return the page's mutes, loop and speed as they were kept; None if they were not."""
+    with contextlib.suppress(OSError, ValueError, RecursionError):
+        return json.loads((folder / LISTENING).read_bytes())
     return None
 
 
@@ -100,3 +112,12 @@ def archive_of(folder: Path, summary: Summary) -> Iterator[bytes]:
     return _zipped(
         folder, names, printed(folder, [name for name in printable_files(folder, summary) if name not in names])
     )
+
+
+def tables_in(folder: Path, summary: dict[str, Any]) -> Tables:
+    """Return a result's tables as they stand; empty ones if they cannot be read."""
+    try:
+        notes = read_notes(folder / files.NOTES, summary["parts"], lambda name, _: name)
+        return Tables(notes, read_beats(folder / files.BEATS), summary, read_performance(folder))
+    except InputError:
+        return Tables([], [], summary, None)

@@ -6,7 +6,7 @@ from typing import Any
 from hearout.results.report.page import SCRIPTS, assembled, data_element, page_parts
 
 _HERE = Path(__file__).with_name("page")
-_EDITING = ("draft", "edit_panels", "printing", "runs", "marks", "edit_controls", "edit_pointer")
+_EDITING = ("draft", "edit_panels", "printing", "runs", "marks", "edit_controls", "edit_pointer", "practice")
 
 
 def editing_page() -> str:

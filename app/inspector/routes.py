@@ -1,5 +1,6 @@
 """What the server answers for one result. A route is a path below the result's address, with no leading slash."""
 
+import contextlib
 import json
 import mimetypes
 import threading
@@ -15,14 +16,16 @@ from werkzeug.wsgi import wrap_file
 from hearout.corrections.fields import Fields
 from hearout.inspector.dropping import Job
 from hearout.inspector.editor import Editor
-from hearout.inspector.files import archive_of, file_in, news, printable_files, printed
+from hearout.inspector.files import archive_of, file_in, listening_in, news, printable_files, printed, tables_in
 from hearout.inspector.mix import Mix
 from hearout.inspector.pages import editing_page
+from hearout.inspector.practising import planned, practice_track
 from hearout.results import files
+from hearout.results.folder import keep_listening
 from hearout.results.report.page import result_data
 from hearout.results.summary import Summary, read_summary
 
-_BARS = 400  # that are engraved, at most
+_BARS = 2000  # that are engraved, at most
 _LARGEST_EDIT = 4_000_000  # bytes: the numbers of half a million notes
 _LARGEST_OFFSET = 1 << 50  # bytes into a log
 _BLOCK = 1 << 18  # bytes that are sent at a time
@@ -83,16 +86,23 @@ class ResultRoutes:
         answers = {
             "": lambda: Response(editing_page(), mimetype="text/html"),
             "api/events": lambda: as_json(self._news(_count(request, "offset", 0, _LARGEST_OFFSET))),
-            "api/result": lambda: as_json(self._result(_count(request, "bars", _BARS, _BARS))),
+            "api/result": lambda: as_json(self._result(_count(request, "bars", 0, _BARS))),
             "api/mix": lambda: self._mix(request),
             "api/archive": lambda: Response(archive_of(self.folder, self._summary()), mimetype="application/zip"),
+            "api/practice": lambda: practice_track(self.folder, request),
+            "api/practice/name": lambda: as_json({"name": planned(self.folder, request)[1].name}),
+            "api/listening": lambda: as_json(listening_in(self.folder)),
             "api/draft": lambda: as_json(self.editor().whole()),
             "api/state": lambda: as_json(self.editor().state()),
         }
         return answers[route]() if route in answers else self._file(request, route)
 
     def post(self, request: Request, route: str) -> Response:
-        """Edit, let the notes follow, save, or choose how the score is printed."""
+        """Edit, let the notes follow, save, choose how the score is printed, or remember how it is heard."""
+        if route == "api/listening":
+            with contextlib.suppress(OSError):  # a folder that cannot be written can still be heard
+                keep_listening(self.folder, json.dumps(asked_in(request).content))
+            return as_json({})
         actions = {
             "api/edit": Editor.edit,
             "api/follow": Editor.follow,
@@ -111,7 +121,9 @@ class ResultRoutes:
 
     def _result(self, bars: int) -> dict[str, Any]:
         summary = self._summary()
-        return result_data(self.folder, summary, self.folder / files.SCORE, printable_files(self.folder, summary), bars)
+        return result_data(
+            tables_in(self.folder, summary), self.folder / files.SCORE, printable_files(self.folder, summary), bars
+        )
 
     def _news(self, offset: int) -> dict[str, Any]:
         told = news(self.folder, offset, saving=bool(self.opened and self.opened.saving)) | {"listed": self.listed}

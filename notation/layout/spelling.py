@@ -9,6 +9,7 @@ from hearout.basics.notes import Note
 _STEPS = "FCGDAEB"  # places -1 to 5; a sharp moves a step seven places up
 TONE, FIFTH = 2, 7  # semitones
 RELATIVE_MINOR = 9  # semitones from a major key's tonic up to that of the minor key with its signature
+_MINOR_FIFTHS = 3  # and the same in places
 F_FLAT, B_SHARP = -8, 12  # the last places with one accidental
 ENHARMONIC = 12  # places between two spellings of a pitch
 
@@ -44,6 +45,12 @@ class Key:
     def tonic(self) -> int:
         """Its pitch class."""
         return (FIFTH * self.fifths + RELATIVE_MINOR * self.minor) % 12
+
+    @property
+    def name(self) -> str:
+        """Such as "Bb major"."""
+        step, alter = step_and_alter(self.fifths + _MINOR_FIFTHS * self.minor)
+        return f"{step}{'#' * alter}{'b' * -alter} {'minor' if self.minor else 'major'}"
 
     def transposed(self, semitones: int) -> "Key":
         """Return the key that many semitones up, with at most six accidentals."""

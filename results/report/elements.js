@@ -1,6 +1,7 @@
 // Making elements, and asking the server. Names only ever become text, never markup.
 
 const $ = (id) => document.getElementById(id);
+const spoken = (name) => name.replaceAll("_", " ");
 const SERVER_GONE = "the inspector has stopped; run hearout inspect again";
 
 function element(tag, properties = {}) {

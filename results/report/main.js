@@ -1,7 +1,7 @@
 // Where the events come from: the page itself in report.html, or else the inspector's server.
 
 const FIRST_PIXELS_PER_SECOND = 40;
-const FIRST_BARS = 48; // engraving more holds the server up, so they are asked for
+const MORE_BARS = 4; // times as many as are shown; engraving holds the server up, so they are asked for
 const FIRST_SPANS = [8, 40]; // seconds in view, at least and at most
 
 // Milliseconds between two requests for news.
@@ -20,7 +20,7 @@ function refresh() {
 }
 
 async function loadResult() {
-  const result = await fetchJson(`api/result?bars=${FIRST_BARS}`);
+  const result = await fetchJson("api/result");
   showResult(result);
   $("more-bars").hidden = !result.score.more;
   refresh();
@@ -29,7 +29,10 @@ async function loadResult() {
 async function loadMoreBars() {
   $("more-bars").hidden = true;
   $("score-remark").textContent = "Engraving…";
-  showScore((await fetchJson("api/result")).score);
+  const shown = engraved.bars.length;
+  const { score } = await fetchJson(`api/result?bars=${MORE_BARS * shown}`);
+  showScore(score);
+  $("more-bars").hidden = !score.more || engraved.bars.length === shown;
 }
 
 /** Whether the news is of another run than the one with this `mark`, or of the same one begun again. */

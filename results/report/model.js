@@ -13,6 +13,7 @@ const run = {
   start: 0,
   duration: 1,
   tuning: null,
+  heardTuning: null, // which the spectrogram, the strands and the suspects keep if the result is moved
   state: "running", // or "finished", or "stopped" if it failed
   queued: false, // behind other recordings that were dropped
   stage: "",
@@ -48,6 +49,8 @@ const run = {
 // Where the page that can edit takes a hand; the read-only page leaves these as they are.
 const editing = {
   open: async () => false, // the run has finished. Says whether the draft now keeps the page up to date
+  tuning: () => null, // of the draft
+  shown(result) {}, // its files and score have come
   touched(note, joins) {}, // a note was clicked or stepped to, or none
   changed() {}, // the selection has
   commandFor: (event) => null, // for a key
@@ -58,6 +61,7 @@ const editing = {
 
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 const runEnd = () => run.start + run.duration;
+const movedBy = () => 12 * Math.log2(run.heardTuning / run.tuning) || 0; // semitones
 const instrumentOf = (part) => part.replace(/_\d+$/, "");
 const noteName = (pitch) => PITCH_CLASSES[pitch % 12] + (Math.floor(pitch / 12) - 1);
 const isSet = (note) => note.set ?? "user" in note.evidence; // by the user
@@ -114,7 +118,7 @@ const HANDLERS = new Map(Object.entries({
     run.name = event.recording;
     run.start = event.time;
     run.duration = Math.max(event.duration, 0.01); // the view divides by it
-    run.tuning = event.tuning;
+    run.tuning = run.heardTuning = event.tuning;
     run.agents = event.agents;
   },
   progress(event) {

@@ -12,18 +12,34 @@ from hearout.basics.percussion import KEYS
 from hearout.notation.layout.drum_staff import head_of
 from hearout.notation.printing import Printing
 from hearout.results import files
-from hearout.results.report.ruler import ruler_of, tables_in
+from hearout.results.bars import Result, played_bars
+from hearout.results.keys import key_name
+from hearout.results.report.playing import playing_data
 from hearout.results.report.score_pages import engrave, no_pages
 from hearout.results.report.spelling import spellings
-from hearout.results.summary import Summary
+from hearout.results.summary import unpitched_parts
 
 _HERE = Path(__file__).parent
 # A page's scripts share one scope.
 SCRIPTS = [
-    _HERE / f"{name}.js" for name in ("elements", "model", "view", "bars", "roll", "player", "panels", "controls")
+    _HERE / f"{name}.js"
+    for name in (
+        "elements",
+        "model",
+        "view",
+        "bars",
+        "roll",
+        "player",
+        "panels",
+        "controls",
+        "memory",
+        "score",
+        "charts",
+        "review",
+    )
 ]
-_REPORT_BARS = 48  # engraving is slow; `hearout inspect` shows more
-_FILES = ("notes.csv", "notes.mid", "score.musicxml", "beats.csv", "chords.csv")  # that the page links to
+_USUAL_BARS, _REVIEWED_BARS = 48, 300  # that are engraved at first, which is slow; `hearout inspect` shows more
+_FILES = (files.NOTES, files.MIDI, files.SCORE, files.BEATS, files.CHORDS, files.TAKES)  # that the page links to
 _BLOCK = 1 << 20  # bytes of the log that are copied at a time
 
 
@@ -51,32 +67,27 @@ def page_parts(additions: str = "", scripts: Sequence[Path] = ()) -> tuple[str, 
     return assembled(page, [*SCRIPTS, *scripts, _HERE / "main.js"])
 
 
-def result_data(
-    tables: Path, summary: Summary, score: Path, engraved: Sequence[str] = (), bars: int = _REPORT_BARS
-) -> dict[str, Any]:
+def result_data(result: Result, score: Path, engraved: Sequence[str] = (), most_bars: int = 0) -> dict[str, Any]:
     """Return what the page shows besides the events. The stems' files come last, in the stems' order.
 
-    tables: the folder that holds the notes and the beats.
-    score: its MusicXML, of which so many `bars` are engraved.
+    score: its MusicXML, of which the `most_bars` are engraved, or else as many as usual.
     engraved: the printed files that can be had.
     """
+    summary = result.summary
     stems = [*summary["parts"], "residual"] if summary["settings"]["stems"] else []
-    linked = [*_FILES, *engraved, files.ACTIVITY, files.SUMMARY]
-    players = zip(summary["parts"], summary["players"], strict=True)
-    unpitched = [part for part, player in players if not player["pitched"]]
-    printing, result = Printing.of(summary), tables_in(tables, summary)
-    return {
+    linked = [*_FILES, *[files.REVIEW] * bool(result.performance), *engraved, files.ACTIVITY, files.SUMMARY]
+    most_bars = most_bars or (_REVIEWED_BARS if result.performance else _USUAL_BARS)
+    printing = Printing.of(summary)
+    return playing_data(result, played_bars(result)) | {
+        **{name: summary[name] for name in ("tuning", "meter", "warnings", "silent")},
         "title": printing.title,
         "composer": printing.composer,
-        "meter": summary["meter"],
-        "bars": ruler_of(result),
+        "key": key_name(result),
         "stems": stems,
         "files": linked + [f"stems/{stem_file(name)}" for name in stems],
-        "score": engrave(score, bars) if summary["notes"] else no_pages("There are no notes to write."),
+        "score": engrave(score, most_bars) if summary["notes"] else no_pages("There are no notes to write."),
         "spellings": spellings(result),
-        "warnings": summary["warnings"],
-        "silent": summary["silent"],
-        "drum_names": {part: {key: head_of(key).name for key in KEYS} for part in unpitched},
+        "drum_names": {part: {key: head_of(key).name for key in KEYS} for part in unpitched_parts(summary)},
     }
 
 

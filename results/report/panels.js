@@ -58,6 +58,7 @@ function facts() {
   else if (run.state === "running") known.push(`${run.suspects.length} notes suspected so far`);
   if (run.beats.length > 1) known.push(`${run.meter} at ${medianBpm()} bpm`);
   if (started) known.push(`A4 = ${run.tuning} Hz`);
+  if (run.result?.key && run.result.tuning === run.tuning) known.push(run.result.key);
   for (const kind of new Set(run.notMusic.map((each) => each.kind))) {
     const own = run.notMusic.filter((each) => each.kind === kind);
     const spans = own.map(({ time, end }) => `${clock(time, 0)}–${clock(end, 0)}`);
@@ -165,6 +166,7 @@ function sourcesLegend(note) {
 
 function reasonsFor(note) {
   if (isSet(note)) return [textElement("p", "You have set this note, so it stays as it is.")];
+  if (run.result?.followed) return findingsOf(note).length ? [] : [textElement("p", "Nothing is surely amiss with it.")];
   const confidence = percent(note.confidence) + (note.confidence < DOUBTFUL ? " (doubtful)" : "");
   const verdict = textElement("p", `Confidence ${confidence}. Runner-up: ${note.runner_up}.`);
   return [verdict, evidenceTable(note), sourcesLegend(note)];
@@ -181,15 +183,8 @@ function explain(note) {
   const name = run.result?.drum_names?.[note.part]?.[note.pitch] ?? spelled(note.pitch, note.time);
   title.append(swatch(note.part), `${name} · ${note.part}`);
   const when = `${clock(note.time, 2)} to ${clock(note.offset, 2)}.`;
-  const suspect = run.suspects[note.note];
-  const presence = suspect ? ` The promoter gave it ${percent(suspect.presence)} of being a note.` : "";
-  $("why").replaceChildren(title, textElement("p", when + presence, { className: "soft" }), ...reasonsFor(note));
-}
-
-/** An image, in which nothing of the SVG can run. */
-function scorePage(svg, index) {
-  const src = `data:image/svg+xml;charset=utf-8,${encodeURIComponent(svg)}`;
-  return element("img", { src, alt: `Page ${index + 1} of the score`, loading: "lazy" });
+  const faults = findingsOf(note).map((finding) => textElement("p", `${placeText(finding)}. ${findingText(finding)}`, { className: "finding" }));
+  $("why").replaceChildren(title, textElement("p", when, { className: "soft" }), ...faults, ...reasonsFor(note));
 }
 
 function fileLink(path) {
@@ -198,18 +193,14 @@ function fileLink(path) {
   return item;
 }
 
-function showScore(score) {
-  $("score").replaceChildren(...score.pages.map(scorePage));
-  $("score-remark").textContent = score.remark;
-  $("score-section").hidden = false;
-}
-
 function showResult(result) {
   run.result = result;
   run.meter ||= result.meter;
+  run.tuning = editing.tuning() ?? result.tuning;
   if (!run.bars.length) run.bars = result.bars;
   loadStems(result);
   showScore(result.score);
+  showReview();
   $("score-title").textContent = result.title;
   $("score-composer").textContent = result.composer;
   $("files").replaceChildren(...result.files.map(fileLink));
@@ -217,4 +208,6 @@ function showResult(result) {
   $("archive").hidden = !IS_SERVED;
   $("archive").download = `${run.name.replace(/\.[^.]*$/, "")}.zip`;
   explain(view.note);
+  editing.shown(result);
+  remember();
 }

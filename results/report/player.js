@@ -38,6 +38,8 @@ const player = {
   muted: new Set(),
   playing: false,
   looping: false,
+  onCursor() {}, // it has moved
+  stretches: [], // [from, to] of those that are to play in turn, the present one first
   speed: 1,
   plainTones: false, // although there are stems
   clicking: false,
@@ -138,6 +140,7 @@ function setSpeed(speed) {
 
 function showCursor() {
   $("clock").value = clock(view.cursor);
+  player.onCursor();
   redraw();
 }
 
@@ -174,6 +177,7 @@ function cue(time) {
 
 /** Move the cursor, and bring it into view. */
 function seek(time) {
+  player.stretches = [];
   view.cursorIsLater = true;
   cue(time);
   if (view.cursor < view.from || view.cursor > viewEnd()) show(view.cursor - view.span * LEAD_AFTER_SEEK);
@@ -196,6 +200,19 @@ function setPlaying(playing) {
   $("play").textContent = playing ? "Pause" : "Play";
   if (playing) seek(startingPoint());
   else resume();
+}
+
+function playFrom(time) {
+  if (player.looping) COMMANDS.loop();
+  seek(time);
+  setPlaying(true);
+}
+
+/** Play some stretches one after another, and stop. */
+function playInTurn(stretches) {
+  if (stretches.length) playFrom(stretches[0][0]);
+  else setPlaying(false);
+  player.stretches = stretches;
 }
 
 function wakeAudio() {
@@ -283,7 +300,9 @@ function tick() {
   const ended = playsStems() ? advanceStems() : advanceTones();
   scheduleClicks();
   const [loopStart, loopEnd] = view.selection ?? [run.start, Infinity];
-  if (player.looping && (ended || view.cursor >= loopEnd)) {
+  if (player.stretches.length && (ended || view.cursor >= player.stretches[0][1])) {
+    playInTurn(player.stretches.slice(1));
+  } else if (player.looping && (ended || view.cursor >= loopEnd)) {
     view.cursor = loopStart;
     setPlaying(true);
   } else if (ended) {

@@ -50,7 +50,7 @@ function drawSpectrogram(pen) {
     if (!tile.requested) loadTile(tile);
     if (!tile.image) continue;
     const width = widthOf(tile.end - tile.time);
-    pen.drawImage(tile.image, xOf(tile.time), yOf(TILE_TOP), width, TILE_SEMITONES * rowHeight());
+    pen.drawImage(tile.image, xOf(tile.time), yOf(TILE_TOP + movedBy()), width, TILE_SEMITONES * rowHeight());
   }
 }
 
@@ -85,7 +85,7 @@ function drawStrands(pen, ink) {
   for (const passage of inView(run.strands, PASSAGE)) {
     for (const [onset, offset, pitch, inNote] of passage.strands) {
       pen.globalAlpha = inNote ? 0.85 : 0.3;
-      pen.fillRect(xOf(passage.time + onset), yOf(pitch) - 0.5, widthOf(offset - onset), 1);
+      pen.fillRect(xOf(passage.time + onset), yOf(pitch + movedBy()) - 0.5, widthOf(offset - onset), 1);
     }
   }
 }

@@ -1,7 +1,6 @@
 """Engrave a score as SVG pages, if Verovio is installed."""
 
 import importlib.util
-import re
 from pathlib import Path
 from typing import Any
 
@@ -25,14 +24,22 @@ def no_pages(remark: str) -> dict[str, Any]:
     return {"pages": [], "remark": remark}
 
 
+def _first_bars(text: str, bars: int) -> tuple[str, bool]:
+    """Cut each part short, and say whether any was. Bars are counted, since their numbers may repeat."""
+    *parts, rest = text.split("</part>")
+    pieces = [part.split("</measure>", bars) for part in parts]
+    is_cut = [len(own) > bars and "<measure" in own[-1] for own in pieces]
+    kept = ["</measure>".join([*own[:-1], "" if cut else own[-1]]) for own, cut in zip(pieces, is_cut, strict=True)]
+    return "</part>".join([*kept, rest]), any(is_cut)
+
+
 def engrave(path: Path, bars: int) -> dict[str, Any]:
     """Return the pages of the first `bars` bars, and a remark on what is left out."""
     if not importlib.util.find_spec("verovio"):
         return no_pages("To see the score here, install hearout with the extra [engrave].")
     if not path.is_file():
         return no_pages("This result has no score.musicxml.")
-    later_bars = re.compile(rf'<measure number="{bars + 1}">.*?(?=</part>)', re.DOTALL)
-    text, cuts = later_bars.subn("", decode(path.read_bytes()))
+    text, cuts = _first_bars(decode(path.read_bytes()), bars)
     if not (pages := svg_pages(text, _OPTIONS)):
         return no_pages("score.musicxml could not be engraved.")
     remark = f"These are the first {bars} bars; score.musicxml has them all." if cuts else ""

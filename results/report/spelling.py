@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from hearout.basics.meter import Meter
 from hearout.notation.layout import keys
-from hearout.notation.layout.grid import BEAT, Grid
 from hearout.notation.layout.spelling import step_and_alter
-from hearout.notation.printing import Printing
 from hearout.results.bars import Result
+from hearout.results.keys import tonality_of
 
 Spellings = dict[int, list[dict[str, Any]]]
 
@@ -16,17 +14,9 @@ _ACCIDENTALS = {-2: "♭♭", -1: "♭", 0: "", 1: "♯", 2: "♯♯"}
 
 def spellings(result: Result) -> Spellings:
     """Return, for each pitch, the `time` and `name` of its first note and of each at which its spelling changes."""
-    summary = result.summary
-    players = zip(summary["parts"], summary["players"], strict=True)
-    unpitched = {part for part, player in players if not player["pitched"]}
-    notes = [note for note in sorted(result.notes) if note.part not in unpitched]
-    if not notes:
+    if not (tonality := tonality_of(result)):
         return {}
-    grid = Grid(result.beats, Meter(summary["meter"]), first_onset=notes[0].onset)
-    last_beat = round(float(grid.position(max(note.offset for note in notes))))
-    bars = list(grid.bars(range(max(last_beat, 1) * BEAT)))
-    by_bar = keys.signatures_of(notes, grid, bars, Printing.of(summary).signature)
-    signatures = [key for key, bar in zip(by_bar, bars, strict=True) for _ in range(bar.meter.beats)]
+    notes, grid, signatures = tonality
     places = keys.spellings_of(notes, grid, keys.passing_keys(notes, grid, signatures))
 
     compared = result.performance.notes if result.performance else ()

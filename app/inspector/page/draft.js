@@ -9,6 +9,7 @@ const draft = {
   state: null, // as the server last told it; null until the draft has come
   notes: new Map(), // by id
   runnerUp: [],
+  tuning: null,
   picked: new Set(), // ids
   moved: new Set(), // ids of the notes that followed the last hint
   following: false,
@@ -37,6 +38,7 @@ function takeDraft(data) {
   run.parts = data.parts;
   run.agentOfPart = data.agents;
   run.meter = data.meter;
+  run.tuning = draft.tuning = data.tuning;
   run.bars = data.bars;
   if (data.beats) setBeats(data.beats);
   marking.marks = data.marks ?? marking.marks;
@@ -159,3 +161,4 @@ async function openDraft() {
 }
 
 editing.open = openDraft;
+editing.tuning = () => draft.tuning;

@@ -116,6 +116,8 @@ const EDITS = {
   double: () => editBars({ edit: "double" }),
   "count-on": () => editBars({ edit: "count_on", time: pointedTime() }),
   "clear-marks": () => edit({ edit: "clear_marks", ...selectionOrAll() }),
+  "shift-up": () => edit({ edit: "shift", semitones: 1 }),
+  "shift-down": () => edit({ edit: "shift", semitones: -1 }),
   revert: () => edit({ edit: "revert" }, () => (draft.remark = REVERTED)),
 };
 

@@ -11,7 +11,7 @@ const printingIsTyped = () => $("printing").dataset.typed === "true";
 function showPrinting(printing) {
   $("printing").hidden = !run.notes.length;
   $("printing").dataset.shown = JSON.stringify(printing);
-  for (const name of ["title", "composer", "shortest", "key"]) printingFields[name].value = printing[name] ?? "";
+  for (const name of ["title", "composer", "shortest", "key", "transpose"]) printingFields[name].value = printing[name] ?? "";
   printingFields.plain.checked = printing.plain;
 }
 

@@ -5,7 +5,6 @@ const LIST_MILLISECONDS = 1000;
 const STATES = { waiting: "Waiting for its turn…", running: "Listening…" };
 const order = { files: [], players: [] };
 const addressOf = (name) => `results/${encodeURIComponent(name)}/`;
-const spoken = (instrument) => instrument.replaceAll("_", " ");
 
 function tell(text, failed = false) {
   $("status").hidden = !text;

@@ -1,0 +1,1 @@
+"""Practice tracks: a result's stems, mixed, slowed, transposed and counted in."""
