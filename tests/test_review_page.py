@@ -24,8 +24,12 @@ def report(page, reviewed):
 
 def test_a_wrong_note_is_coloured_named_and_played_from_a_click(report):
     assert report.evaluate(f"{FLUTES_WRONG_NOTE}.style.fill") == "rgb(211, 47, 47)"
-    assert "Take 1, bar 3, beat 2" in report.inner_text("#player-cards") and "Wrong note:" in report.inner_text("#player-cards")
-    report.evaluate("time => pick(run.notes.find((note) => note.part === 'flute' && note.time > time))", WRONG.onset - 0.1)
+    assert "Take 1, bar 3, beat 2" in report.inner_text("#player-cards") and "Wrong note:" in report.inner_text(
+        "#player-cards"
+    )
+    report.evaluate(
+        "time => pick(run.notes.find((note) => note.part === 'flute' && note.time > time))", WRONG.onset - 0.1
+    )
     assert "for the written" in report.inner_text("#why") and "promoter" not in report.inner_text("#why")
     report.evaluate("setSpeed(0.5)")
     report.evaluate_handle(f"{FLUTES_WRONG_NOTE}.querySelector('.fault')").as_element().click(force=True)
@@ -35,7 +39,10 @@ def test_a_wrong_note_is_coloured_named_and_played_from_a_click(report):
 
 def test_the_takes_are_listed_and_each_try_of_a_bar_is_played(report):
     rows = [row.split("\t") for row in report.locator("#takes tr").all_inner_texts()]
-    assert [(row[1], int(row[4])) for row in rows] == [("1–8", pytest.approx(133, abs=3)), ("6–14", pytest.approx(133, abs=3))]
+    assert [(row[1], int(row[4])) for row in rows] == [
+        ("1–8", pytest.approx(133, abs=3)),
+        ("6–14", pytest.approx(133, abs=3)),
+    ]
     assert report.locator("#tempo-chart .series").count() == 2 and report.locator("#balance-chart .series").count() == 3
     report.fill("#tries-bar", "7")
     report.click("#tries button")
@@ -48,7 +55,8 @@ def test_the_takes_are_listed_and_each_try_of_a_bar_is_played(report):
 
 def test_nothing_in_an_engraved_page_can_run(report):
     hostile = """<svg xmlns="http://www.w3.org/2000/svg" onload="alert(1)"><script>alert(1)</script>
-        <foreignObject><b xmlns="http://www.w3.org/1999/xhtml">!</b></foreignObject><g id="play" onclick="alert(1)"/></svg>"""
+        <foreignObject><b xmlns="http://www.w3.org/1999/xhtml">!</b></foreignObject>
+        <g id="play" onclick="alert(1)"/></svg>"""
     report.evaluate("page => showScore({ pages: [page], remark: '' })", hostile)
     shown = report.evaluate("engraved.root.querySelector('svg').outerHTML")
     assert "alert" not in shown and "!" not in shown and report.evaluate("$('play').tagName") == "BUTTON"
@@ -61,4 +69,6 @@ def test_the_engraved_bars_are_counted_although_their_numbers_repeat(reviewed):
 
 def test_intonation_is_given_for_each_pitch_that_comes_again():
     measured = [("viola", 66, "F♯4", cents) for cents in (10, 20, 30)] + [("viola", 67, "", 40)]
-    assert intonation(measured) == {"viola": [{"pitch": 66, "name": "F♯4", "low": 15, "middle": 20, "high": 25, "count": 3}]}
+    assert intonation(measured) == {
+        "viola": [{"pitch": 66, "name": "F♯4", "low": 15, "middle": 20, "high": 25, "count": 3}]
+    }

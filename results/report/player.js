@@ -31,7 +31,7 @@ const player = {
   sounds: new Map(), // a stem, or MIX -> its audio element
   missing: new Set(), // stems that could not be loaded
   starts: 0, // times that they were to start or stop
-  started: 0, // the browser's clock when they last did
+  started: 0, // the browser's clock when they last did; null while they wait for each other
   loads: 0, // of the stems, so that the browser takes no old mix for a new one
   partOfStem: null, // once the line-up can change
   solo: new Set(),
@@ -151,17 +151,19 @@ async function cueSounds() {
   const start = ++player.starts;
   const sounds = [...player.sounds.values()];
   const plays = player.playing && playsStems();
-  player.started = Infinity;
+  player.started = null;
   for (const sound of sounds) {
-    if (!plays || sounds.length > 1) sound.pause();
+    if (sounds.length > 1) sound.playbackRate = 0;
     sound.currentTime = view.cursor - run.start;
+    if (plays) sound.play().catch(() => {}); // it is refused if a pause comes first
+    else sound.pause();
   }
   while (plays && sounds.length > 1 && !sounds.every(isReady) && start === player.starts) {
     await new Promise((resolve) => setTimeout(resolve));
   }
-  if (!plays || start !== player.starts) return;
+  if (start !== player.starts) return;
   player.started = browserSeconds();
-  for (const sound of sounds) sound.play().catch(() => {}); // it is refused if a pause comes first
+  sounds.forEach(setSpeedOf);
 }
 
 function cue(time) {
@@ -262,9 +264,13 @@ function advanceTones() {
 function advanceStems() {
   const [lead, ...others] = player.sounds.values();
   view.cursor = run.start + lead.currentTime;
-  for (const sound of lead.paused ? [] : others) {
+  for (const sound of others) {
+    if (player.started === null) break;
     const behind = lead.currentTime - sound.currentTime;
-    if (Math.abs(behind) > MOST_DRIFT && browserSeconds() - player.started > BETWEEN_RESTARTS) cueSounds();
+    if (Math.abs(behind) > MOST_DRIFT && browserSeconds() - player.started > BETWEEN_RESTARTS) {
+      cueSounds();
+      break;
+    }
     const speed = player.speed * (1 + (Math.abs(behind) > LEAST_DRIFT ? Math.sign(behind) * NUDGE_OF_SPEED : 0));
     if (sound.playbackRate !== speed) sound.playbackRate = speed;
   }

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def tempi(result: Result, bars: Sequence[PlayedBar]) -> list[int | None]:
     """Return each bar's beats a minute. A take's last bar has no next to go by, and so has none."""
     times = np.array([beat.time for beat in result.beats])
     found: list[int | None] = []
-    for bar, following in zip(bars, [*bars[1:], None], strict=True):
+    for bar, following in zip_longest(bars, bars[1:]):
         beats = times[slice(*np.searchsorted(times, [bar.time - _EARLY, bar.end + _EARLY]))]
         is_whole = following and following.take == bar.take and len(beats) > min(Meter(bar.meter).beats, 2)
         found.append(round(60 * (len(beats) - 1) / (beats[-1] - beats[0])) if is_whole else None)
