@@ -2,7 +2,7 @@
 
 A note's states are "no note" and each player. Its own evidence is the weighted sum of a few sources, of which the
 reading by the network of players says most. The component layer is among them, since a leaf's message never changes.
-training/decision.py fits the weights.
+training/fitting/decision.py fits the weights.
 """
 
 from dataclasses import dataclass

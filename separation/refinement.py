@@ -1,7 +1,7 @@
 """What each partial puts into its stem, decided by rule or by a small network that has the rule as its start.
 
 The network in stems.onnx was trained on these features, in this order and at these scales, which only bring each to
-about the range from -1 to 1. After any change, train it again with training/stems.py.
+about the range from -1 to 1. After any change, train it again with training/fitting/stems.py.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """What marks a scope as strong or weak: timing, loudness, its pitches, and the figures and harmonies that change there.
 
 The network in rhythm.onnx was trained on these cues, in this order and at these scales, which only bring each to about
-the range from -1 to 1. After any change, train it again with training/rhythm.py.
+the range from -1 to 1. After any change, train it again with training/fitting/rhythm.py.
 """
 
 from dataclasses import dataclass
