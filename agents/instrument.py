@@ -53,7 +53,7 @@ class InstrumentAgent:
     @cached_property
     def bank(self) -> Bank:
         """The templates, read or learned on first use."""
-        return bank_at(self._home / Path(self.templates).expanduser())
+        return bank_at(templates_path(self))
 
     def plausibility(self, pitch: int) -> float:
         """Return how plausible a MIDI pitch is, from 0 to 1. At 0 the agent stays silent."""
@@ -68,7 +68,7 @@ class InstrumentAgent:
 
     @cached_property
     def _hits(self) -> HitBank:
-        return hits_in(self._home / Path(self.templates).expanduser())
+        return hits_in(templates_path(self))
 
     def keys_of(self, stroke: Stroke) -> Mapping[int, float]:
         """Return the General MIDI keys that an unpitched player strikes, each with a confidence from 0 to 1.
@@ -76,3 +76,8 @@ class InstrumentAgent:
         By default it is the key of the most similar hit in `templates`. With this hook overridden, none are needed.
         """
         return self._hits.keys_of(stroke)
+
+
+def templates_path(agent: InstrumentAgent | type[InstrumentAgent]) -> Path:
+    """Return where an agent's templates are. A relative path counts from the file that names it."""
+    return agent._home / Path(agent.templates).expanduser()

@@ -2,7 +2,7 @@
 
 At moments spread over the recording, a line-up must share out the notes that sound. A note may be left to nobody,
 cheaply if it is doubtful or only ringing on; a string player may take a second that starts with the first; and every
-player must also be heard in the timbres themselves. training/fitting/ensemble.py fits the costs of all this. The network
+player must also be heard in the timbres themselves. training/fitting/ensemble.py fits these costs. The network
 of parts counts each instrument's players in its own way, and the repertoire says which line-ups are usual.
 
 Arrays over moments are (AT_ONCE, moments), a moment's surest note first. Scores are in nats.

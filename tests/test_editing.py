@@ -67,6 +67,15 @@ def point(page, time, pitch):
     return box["x"] + x, box["y"] + y
 
 
+def double_click(page, time, pitch):
+    x, y = point(page, time, pitch)
+    if page.context.browser.browser_type.name == "firefox":  # whose driver sends only single clicks
+        page.mouse.click(x, y)
+        page.dispatch_event("#roll", "dblclick", {"clientX": x, "clientY": y})
+    else:
+        page.mouse.dblclick(x, y)
+
+
 def drag(page, start, end):
     page.mouse.move(*point(page, *start))
     page.mouse.down()
@@ -93,7 +102,7 @@ def edit_notes_by_mouse(page):
     drag(page, (1.7, 83), (2.3, 75))
     page.keyboard.up("Shift")
     assert page.evaluate("pickedNotes().map((note) => note.pitch)") == [79, 81]
-    page.mouse.dblclick(*point(page, 2.0, 55))
+    double_click(page, 2.0, 55)
     wait(page, IDLE)
     click(page, "#split")
     assert pitches(page, "flute").count(55) == 2
@@ -274,7 +283,7 @@ def test_bars_are_stepped_to_selected_and_dragged(waltz_page):
 
 def test_a_run_is_picked_at_one_stroke_and_copied(waltz_page):
     page = waltz_page
-    page.mouse.dblclick(*point(page, 2.5, 78))
+    double_click(page, 2.5, 78)
     assert page.evaluate("pickedNotes().map((note) => note.time)") == [2.1, 3.0]
     press(page, "w", "c", "2")
     assert pitches(page, "clarinet") == [78, 79, 76, 77] and len(pitches(page, "flute")) == 12
@@ -282,7 +291,7 @@ def test_a_run_is_picked_at_one_stroke_and_copied(waltz_page):
     wait(page, IDLE)
     assert page.inner_text("#notice.failed") == "Clarinet has those notes already."
     page.evaluate("edit({ edit: 'add', onset: 0.3, offset: 1.15, pitch: 77, part: 'clarinet' })")
-    page.mouse.dblclick(*point(page, 1.4, 77))  # which the clarinet's note now leads to more closely than the flute's
+    double_click(page, 1.4, 77)  # which the clarinet's note now leads to more closely than the flute's
     assert page.evaluate("pickedNotes().map((note) => note.time)") == [1.2]
 
 
@@ -364,7 +373,7 @@ def test_ctrl_s_takes_what_is_being_typed_and_keys_wait_for_a_save(waltz_page, w
 def test_a_new_note_goes_to_the_picked_part_and_a_bar_line_to_a_later_cursor(waltz_page):
     page = waltz_page
     page.mouse.click(*point(page, 0.7, 76))
-    page.mouse.dblclick(*point(page, 0.7, 65))  # so near the piano's E that the first click picks that
+    double_click(page, 0.7, 65)  # so near the piano's E that the first click picks that
     wait(page, IDLE)
     assert 65 in pitches(page, "flute")
     page.mouse.click(*point(page, 3.0, 70))
@@ -376,8 +385,10 @@ def test_a_loop_of_tones_sounds_the_notes_that_began_before_it(waltz_page):
     page = waltz_page
     page.evaluate("select(0.35, 0.55)")
     press(page, "l", "Space")
-    wait(page, "player.tones.length > 1")
-    assert page.evaluate("player.context.state") == "running"
+    wait(
+        page,
+        "player.context.state === 'running' && player.tones.some((tone) => Math.round(tone.frequency.value) === 131)",
+    )
 
 
 def test_a_second_inspector_only_shows(waltz_page, waltz):
@@ -423,7 +434,7 @@ def test_what_is_heard_is_remembered_and_can_be_downloaded(page, result, scene, 
         page.select_option("#practice [name=transpose]", "-2")
         with page.expect_download() as download:
             page.click("#practice button")
-        assert download.value.suggested_filename == "trio without flute 70% -2.mp3"
+        assert download.value.suggested_filename == "trio without flute at 0.7 -2.mp3"
         assert soundfile.info(download.value.path()).duration == pytest.approx(2 / 0.7, abs=0.1)
         click(page, "#pitch-panel summary", "#shift-up")
         assert pitches(page, "flute")[0] == 77 and "A4 = 41" in page.inner_text("#facts")

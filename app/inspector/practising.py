@@ -28,7 +28,7 @@ def planned(folder: Path, request: Request) -> tuple[Track, Path]:
     )
     track = Track(load(folder), practice)
     muted = [part for part in practice.mute if part != "residual"]
-    words = [folder.name, f"without {', '.join(muted)}" * bool(muted), f"{practice.speed:.0%}" * (practice.speed != 1)]
+    words = [folder.name, f"without {', '.join(muted)}" * bool(muted), f"at {practice.speed:g}" * (practice.speed != 1)]
     words.append(f"{practice.transpose:+}" * bool(practice.transpose))
     name = Path(" ".join(filter(None, words)).replace("/", "_") + ".mp3")
     try:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hearout.agents.instrument import templates_path
 from hearout.agents.learning import stamp_of
 from hearout.agents.registry import SHIPPED, AgentClass, AgentSource, known_agents, players_named
 from hearout.audio.decoding import open_array, open_file
@@ -55,7 +56,7 @@ def array_hash(samples: Any, rate: float) -> str:
 
 def agent_stamp(kind: AgentClass) -> str:
     """Return a mark that changes when a user's agent or its templates do."""
-    stamp = stamp_of(kind._home / Path(kind.templates).expanduser()) if hasattr(kind, "templates") else ()
+    stamp = stamp_of(templates_path(kind)) if hasattr(kind, "templates") else ()
     code = getattr(inspect.getmodule(kind), "__file__", None)
     text = Path(code).read_bytes() if code and Path(code).is_file() else b""
     sizes = [(name, size) for name, size, _ in stamp]

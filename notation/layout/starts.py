@@ -4,7 +4,8 @@ A path pays for rare rhythms and for notes played off their places. Players drif
 so an error costs little if the note before had it too. All the staves are first read as one line, which shows the
 piece's own rhythms and its lag behind the beats; then each is read by itself.
 
-Costs are in nats. They were chosen on written music played by training/synthesis/music/playing.py, and on real performances.
+Costs are in nats. They were chosen on written music played by training/synthesis/music/playing.py, and
+on real performances.
 """
 
 from collections.abc import Sequence
