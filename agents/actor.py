@@ -83,6 +83,7 @@ class AgentActor(Actor):
         if message.last:
             known = self.knowledge
             fits = np.concatenate(self.fits), np.concatenate(self.own_fits)
+            self.fits, self.own_fits = [], []
             self.send(M_BUS, messages.Opinion(self.name, known.player, *fits, known.bank.memory))
 
     def on_lesson(self, message: messages.Lesson) -> None:
@@ -93,6 +94,7 @@ class AgentActor(Actor):
 
     def on_verdict(self, message: messages.Verdict) -> None:
         """Claim the notes that the integrator believes are this instrument's, if it is in the ensemble."""
+        self.claims = {}
         if all(player.instrument != self.name for player in message.players):
             return
         self.verdict = message

@@ -9,6 +9,7 @@ from .basics.notes import Note as Note
 from .basics.settings import Settings as Settings
 from .blackboard.experts import Expert as Expert
 from .extraction import extract as extract
+from .live.session import listen as listen
 from .mixing import mix as mix
 from .results.exports import export as export
 from .results.scene import Scene as Scene

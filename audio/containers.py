@@ -6,7 +6,7 @@ Time counts as a player shows it. In a video, sound that starts late or drops ou
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any
 
 import av
 import numpy as np
@@ -43,7 +43,7 @@ class _Track:
     file_seconds: float  # the same for the whole file
 
 
-def _open(file: BinaryIO, **options: str) -> Any:
+def open_alone(file: Any, **options: str) -> Any:
     """A playlist posing as audio may not make the decoder open any other file or address."""
     return av.open(file, "r", options={"protocol_whitelist": "none", **options}, **_LENIENT_TAGS)
 
@@ -74,7 +74,7 @@ def _states_length(container: Any, extent: Extent) -> bool:
 
 
 def _describe(container: Any, stream: Any, extent: Extent) -> _Track:
-    first_frame = next(_frames_of(container.demux(stream), []))
+    first_frame = next(frames_of(container.demux(stream), []))
     rate = first_frame.sample_rate
     lead = _lead(container, first_frame)
     if container.format.name == "mp3" and stream.codec_context.name.startswith("mp3") and not stream.start_time:
@@ -90,7 +90,7 @@ def open_container(extent: Extent, **options: str) -> Stream:
     """Open the sound track that a player would choose. `options` are FFmpeg's, for the format."""
     name = str(extent.path)
     try:
-        with extent.open() as file, _open(file, **options) as container:
+        with extent.open() as file, open_alone(file, **options) as container:
             choices = _tracks_to_play(container)
             if not choices:
                 raise InputError(f"{name}: the file has no sound track that hearout reads")
@@ -105,7 +105,7 @@ def open_container(extent: Extent, **options: str) -> Stream:
             message = f"{name}: it has {len(choices)} sound tracks and no single default; using the first"
             warn(message)
         yield from _silence(track.lead, track)
-        with extent.open() as file, _open(file, **options) as container:
+        with extent.open() as file, open_alone(file, **options) as container:
             yield from without_first(max(0, round(-track.lead * track.rate)), _decoded(name, container, track))
 
     return Stream(name, track.rate, channels, blocks())
@@ -116,7 +116,7 @@ def _silence(seconds: float, track: _Track) -> Iterator[Floats]:
         yield np.zeros((min(left, BLOCK), len(track.layout.channels)), np.float32)
 
 
-def _frames_of(packets: Iterator[Any], faults: list[Exception]) -> Iterator[Any]:
+def frames_of(packets: Iterator[Any], faults: list[Exception]) -> Iterator[Any]:
     """Decode all that can be decoded, and add to `faults` what went wrong."""
     try:
         for packet in packets:
@@ -138,11 +138,11 @@ def _dropout(frame: Any, expected: float | None, container: Any, track: _Track) 
     return gap if gap > _JITTER and (clock_holds or gap < _LONGEST_DROPOUT) else 0.0
 
 
-class _Converter:
+class Converter:
     """Brings frames to float32 at the track's first rate and layout, which a broadcast may change midway."""
 
-    def __init__(self, track: _Track) -> None:
-        self.track = track
+    def __init__(self, rate: int, layout: Any) -> None:
+        self.rate, self.layout = rate, layout
         self.form: tuple[str, str, int] | None = None
         self.resampler: Any = None
 
@@ -151,7 +151,7 @@ class _Converter:
         form = (frame.format.name, frame.layout.name, frame.sample_rate)
         if form != self.form:
             yield from self.flush()
-            self.resampler = av.AudioResampler("flt", self.track.layout, self.track.rate)
+            self.resampler = av.AudioResampler("flt", self.layout, self.rate)
             self.form = form
         yield from self._resample(frame)
 
@@ -176,12 +176,12 @@ def _decoded(name: str, container: Any, track: _Track) -> Iterator[Floats]:
             if packet.stream.index == track.index:
                 yield packet
 
-    converter = _Converter(track)
+    converter = Converter(track.rate, track.layout)
     faults: list[Exception] = []
     seconds = 0.0
     expected = None
     try:
-        for frame in _frames_of(own_packets(), faults):
+        for frame in frames_of(own_packets(), faults):
             missing = _dropout(frame, expected, container, track)
             lasts = frame.samples / frame.sample_rate
             expected = None if frame.time is None else frame.time + lasts

@@ -110,7 +110,7 @@ _CHUNKINGS = {
 }
 _RF64_SIZE = struct.Struct("<28xQ")  # the true size of the samples, from the file's start
 # A recorder that streams cannot know the size, and writes one near the largest that the field holds.
-_UNKNOWN_SIZES = (range(0x7F000000, 0x80000100), range(0xFFFF0000, 1 << 32), range(1 << 62, 1 << 64))
+UNKNOWN_SIZES = (range(0x7F000000, 0x80000100), range(0xFFFF0000, 1 << 32), range(1 << 62, 1 << 64))
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class SampleChunk:
     @property
     def size_is_unknown(self) -> bool:
         """Whether the header holds a stand-in for the size."""
-        return any(self.claimed in sizes for sizes in _UNKNOWN_SIZES)
+        return any(self.claimed in sizes for sizes in UNKNOWN_SIZES)
 
     def size_is_stale(self) -> bool:
         """Say whether more samples follow the claimed ones, rather than further chunks, a tag or padding."""

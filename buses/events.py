@@ -182,6 +182,68 @@ class Failed(Event):
     error: str
 
 
+@dataclass(frozen=True)
+class Begun(Labelled):
+    """Live: a note's part is known. Its `offset` is as far as it has been heard, and it may go on."""
+
+    cents: int = 0  # above the tuning
+
+
+@dataclass(frozen=True)
+class Intonation(Event):
+    """Live: a note that sounds has become sharper or flatter."""
+
+    event = "intonation"
+    note: int
+    part: str
+    cents: int
+
+
+@dataclass(frozen=True)
+class Ended(Event):
+    """Live: a note has ended, at this event's time."""
+
+    event = "ended"
+    note: int
+    part: str
+
+
+@dataclass(frozen=True)
+class Input(Event):
+    """Live: the sound has been analysed until this time."""
+
+    event = "input"
+    peak: float  # since the last such event, 1 being full scale
+    tuning: float  # Hz of A4, by the last half minute
+    traffic: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Bar(Event):
+    """Live: the players have come to a bar of the score."""
+
+    event = "bar"
+    bar: int | None  # its number, as printed; None once they play other music
+    movement: int | None  # from 1
+
+
+@dataclass(frozen=True)
+class Skipped(Event):
+    """Live: the analysis has fallen behind, and leaves a stretch to the final result."""
+
+    event = "skipped"
+    end: float
+
+
+@dataclass(frozen=True)
+class Saved(Event):
+    """Live: the recording has been analysed whole."""
+
+    event = "saved"
+    result: str  # the folder
+    recording: str  # the file in it
+
+
 _KINDS = {kind.event: kind for kind in Event.__subclasses__()}
 
 

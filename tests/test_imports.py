@@ -20,6 +20,7 @@ LAYERS = [
         "running",
         "corrections",
         "app",
+        "live",
         "inspector",
         "command",
     ),

@@ -11,6 +11,7 @@ import hearout
 from hearout.basics.errors import HearoutError, InputError, cause
 from hearout.basics.times import parse_time
 from hearout.command import console, process
+from hearout.command.listening import listen
 
 _IN_RANGE = 0.5  # plausibility of the pitches that are listed as an instrument's range
 
@@ -310,6 +311,9 @@ def inspect(result: Path | None, output: Path, port: int, no_browser: bool) -> N
     from hearout.command.inspecting import inspect_until_stopped
 
     inspect_until_stopped(result, output, port, browser=not no_browser)
+
+
+app.add_command(listen)
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ from hearout.command import console
 from hearout.command.log import line_for
 
 STAGES = {"listen": "listening", "mediate": "mediating", "separate": "making stems"}
-_REFRESH = 8  # times a second
+REFRESH = 8  # times a second
 _CATCH_UP = 6  # each refresh shows one part in this many of the events that wait
 _DECADES = 4  # of activity that an agent's bar spans
 _LISTENING_BAR = 1 / 3  # of the bar, which an agent fills at most while it only listens
@@ -33,6 +33,24 @@ class Row:
     state: str = "waiting"
     note: str = ""
     level: float = 0.0  # 0 to 1
+
+
+def activity_level(activity: float) -> float:
+    """Return how much of its meter an agent's activity fills."""
+    return 1 + math.log10(max(activity, 10**-_DECADES)) / _DECADES
+
+
+def meter(level: float, colour: str = "cyan") -> Any:
+    """Return a bar for Rich, filled from 0 to 1."""
+    from rich.progress_bar import ProgressBar
+
+    return ProgressBar(total=_NEVER_FULL, completed=min(max(level, 0), 1), width=24, complete_style=colour)
+
+
+def mediator_line(latest: events.Mediated | None, traffic: dict[str, int]) -> str:
+    """Describe the mediator's latest frame, and the traffic on the buses."""
+    mediator = f"at {latest.time:.1f} s: residual {latest.residual:.0%}" if latest else "waiting"
+    return f" mediator {mediator}" + "".join(f"   {bus} {count}" for bus, count in traffic.items())
 
 
 class Display:
@@ -83,14 +101,7 @@ class Display:
             if isinstance(event, events.Mediated):
                 self.mediated = event
             elif isinstance(event, events.Proposing | events.Silent):
-                level = 1 + math.log10(max(event.activity, 10**-_DECADES)) / _DECADES
-                self.rows[event.actor] = Row(event.event, note_name(event.pitch), level)
-
-    def _status(self) -> str:
-        latest = self.mediated
-        mediator = f"at {latest.time:.1f} s: residual {latest.residual:.0%}" if latest else "waiting"
-        traffic = "".join(f"   {bus} {count}" for bus, count in self.traffic.items())
-        return f" mediator {mediator}{traffic}"
+                self.rows[event.actor] = Row(event.event, note_name(event.pitch), activity_level(event.activity))
 
     def __rich__(self) -> Any:
         """Return what Rich is to draw now."""
@@ -108,9 +119,9 @@ class Display:
                 return top
             table = Table("agent", "state", "note", "activity", box=None)
             for name, row in self.rows.items():
-                bar = ProgressBar(total=_NEVER_FULL, completed=row.level, width=24, complete_style="cyan")
+                bar = meter(row.level)
                 table.add_row(Text(name), row.state.ljust(9), row.note.ljust(7), bar, style=_STYLES.get(row.state, ""))
-            return Group(top, table, Text(self._status()))
+            return Group(top, table, Text(mediator_line(self.mediated, self.traffic)))
 
 
 def plain_lines(event: events.Event) -> None:
@@ -133,6 +144,6 @@ def watcher(name: str, *, live: bool) -> Iterator[Subscriber]:
 
     display = Display(name, live=live)
     with Live(
-        display, console=Console(stderr=True), refresh_per_second=_REFRESH, transient=not live, redirect_stdout=False
+        display, console=Console(stderr=True), refresh_per_second=REFRESH, transient=not live, redirect_stdout=False
     ):
         yield display

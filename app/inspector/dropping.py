@@ -36,7 +36,7 @@ class Job:
     """One dropped recording's run."""
 
     folder: Path
-    recording: str  # its SHA-256
+    recording: str  # its SHA-256, if it was dropped
     state: str = "waiting"  # then "running", and "finished" or "stopped"
     error: str | None = None
 
@@ -106,8 +106,18 @@ class DropBox:
             run_into(request, job.folder, overwrite=False, stop=self.closing)
         except Exception as error:
             job.error = _without_folder(cause(error), holder)
-        self._delete(holder)
+        if holder in self.holders:
+            self._delete(holder)
         job.state = "stopped" if job.error else "finished"
+
+    def run_in_place(self, request: Request) -> Job:
+        """Have a recording that lies in its own folder run into that, in its turn. It is no copy, so it stays."""
+        job = Job(request.source.parent, "")
+        with self.choosing:
+            if not self.closing.is_set():
+                self.jobs.append(job)
+                self.worker.submit(self._run, request, job)
+        return job
 
     def _queue(self, request: Request) -> tuple[Path, Job | None]:
         recording = request.identity()["input"]["sha256"]

@@ -12,11 +12,15 @@ from hearout.agents.registry import known_agents
 from hearout.archive import NO_SOUND, results_in
 from hearout.basics.errors import InputError
 from hearout.inspector import dropping
+from hearout.inspector.editor import Conflict
 from hearout.inspector.pages import start_page
+from hearout.inspector.recording import Recorder
 from hearout.inspector.routes import ResultRoutes, as_json, not_found
+from hearout.live.take import is_unheard, recording_in
 from hearout.results import files
 from hearout.results.folder import holds_a_run
 from hearout.results.summary import read_summary
+from hearout.running import request as running
 
 _RESULT_ROUTE = re.compile(r"results/([^/.\\][^/\\]*)/(.*)", re.DOTALL)
 
@@ -42,6 +46,7 @@ class Library:
     def __init__(self, output: Path) -> None:
         self.output = output.resolve()
         self.drop_box = dropping.DropBox(self.output)
+        self.recorder = Recorder(self.output, self._analyse_take)
         self.results: dict[str, ResultRoutes] = {}  # those that have been asked for, by name
 
     @property
@@ -50,8 +55,9 @@ class Library:
         return any(result.unsaved for result in self.results.values())
 
     def close(self) -> None:
-        """End the runs and the saves that are under way."""
+        """End the recording, the runs and the saves that are under way."""
         self.drop_box.close()
+        self.recorder.close()
         for result in list(self.results.values()):
             result.close()
 
@@ -60,15 +66,32 @@ class Library:
             raise not_found()
         return self.results.setdefault(name, ResultRoutes(self.output / name, listed=True))
 
+    def _analyse_take(self, asked: running.Request) -> None:
+        folder = asked.source.parent
+        result = self.results.setdefault(folder.name, ResultRoutes(folder, listed=True))
+        result.job = self.drop_box.run_in_place(asked)
+
+    def _unheard(self) -> list[str]:
+        """Return the names of the takes that have no result, and are not about to get one."""
+        due = [name for name, result in list(self.results.items()) if result.job and not result.job.is_over]
+        return sorted(path.name for path in self.output.glob("*") if path.name not in due and is_unheard(path))
+
+    def _hear_again(self, request: Request) -> Response:
+        name, players = request.args.get("name", ""), request.args.get("players") or None
+        if name not in self._unheard():
+            raise Conflict("that recording has its result already, or is gone")
+        self._analyse_take(running.make_request(recording_in(self.output / name), None, players, (), None, None))
+        return as_json({"name": name})
+
     def listing(self) -> list[dict[str, Any]]:
-        """Return the dropped recordings that have no result yet, and then the results, the newest first."""
+        """Return the recordings that have no result yet, and then the results, the newest first."""
         whole = {name: _facts_of(self.output / name) for name in results_in(self.output)}
         jobs = ((name, result.job) for name, result in list(self.results.items()))
-        pending = [
-            {"name": name, "state": job.state, "error": job.error} for name, job in jobs if job and name not in whole
-        ]
+        pending = {name: {"state": job.state, "error": job.error} for name, job in jobs if job and name not in whole}
+        pending |= {name: pending.get(name, {}) | {"state": "unheard"} for name in self._unheard()}
         newest = sorted(whole, key=lambda name: whole[name].get("saved", ""), reverse=True)
-        return [*pending, *({"name": name, "state": "finished"} | whole[name] for name in newest)]
+        rows = pending | {name: {"state": "finished"} | whole[name] for name in newest}
+        return [{"name": name} | facts for name, facts in rows.items()]
 
     def get(self, request: Request, route: str) -> Response:
         """Answer for a result, or with the page that lists them."""
@@ -87,9 +110,13 @@ class Library:
         return Response(start_page(offer), mimetype="text/html")
 
     def post(self, request: Request, route: str) -> Response:
-        """Change a result, or take a recording."""
+        """Change a result, take a recording, or make one."""
         if named := _RESULT_ROUTE.fullmatch(route):
             return self._result(named[1]).post(request, named[2])
+        if route == "api/take/hear":
+            return self._hear_again(request)
+        if route.startswith("api/take/"):
+            return self.recorder.post(request, route.removeprefix("api/take/"))
         if route != "api/recording":
             raise not_found()
         request.max_content_length = dropping.LARGEST

@@ -7,6 +7,7 @@ from hearout.results.report.page import SCRIPTS, assembled, data_element, page_p
 
 _HERE = Path(__file__).with_name("page")
 _EDITING = ("draft", "edit_panels", "printing", "runs", "marks", "edit_controls", "edit_pointer", "practice")
+_STARTING = ("live_roll", "recording", "start")
 
 
 def editing_page() -> str:
@@ -16,6 +17,7 @@ def editing_page() -> str:
 
 
 def start_page(offer: dict[str, Any]) -> str:
-    """Return the page to drop recordings on."""
+    """Return the page to drop recordings on, or to make one."""
     page = (_HERE / "start.html").read_text("utf-8")
-    return data_element("offer", offer).join(assembled(page, [SCRIPTS[0], _HERE / "start.js"]))
+    scripts = [SCRIPTS[0], *(_HERE / f"{name}.js" for name in _STARTING)]
+    return data_element("offer", offer).join(assembled(page, scripts))

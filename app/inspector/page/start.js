@@ -90,9 +90,22 @@ async function start() {
   if (order.files.length === 1 && taken.length) location.href = addressOf(taken[0].name);
 }
 
+/** Analyse a recording that was made here, and left with no result. */
+function hearTake(name) {
+  fetchJson(`api/take/hear?${new URLSearchParams({ name, players: order.players })}`, "")
+    .then(() => (location.href = addressOf(name)), (error) => tell(sentence(error.message), true));
+}
+
 function resultRow({ name, state, error, parts, duration, saved, corrected }) {
   const row = element("tr");
   row.insertCell().append(textElement("a", name, { href: addressOf(name) }));
+  if (state === "unheard") {
+    const cell = textElement("td", `${error ? sentence(error) : "It was recorded, but has no result."} `, { colSpan: 3 });
+    cell.append(textElement("button", "Hear it out", { ariaLabel: `Hear out ${name}`, onclick: () => hearTake(name) }));
+    row.cells[0].textContent = name;
+    row.append(cell);
+    return row;
+  }
   if (state !== "finished") {
     row.append(textElement("td", error ? sentence(error) : STATES[state], { colSpan: 3, className: error ? "failed" : "" }));
     return row;
@@ -124,6 +137,7 @@ addEventListener("drop", (event) => {
 });
 $("file").onchange = () => choose([...$("file").files]);
 $("go").onclick = start;
+$("record").onclick = record;
 $("where").textContent = `It stays on this computer. The result goes into ${offer.output}.`;
 $("instruments").append(...offer.instruments.map(instrumentButton));
 keepListing();
