@@ -19,6 +19,7 @@ _OF_THE_PAGE = ("default-x", "default-y", "relative-x", "relative-y", "width", "
 _DROPPED = frozenset(
     ["print", "link", "bookmark", "opus", "image", "measure-style", "encoding", "repeat", "ending", "segno", "coda"]
 )
+_OF_A_SOUND = frozenset(["instrument", "instrument-change", "midi-instrument", "midi-device", "play"])  # ids refer
 _JUMPS = ("dacapo", "dalsegno", "tocoda", "fine", "segno", "coda", "forward-repeat")
 _LINES = frozenset(["slur", "wavy-line", "glissando", "slide", "wedge", "octave-shift", "pedal", "dashes", "bracket"])
 _CARRIED_ON = ("continue", "change", "let-ring")
@@ -55,7 +56,7 @@ def _cleaned(source: Element) -> Element:
     for element in copy.iter():
         element.tail = None
         element.text = None if len(element) else element.text
-        if element.attrib and source.tag == "measure":
+        if element.attrib and source.tag == "measure" and element.tag not in _OF_A_SOUND:
             element.attrib = {k: v for k, v in element.items() if k not in _OF_THE_PAGE + _JUMPS and "}" not in k}
         if element.tag in _DROPPED:
             doomed.add(element)

@@ -9,7 +9,7 @@ import pytest
 import hearout
 from hearout.agents.builtin import BUILT_IN
 from hearout.following.score import read_score
-from scenarios.rendering import RATE, f1, mix
+from scenarios.rendering import RATE, f1, mix, note
 from tests.conftest import NO_STEMS, tune
 
 STEPS = "CDEFGAB"
@@ -276,6 +276,7 @@ def players(tmp_path, *heads, words=""):
             ["Violino I", "Violino II", "Viola", "Violoncello", "Contrabbasso"],
             "violin violin_2 viola cello double_bass",
         ),
+        (["Violin", "Violin 2"], "violin violin_2"),
         (["1er Violon", "2e Violon", "Alto", "Violoncelle"], "violin violin_2 viola cello"),
         (["Flöte", "Klarinette in B", "Fagott", "Waldhorn", "Klavier"], "flute clarinet bassoon horn piano"),
         (["Bass|Acoustic Bass|33", "Tenor", "Alto||42", "Soprano||74"], "voice_4 voice_3 voice_2 voice"),
@@ -348,3 +349,12 @@ def test_a_movement_goes_back_to_its_own_start_and_a_trio_to_its_minuet(tmp_path
     for number in (1, 2, 1, 2):
         text = text.replace("<measure>", f'<measure number="{number}">', 1)
     assert letters(notes_of(tmp_path, text)) == played
+
+
+@pytest.mark.parametrize(("steps", "rest"), [("C", 0), ("CE", 0), ("CEGDFA", 4)])
+def test_a_very_short_score_and_one_with_long_rests_are_followed(tmp_path, steps, rest):
+    silence = f"<note><rest/><duration>{rest}</duration></note>"
+    (tmp_path / "a.xml").write_text(xml(" / ".join(steps)).replace("</measure>", silence + "</measure>"))
+    truth = [note("flute", 0.3 + 0.4 * (1 + rest) * row, 0.35, PITCHES[STEPS.index(s)]) for row, s in enumerate(steps)]
+    scene = hearout.analyse(mix(truth), rate=RATE, score=tmp_path / "a.xml", settings=NO_STEMS)
+    assert f1(truth, scene.notes) == 1 and len(scene.takes) == 1

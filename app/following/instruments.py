@@ -1,7 +1,6 @@
 """Find the agent for each part of a written score."""
 
 import contextlib
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -129,10 +128,10 @@ def _instruments(parts: Sequence[WrittenPart], known: Agents, named: list[str] |
     return list(filter(None, found))
 
 
-def _stated_number(part: WrittenPart) -> float:
-    """Return 2 for "Violino II" or "2nd violin"."""
+def _stated_number(part: WrittenPart) -> int:
+    """Return 2 for "Violino II" or "2nd violin", and 1 if there is no number."""
     words = re.findall(r"[^\W\d_]+|\d+", part.names[0].lower()) if part.names else []
-    return next((_NUMBERS[word] for word in words if word in _NUMBERS), math.inf)
+    return next((_NUMBERS[word] for word in words if word in _NUMBERS), 1)
 
 
 def label_parts(parts: Sequence[WrittenPart], known: Agents, named: list[str] | None, path: Path) -> list[str]:

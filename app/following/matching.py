@@ -23,7 +23,7 @@ _MOST_PULL = 0.019  # seconds, since a player may really be early or late
 _LEAST_HELD = 0.5  # of its written length; a note that is heard to be shorter was masked
 _MOST_OVERHELD = 0.08  # seconds; a note that is heard to be longer is ringing on
 _GRACE_REACH = (0.3, 0.1)  # seconds before and after its main note's chord, within which a grace note starts
-_ORNAMENTAL = 0.4  # the least presence of a note of an ornament
+_AUDIBLE = 0.4  # the least presence of an ornament's note, or of a stretch's last
 _FAR = 1e4  # quarter notes beyond the outermost onsets, up to which the tempo goes on
 
 
@@ -113,7 +113,7 @@ def _ornament(sound: Sound, heard: Found, taken: set[int]) -> Iterator[Sound]:
     rows = [
         row
         for row in range(*np.searchsorted(heard.onset, span))
-        if abs(heard.pitch[row] - sound.pitch) <= steps and heard.presence[row] > _ORNAMENTAL and row not in taken
+        if abs(heard.pitch[row] - sound.pitch) <= steps and heard.presence[row] > _AUDIBLE and row not in taken
     ]
     rows = rows[:1] if kind is Ornament.GRACE else rows
     taken.update(rows)
@@ -169,4 +169,7 @@ def align(
         else:
             main = sound if row is None else replace(answered(sound, heard, row), offset=sound.offset)
             timed.sounds.extend(_ornament(main, heard, taken))
-    return timed
+    silent_from = float(heard.offset[heard.presence > _AUDIBLE].max(initial=timed.time[-1]))  # players break off
+    ends = (min(each.offset, max(silent_from, each.onset + SHORTEST)) for each in timed.sounds)
+    sounds = zip(timed.sounds, ends, strict=True)
+    return replace(timed, sounds=[each if end == each.offset else replace(each, offset=end) for each, end in sounds])

@@ -26,6 +26,7 @@ class WrittenOnsets:
     sounding: Mask  # until the next onset
     allowed: Mask  # what sounds, and the grace notes
     shaken: Mask  # what a trill or a tremolo may strike any number of times
+    rests: Mask  # (onsets,): all rest before the next
     of_note: Indices  # each note's onset; a grace note has that of the note that it leads to
 
 
@@ -66,7 +67,10 @@ def written_onsets(notes: Sequence[Unrolled], reach: float) -> WrittenOnsets:
     for step in range(-SHAKE, SHAKE + 1):
         shaken[pitch[note[is_trill[note]]] + step, onset[is_trill[note]]] = True
     shaken[pitch[note[is_tremolo[note]]], onset[is_tremolo[note]]] = True
-    return WrittenOnsets(position, starting, sounding, allowed | sounding, shaken, first)
+    ends = np.zeros(len(position))
+    np.maximum.at(ends, first, end)
+    rests = np.maximum.accumulate(ends) < np.append(position[1:], np.inf) - 2 * reach
+    return WrittenOnsets(position, starting, sounding, allowed | sounding, shaken, rests, first)
 
 
 def quiet_before(notes: Found) -> Floats:

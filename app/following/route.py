@@ -32,7 +32,7 @@ NEARBY = 2.0  # and less for going back a little, which players do oftener than 
 NEARBY_ONSETS = 500
 LATER = 0.1  # against the work's last onset, so that of two equal passages the first is taken
 PAUSE = 1.2  # seconds of quiet, after which the players may well have stopped
-GOING_ON = 3.0  # against going on after one
+GOING_ON = 3.0  # against going on after one, where no rest is written
 
 LONGEST_BRIDGE = 10.0  # seconds outside the score, over which the music may simply have gone on
 _TEMPO_ONSETS = 8  # before them, that give the tempo
@@ -99,6 +99,7 @@ def map_of(work: Work) -> ScoreMap:
     opens_movement = np.diff([work.bars[row].movement for row in bar], prepend=0) > 0
     entry = ENTRY * np.log(max(len(bar), FEWEST_CHOICES)) + INSIDE_A_BAR * inside + np.linspace(0, LATER, len(bar))
     entry -= BEGINNING * opens_movement
+    entry[0] = min(entry[0], MATCHED * len(bar) / 2)  # a score of a few notes must be able to pay for it
     return ScoreMap(onsets, bar, lines, turns, np.array(list(costs.values()), np.float32), entry.astype(np.float32))
 
 
@@ -117,7 +118,7 @@ def _forward(score: ScoreMap, heard: Sequence[HeardOnset]) -> tuple[list[_Step],
     sources, targets = np.array(list(score.turns), int).reshape(-1, 2).T
     own = np.arange(count, dtype=np.int32)
 
-    merit = np.full(count, _NEVER, np.float32)  # against the best way of being outside
+    merit: Floats = np.full(count, _NEVER, np.float32)  # against the best way of being outside
     entry = score.entry_costs
     steps = []
     for onset in heard:
@@ -130,7 +131,8 @@ def _forward(score: ScoreMap, heard: Sequence[HeardOnset]) -> tuple[list[_Step],
             entry[max(left_from - NEARBY_ONSETS, 0) : left_from + 2] -= NEARBY
         else:
             left_from = _OUTSIDE
-        merit = merit - np.float32(GOING_ON * paused)
+        if paused:
+            merit = merit - np.float32(GOING_ON) * ~written.rests
 
         come = -entry
         origin = np.full(count, _OUTSIDE, np.int32)
@@ -193,7 +195,7 @@ def _is_bridge(score: ScoreMap, earlier: Path, later: Path) -> bool:
     return bool(1 / _SAME_TEMPO < (times[-1] - times[-2]) / expected < _SAME_TEMPO)
 
 
-def _believable(paths: Sequence[Path], heard: Sequence[HeardOnset]) -> Iterator[Path]:
+def _believable(paths: Sequence[Path], heard: Sequence[HeardOnset], fewest: int) -> Iterator[Path]:
     """Leave out the short paths amid other music: any piece has a few chords of any other."""
     times = np.array([onset.time for onset in heard])
     passage = np.cumsum([onset.quiet > _BETWEEN_PASSAGES for onset in heard])
@@ -206,7 +208,7 @@ def _believable(paths: Sequence[Path], heard: Sequence[HeardOnset]) -> Iterator[
     for path, own in zip(paths, rows, strict=True):
         passages = np.unique(passage[own])
         fills_them = followed[passages].sum() > _MOSTLY * total[passages].sum()
-        if len(path) >= (_FEWEST_ONSETS if fills_them else _BEYOND_CHANCE):
+        if len(path) >= (fewest if fills_them else _BEYOND_CHANCE):
             yield path
 
 
@@ -214,7 +216,7 @@ def find_route(score: ScoreMap, heard: Sequence[HeardOnset]) -> list[Stretch]:
     """Return the stretches in order of time."""
     found = [[(state, heard[row].time) for row, state in path] for path in _paths(*_forward(score, heard))]
     paths: list[Path] = []
-    for path in _believable(found[::-1], heard) if found else ():
+    for path in _believable(found[::-1], heard, min(_FEWEST_ONSETS, len(score.bar))) if found else ():
         if paths and _is_bridge(score, paths[-1], path):
             paths[-1] += path
         else:

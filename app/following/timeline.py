@@ -13,7 +13,7 @@ from hearout.following.matching import Aligned
 from hearout.following.onsets import INSTANT
 from hearout.notation.reading.written import Work, WrittenBar
 
-_BREATH = 1.0  # seconds after a stretch's last bar is over, within which the next is in the same take
+_BREATH = 0.45  # seconds after a stretch's last bar within which a repeat begins; a cut may take twice as long
 _MOST_BEATS = 15  # that a bar is counted in
 _NEAREST_BEATS = 0.01  # seconds
 
@@ -66,9 +66,11 @@ def _goes_on(earlier: Aligned, later: Aligned, work: Work) -> bool:
     end = sum(work.bars[bar].length for bar in earlier.order)
     last_bar = work.bars[earlier.order[-1]]
     left_over = end - max(sound.written.end for sound in earlier.sounds)
-    breaks_off = left_over > last_bar.length / 2 and later.order[0] <= earlier.order[-1]
-    over = min(float(earlier.seconds(np.array(end))), earlier.end + _BREATH / 2)
-    return not breaks_off and later.start < over + _BREATH and last_bar.movement == work.bars[later.order[0]].movement
+    goes_back = later.order[0] <= earlier.order[-1]
+    if (goes_back and left_over > last_bar.length / 2) or last_bar.movement != work.bars[later.order[0]].movement:
+        return False
+    over = min(float(earlier.seconds(np.array(end))), earlier.end + _BREATH)
+    return later.start < over + _BREATH * (1 if goes_back else 2)
 
 
 def placed(stretches: Sequence[Aligned], work: Work) -> list[Placed]:
