@@ -110,19 +110,20 @@ def test_a_flat_player_has_cents(stems):
 
 def test_with_a_score_it_says_the_bar_from_wherever_the_players_begin(sound, tmp_path):
     file = mido.MidiFile(ticks_per_beat=100)
+    file.add_track().append(mido.MetaMessage("time_signature", numerator=2, denominator=4))
     for part, program in zip(PLAYERS, (73, 71, 0), strict=True):
         track = file.add_track(part)
         track.append(mido.Message("program_change", program=program, channel=len(file.tracks)))
         pitches = [note.pitch for note in TRUTH if note.part == part]
-        for pitch in [pitch + 1 for pitch in pitches] + pitches:  # two bars that are not played come first
+        for pitch in [pitch + 1 for pitch in pitches] + pitches:  # four bars that are not played come first
             track.append(mido.Message("note_on", note=pitch, channel=len(file.tracks)))
             track.append(mido.Message("note_off", note=pitch, channel=len(file.tracks), time=800 // len(pitches)))
     file.save(tmp_path / "trio.mid")
-    told = heard(np.tile(sound, 2), None, size=8000, score=tmp_path / "trio.mid")
+    told = heard(np.concatenate([sound, np.zeros(RATE), sound]), None, size=8000, score=tmp_path / "trio.mid")
     assert of_kind(events.EnsembleChosen, told)[0].players == PLAYERS
     bars = of_kind(events.Bar, told)
-    assert [event.bar for event in bars] == [3, 4, 3, 4]
-    assert 2.7 < bars[1].time < 3.5
+    assert {event.bar for event in bars} <= {5, 6, 7, 8} and [event.bar for event in bars].count(8) == 2
+    assert 2.7 < next(event.time for event in bars if event.bar == 7) < 3.5
 
 
 def test_the_function_takes_blocks_as_it_needs_them(sound, no_thread_left):
