@@ -34,7 +34,7 @@ from hearout.results.bars import placed_notes
 from hearout.results.folder import check_no_unsaved_edits, revising
 from hearout.results.report.page import write_report
 from hearout.results.reuse import as_chosen_in, is_done
-from hearout.results.scene import Scene, write_notation
+from hearout.results.scene import Scene, for_the_user, write_notation
 from hearout.results.summary import FORMAT, Summary
 from hearout.running.rehearsing import cast_for, measured, takes_in
 from hearout.running.request import Request, Source, is_path, make_request, open_source
@@ -206,8 +206,6 @@ def hearing(
     with contextlib.ExitStack() as stack:
         stack.enter_context(loading_networks())
         warned = stack.enter_context(collecting())
-        if earlier.corrections.tuning:
-            request = replace(request, settings=replace(request.settings, tuning=earlier.corrections.tuning))
         sifted = read_recording(request, scratch)
         stack.callback(sifted.discard)
         if request.hints or earlier.corrections:
@@ -303,4 +301,4 @@ def analyse(
     except BaseException:
         temporary.remove()
         raise
-    return replace(scene, owner=temporary)
+    return for_the_user(replace(scene, owner=temporary))

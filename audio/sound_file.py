@@ -3,6 +3,7 @@
 import io
 import shutil
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -70,17 +71,25 @@ def check_target(path: Path, rate: int, channels: int, sources: Iterable[Path], 
 
 
 def encode(descriptor: int, path: Path, blocks: Iterable[Floats], shape: Shape) -> None:
-    """Write blocks of (samples, channels) to an open file, in the format that the path's suffix names."""
+    """Write blocks of (samples, channels) to an open file, in the format that the path's suffix names.
+
+    libsndfile works on a thread of its own: Ctrl-C would be lost, with some of the sound, in its calls back to Python.
+    """
     form, coding = _FORMATS[path.suffix.lower()]
     if form == "WAV" and _FLOAT_BYTES * shape.length * shape.channels > _LARGEST_WAV:
         form = "RF64"
-    with _Checked(descriptor, "r+", closefd=False) as target:
+    with _Checked(descriptor, "r+", closefd=False) as target, ThreadPoolExecutor(1) as coder:
         try:
-            with soundfile.SoundFile(target, "w", shape.rate, shape.channels, coding, format=form) as file:
+            file = coder.submit(
+                soundfile.SoundFile, target, "w", shape.rate, shape.channels, coding, format=form
+            ).result()
+            try:
                 for block in blocks:
                     for piece in np.array_split(block, len(block) // _LONGEST_WRITE + 1):
-                        file.write(piece if coding == "FLOAT" else np.clip(piece, -1, 1))
+                        coder.submit(file.write, piece if coding == "FLOAT" else np.clip(piece, -1, 1)).result()
                     target.check(path)
+            finally:
+                coder.submit(file.close).result()
         except soundfile.LibsndfileError as error:
             raise HearoutError(f"{path}: cannot be written ({error.error_string})") from error
         target.check(path)

@@ -28,6 +28,7 @@ from hearout.results.locks import held, is_held
 
 CHECKSUMS, RUNNING, LISTENING = ".checksums.json", ".running", ".listening.json"
 USERS = ""  # in place of a checksum: the file is the user's, whatever it holds
+_EDITED = "edited "  # before a checksum: hearout wrote the file, but of what the user had edited in Python
 _WRITER_LOCK, _EDITOR_LOCK, _UNSAVED_LOCK = ".writer.lock", ".editor.lock", ".unsaved.lock"
 _LOG_START = b'{"time":'
 _RENAME_TRIES = 30
@@ -79,6 +80,19 @@ def checksums_in(folder: Path) -> Checksums:
     except (OSError, ValueError, TypeError, RecursionError):
         listed = {}
     return {name: str(digest) for name, digest in listed.items() if isinstance(name, str) and _is_inside(folder, name)}
+
+
+def _listing(checksums: Checksums) -> str:
+    return json.dumps(checksums, indent=1, sort_keys=True) + "\n"
+
+
+def with_checksums(folder: Path, added: Iterable[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
+    """Yield the files that a copy of a result has `added`, and last the copy's list of checksums."""
+    listed = checksums_in(folder)
+    for name, content in added:
+        listed[name] = xxhash.xxh3_128_hexdigest(content)
+        yield name, content
+    yield CHECKSUMS, _listing(listed).encode()
 
 
 def is_intact(folder: Path, *names: str) -> bool:
@@ -211,11 +225,19 @@ class Revision:
             if (result / name).is_file():
                 (self.work / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(result / name, self.work / name)
-                self._copied |= {name: listed[name]} if name in listed else {}
+                self._copied |= {name: listed.get(name, USERS)} if listed else {}
 
     def absorb(self, name: str) -> None:
         """Say that the new files will hold all that this one holds now. Call it before reading that."""
         self.before[name] = checksum(self.folder / name) or USERS
+
+    def mark_as_edited(self, name: str) -> None:
+        """Have a new file count as the user's, until it is `superseded`."""
+        self._copied[name] = f"{_EDITED}{checksum(self.work / name)}"
+
+    def supersede(self, *names: str) -> None:
+        """Say that the new files go on from these, so that one which was marked as edited need not be kept."""
+        self.before |= {name: self.before[name].removeprefix(_EDITED) for name in names if name in self.before}
 
     def set_aside(self, name: str) -> None:
         """Have a file kept as the user's are, since it holds work of theirs that the new files will not."""
@@ -241,7 +263,7 @@ class Revision:
         outgoing = self._outgoing(self.before if replaced is None else replaced, paths)
         staying = {name: digest for name, digest in self.before.items() if name not in outgoing}
         outgoing |= {name: checksum(self.folder / name) or USERS for name in (CHECKSUMS, migration.OLDER_CHECKSUMS)}
-        (self.work / CHECKSUMS).write_text(json.dumps(staying | written, indent=1, sort_keys=True) + "\n", "utf-8")
+        (self.work / CHECKSUMS).write_text(_listing(staying | written), "utf-8")
         if SUMMARY in paths:
             paths[SUMMARY].touch()  # the newest, for programs that go by that
         for name, path in (paths | {CHECKSUMS: self.work / CHECKSUMS}).items():

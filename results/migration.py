@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import math
 import os
 import re
 import shutil
@@ -27,9 +28,17 @@ _LATER_FIELDS: dict[str, Any] = {
     "takes": [],
 }
 _LATER_SETTINGS = {"downbeat": None, "bends": False, "hints": None}
-_RECORDS = (*files.TABLES, files.EXPRESSION, ACTIVITY, SUMMARY)  # which uncorrected/ has too
-_RUN_FILES = (*_RECORDS, files.MIDI, files.SCORE, files.EVIDENCE, files.CORRECTIONS)
+_RECORDS = (
+    *files.TABLES,
+    files.EXPRESSION,
+    files.PERFORMANCE,
+    files.WRITTEN,
+    ACTIVITY,
+    SUMMARY,
+)  # which uncorrected/ has too
+_RUN_FILES = (*_RECORDS, files.MIDI, files.SCORE, files.EVIDENCE, files.CORRECTIONS, files.TAKES, files.REVIEW)
 _NOT_FOR_EDITING = (ACTIVITY, files.EXPRESSION, files.EVIDENCE, files.REPORT, OLDER_CHECKSUMS)
+_FINISHING = 0.25  # seconds from a run's last record to its summary
 _COPYING = 20  # seconds by which a file may be newer than the summary just because the folder was copied
 
 
@@ -52,11 +61,15 @@ def complete_corrections(stored: Any) -> None:
             beat.setdefault("confidence", 1.0)
 
 
-def _parts_in(folder: Path) -> list[str] | None:
+def _stored_summary(folder: Path) -> dict[str, Any]:
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         summary = json.loads((folder / SUMMARY).read_bytes())
-        return [str(part) for part in summary["parts"]] if summary["format"] == 1 else None
-    return None
+        return summary | {"parts": [str(part) for part in summary["parts"]]} if summary["format"] == 1 else {}
+    return {}
+
+
+def _time_of(path: Path) -> float:
+    return path.stat().st_mtime if path.exists() else -math.inf
 
 
 def _has_own_header(stem: Path) -> bool:
@@ -75,26 +88,36 @@ def _judged(folder: Path, names: list[str], until: float) -> dict[str, bool]:
     listed = {name: digest for digest, _, name in (line.partition("  ") for line in lines.splitlines())}
 
     def is_ours(name: str) -> bool:
+        path = folder / name
         if name in listed:
-            return hashlib.sha256((folder / name).read_bytes()).hexdigest() == listed[name]
-        is_stem = name.startswith(f"{files.STEMS}/")
-        leeway = _COPYING if is_stem or name in _NOT_FOR_EDITING else 0
-        return (folder / name).stat().st_mtime <= until + leeway and (not is_stem or _has_own_header(folder / name))
+            return hashlib.sha256(path.read_bytes()).hexdigest() == listed[name]
+        if name.startswith(f"{files.STEMS}/") or name in _NOT_FOR_EDITING:
+            is_old = _time_of(path) <= _time_of(folder / SUMMARY) + _COPYING
+            return is_old and (name in _NOT_FOR_EDITING or _has_own_header(path))
+        return _time_of(path) <= until
 
     return {name: is_ours(name) for name in names if (folder / name).is_file()}
 
 
 def files_of_older(folder: Path) -> dict[str, bool]:
-    """Return the files of a result that lists no checksums, and whether each is as hearout wrote it."""
-    if (parts := _parts_in(folder)) is None:
+    """Return the files of a result that lists no checksums, and whether each is as hearout wrote it.
+
+    One that has lost its list was copied without its hidden files, and the times of a copy tell of no edit.
+    """
+    if not (summary := _stored_summary(folder)):
         return {}
-    finished = (folder / SUMMARY).stat().st_mtime
-    printed = max(path.stat().st_mtime for path in (folder / SUMMARY, folder / files.REPORT) if path.exists())
-    found = _judged(folder, [*_RUN_FILES, *files.stem_files(parts)], finished)
-    found |= _judged(folder, [files.REPORT, *files.engraved_files(parts)], printed)
-    if (parts := _parts_in(folder / UNCORRECTED)) is not None:
-        original = _judged(folder / UNCORRECTED, [*_RECORDS, OLDER_CHECKSUMS, *files.stem_files(parts)], finished)
-        found |= {f"{UNCORRECTED}/{name}": is_ours for name, is_ours in original.items()}
+    last_written = max(_time_of(folder / name) for name in (ACTIVITY, files.EXPRESSION))  # users may edit the summary
+    finished = min(_time_of(folder / SUMMARY), last_written + _FINISHING)
+    printed = max(finished, _time_of(folder / files.REPORT))
+    if "warnings" in summary or ("players_confidence" in summary and not (folder / OLDER_CHECKSUMS).exists()):
+        finished = printed = -math.inf
+    found = _judged(folder, [*_RUN_FILES, *files.stem_files(summary["parts"])], finished)
+    found |= _judged(folder, [files.REPORT, *files.engraved_files(summary["parts"])], printed)
+    if original := _stored_summary(folder / UNCORRECTED):
+        names = [*_RECORDS, OLDER_CHECKSUMS, *files.stem_files(original["parts"])]
+        found |= {
+            f"{UNCORRECTED}/{name}": is_ours for name, is_ours in _judged(folder / UNCORRECTED, names, finished).items()
+        }
     return found
 
 

@@ -27,7 +27,7 @@ from hearout.results import files
 from hearout.results.bars import placed_notes, played_bars, takes_of, written_bars
 from hearout.results.csv_writing import write_table
 from hearout.results.expression_file import read_expression, write_expression
-from hearout.results.folder import Revision, check_no_unsaved_edits, recover, revising
+from hearout.results.folder import Revision, check_no_unsaved_edits, checksums_in, is_intact, recover, revising
 from hearout.results.keys import key_name, keys_of
 from hearout.results.performance_file import read_performance, write_performance
 from hearout.results.report.page import result_data, write_report
@@ -53,6 +53,7 @@ class Scene:
     owner: object = None  # keeps a temporary folder alive
     expression: Expression = field(default_factory=Expression)
     performance: Performance | None = None  # of a written score that was followed
+    as_given: tuple[Sequence[object], ...] = ()  # its tables before the user had it
 
     @property
     def parts(self) -> list[str]:
@@ -122,6 +123,7 @@ class Scene:
                 revision.set_aside(files.CORRECTIONS)
                 _copy_records(self, revision)
                 write_files(replace(self, notes=notes, summary=self.summary | {"notes": len(notes)}), revision.work)
+                _mark_edits(self, revision)
                 revision.commit()
         return folder
 
@@ -149,9 +151,28 @@ def _copy_records(scene: Scene, revision: Revision) -> None:
     stems = files.stem_files(scene.parts) if scene.summary["settings"]["stems"] else []
     if not all((scene.folder / name).is_file() for name in stems):
         raise InputError(f"{scene.folder}: its stems are missing")
-    original = (path for path in (scene.folder / files.UNCORRECTED).rglob("*") if path.is_file())
+    original = [name for name in checksums_in(scene.folder) if name.startswith(f"{files.UNCORRECTED}/")]
     records = [files.ACTIVITY, files.EVIDENCE, files.CORRECTIONS, *stems]
-    revision.copy(scene.folder, [*records, *(path.relative_to(scene.folder).as_posix() for path in original)])
+    revision.copy(scene.folder, [*records, *original])
+
+
+def _tables(scene: Scene) -> tuple[Sequence[object], ...]:
+    return tuple(scene.notes), tuple(scene.beats), tuple(scene.chords)
+
+
+def for_the_user(scene: Scene) -> Scene:
+    """Return a scene that can tell, when it is saved, whether its tables have been edited."""
+    return replace(scene, as_given=_tables(scene))
+
+
+def _mark_edits(scene: Scene, revision: Revision) -> None:
+    """A table that the user has edited, here or in its file, is theirs. It goes on from its own folder's."""
+    is_stored = (scene.folder / files.SUMMARY).exists()
+    for name, now, given in zip(files.TABLES, _tables(scene), scene.as_given, strict=False):
+        if now != given or (is_stored and not is_intact(scene.folder, name)):
+            revision.mark_as_edited(name)
+    if scene.folder == revision.folder:
+        revision.supersede(*files.TABLES)
 
 
 def within_recording(notes: Sequence[Note], summary: Summary, source: object) -> list[Note]:
@@ -291,4 +312,4 @@ def load(folder: str | os.PathLike[str]) -> Scene:
     scene = Scene(
         notes, beats, chords, summary, folder.resolve(), expression=expression, performance=read_performance(folder)
     )
-    return replace(scene, notes=placed_notes(scene))
+    return for_the_user(replace(scene, notes=placed_notes(scene)))

@@ -3,6 +3,7 @@
 import contextlib
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from hearout.basics.errors import InputError, warn
 from hearout.basics.names import instrument_of, name_problem
 from hearout.basics.settings import HIGHEST_TUNING, LOWEST_TUNING, Settings
 from hearout.basics.text import decode
+from hearout.basics.units import semitones_between
 from hearout.notation.printing import Printing
 from hearout.results.files import SUMMARY
 from hearout.results.migration import complete_summary
@@ -162,7 +164,8 @@ def check_player(path: Path, player: dict[str, Any]) -> None:
 def with_choices(summary: Summary, earlier: Summary, path: Path) -> Summary:
     """Return a summary with what the user may have chosen in an `earlier` one, which is at `path`.
 
-    That is the printing, and the transposition of each part that both have, unless its agent has changed.
+    That is the printing, whose key moves with the tuning, and the transposition of each part that both have, unless
+    its agent has changed.
     """
     try:
         check_content(path, earlier)
@@ -175,7 +178,10 @@ def with_choices(summary: Summary, earlier: Summary, path: Path) -> Summary:
         player | {"transposition": chosen.get(part, player)["transposition"]}
         for part, player in zip(summary["parts"], summary["players"], strict=True)
     ]
-    return Printing.of(earlier).stored_in(summary | {"players": players})
+    printing = Printing.of(earlier)
+    if printing.signature and (semitones := semitones_between(summary["tuning"], earlier["tuning"])):
+        printing = replace(printing, key=printing.signature.transposed(semitones).name)
+    return printing.stored_in(summary | {"players": players})
 
 
 def start_of(summary: Summary) -> float:

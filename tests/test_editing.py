@@ -310,7 +310,7 @@ def test_the_form_prints_the_score_and_leaves_the_edits(waltz_page, waltz):
     assert "<fifths>-6</fifths>" in (waltz / "score.musicxml").read_text()
     press(page, "Control+s")
     saved = hearout.load(waltz)
-    assert page.inner_text("#notice") == "Saved." and len(saved.notes) == 47
+    assert page.inner_text("#notice").startswith("Saved.") and len(saved.notes) == 47
     assert Printing.of(saved.summary) == Printing(title, "Anna", plain=True, shortest=8, key="Gb")
     page.reload()
     wait(page, IDLE)

@@ -172,6 +172,7 @@ def test_a_given_table_outranks_the_corrections_and_a_tuning_moves_them(plain, p
 
 def test_a_result_that_is_moved_by_a_semitone_stays_so(plain, plain_result, editor, recording):
     ask(editor, "move", notes=numbers(editor.draft, "flute")[:1], pitch=12, onset=0, offset=0)
+    engraving.set_printing(plain, Printing(key="G"))
     wanted = [note.pitch + 1 for note in editor.draft.notes]
     ask(editor, "shift", semitones=1)
     ask(editor, "give", notes=numbers(editor.draft, "flute")[1:2], part="piano")
@@ -185,7 +186,8 @@ def test_a_result_that_is_moved_by_a_semitone_stays_so(plain, plain_result, edit
     ask(again, "revert")
     assert not save(again) and hearout.load(again.folder).notes == first.notes
     for scene in (moved, run(recording, plain), run(recording, plain)):
-        assert sorted(note.pitch for note in scene.notes) == sorted(wanted)
+        assert sorted(note.pitch for note in scene.notes) == sorted(wanted) and scene.key == "Ab major"
+    assert hearout.load(plain / "uncorrected").notes == first.notes
 
 
 def test_a_name_that_ends_in_a_number_is_read_back(plain, editor):
@@ -203,6 +205,33 @@ def test_edited_beats_and_chords_are_saved_or_refused(plain, table):
     with pytest.raises(hearout.InputError, match=f"other {table}"):
         scene.save(plain)
     assert getattr(hearout.load(scene.save(plain, overwrite=True)), table) == getattr(scene, table)
+
+
+def test_edits_from_python_are_the_users_and_may_go_on(plain, recording):
+    for _ in range(2):
+        scene = hearout.load(plain)
+        del scene.notes[0]
+        scene.save(plain, overwrite=True)
+    edited = (plain / "notes.csv").read_bytes()
+    run(recording, plain)
+    assert [path.read_bytes() for path in plain.glob("*.?.*")] == [edited]
+
+
+def test_a_copy_without_its_hidden_files_loses_no_edit(folder, tmp_path, recording):
+    (folder / "notes.mid").write_text("mine")
+    copy = shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns(".*"))
+    (copy / "summary.json").touch()
+    run(recording, copy)
+    assert (copy / "notes.1.mid").read_text() == "mine" and not (copy / "stems").exists()
+
+
+@pytest.mark.parametrize("suffix", [".mp3", ".flac"])
+def test_a_terminated_mix_leaves_no_file(result, tmp_path, suffix):
+    with start_cli("mix", result, "-o", tmp_path / f"a{suffix}", "--repeat", 100) as command:
+        until(lambda: any(path.stat().st_size > 9999 for path in tmp_path.iterdir()))
+        command.terminate()
+        assert (command.wait(60), command.stderr.read().strip()) == (128 + signal.SIGTERM, "")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_normalised_stem_is_not_taken_for_the_recording(folder, recording, sound):

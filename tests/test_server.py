@@ -13,6 +13,7 @@ import pytest
 import soundfile
 
 from hearout.inspector.dropping import safe_name
+from hearout.results.folder import is_intact
 from tests.conftest import PLAYERS
 from tests.serving import served
 
@@ -94,6 +95,8 @@ def test_the_download_has_every_file_that_the_page_lists(server):
     archive = zipfile.ZipFile(io.BytesIO(send(server, "api/archive")[1]))
     assert "parts/piano.pdf" in listed and {f"trio/{name}" for name in listed} <= set(archive.namelist())
     assert archive.read("trio/score.pdf")[:4] == send(server, "parts/piano.pdf")[1][:4] == b"%PDF"
+    archive.extractall(server.site.folder.parent / "copy")
+    assert is_intact(server.site.folder.parent / "copy/trio", *listed)
     assert send(server, "parts/tuba.pdf")[0] == 404 and not list(server.site.folder.rglob("*.pdf"))
 
 

@@ -59,9 +59,15 @@ def test_edits_to_an_older_result_are_told_by_checksum_or_by_time(corrected):
     (corrected / "notes.mid").write_text("mine")
     (corrected / "beats.csv").write_text("time,beat\n")
     os.utime(corrected / "beats.csv", (0, 0))
+    (corrected / "summary.json").touch()
     with pytest.warns(hearout.HearoutWarning, match="your version is kept"):
         hearout.load(STORED / "result-1").save(corrected, overwrite=True)
-    assert sorted(path.name for path in corrected.glob("*.1.*")) == ["beats.1.csv", "corrections.1.json", "notes.1.mid"]
+    assert sorted(path.name for path in corrected.glob("*.1.*")) == [
+        "beats.1.csv",
+        "corrections.1.json",
+        "notes.1.mid",
+        "summary.1.json",
+    ]
 
 
 def test_an_older_results_stems_outlast_a_copy_but_not_an_editor(result, tmp_path):

@@ -1,5 +1,6 @@
 """Settings for a process that is hearout's own. The library leaves its caller's process as it is."""
 
+import _thread
 import atexit
 import contextlib
 import ctypes
@@ -10,6 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
 _LARGEST_IN_HEAP = 32 << 20  # bytes; arrays under this cost no page faults
@@ -18,6 +20,7 @@ _TRIM_EVERY = 5.0  # seconds: seldom, since each trim costs page faults afterwar
 _UNTRIMMED = 10.0  # seconds more before the first, so that a short run has none
 _SWITCH_INTERVAL = 0.0003  # seconds that a thread back from array work waits for one that runs Python
 _COLLECT_EVERY = 50_000  # new objects; a run makes few cycles
+_AGAIN_AFTER = 0.001  # seconds
 _BY_SIGNAL = 128  # plus the signal's number, as an exit code
 _received: list[int] = []  # signals
 
@@ -51,8 +54,17 @@ def _interrupt(number: int, _: object) -> None:
         raise KeyboardInterrupt
 
 
+def _interrupt_again(lost: Any) -> None:
+    """An interruption is lost if it comes while a C library is calling back to Python."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        threading.Timer(_AGAIN_AFTER, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def stop_as_on_ctrl_c() -> None:
     """Have `kill` and a closed terminal end the process as Ctrl-C does, so that no copy of the sound stays behind."""
+    sys.unraisablehook = _interrupt_again
     for name in ("SIGTERM", "SIGHUP"):
         if (number := getattr(signal, name, None)) and signal.getsignal(number) is signal.SIG_DFL:
             signal.signal(number, _interrupt)

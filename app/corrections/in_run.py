@@ -105,8 +105,11 @@ class CorrectedRun:
     def finish(self, heard: Scene, evidence: Heard, sifted: Sifted, folder: Path) -> Scene:
         """Correct what the first pass `heard`, and write the corrections and the stems into `folder`."""
         agents = self.request.cast.agents
-        draft = draft_of(Original(heard, reasons_among(self.withheld, self.request.settings.start)))
-        semitones = semitones_between(heard.tuning, self.earlier.tuning or heard.tuning)
+        original = Original(heard, reasons_among(self.withheld, self.request.settings.start))
+        draft = draft_of(original.in_tuning(self.earlier.corrections.tuning or heard.tuning))
+        tuning = draft.original.scene.tuning
+        sifted = replace(sifted, music=replace(sifted.music, tuning=tuning))
+        semitones = semitones_between(tuning, self.earlier.tuning or tuning)
         seats = [*draft.seats, *(self.earlier.corrections.seats or ())]
         unpitched = {seat.part for seat in seats if not seat.player.pitched}
         draft = with_hints(

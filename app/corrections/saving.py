@@ -51,6 +51,7 @@ def save(draft: Draft, folder: Path, evidence: Heard | None, agents: Agents, rep
     """Rewrite every file of the result at `folder`. A failure leaves it as it was."""
     with revising(folder) as revision:
         work = revision.work
+        revision.supersede(files.NOTES, files.BEATS)
         has_stems = draft.original.scene.summary["settings"]["stems"]
         recording = _write_stems(draft, revision, agents, report) if has_stems else None
 

@@ -13,7 +13,7 @@ from hearout.notation.pdf import can_print
 from hearout.results import activity, files
 from hearout.results.bars import Tables
 from hearout.results.engraving import paper_of, printer_of
-from hearout.results.folder import LISTENING, log_of
+from hearout.results.folder import LISTENING, log_of, with_checksums
 from hearout.results.performance_file import read_performance
 from hearout.results.scene import load
 from hearout.results.summary import Summary
@@ -100,7 +100,7 @@ def _zipped(folder: Path, names: Sequence[str], made: Iterable[tuple[str, bytes]
                 while block := file.read(_CHUNK):
                     member.write(block)
                     yield outbox.taken()
-        for name, content in made:
+        for name, content in with_checksums(folder, made):
             archive.writestr(f"{folder.name}/{name}", content)
     yield outbox.taken()
 

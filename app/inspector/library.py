@@ -11,6 +11,7 @@ from werkzeug import Request, Response
 from hearout.agents.registry import known_agents
 from hearout.archive import NO_SOUND, results_in
 from hearout.basics.errors import InputError
+from hearout.basics.names import printable
 from hearout.inspector import dropping
 from hearout.inspector.editor import Conflict
 from hearout.inspector.pages import start_page
@@ -22,7 +23,7 @@ from hearout.results.folder import holds_a_run
 from hearout.results.summary import read_summary
 from hearout.running import request as running
 
-_RESULT_ROUTE = re.compile(r"results/([^/.\\][^/\\]*)/(.*)", re.DOTALL)
+_RESULT_ROUTE = re.compile(r"results/([^/.][^/]*)/(.*)", re.DOTALL)
 
 
 def _facts_of(folder: Path) -> dict[str, Any]:
@@ -62,9 +63,13 @@ class Library:
             result.close()
 
     def _result(self, name: str) -> ResultRoutes:
-        if name not in self.results and not holds_a_run(self.output / name):
-            raise not_found()
-        return self.results.setdefault(name, ResultRoutes(self.output / name, listed=True))
+        """Find a result by its name as it is listed."""
+        if name not in self.results:
+            folders = (path for path in self.output.glob("*") if printable(path.name) == name and holds_a_run(path))
+            if not (folder := next(folders, None)):
+                raise not_found()
+            self.results.setdefault(name, ResultRoutes(folder, listed=True))
+        return self.results[name]
 
     def _analyse_take(self, asked: running.Request) -> None:
         folder = asked.source.parent
@@ -85,7 +90,7 @@ class Library:
 
     def listing(self) -> list[dict[str, Any]]:
         """Return the recordings that have no result yet, and then the results, the newest first."""
-        whole = {name: _facts_of(self.output / name) for name in results_in(self.output)}
+        whole = {printable(name): _facts_of(self.output / name) for name in results_in(self.output)}
         jobs = ((name, result.job) for name, result in list(self.results.items()))
         pending = {name: {"state": job.state, "error": job.error} for name, job in jobs if job and name not in whole}
         pending |= {name: pending.get(name, {}) | {"state": "unheard"} for name in self._unheard()}

@@ -46,7 +46,12 @@ class Passage:
         sound = total[inside[0] - first :][: len(inside)]
         for path, factor in self.stems:
             with path.open("rb") as file:
-                sound += factor * soundfile.read(file, len(inside), self.first + inside[0], None, "float32", True)[0]
+                sound += (
+                    factor
+                    * soundfile.read(
+                        file.fileno(), len(inside), self.first + inside[0], None, "float32", True, closefd=False
+                    )[0]
+                )
         for fades, distance in zip(self.fades, (inside, self.shape.length - inside), strict=True):
             if fades:
                 sound *= np.minimum(distance / (_FADE * self.shape.rate), 1)[:, None]

@@ -111,9 +111,14 @@ function applyMutes() {
 
 /** Until they are made again, these saved `stems` stand for the parts. */
 function standIn(stems) {
+  const stemOf = new Map([...(player.partOfStem ?? [])].map(([stem, part]) => [part, stem]));
   player.partOfStem = new Map(stems.map((stem, i) => [stem, run.parts[i]]));
   for (const set of [player.solo, player.muted]) {
-    for (const part of set) if (!mixerParts().includes(part)) set.delete(part);
+    for (const gone of [...set].filter((part) => !mixerParts().includes(part))) {
+      const renamed = player.partOfStem.get(stemOf.get(gone));
+      set.delete(gone);
+      if (renamed) set.add(renamed);
+    }
   }
   applyMutes();
 }
