@@ -127,11 +127,11 @@ def paced(piece: Piece, players: list[str] | None) -> Heard:
     return Heard(notes, delays, (used[1] - used[0]) * rate / len(sound))
 
 
-def memory(pieces: list[Piece], step: float) -> None:
-    """Pipe the pieces in, over and over, each `step` seconds as soon as the last are analysed. Print the peaks."""
+def memory(pieces: list[Piece]) -> None:
+    """Pipe the pieces in, over and over, a second ahead of the analysis. Print the peaks of memory."""
     rate = soundfile.info(pieces[0].recording).samplerate
     sound = np.concatenate([soundfile.read(piece.recording, dtype="int16")[0] for piece in pieces])
-    size, peaks = round(step * rate), []
+    size, peaks = round(BLOCK * rate), []
     with tempfile.TemporaryDirectory() as output, listener(pieces[0].players, output) as child:
         assert child.stdin and child.stdout
         child.stdin.write(endless_header(rate, 1))
@@ -139,7 +139,7 @@ def memory(pieces: list[Piece], step: float) -> None:
         sent, heard = 0, 0.0
         for minutes in MINUTES:
             while heard < 60 * minutes:
-                while sent / rate < heard + max(2 * step, 1):
+                while sent / rate < heard + 1:
                     child.stdin.write(sound.take(np.arange(sent, sent + size), mode="wrap").tobytes())
                     sent += size
                 child.stdin.flush()
@@ -165,11 +165,11 @@ def main() -> None:
     parser.set_defaults(folder=DATA / "recordings" / "bach10")
     parser.add_argument("--paced", action="store_true")
     parser.add_argument("--unnamed", action="store_true", help="do not name the players")
-    parser.add_argument("--memory", type=float, nargs="?", const=2.0, metavar="STEP")
+    parser.add_argument("--memory", action="store_true")
     options, rows = parser.parse_args(), []
     pieces = [piece for piece in pieces_in(options.folder) if (piece.folder / "notes.csv").exists()]
     if options.memory:
-        memory(pieces, options.memory)
+        memory(pieces)
         return
     process.tune()
     print(f"{'':34}{'F1, 2 s':>10}{'F1, 0.5 s':>10}{'delay':>10}{'95%':>10}{'core':>10}")

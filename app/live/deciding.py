@@ -24,9 +24,10 @@ from hearout.live.hearing import Carried
 
 REMEMBERED = 400  # past notes, from which the agents learn their players and the line-up is chosen
 LONG_AGO = 2.0  # seconds before the recent notes, at which all the past ones stand in a lesson
-SURE = 0.6  # the presence of a note that counts towards the next choice of the line-up
-FEWEST_NEW, MOST_NEW = 3, 80  # such notes between two choices; within these, their number grows by
+SURE = 0.6  # the presence of a note that counts towards the next review and choice of the line-up
+FEWEST_NEW, MOST_NEW = 3, 120  # such notes between two of those; within these, their number grows by
 GROWTH = 0.35  # this share
+LONGEST_WAIT = 15.0  # seconds after which the fewest will do, since someone may have joined in
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,11 @@ class LiveBlackboard(Blackboard):
 
 
 class LiveIntegrator(Integrator):
-    """Gives the agents one lesson in each round, from all that it remembers, and reads the recent notes once."""
+    """Gives the agents one lesson in each round, from all that it remembers, and reads the recent notes once.
+
+    An early mistake would so teach itself for good. Therefore it now and then *reviews* all that it remembers: it
+    learns the players from nothing, as a run does, with one more lesson in each round until that has settled.
+    """
 
     def __init__(self, troupe: Troupe, name: str, agents: Sequence[str], named: Sequence[str] | None) -> None:
         super().__init__(troupe, name, agents, named, None, None)
@@ -72,7 +77,10 @@ class LiveIntegrator(Integrator):
         self.judged = Judged(np.zeros((0, len(agents))), np.zeros((0, len(agents))), np.zeros((0, 0)))
         self.past = self.settled = 0  # how many of the notes are past, and how many settled
         self.sure = 0.0  # notes that have become settled since the listening began
-        self.next_choice = 0.0  # the count of sure notes at which the line-up is chosen again
+        self.stock = -1.0, 0.0  # that count and the time, when it last took stock
+        self.review: Learning | None = None  # of the notes that were settled when it began
+        self.forgotten = 0  # how many of those have been since
+        self.is_reviewed = False  # in this round
 
     def on_carried(self, message: Carried) -> None:
         """Begin a round: forget the last one's fresh notes, and the oldest."""
@@ -83,10 +91,11 @@ class LiveIntegrator(Integrator):
         if self.notes:
             self.sure += (self.notes.presence[self.settled : settled] > SURE).sum()
             self.notes, self.judged = self.notes[forgotten:past], self.judged[forgotten:settled]
+        self.forgotten, self.is_reviewed = self.forgotten + forgotten, False
         self.past, self.settled = past - forgotten, settled - forgotten
 
     def choose_ensemble(self) -> None:
-        """Give the lesson, if the notes and every agent's opinion have come. Now and then, choose who plays."""
+        """Give the lesson, if the notes and every agent's opinion have come."""
         if not self.heard or len(self.opinions) < len(self.agents):
             return
         recent = self.heard.candidates
@@ -97,33 +106,48 @@ class LiveIntegrator(Integrator):
             np.vstack([self.judged.own_fit[: self.past], everyone.own_fit]),
             np.pad(self.judged.belief, ((0, len(self.notes) - self.settled), (0, 0))),
         )
-        self.settle_line_up(self.notes)
+        self.take_stock(self.notes)
         if not (self.names and len(recent)):
             self.send(CONDUCTOR, Decided(()))
-            return
-        imprints = standardised(self.notes, self.settings)
-        imprints = imprints.but(onset=np.maximum(imprints.onset - recent.onset[0], -LONG_AGO) + LONG_AGO)
-        self.send(M_BUS, messages.Lesson(self.ensemble.players, imprints, self.notes.timbre, self.judged.belief))
+        else:
+            self.send(M_BUS, self.review.lesson() if self.review else self.lesson())
 
-    def settle_line_up(self, notes: Candidates) -> None:
-        """Choose the ensemble, if it is time to. With other players, all that is remembered is read anew."""
+    def lesson(self) -> messages.Lesson:
+        """Return what the agents are to learn from, for the recent notes' sake."""
+        assert self.notes
+        imprints = standardised(self.notes, self.settings)
+        imprints = imprints.but(onset=np.maximum(imprints.onset - imprints.onset[self.past], -LONG_AGO) + LONG_AGO)
+        return messages.Lesson(self.ensemble.players, imprints, self.notes.timbre, self.judged.belief)
+
+    def take_stock(self, notes: Candidates) -> None:
+        """If enough is new, choose the ensemble again, unless it is named, and begin a review."""
         sure = self.sure + (notes.presence[self.settled :] > SURE).sum()
+        time, (sure_then, time_then) = notes.onset.max(initial=0), self.stock
+        enough = min(GROWTH * sure_then, MOST_NEW) if time < time_then + LONGEST_WAIT else 0
+        if sure < sure_then + max(enough, FEWEST_NEW if self.names else 1):
+            return
+        self.stock = sure, time
         if self.named is not None:
             chosen = messages.Ensemble(tuple(self.opinions[name].player for name in self.named))
-        elif sure > self.next_choice:
-            self.next_choice = sure + np.clip(GROWTH * sure, FEWEST_NEW, MOST_NEW) - 1
+        else:
             fits = zip(self.agents, self.judged.fit.T, self.judged.own_fit.T, strict=True)
             opinions = [self.opinions[name].but(timbre=fit, own_timbre=own) for name, fit, own in fits]
             chosen = likeliest_ensemble(notes, opinions, None)
-        else:
-            return
         before, self.ensemble = self.ensemble.players, chosen.but(of_instruments=None)
         if chosen.players != before:
             runner_up = list(chosen.runner_up) if chosen.runner_up else None
             self.report(events.EnsembleChosen(0.0, self.name, self.names, runner_up, chosen.confidence))
-            readable = len(notes) and self.names
-            belief = self.learning_of(slice(None)).belief if readable else np.zeros((len(notes), len(self.names)))
-            self.judged = self.judged.but(belief=belief)
+            self.judged = self.judged.but(belief=np.zeros((len(notes), len(self.names))))
+            self.review = None
+        if self.settled and len(self.names) > 1 and not self.review:
+            self.review, self.forgotten = self.learning_of(slice(self.settled)), 0
+            if chosen.players != before:
+                self.believe(self.review.belief)
+
+    def believe(self, reviewed: Floats) -> None:
+        """Put the review's belief in the place of that in its notes."""
+        remembered = reviewed[self.forgotten :]
+        self.judged = self.judged.but(belief=np.vstack([remembered, self.judged.belief[len(remembered) :]]))
 
     def learning_of(self, rows: slice) -> Learning:
         """Return some of the remembered notes, ready to be read as the ensemble's parts."""
@@ -135,7 +159,19 @@ class LiveIntegrator(Integrator):
         return Learning(notes, contenders, sparse.csr_array((len(notes), len(notes))), self.settings)
 
     def on_shared(self, message: messages.Shared) -> None:
-        """Read the recent notes with the answers to the lesson, and let the agents claim them."""
+        """Read the review's notes or the recent ones again, with the answers to their lesson."""
+        if self.review and not self.is_reviewed:
+            self.review.take(message, self.review.belief)
+            self.is_reviewed = True
+            if self.review.is_settled:
+                self.believe(self.review.belief)
+                self.review = None
+            self.send(M_BUS, self.lesson())
+        else:
+            self.read_recent(message)
+
+    def read_recent(self, message: messages.Shared) -> None:
+        """Read the round's notes, and let the agents claim them."""
         recent = slice(self.past, None)
         judgements = messages.Adapted.JUDGEMENTS
         adapted = [each.but(**{name: getattr(each, name)[recent] for name in judgements}) for each in message.adapted]

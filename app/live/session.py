@@ -30,6 +30,7 @@ from hearout.live.ear import Ear, Latest
 from hearout.live.hearing import FRESH, LiveInitiator, LivePromoter, Promoting, Round, first_column
 from hearout.live.request import live_request
 from hearout.mediator.actor import Mediator
+from hearout.models.networks import loading_networks
 from hearout.notation.reading.written import Work
 from hearout.running.request import Request
 from hearout.running.session import Cast
@@ -134,7 +135,8 @@ def live_events(stream: Stream, request: Request, clock: Clock = time.monotonic)
     said: list[events.Event] = []
     with spawned(cast, ear.since(-FRESH), request.settings, said) as troupe:
         conductor = Conductor(troupe, ear, said, request.score.work if request.score else None)
-        first = list(conductor.round())  # on no sound, so that the networks and the agents' banks are loaded
+        with loading_networks():
+            first = list(conductor.round())  # on no sound, so that the agents load their banks
         yield events.Started(
             0.0, "initiator", stream.name, 0.0, ear.tuning, list(dict.fromkeys(cast.named or cast.agents))
         )
