@@ -69,6 +69,16 @@ function legendItem(colour, name) {
   return item;
 }
 
+/** One point for each bar's number: the mean of its playings. */
+function overRepeats(points) {
+  const byNumber = new Map();
+  for (const point of points.filter(({ value }) => value !== null)) {
+    byNumber.set(point.bar.number, [...(byNumber.get(point.bar.number) ?? []), point]);
+  }
+  const means = [...byNumber.values()].map((own) => ({ bar: own[0].bar, value: sum(own.map(({ value }) => value)) / own.length }));
+  return means.sort((a, b) => a.bar.number - b.bar.number);
+}
+
 /** The tempo of each chosen take, and the balance of the first. */
 function showTakeCharts() {
   const { bars, balance } = run.result;
@@ -76,7 +86,7 @@ function showTakeCharts() {
   const tempi = [...review.takes].map((take) => ({ colour: takeColour(take), points: pointsOf(take, (bar) => bar.bpm) }));
   const [first] = review.takes;
   const parts = Object.keys(balance);
-  const levels = parts.map((part) => ({ colour: colourOf(part), points: pointsOf(first, (_, row) => balance[part][row]) }));
+  const levels = parts.map((part) => ({ colour: colourOf(part), points: overRepeats(pointsOf(first, (_, row) => balance[part][row])) }));
   $("tempo-chart").replaceChildren(barChart("The tempo of each bar", tempi, 5));
   $("tempo-legend").replaceChildren(...(hasTakes() ? [...review.takes] : []).map((take) => legendItem(takeColour(take), `take ${take}`)));
   $("balance-chart").replaceChildren(barChart("How loud each player is in each bar", levels, 3));
