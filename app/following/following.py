@@ -106,9 +106,9 @@ def _entries(stretch: Placed, faults: Checked, work: Work, labels: Sequence[str]
         )
     for row, part in faults.added:
         onset, offset = float(heard.onset[row]), float(heard.offset[row])
-        bar, beat = stretch.place_of(float(np.interp(onset, aligned.time, aligned.position)))
+        bar, beat = stretch.place_of(round(4 * float(np.interp(onset, aligned.time, aligned.position))) / 4)
         note = _note(onset, offset, int(heard.pitch[row]), labels[part], HEARD, duration)
-        yield Entry(note, None, stretch.take, stretch.first_row + bar, round(4 * beat) / 4, is_plain=False)
+        yield Entry(note, None, stretch.take, stretch.first_row + bar, beat, is_plain=False)
 
 
 def entries_of(stretches: Sequence[Placed], work: Work, labels: Sequence[str], recording: Recording) -> list[Entry]:
