@@ -223,7 +223,7 @@ def test_ctrl_c_ends_with_the_result_that_run_gives(sound, tmp_path):
         assert (path.parent / name).read_bytes() == (tmp_path / "run" / name).read_bytes()
 
     before = path.read_bytes()
-    other = make_request(sound[:RATE], RATE, "flute", (), None, NO_STEMS)
+    other = make_request(sound[:RATE], RATE, PLAYERS, (), None, NO_STEMS)
     run_into(other, path.parent, overwrite=True).save(path.parent, overwrite=True)
     assert path.read_bytes() == before
 

@@ -94,7 +94,7 @@ def _hear_whole(take: "Take") -> None:
 @click.option("--instruments", metavar="NAMES", help="The players, such as violin,viola,cello. Found if not given.")
 @click.option("--score", type=_PATH, metavar="FILE", help="MIDI or MusicXML to follow. The bar is then shown.")
 @click.option("--agents", type=_PATH, multiple=True, metavar="FILE.py", help="Load the agents that a file defines.")
-@click.option("--tuning", type=float, metavar="HZ", help="The frequency of A4. Found by itself from 428 to 452.")
+@click.option("--tuning", type=float, metavar="HZ", help="The frequency of A4. Give it if it is under 428 or over 452.")
 @click.option("--no-stems", is_flag=True, help="Make no stems at the end.")
 def listen(
     source: str | None,

@@ -6,7 +6,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from hearout.basics.names import instrument_of, printable
@@ -21,15 +21,28 @@ CLIPPING, SILENT = 0.99, 0.0003  # peaks, of full scale; the latter is 70 dB und
 _REMARK_LASTS = 3.0  # seconds for which clipping or a skip is shown, and after which silence is
 _METER_RANGE = 60  # dB under full scale
 _IN_TUNE = 10  # cents
+_MOST_NOTES, _NOTES_WIDTH = 4, 15  # that are shown of a chord, and the characters that they need
 
 
 @dataclass
-class PlayerRow:
-    """What is shown of one player."""
+class Shown:
+    """A note that sounds."""
 
-    note: events.Begun | None = None  # the one that sounds
-    cents: int = 0
-    level: float = 0.0  # its agent's activity, from 0 to 1
+    part: str
+    pitch: int
+    cents: int
+    level: float  # its agent's activity, from 0 to 1
+
+
+def _cells(notes: list[Shown]) -> list[Any]:
+    """Return a player's state, notes, cents and activity. Of a chord, the last two are the latest note's."""
+    from rich.text import Text
+
+    if not notes:
+        return ["listening", " " * _NOTES_WIDTH, "", meter(0)]
+    names = " ".join(map(note_name, sorted(note.pitch for note in notes[-_MOST_NOTES:])))
+    cents = Text(f"{notes[-1].cents:+3}", "yellow" if abs(notes[-1].cents) > _IN_TUNE else "")
+    return ["playing  ", names.ljust(_NOTES_WIDTH), cents, meter(notes[-1].level)]
 
 
 def _place(event: events.Bar) -> str:
@@ -43,7 +56,8 @@ class LiveDisplay:
     def __init__(self, source: str) -> None:
         self.source = printable(source)
         self.lock = threading.Lock()  # events come on one thread, and Rich draws on another
-        self.rows: dict[str, PlayerRow] = {}  # by part
+        self.parts: list[str] = []
+        self.notes: dict[int, Shown] = {}  # by number
         self.activity: dict[str, float] = {}  # by agent, for the note that is about to be told of
         self.input: events.Input | None = None
         self.mediated: events.Mediated | None = None
@@ -72,17 +86,16 @@ class LiveDisplay:
     def _follow_players(self, event: events.Event) -> None:
         match event:
             case events.EnsembleChosen():
-                self.rows = {part: self.rows.get(part, PlayerRow()) for part in part_names(event.players)}
+                self.parts = part_names(event.players)
             case events.Proposing() | events.Silent():
                 self.activity[event.actor] = event.activity
             case events.Begun():
                 level = activity_level(self.activity.get(instrument_of(event.part), 0))
-                self.rows[event.part] = PlayerRow(event, event.cents, level)
-            case events.Intonation() | events.Ended():
-                row = self.rows.get(event.part)
-                if row and row.note and row.note.note == event.note:
-                    goes_on = replace(row, cents=event.cents) if isinstance(event, events.Intonation) else None
-                    self.rows[event.part] = goes_on or PlayerRow()
+                self.notes[event.note] = Shown(event.part, event.pitch, event.cents, level)
+            case events.Intonation():
+                self.notes[event.note].cents = event.cents
+            case events.Ended():
+                del self.notes[event.note]
 
     def _remark(self, now: float) -> str:
         if self.failure:
@@ -108,12 +121,10 @@ class LiveDisplay:
             facts = Text(f"A4 = {self.input.tuning:.0f} Hz{self.bar}")
             top.add_row(Text(self.source, "bold"), f"{now // 60:.0f}:{int(now % 60):02}", meter(level, "green"), facts)
             table = Table("agent", "state", "note", "cents", "activity", box=None)
-            for part, row in self.rows.items():
-                cents = Text(f"{row.cents:+3}", "yellow" if abs(row.cents) > _IN_TUNE else "")
-                playing = ("playing", note_name(row.note.pitch), cents) if row.note else ("listening", "", "")
-                state, *note = playing
-                table.add_row(Text(part), state.ljust(9), *note, meter(row.level), style="bold" if row.note else "dim")
-            players = table if self.rows else Text(" Nobody has been heard yet.", "dim")
+            for part in self.parts:
+                notes = [note for note in self.notes.values() if note.part == part]
+                table.add_row(Text(part), *_cells(notes), style="bold" if notes else "dim")
+            players = table if self.parts else Text(" Nobody has been heard yet.", "dim")
             status = Text(mediator_line(self.mediated, self.input.traffic))
             return Group(top, players, status, Text(f" {self._remark(now)}", "bold red"))
 

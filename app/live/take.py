@@ -14,7 +14,7 @@ import numpy as np
 
 from hearout.audio.stream import HOUR, LONGEST, Stream, check_limits
 from hearout.audio.tape import Tape
-from hearout.basics.errors import HearoutError, InputError, cause
+from hearout.basics.errors import InputError, cause
 from hearout.basics.units import Floats
 from hearout.buses import events
 from hearout.results import files
@@ -121,7 +121,7 @@ class Take:
         stream = Stream(self.source, self.tape.rate, self.tape.channels, self.tape.blocks(self.stopping))
         try:
             yield from live_events(stream, self.request)
-        except (HearoutError, OSError) as error:
+        except Exception as error:
             yield events.Failed(self.tape.length / self.tape.rate, getattr(error, "actor", "initiator"), cause(error))
             for _ in self.tape.blocks(self.stopping):
                 pass
