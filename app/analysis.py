@@ -26,8 +26,8 @@ from hearout.corrections.in_run import CorrectedRun, Inherited, inherited
 from hearout.following.performance import Followed
 from hearout.frontend.contours import measure_expression
 from hearout.frontend.recording import SILENCE, Recording, prepare
-from hearout.frontend.tuning_choice import doubt_tuning, settle_tuning
 from hearout.frontend.unpitched.talk import KINDS
+from hearout.integrator.tuning_choice import settle_tuning
 from hearout.models.networks import loading_networks
 from hearout.results import files
 from hearout.results.bars import placed_notes
@@ -156,8 +156,6 @@ def _scene_of(
     players = dict(zip(found.parts, found.players, strict=True))
     played = sorted(_shifted(found.notes, settings.start))
     expression = measure_expression(recording, played, players, settings.start, bends=settings.bends)
-    if not settings.tuning and not request.score:
-        doubt_tuning(recording, request.name, _lowest_pitches(cast), found.heard.candidates)
     if ensemble.left_out:
         warn(_of_omission(request.name, ensemble.left_out, cast.named or ()))
 

@@ -135,6 +135,8 @@ DRUMS = Instrument("drums", 0, "Dr.", synonyms=("drum", "drum_kit", "drum_set"))
 WITH_AGENTS = {each.name: each for each in _WITH_AGENTS}
 """The pitched instruments that hearout knows by ear."""
 INSTRUMENTS = {each.name: each for each in (*_WITH_AGENTS, DRUMS, *_OTHERS)}
+BAROQUE = frozenset(("violin", "viola", "cello", "double_bass", "flute", "oboe", "bassoon", "recorder", "harpsichord"))
+"""Those that are often played at baroque pitch."""
 SYNONYMS = {synonym: each.name for each in INSTRUMENTS.values() for synonym in each.synonyms}
 
 

@@ -19,11 +19,14 @@ from benchmarks.annotated import DATA, Piece, pieces_in
 from hearout.analysis import read_recording
 from hearout.basics.instruments import Family, members_of
 from hearout.basics.units import RATE, Floats
+from hearout.integrator.tuning_choice import SCALES
 from hearout.running.request import make_request
 from scenarios.practice_room import Metronome, bent
 from scenarios.rendering import f1
+from training.data.sections import sections_in
 
 NO_STEMS = hearout.Settings(stems=False)
+OPENING_NOTES = 400  # about as many as the choice of a tuning hears
 PITCHES = (440, 415, 392)  # Hz
 DRIFTS: dict[str, Callable[[Floats], Floats]] = {  # semitones, at each share of the length
     "none": np.zeros_like,
@@ -84,14 +87,25 @@ def print_f1(label: str, pieces: Sequence[Piece], changed: Iterable[tuple[Floats
     print(f"{label:40}F1 {np.mean(scores):.3f}, at least {min(scores):.3f}", flush=True)
 
 
+def print_keys() -> None:
+    """Count the key signatures that fit the openings of the scores' sections best."""
+    for folder, step, fewest in (("quartets", 1, OPENING_NOTES), ("songs", 4, OPENING_NOTES // 4)):
+        paths = sorted((DATA / "scores" / folder).glob("*.mxl"))[::step]
+        openings = [section.notes.pitch[:OPENING_NOTES] for path in paths for section in sections_in(path)]
+        best = [(SCALES @ np.bincount(own % 12, minlength=12)).argmax() for own in openings if len(own) >= fewest]
+        print(folder, (100 * np.bincount(best, minlength=len(SCALES)) / len(best)).round(1))
+
+
 def main() -> None:
     """Make the runs that were asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
     runs = ["baroque", "drift", "metronome"]
-    parser.add_argument("--runs", nargs="*", choices=runs, default=runs)
+    parser.add_argument("--runs", nargs="*", choices=[*runs, "keys"], default=runs)
     parser.add_argument("--sets", nargs="*", default=["movements", "together"], help="for the choice of a tuning")
     options = parser.parse_args()
     warnings.simplefilter("ignore", hearout.HearoutWarning)
+    if "keys" in options.runs:
+        print_keys()
     if "baroque" in options.runs:
         print_choices([piece for name in options.sets for piece in pieces_in(DATA / name)])
     pieces = [piece for piece in pieces_in(DATA / "recordings") if piece.truth]

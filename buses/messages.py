@@ -66,6 +66,7 @@ class Passage(Frozen):
     complex_spectrum: Complexes  # (columns, bins) of the middle window, without margins
     features: Floats  # (columns, features) for the promoter's network, with margins
     frame_starts: Indices  # columns from the passage's start
+    evidence: Floats | None = None  # the network's, if that has been asked already
 
 
 @dataclass(frozen=True, eq=False)

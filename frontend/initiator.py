@@ -81,6 +81,8 @@ def passage_count(recording: Recording) -> int:
 
 def read_passage(recording: Recording, index: int) -> Passage:
     """Analyse one passage and cut it into frames."""
+    if ready := recording.ahead.pop(index, None):
+        return ready
     sound = sound_of(recording, index)
     columns = min(PASSAGE, recording.columns - index * PASSAGE + _TAIL)
     inner = slice(MARGIN, MARGIN + columns)

@@ -44,6 +44,8 @@ class View:
 
 def evidence_of(passage: Passage) -> Floats:
     """Return what the promoter's network says of a passage: (layers, columns, pitches), without margins."""
+    if passage.evidence is not None:
+        return passage.evidence
     layers = run_network("promoter", passage.features[None])[0]
     return layers[:, MARGIN : MARGIN + len(passage.spectra[0])]
 

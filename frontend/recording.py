@@ -3,7 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from hearout.basics.drift import STEADY, Drift
 from hearout.basics.errors import InputError
 from hearout.basics.settings import Settings
 from hearout.basics.units import HOP, RATE, Floats, pitch_of
+from hearout.buses.messages import Passage
 from hearout.frontend.drift import find_drift, within_semitone
 from hearout.frontend.spectra import loud_level
 from hearout.frontend.tuning import GLIMPSE, STANDARD, Glimpse, find_tuning, partials_in
@@ -43,6 +44,7 @@ class Recording:
     level: float  # root mean square of its loud stretches
     tuning: float  # Hz of A4, at its start
     drift: Drift = STEADY
+    ahead: dict[int, Passage] = field(default_factory=dict, kw_only=True)  # analysed in this tuning, and not yet used
 
     @property
     def duration(self) -> float:

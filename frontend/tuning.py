@@ -1,4 +1,4 @@
-"""Find the frequency of A4, as far as the sound tells it: within a semitone. tuning_choice.py settles the rest."""
+"""Find the frequency of A4 within a semitone, as the sound tells it. integrator/tuning_choice.py settles the rest."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

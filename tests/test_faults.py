@@ -31,7 +31,7 @@ def contents(folder):
 @pytest.mark.parametrize(
     ("actor", "function"),
     [
-        ("initiator", "hearout.frontend.initiator.frame_starts"),
+        ("initiator", "hearout.frontend.initiator.frames_event"),
         ("promoter", "hearout.frontend.promoter.describe"),
         ("blackboard", "hearout.blackboard.actor.support_for"),
         ("mediator", "hearout.mediator.least_squares.mediate"),
