@@ -170,6 +170,9 @@ def settle_tuning(recording: Recording, name: str, players: Players, written: Se
 
     `players` is empty if they are not named. `written` are the pitches of a score, in order.
     """
+    if cents := round(100 * recording.drift.furthest):
+        way = "rises" if cents > 0 else "sinks"
+        warn(f"{name}: its pitch {way} by up to {abs(cents)} cents; the notes keep the key in which it began")
     opening = opening_of(recording)
     nats = weighed(opening, players, written) if len(opening.pitch) else np.where(SHIFTS, -np.inf, 0)
     tunings = [moved(recording.tuning, -shift) for shift in SHIFTS.tolist()]

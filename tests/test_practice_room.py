@@ -48,6 +48,7 @@ def test_a_drift_is_followed_through_notes_stems_and_bends(parts, duet, semitone
     scene = hearout.analyse(sound, PLAYERS, rate=RATE, settings=hearout.Settings(tuning=given, bends=True))
     assert f1(truth, scene.notes, "part") > 0.95
     assert scene.tuning == pytest.approx(440, abs=3)
+    assert given or "its pitch sinks by up to 1" in scene.summary["warnings"][0]
     flute = bent(parts["flute"], DUET, lambda share: semitones * share)[0]
     assert decibels(flute[-3 * RATE :], scene.stem("flute").ravel()[-3 * RATE :]) > 12
     cents = [np.median(contour.cents) for contour in scene.expression.contours.values()]
