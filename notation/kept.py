@@ -3,9 +3,10 @@
 Repeats and jumps are written out, so their signs go. Each <note> gets an id, and each <measure> of the top part.
 """
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
-from itertools import pairwise
+from itertools import accumulate, pairwise, takewhile
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from hearout.notation.reading.xml_signs import tells_the_form
@@ -22,6 +23,7 @@ _DROPPED = frozenset(
 _OF_A_SOUND = frozenset(["instrument", "instrument-change", "midi-instrument", "midi-device", "play"])  # ids refer
 _JUMPS = ("dacapo", "dalsegno", "tocoda", "fine", "segno", "coda", "forward-repeat")
 _LINES = frozenset(["slur", "wavy-line", "glissando", "slide", "wedge", "octave-shift", "pedal", "dashes", "bracket"])
+_BOWING = re.compile(r"\b(pizz|arco)", re.IGNORECASE)
 _CARRIED_ON = ("continue", "change", "let-ring")
 
 
@@ -106,6 +108,21 @@ def _restate(measure: Element, written: State, holding: State) -> None:
         measure.insert(0, changed)
 
 
+def _bowing_after(bowing: str, elements: Iterable[Element]) -> str:
+    """Return "arco" or "pizz.", whichever holds after the words among some elements."""
+    marks = _BOWING.findall(" ".join(words.text or "" for each in elements for words in each.iter("words")))
+    return ("arco" if marks[-1].lower() == "arco" else "pizz.") if marks else bowing
+
+
+def _restate_bowing(measure: Element, written: str, holding: str) -> None:
+    """Begin a measure that is jumped to with the bowing that is `written` there, unless it says so itself."""
+    before_notes = takewhile(lambda each: each.tag != "note", measure)
+    if written != holding and not _bowing_after("", before_notes):
+        direction = Element("direction", placement="above")
+        SubElement(SubElement(direction, "direction-type"), "words").text = written
+        measure.insert(len(opening_of(measure)), direction)
+
+
 def _loose_ends(measures: Sequence[Element]) -> set[Element]:
     """Return the ends of slurs, hairpins and the like whose other end is not among these measures."""
     begun: dict[tuple[str, str], list[Element]] = {}
@@ -169,12 +186,14 @@ def _played_part(source: Element, order: Sequence[int], stops: set[int]) -> list
     states: list[State] = [{}]
     for measure in written:
         states.append(_after(states[-1], measure.findall("attributes")))
+    bowings = list(accumulate(written, _bowing_after, initial="arco"))
     cleaned = {bar: _cleaned(written[bar]) for bar in set(order)}
     measures = [deepcopy(cleaned[bar]) for bar in order]
     jumps = [row for row, bar in enumerate(order) if not row or row in stops or bar != order[row - 1] + 1]
     loose: set[Element] = set()
     for first, stop in pairwise([*jumps, len(order)]):
         _restate(measures[first], states[order[first]], states[order[first - 1] + 1] if first else {})
+        _restate_bowing(measures[first], bowings[order[first]], bowings[order[first - 1] + 1 if first else 0])
         loose |= _loose_ends(measures[first:stop])
     padded = [Element("measure"), *measures, Element("measure")]
     for row in (*jumps, len(order)):

@@ -222,7 +222,7 @@ def join_rests(measures: list[Element]) -> None:
 
     runs: list[list[Element]] = [[]]
     for measure in measures:
-        marked_inside = measure.find("direction/offset") is not None
+        marked_inside = measure.find("direction/offset") is not None or measure.find("direction[@id]") is not None
         if any(child.tag in ("attributes", "direction") for child in measure) or not is_empty(measure):
             runs.append([])
         if is_empty(measure) and not marked_inside:

@@ -67,12 +67,13 @@ def _entitle(root: Element, printing: Printing, untitled: str) -> tuple[str, str
     about.extend(root.iterfind("identification/rights"))
     movement = [] if printing.title else [each for each in root if each.tag.startswith("movement-")]
     root[:] = [work, *movement, about, *(each for each in root if each.tag in ("part-list", "part"))]
-    return title, composer
+    named = _one_line(root.findtext("movement-title"))
+    return title if named in ("", title) else f"{title}: {named}", composer
 
 
 def _is_for_all(direction: Element) -> bool:
     """Say whether a direction over the top part is one that every player needs."""
-    marks = ("sound[@tempo]", "direction-type/metronome", "direction-type/rehearsal")
+    marks = ("sound[@tempo]", "direction-type/metronome", "direction-type/rehearsal", "*/words[@font-weight='bold']")
     return direction.get("id", "").startswith(HEADING) or any(direction.find(mark) is not None for mark in marks)
 
 

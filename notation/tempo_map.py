@@ -102,15 +102,16 @@ def tempo_map(beats: Sequence[Beat], bars: Sequence[PlayedBar], keys: Sequence[K
     times = np.array([beat.time for beat in beats])
     period = float(np.median(np.diff(times))) if len(times) > 1 else _USUAL_BEAT
     rows = [row for row, bar in enumerate(bars) if bar.end > _QUICKEST_BEAT]
+    rows[1:] = [row for row in rows[1:] if bars[row].beat == 1 or bars[row].take != bars[row - 1].take]  # no pickups
     if not rows:
         return TempoMap([MidiBar(Meter(meter), (period,) * Meter(meter).beats)])
     start = bars[rows[0]].time
     if start < _ON_THE_LINE - period / 2:  # a pickup's bar would begin before the recording
         start = next((time for time in times.tolist() if time < bars[rows[0]].end - _ON_THE_LINE), 0.0)
-    lines = [max(start, 0), *(bars[row].time for row in rows[1:]), bars[rows[-1]].end]
+    lines = [max(start, 0), *(bars[row].time for row in rows[1:]), bars[-1].end]
     found = []
-    for row, (first, last) in zip(rows, pairwise(lines), strict=True):
-        stops = row + 1 < len(bars) and bars[row + 1].take != bars[row].take
+    for (row, following), (first, last) in zip(pairwise([*rows, rows[-1]]), pairwise(lines), strict=True):
+        stops = bars[following].take != bars[row].take
         periods = tuple(_periods(first, last, times, period, stops=stops))
         found.append(MidiBar(Meter(bars[row].meter), periods, bars[row].number, keys[row] if keys else None))
     return TempoMap(

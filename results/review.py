@@ -1,6 +1,7 @@
 """The review: what a teacher would say of a followed score's notes. Only what is sure is said."""
 
 import statistics
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -31,21 +32,21 @@ _LISTED = 3  # places of each kind in the command's lines
 
 
 def _as_corrected(compared: Sequence[Comparison], notes: Sequence[Note]) -> list[Comparison]:
-    """Return the comparisons that still hold of these notes. One that the user has set right is no fault any more."""
+    """Return the comparisons as they are of these notes, which the user may have moved, re-pitched or deleted."""
     exact = {(note.part, note.pitch, note.onset) for note in notes}
-    onsets: dict[tuple[str, int | None], list[float]] = defaultdict(list)
-    for note in notes:
-        onsets[note.part, note.pitch].append(note.onset)
     claimed = {(each.part, each.played, each.time) for each in compared}
+    free = sorted((onset, pitch, part) for part, pitch, onset in exact - claimed)
     kept = []
     for each in compared:
         if (each.part, each.played, each.time) in exact:
             kept.append(each)
             continue
-        near = (time for time in onsets[each.part, each.written] if abs(time - each.time) < _SAME_NOTE)
-        time = next((time for time in near if (each.part, each.written, time) not in claimed), None)
-        if time is not None:
-            kept.append(replace(each, time=time, played=each.written, cents=None, milliseconds=None))
+        near = free[bisect_left(free, (each.time - _SAME_NOTE,)) : bisect_left(free, (each.time + _SAME_NOTE,))]
+        meant = each.written or each.played or 0
+        if own := [(abs(pitch - meant), onset, pitch) for onset, pitch, part in near if part == each.part]:
+            _, onset, pitch = min(own)
+            free.remove((onset, pitch, each.part))
+            kept.append(replace(each, time=onset, played=pitch, cents=None, milliseconds=None))
         elif each.played is None:
             kept.append(each)
     return kept

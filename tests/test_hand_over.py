@@ -99,3 +99,9 @@ def test_the_command_keeps_a_transposition_and_refuses_a_wild_one(result, tmp_pa
     assert cli("engrave", folder, "--transpose", -2).returncode == 0
     assert Printing.of(hearout.load(folder).summary).transpose == -2
     assert "from -12 to 12" in refusal(cli("engrave", folder, "--transpose", 40))
+
+
+def test_a_bar_that_a_repeat_divides_is_one_in_the_midi():
+    bars = [PlayedBar(0, 0.83, 1, 8, "6/8"), PlayedBar(0.83, 1, 1, 0, "6/8", beat=2.667), PlayedBar(1, 2, 1, 1, "6/8")]
+    tempo = tempo_map([Beat(row / 2, 1 + row % 2) for row in range(5)], bars, [], "6/8")
+    assert [bar.periods for bar in tempo.bars] == [(0.5, 0.5)] * 2

@@ -80,6 +80,7 @@ def test_bars_are_taken_from_the_first_take_that_goes_through_them():
     played = [(1, 1), (1, 2), (2, 3), (3, 1), (3, 2), (3, 3)]
     bars = [PlayedBar(row, row + 1, take, number, "4/4") for row, (take, number) in enumerate(played)]
     assert [bar.time for bar in bars_chosen("2–3", bars)] == [4, 5]
+    assert [bar.time for bar in bars_chosen("1-", bars)] == [3, 4, 5]
 
 
 @pytest.mark.parametrize(("speed", "pitch"), [(0.7, 2 ** (-2 / 12)), (1.5, 1), (1, 1.01)])

@@ -3,6 +3,7 @@
 import csv
 import shutil
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from hearout.command.job import description
 from hearout.corrections import line_up, meter_edits, note_edits, saving
 from hearout.corrections.opening import open_draft
 from hearout.following.takes import takes_among
+from hearout.notation.kept import as_played
 from hearout.notation.printing import Printing
 from hearout.results.bars import played_bars
 from hearout.results.engraving import printer_of
@@ -275,3 +277,36 @@ def test_talk_ends_a_take_but_a_general_pause_or_a_cough_makes_none():
     assert len(takes_among(before + after, [])) == 1
     assert len(takes_among(before + after, [(3.1, 4.1)])) == 2
     assert takes_among([*before, note("flute", 5.5, 1, 74), note("flute", 20, 0.1, 60)], []) == [(0.3, 6.5)]
+
+
+def test_a_stop_as_long_as_the_bars_that_are_skipped_still_ends_a_take(score):
+    notes = played(range(1, 7)) + played(range(9, 15), 0.3 + 8 * 3 * QUARTER)
+    scene = hearout.analyse(mixed(render(notes).values()), rate=RATE, score=score, settings=NO_STEMS)
+    assert [(take.first_bar, take.last_bar) for take in scene.takes] == [(1, 6), (9, 14)]
+
+
+@pytest.mark.parametrize(("seconds", "semitones", "wrong"), [(0.02, 0, [1]), (0, 1, [2]), (0, -1, [])])
+def test_a_corrected_note_is_judged_again(followed, seconds, semitones, wrong):
+    (fault,) = (each for each in followed.review if each.kind == "wrong")
+    notes = [
+        replace(n, onset=n.onset + seconds, pitch=n.pitch + semitones)
+        if (n.onset, n.part) == (fault.time, "flute")
+        else n
+        for n in followed.notes
+    ]
+    assert [
+        each.played - each.written for each in replace(followed, notes=notes).review if each.kind == "wrong"
+    ] == wrong
+
+
+def test_a_jump_restates_the_bowing():
+    words = "<direction><direction-type><words>pizz.</words></direction-type></direction>"
+    tree = ElementTree.fromstring(score_text().replace(BEFORE[6], words))
+    kept = etree.fromstring(as_played(tree, [4, 5, 6, 1, 7], [1] * 5, [5, 6, 7, 2, 8]).encode())
+    assert [measure.xpath(".//words/text()") for measure in kept.xpath("part[2]/measure")] == [
+        [],
+        ["pizz."],
+        [],
+        ["arco"],
+        ["pizz."],
+    ]

@@ -16,6 +16,7 @@ from hearout.buses.journal import Subscriber
 from hearout.command import console
 from hearout.frontend.unpitched.talk import KINDS
 from hearout.results import files
+from hearout.results.bars import played_bars
 from hearout.results.review import comparisons, review_lines
 from hearout.results.scene import Scene
 from hearout.running.request import make_request
@@ -67,7 +68,8 @@ def _rehearsal_lines(scene: Scene) -> list[str]:
     takes = scene.takes
     lines = [f"{len(takes)} takes, listed in {files.TAKES}."] * (len(takes) > 1)
     if scene.performance:
-        lines = lines or [f"From bar {takes[0].first_bar} to bar {takes[0].last_bar}."]
+        numbers = [bar.number for bar in played_bars(scene)]
+        lines = lines or [f"Bars {min(numbers)} to {max(numbers)} are played."]
         lines += review_lines(comparisons(scene), list(dict.fromkeys([*scene.performance.staves, *scene.parts])))
     return lines
 

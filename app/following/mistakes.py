@@ -4,6 +4,7 @@ A written note that is not heard may only be masked, and a heard one that is not
 So a fault needs evidence of its own, and a doubt is no fault.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -30,6 +31,7 @@ _RINGING = 0.3  # seconds round a written note, in which its pitch is no added n
 _BRIEF = 0.15  # seconds: a shorter note must be certain to count as wrong, and never counts as added
 _OWN_POWER = 0.05  # of an added note's partials, that one of its own must have
 _LEAST_MISSED = 0.2  # seconds; a shorter note is too easily swallowed
+_ATTACK = 0.15  # seconds, after which a plucked note may have died away
 _LOW_PARTIALS = 3
 _NOTHING = 3e-3  # the power of a missed note's partials, at most, against that of the notes round it
 _NEIGHBOURS = 15  # notes,
@@ -67,13 +69,18 @@ def _middles(spans: Spans | Found) -> Floats:
     return np.asarray(spans.onset + np.minimum(spans.offset - spans.onset, 2 * _RINGING) / 2)
 
 
-def _played_instead(sound: Sound, heard: Found, foreign: Mask, imagined: Mask) -> int | None:
-    """Return the heard note that takes a written one's place."""
+def _played_instead(sound: Sound, heard: Found, foreign: Mask, imagined: Mask, *, in_chord: bool) -> int | None:
+    """Return the heard note that takes a written one's place.
+
+    It may be another player's right note, but not for one `in_chord`, which the player's own others may mask.
+    """
     rows = np.arange(*np.searchsorted(heard.onset, [sound.due - _WITH_IT, sound.due + _WITH_IT]))
     near = heard[rows]
     step = np.abs(near.pitch - sound.pitch)
     length = sound.offset - sound.due
-    is_neighbour = (step <= _STEP) & (near.presence > _FIRM) & (foreign[rows] | (near.doubled > _DOUBLED))
+    is_neighbour = (
+        (step <= _STEP) & (near.presence > _FIRM) & (foreign[rows] | (near.doubled > _DOUBLED) & (not in_chord))
+    )
     is_leap = (step <= _LEAP) & (near.presence > _CERTAIN) & foreign[rows] & ~imagined[rows]
     fits = (near.offset - near.onset > _LEAST_SHARE * min(length, 1)) & (np.abs(near.onset - sound.due) < length / 2)
     fits &= (near.offset - near.onset > _BRIEF) | (near.presence > _CERTAIN)
@@ -87,8 +94,10 @@ def _with_wrong_notes(
     """Return the sounds with those that were played in their place. Those are no longer `foreign`."""
     sounds = list(sounds)
     changed = []
+    together = Counter((each.written.part, each.chord) for each in sounds)
     for row in unheard.tolist():
-        if (instead := _played_instead(sounds[row], heard, foreign, imagined)) is not None:
+        in_chord = together[sounds[row].written.part, sounds[row].chord] > 1
+        if (instead := _played_instead(sounds[row], heard, foreign, imagined, in_chord=in_chord)) is not None:
             sounds[row] = answered(sounds[row], heard, instead)
             foreign[instead] = False
             changed.append(row)
@@ -110,8 +119,10 @@ def _missed(recording: Recording, sounds: Sequence[Sound], unheard: Indices) -> 
     others, places = np.unique(around, return_inverse=True)
     loudness = partials_of(recording, spans[others], spans[:0]).power.sum(axis=1)[places].reshape(around.shape)
     partials = partials_of(recording, spans[rows], spans, rows)
+    starts = spans[rows].but(onset=spans.onset[rows] - _ATTACK / 2, offset=spans.onset[rows] + _ATTACK)
+    power = np.maximum(partials.power, partials_of(recording, starts, spans[:0]).power)
     is_clear = partials.own[:, :_LOW_PARTIALS] > CLEAR
-    loudest = (partials.power[:, :_LOW_PARTIALS] * is_clear).max(axis=1)
+    loudest = (power[:, :_LOW_PARTIALS] * is_clear).max(axis=1)
     return set(rows[is_clear[:, :2].any(axis=1) & (loudest < _NOTHING * np.median(loudness, axis=1))].tolist())
 
 

@@ -4,6 +4,7 @@ With each onset that is heard, the path stays where it is, goes on, skips a litt
 price it leaves the score, for tuning or other music, and enters it anywhere. Merits are nats against being outside.
 """
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -195,6 +196,13 @@ def _is_bridge(score: ScoreMap, earlier: Path, later: Path) -> bool:
     return bool(1 / _SAME_TEMPO < (times[-1] - times[-2]) / expected < _SAME_TEMPO)
 
 
+def _stops_between(earlier: Path, later: Path, heard: Sequence[HeardOnset]) -> bool:
+    """Say whether the players fall silent between two paths, although the score has notes there."""
+    (left, start), (reached, end) = earlier[-1], later[0]
+    first, stop = (bisect_right(heard, time, key=lambda onset: onset.time) for time in (start, end))
+    return reached > left + 1 and any(onset.quiet > PAUSE for onset in heard[first:stop])
+
+
 def _believable(paths: Sequence[Path], heard: Sequence[HeardOnset], fewest: int) -> Iterator[Path]:
     """Leave out the short paths amid other music: any piece has a few chords of any other."""
     times = np.array([onset.time for onset in heard])
@@ -217,7 +225,7 @@ def find_route(score: ScoreMap, heard: Sequence[HeardOnset]) -> list[Stretch]:
     found = [[(state, heard[row].time) for row, state in path] for path in _paths(*_forward(score, heard))]
     paths: list[Path] = []
     for path in _believable(found[::-1], heard, min(_FEWEST_ONSETS, len(score.bar))) if found else ():
-        if paths and _is_bridge(score, paths[-1], path):
+        if paths and _is_bridge(score, paths[-1], path) and not _stops_between(paths[-1], path, heard):
             paths[-1] += path
         else:
             paths.append(path)

@@ -46,7 +46,7 @@ def cut_at_stops(
     pauses = [(onset.time - onset.quiet, onset.time) for onset in heard if onset.quiet > _OVERDUE]
     is_empty = talk_between([*pauses, *talk], time[:-1], time[1:])
     cuts = [0]
-    for row in (np.flatnonzero((overdue > _OVERDUE) & is_empty) + 1).tolist():
+    for row in (np.flatnonzero((overdue > _OVERDUE) & is_empty | talk_between(talk, time[:-1], time[1:])) + 1).tolist():
         if min(row - cuts[-1], len(time) - row) >= _FEWEST_ONSETS:
             cuts.append(row)
     for first, stop in pairwise([*cuts, len(time)]):

@@ -4,6 +4,7 @@ import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import dropwhile, groupby
 from typing import Any
 
 from hearout.basics.errors import InputError
@@ -72,17 +73,24 @@ def _parts_named(typed: str | Iterable[str], parts: Sequence[str]) -> set[str]:
 
 
 def bars_chosen(asked: str | int | tuple[int, int], bars: Sequence[PlayedBar]) -> Sequence[PlayedBar]:
-    """Return the first stretch of one take that goes from one bar's number to another: "9-24", "9" or "9-"."""
+    """Return the first stretch of one take that goes from one bar's number to another, such as "9-24" or "9".
+
+    For "9-" it is the take that goes on from there the longest.
+    """
     text = "-".join(map(str, asked)) if isinstance(asked, tuple | list) else str(asked)
     if not (match := _BARS.fullmatch(text)):
         raise InputError(f"bars must be such as 9-24, 9- or 9, not {text!r}")
-    numbers = [bar.number for bar in bars]
     first = int(match[1])
-    last = int(match[2]) if match[2] else first if text.strip().isdigit() else max(numbers, default=0)
+    last = int(match[2]) if match[2] else first if text.strip().isdigit() else None
+    played = [bar.number for bar in bars]
     for number in (first, last):
-        if number not in numbers:
-            there = f"the bars go from {min(numbers)} to {max(numbers)}" if bars else "this result has no bars"
-            raise InputError(f"there is no bar {number}; {there}")
+        if number is not None and number not in played:
+            there = f"the bars go from {min(played)} to {max(played)}" if bars else "this result has no bars"
+            was_left_out = bars and min(played) < number < max(played)
+            raise InputError(f"bar {number} was not played" if was_left_out else f"there is no bar {number}; {there}")
+    if last is None:
+        takes = (list(own) for _, own in groupby(bars, lambda bar: bar.take))
+        return max((list(dropwhile(lambda bar: bar.number != first, take)) for take in takes), key=len)
     start = None
     for row, bar in enumerate(bars):
         if bar.number == first:

@@ -111,10 +111,11 @@ function takeRow({ take, start, end, first_bar: first, last_bar: last }) {
   return row;
 }
 
-/** Every playing of a bar, in the movement at the cursor. A bar that a repeat sign divides is one try. */
+/** Every playing of a bar, in the movement that has it nearest to the cursor. A bar that a repeat sign divides is one try. */
 function triesOf(number) {
   const { bars } = run.result;
-  const { movement } = bars[Math.max(firstFrom(bars, view.cursor + BAR_LEAD) - 1, 0)];
+  const away = (bar) => Math.abs(bar.time - view.cursor);
+  const movement = bars.filter((bar) => bar.number === number).sort((a, b) => away(a) - away(b))[0]?.movement;
   const tries = [];
   bars.forEach((bar, row) => {
     if (bar.number !== number || bar.movement !== movement) return;

@@ -57,6 +57,8 @@ function colourFinding(finding) {
 
 function showScore(score) {
   engraved.root.replaceChildren(textElement("style", SCORE_STYLE), ...score.pages.map(scorePage));
+  const fonts = score.pages.join("").match(/@font-face\s*{[^}]*}/g); // which a shadow root cannot load
+  $("score").replaceChildren(textElement("style", [...new Set(fonts)].join("")));
   $("score-remark").textContent = score.remark;
   $("score-section").hidden = false;
   engraved.bars = [...engraved.root.querySelectorAll("g.measure")];
