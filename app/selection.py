@@ -87,16 +87,17 @@ def events_for(
     for start in range(0, int(recording.duration) + 1, STRETCH):
         end = min(start + STRETCH + LOOK_AHEAD, recording.duration + SILENCE_AFTER)
         bands = narrow_bands(recording.mono(start * RATE, int(end * RATE)))
+        tuning = float(recording.tuning_at((start + end) / 2))
         heard = later_by(everything, -start)
         inside = (heard.onset >= 0) & (heard.onset < STRETCH)
-        unheard = unheard_candidates(bands, heard, pitches, recording.tuning)
+        unheard = unheard_candidates(bands, heard, pitches, tuning)
         notes = Found.join([heard[inside], unheard])
 
-        by_template = detecting * distinctness(bands, notes, bank, recording.tuning)
+        by_template = detecting * distinctness(bands, notes, bank, tuning)
         by_network = detecting * np.append(timbre[inside], np.full(len(unheard), UNHEARD_TIMBRE))
         merit = PRESENCE_WEIGHT * special.logit(notes.presence.clip(*PRESENCE_LIMITS)) + NOTE_BONUS
         merit = merit + TIMBRE_WEIGHT * by_network + DISTINCTNESS_WEIGHT * by_template
-        energy = energies(bands, notes, recording.tuning)
+        energy = energies(bands, notes, tuning)
         tables.append(Events(**vars(later_by(notes, start)), distinctness=by_template, energy=energy, merit=merit))
     events = Events.join(tables)
     return events[np.isin(events.pitch, pitches)]

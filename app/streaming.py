@@ -37,7 +37,7 @@ def notes_of(recording: Recording, start: int, experts: list[Expert], settings: 
         strands = cochlear_strands(sound)
     else:
         strands = spectral_strands(spectrogram(sound, _WINDOW, _HOP), step=_HOP / RATE)
-    notes = notes_among(strands.but(start=start - BEFORE), experts, recording.tuning)
+    notes = notes_among(strands.but(start=start - BEFORE), experts, float(recording.tuning_at((start + end) / 2)))
     earliest = start if start else -BEFORE  # the window smears a note at the very start to before it
     return notes[(notes.onset >= earliest) & (notes.onset < start + STRETCH)]
 

@@ -12,7 +12,6 @@ import soxr
 
 from hearout import Note
 from hearout.agents.bank import OUTLASTING, PLAYED_LEVEL, RELEASE, STEADY, Bank, load_bank
-from hearout.basics.matching import f1, matched  # noqa: F401  the tests take these from here
 from hearout.basics.names import instrument_of
 from hearout.basics.units import pitch_of
 

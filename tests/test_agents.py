@@ -14,8 +14,9 @@ from hearout.agents.builtin import BUILT_IN, Clarinet, Piano
 from hearout.agents.learning import bank_at
 from hearout.agents.measuring import measure
 from hearout.agents.registry import SHIPPED, agents_in, players_named
+from hearout.basics.matching import f1
 from hearout.models.networks import fingerprint
-from scenarios.rendering import RATE, f1, mix, one_note
+from scenarios.rendering import RATE, mix, one_note
 from tests.conftest import NO_STEMS, TRUTH, cli, refusal, tune
 
 FILES = {"D4.wav": 62, "Eb4.flac": 63, "Fs4.mp3": 66, "69_forte.flac": 69, "take one.wav": 71, "C#5.aiff": 73}

@@ -11,8 +11,9 @@ import soundfile
 
 import hearout
 from hearout import events
+from hearout.basics.matching import f1, matched
 from hearout.buses.events import from_json
-from scenarios.rendering import RATE, f1, matched, mix, note, one_note
+from scenarios.rendering import RATE, mix, note, one_note
 from tests.conftest import NO_STEMS, PLAYERS, TRUTH, tune
 
 

@@ -9,11 +9,12 @@ import pytest
 import hearout
 from hearout.agents import timbre_model
 from hearout.agents.builtin import BUILT_IN
+from hearout.basics.matching import f1
 from hearout.basics.notes import Player
 from hearout.frontend.context import BLOCK, in_context
 from hearout.integrator import repertoire
 from hearout.integrator.ensemble import rank_ensembles
-from scenarios.rendering import RATE, f1, note, render
+from scenarios.rendering import RATE, note, render
 from tests.conftest import NO_STEMS
 from tests.made_up import candidates, contenders, line
 

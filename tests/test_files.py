@@ -10,7 +10,8 @@ import soundfile
 import soxr
 
 import hearout
-from scenarios.rendering import RATE, f1, matched
+from hearout.basics.matching import f1, matched
+from scenarios.rendering import RATE
 from tests.conftest import NO_STEMS, PLAYERS
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import hearout
+from hearout.basics.matching import f1
 from hearout.basics.units import hertz
-from scenarios.rendering import RATE, bank_of, f1, mix, note
+from scenarios.rendering import RATE, bank_of, mix, note
 from tests.conftest import NO_STEMS
 
 

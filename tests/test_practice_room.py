@@ -9,12 +9,13 @@ import soxr
 import hearout
 from hearout.audio.decoding import open_array
 from hearout.basics.drift import STEADY
+from hearout.basics.matching import f1
 from hearout.frontend.drift import find_drift
 from hearout.frontend.recording import prepare
 from hearout.frontend.tuning import Glimpse
 from hearout.separation.sifting import sift
 from scenarios.practice_room import Metronome, bent
-from scenarios.rendering import RATE, f1, mix, note, render
+from scenarios.rendering import RATE, mix, note, render
 from tests.conftest import NO_STEMS, tune
 
 PLAYERS = ["flute", "clarinet"]

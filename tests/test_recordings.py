@@ -8,7 +8,7 @@ import pytest
 import hearout
 from benchmarks import accuracy, chorales
 from benchmarks.annotated import pieces_in, scorer
-from scenarios.rendering import f1
+from hearout.basics.matching import f1
 from tests.conftest import NO_STEMS
 
 

@@ -12,6 +12,7 @@ from lxml import etree
 
 import hearout
 from hearout.agents.builtin import BUILT_IN
+from hearout.basics.matching import matched
 from hearout.basics.notes import Player
 from hearout.basics.rehearsal import NOTE_FAULTS
 from hearout.command.job import description
@@ -24,7 +25,7 @@ from hearout.results.bars import played_bars
 from hearout.results.engraving import printer_of
 from hearout.results.review import comparisons
 from hearout.results.scene import printed_as, sheets_of
-from scenarios.rendering import RATE, matched, note, render, transposed
+from scenarios.rendering import RATE, note, render, transposed
 from tests.conftest import NO_STEMS
 from tests.midi_files import write_midi
 from tests.test_writers import beats_at, schema

@@ -8,8 +8,9 @@ import pytest
 
 import hearout
 from hearout.agents.builtin import BUILT_IN
+from hearout.basics.matching import f1
 from hearout.following.score import read_score
-from scenarios.rendering import RATE, f1, mix, note
+from scenarios.rendering import RATE, mix, note
 from tests.conftest import NO_STEMS, tune
 
 STEPS = "CDEFGAB"

@@ -8,6 +8,7 @@ import pytest
 
 import hearout
 from hearout.agents.builtin import BUILT_IN
+from hearout.basics.matching import f1
 from hearout.basics.meter import Meter
 from hearout.basics.notes import Player
 from hearout.basics.units import note_name
@@ -15,7 +16,6 @@ from hearout.following.following import aligned_stretches
 from hearout.following.score import read_score
 from hearout.frontend.note_finding import Found
 from hearout.notation.reading.written import Work, WrittenBar, WrittenNote, WrittenPart
-from scenarios.rendering import f1
 from tests.conftest import NO_STEMS, PLAYERS, TRUTH
 from tests.midi_files import write_midi
 

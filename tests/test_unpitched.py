@@ -12,6 +12,7 @@ from lxml import etree
 from scipy import signal
 
 import hearout
+from hearout.basics.matching import f1, matched
 from hearout.basics.notes import Beat, Player
 from hearout.basics.scopes import Played
 from hearout.basics.units import COLUMN
@@ -23,7 +24,7 @@ from hearout.integrator.rhythm.beats import Help, find_beats
 from hearout.notation.layout.score import lay_out
 from hearout.notation.midi import channels_for
 from hearout.notation.musicxml import musicxml
-from scenarios.rendering import RATE, f1, matched
+from scenarios.rendering import RATE
 from tests.conftest import NO_STEMS, PLAYERS, TRUTH
 from tests.test_corrections import ask, save, settle
 from tests.test_writers import schema

@@ -28,7 +28,7 @@ agents_option = click.option(
     help="Load the agents that a Python file defines. May be repeated.",
 )
 tuning_option = click.option(
-    "--tuning", type=float, metavar="HZ", help="The frequency of A4. Found by itself from 425 to 455."
+    "--tuning", type=float, metavar="HZ", help="The frequency of A4. Found by itself from 425 to 455, and often at 415."
 )
 start_option = click.option(
     "--start", default="0", metavar="TIME", help="Analyse from this time on, such as 83.5 or 1:23.5."
