@@ -17,7 +17,7 @@ from hearout.basics.units import Floats
 _UNKNOWN_LENGTH = 1 << 62  # libsndfile gives a count of samples from here up when the header has none
 _BARE_FORMATS = ("WAV", "WAVEX", "RF64", "AIFF", "RAW")  # damage cannot cost these a whole block
 _BARE_BLOCK = 4 * BLOCK
-_SAMPLE_BYTES = {
+SAMPLE_BYTES = {
     "PCM_S8": 1, "PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8,
 }  # fmt: skip
 _STEREO = 2  # channels
@@ -102,12 +102,12 @@ def _open_extent(extent: Extent) -> Stream:
 
 def _all_samples(extent: Extent, chunk: SampleChunk, header: Any) -> Iterator[Floats]:
     """Read from the first sample to the file's end, whatever size the header gives."""
-    if header.subtype not in _SAMPLE_BYTES:
+    if header.subtype not in SAMPLE_BYTES:
         return _open_container(extent, ignore_length="1").blocks
     usual_order = "BIG" if header.format in ("AIFF", "CAF") else "LITTLE"
     order = usual_order if header.endian == "FILE" else header.endian
     form = {"samplerate": header.samplerate, "channels": header.channels, "subtype": header.subtype, "endian": order}
-    count = chunk.rest.size // (_SAMPLE_BYTES[header.subtype] * header.channels)
+    count = chunk.rest.size // (SAMPLE_BYTES[header.subtype] * header.channels)
     check_limits(str(extent.path), header.samplerate, header.channels, count / header.samplerate)
     return _sound_blocks(chunk.rest, count, format="RAW", **form)
 
@@ -123,7 +123,7 @@ def _with_stale_warning(name: str, header: Any, blocks: Iterator[Floats]) -> Ite
 
 def _next_block(sound: soundfile.SoundFile) -> Floats:
     """Read (samples, channels). NumPy scales the commonest samples in half the time that libsndfile takes."""
-    is_bare = sound.format in _BARE_FORMATS and sound.subtype in _SAMPLE_BYTES
+    is_bare = sound.format in _BARE_FORMATS and sound.subtype in SAMPLE_BYTES
     count = _BARE_BLOCK if is_bare else BLOCK
     if sound.subtype == "PCM_16":
         return np.asarray(sound.read(count, dtype="int16", always_2d=True) * np.float32(2**-15))

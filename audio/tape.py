@@ -58,20 +58,18 @@ class Tape:
             rest = rest[self._file.write(rest) :]
 
     def write(self, block: Floats) -> None:
-        """Add (samples, channels), unless it is closed. If this raises, the file is whole, with all before."""
+        """Add (samples, channels), unless it is closed. If this raises, the file is whole, with what fitted."""
         with self._grown:
             if self.closed.is_set():
                 return
-            end = _HEADER.size + self.length * self._frame
             try:
-                self._put(end, block.astype(_SAMPLE, copy=False).tobytes())
-                self._put(0, header(self.rate, self.channels, self.length + len(block)))
-            except OSError:
-                with contextlib.suppress(OSError):
-                    self._file.truncate(end)
-                raise
-            self.length += len(block)
-            self._grown.notify_all()
+                self._put(_HEADER.size + self.length * self._frame, block.astype(_SAMPLE, copy=False).tobytes())
+            finally:
+                self.length, broken = divmod(self._file.tell() - _HEADER.size, self._frame)
+                if broken:
+                    self._file.truncate(self._file.tell() - broken)
+                self._put(0, header(self.rate, self.channels, self.length))
+                self._grown.notify_all()
 
     def close(self) -> None:
         """End the file, and see it onto the disk."""

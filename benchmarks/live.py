@@ -114,15 +114,14 @@ def paced(piece: Piece, players: list[str] | None) -> Heard:
             used.append(status_of(child)[0])
             stdin.close()
 
-        lead = np.zeros((rate, sound.shape[1]), np.int16)  # a second of silence, in which the format is recognised
-        stdin.write(endless_header(rate, sound.shape[1]) + lead.tobytes())
+        stdin.write(endless_header(rate, sound.shape[1]))
         stdin.flush()
         for event in map(json.loads, child.stdout):
             if event["event"] == "started":
                 began = time.monotonic()
                 threading.Thread(target=play).start()
             elif event["event"] == "note":
-                notes.append((event["time"] - 1, event["offset"] - 1, event["pitch"], instrument_of(event["part"])))
+                notes.append((event["time"], event["offset"], event["pitch"], instrument_of(event["part"])))
                 delays.append(time.monotonic() - began - notes[-1][0])
     return Heard(notes, delays, (used[1] - used[0]) * rate / len(sound))
 

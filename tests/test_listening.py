@@ -248,7 +248,7 @@ def test_a_full_disk_ends_the_recording_and_keeps_it(sound, tmp_path):
         _, said = child.communicate(endless_header(RATE, 1) + pcm(sound).tobytes())
     assert child.returncode == 1 and b"the recording ends at 1.1 s: no more can be written" in said
     samples = recorded_in(tmp_path)[1]
-    assert len(samples) > 23000 and np.array_equal(samples, pcm(sound)[: len(samples)])
+    assert len(samples) == 24980 and np.array_equal(samples, pcm(sound)[: len(samples)])
 
 
 @pytest.mark.parametrize(("piped", "why"), [("", "no sound came"), ("no music\n" * 99, "not a sound stream")])
@@ -277,6 +277,25 @@ def test_a_pipe_gives_its_sound_before_it_ends(form, sound):
         enough.set()
     os.close(reading)
     assert was_read == [True] and (stream.rate, stream.channels) == (RATE, 2) and 0 <= length - len(sound) < 2000
+
+
+@pytest.mark.parametrize("coding", ["PCM_U8", "PCM_16", "PCM_24", "FLOAT"])
+@pytest.mark.parametrize("claim", [None, 0, 0x7FFFF000, 0xFFFFFFFF])
+def test_a_wav_stream_opens_on_its_header_and_gives_every_sample(coding, claim):
+    sound = np.random.default_rng(0).uniform(-1, 1, (1000, 2))
+    soundfile.write(file := io.BytesIO(), sound, 8000, coding, format="WAV")
+    header, mark, rest = file.getvalue().partition(b"data")
+    size, tag = (rest[:4], b"LIST\x08\0\0\0metadata") if claim is None else (claim.to_bytes(4, "little"), b"")
+    reading, writing = os.pipe()
+    os.write(writing, header + mark + size)
+    stream = open_pipe(reading)
+    os.write(writing, rest[4:31])
+    first = next(stream.blocks)
+    os.write(writing, rest[31:] + tag)
+    os.close(writing)
+    samples = np.concatenate([first, *stream.blocks])
+    os.close(reading)
+    assert np.array_equal(samples, soundfile.read(io.BytesIO(file.getvalue()), dtype="float32")[0])
 
 
 def test_a_long_tape_becomes_rf64_and_no_file_is_replaced(tmp_path, monkeypatch):
