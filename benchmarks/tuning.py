@@ -18,11 +18,11 @@ import hearout
 from benchmarks.annotated import DATA, Piece, pieces_in
 from hearout.analysis import read_recording
 from hearout.basics.instruments import Family, members_of
+from hearout.basics.matching import f1
 from hearout.basics.units import RATE, Floats
 from hearout.integrator.tuning_choice import SCALES
 from hearout.running.request import make_request
 from scenarios.practice_room import Metronome, bent
-from scenarios.rendering import f1
 from training.data.sections import sections_in
 
 NO_STEMS = hearout.Settings(stems=False)
