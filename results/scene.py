@@ -151,7 +151,9 @@ def _copy_records(scene: Scene, revision: Revision) -> None:
     stems = files.stem_files(scene.parts) if scene.summary["settings"]["stems"] else []
     if not all((scene.folder / name).is_file() for name in stems):
         raise InputError(f"{scene.folder}: its stems are missing")
-    original = [name for name in checksums_in(scene.folder) if name.startswith(f"{files.UNCORRECTED}/")]
+    listed = checksums_in(scene.folder)  # none, in the temporary folder of `analyse`
+    names = (path.relative_to(scene.folder).as_posix() for path in (scene.folder / files.UNCORRECTED).rglob("*"))
+    original = [name for name in names if name in listed or not listed]
     records = [files.ACTIVITY, files.EVIDENCE, files.CORRECTIONS, *stems]
     revision.copy(scene.folder, [*records, *original])
 

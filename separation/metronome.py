@@ -45,6 +45,7 @@ SINE_SHARE = 0.99  # is needed in place of PURE_SHARE, with a softer attack
 MUSIC_DEGREE = 3  # of the polynomial that the amplitude of a note at the beep's frequency is taken to be
 GAINS = (0.55, 1.6)  # between which a beep is there
 LIKE_GAINS = (0.85, 1.2)  # within which they truly vary; the rest is the music's doing
+LIKE_SHARE = 0.5  # of a metronome's are within those; a sequenced instrument's attacks scatter more
 PUNCTUALITY = 0.3  # of the fit, that is taken off at the greatest delay: the next cycle fits nearly as well
 _FINER = 8  # steps in a sample at which a delay is sought
 
@@ -191,7 +192,8 @@ class Search:
         if not is_beep(beep[:, 0]):
             return None
         times, gains = self.places_of(beep, train)
-        if len(times) < min(len(examples), FEWEST):
+        alike = (gains > LIKE_GAINS[0]) & (gains < LIKE_GAINS[1])
+        if len(times) < min(len(examples), FEWEST) or alike.mean() <= LIKE_SHARE:
             return None
         beeps = Beeps(exact, times, gains.clip(*LIKE_GAINS), train.period)
         subtract(self.sound[:, None], 0, RATE, beep, beeps)
