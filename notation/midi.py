@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from operator import itemgetter
 from pathlib import Path
 
@@ -33,6 +34,7 @@ def meta(kind: str, **fields: int | str) -> bytes:
     return bytes(mido.MetaMessage(kind, **fields).bytes())
 
 
+@lru_cache
 def variable_length(number: int) -> bytes:
     """Return a number seven bits at a time, the highest first. Every byte but the last has its top bit set."""
     digits = [number % _DIGIT]

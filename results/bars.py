@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +14,7 @@ from hearout.basics.notes import Beat, Note, Player
 from hearout.basics.rehearsal import Performance, PlayedBar, Take
 from hearout.basics.units import Floats
 from hearout.notation.layout.grid import BEAT, Grid
-from hearout.notation.layout.score import lay_out
+from hearout.notation.layout.score import Score, lay_out
 
 _OPENING = 24  # notes, which are enough to tell how the first is written
 _ON_A_PLACE = 0.07  # seconds from a simple place in the beat within which a note is on it
@@ -65,12 +66,15 @@ def take_spans(result: Result) -> list[tuple[float, float]]:
     return [(start, end) for start, end in result.summary["takes"]] or [whole]
 
 
+@lru_cache(maxsize=1)  # the tables, the MIDI and the page all ask for it
+def _laid_out(opening: tuple[Note, ...], beats: tuple[Beat, ...], meter: str) -> Score:
+    return lay_out("", opening, {note.part: Player(note.instrument) for note in opening}, beats, meter)
+
+
 def _counted_bars(result: Result) -> tuple[list[PlayedBar], Grid]:
     """Return the bars of the score that hearout lays out, with its numbers. A pickup is bar 0."""
     notes = sorted(result.notes, key=lambda note: note.onset)
-    opening = notes[:_OPENING]
-    players = {note.part: Player(note.instrument) for note in opening}
-    score = lay_out("", opening, players, result.beats, result.summary["meter"])
+    score = _laid_out(tuple(notes[:_OPENING]), tuple(result.beats), result.summary["meter"])
     grid, has_pickup = score.grid, score.span.start > score.bars[0].start
     last_beat = max(float(grid.position(notes[-1].onset)), grid.last if len(result.beats) > 1 else 0)
     bars = list(grid.bars(range(score.span.start, math.floor(last_beat) * BEAT + 1)))

@@ -6,11 +6,13 @@ mean frequency, whatever a vibrato does.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hearout.basics.notes import Note, Table, ranges
+from hearout.basics.parallel import side_by_side
 from hearout.basics.units import RATE, Floats, Indices, Mask, hertz
 from hearout.frontend.recording import Recording
 from hearout.frontend.spectra import transformed
@@ -98,7 +100,9 @@ def partials_of(recording: Recording, probes: Spans, sounding: Spans, itself: In
     tuning = recording.tuning_at((probes.onset + probes.offset) / 2)
     expected = hertz(probes.pitch, tuning)[:, None] * PARTIALS * sizes[:, None] / RATE
     power, centre, peaked = np.zeros((3, *expected.shape))
-    for block in np.unique(firsts // _BLOCK).tolist():
+
+    def measure(block: int) -> None:
+        """Fill in the rows whose windows begin in this block."""
         sound = recording.mono(block * _BLOCK, (block + 1) * _BLOCK + WINDOWS[-1])
         inside = np.flatnonzero(firsts // _BLOCK == block)
         for size in np.unique(sizes[inside]).tolist():
@@ -107,6 +111,8 @@ def partials_of(recording: Recording, probes: Spans, sounding: Spans, itself: In
             needed = round((1 + 4 * _BAND) * expected[rows].max() + 4 * _LOBE)
             found = _centres_of_power(np.square(np.abs(spectra[:, :needed])), expected[rows])
             power[rows], centre[rows], peaked[rows] = found
+
+    list(side_by_side(partial(measure, block) for block in np.unique(firsts // _BLOCK).tolist()))
     own = _own_shares(probes, sizes, sounding, np.full(len(probes), -1) if itself is None else itself, recording.tuning)
     own *= expected[:, :1] >= _NEAREST_BINS
     return Partials(power, 1200 * np.log2(np.maximum(centre, 1) / expected), own, peaked)

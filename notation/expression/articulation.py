@@ -63,7 +63,7 @@ def with_staccato(melody: Melody, shares: dict[Span, list[float]], grid: Grid) -
             costs[row, 1] = shared - STACCATO_SHARE
     changes = STACCATO_CHANGE * (1 - np.eye(2))
     path = cheapest_path(costs, changes, first=changes[0]).tolist()
-    return [replace(event, staccato=bool(dot)) for event, dot in zip(melody.events, path, strict=False)]
+    return [replace(event, staccato=True) if dot else event for event, dot in zip(melody.events, path, strict=False)]
 
 
 def may_slur(event: Event, following: Event) -> bool:
@@ -110,7 +110,7 @@ def with_slurs(events: list[Event], legato: dict[Span, list[bool]], grid: Grid) 
             ticks = 2 * BEAT if bar.meter.beats % 2 == 0 and len(own) * 2 <= MOST_SLURRED * bar.meter.beats else BEAT
         for start in range(bar.start, bar.end, ticks):
             ends |= slurs_in([event for event in own if start <= event.start < start + ticks], joins)
-    return [replace(event, slur=ends.get(event.start, "")) for event in events]
+    return [replace(event, slur=ends[event.start]) if event.start in ends else event for event in events]
 
 
 def articulated(melodies: Sequence[Melody], grid: Grid, expression: Expression) -> list[list[Event]]:

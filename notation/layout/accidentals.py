@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from hearout.basics.notes import Note
 from hearout.notation.layout.spelling import Key, step_and_alter
@@ -25,7 +26,7 @@ class Transposer:
     shift: int  # semitones
     spellings: dict[Note, int]
 
-    @property
+    @cached_property
     def key(self) -> Key:
         """The signature as written."""
         return self.sounding.transposed(self.shift) if self.shift % 12 else self.sounding

@@ -57,7 +57,10 @@ def without_stutters(notes: Sequence[Written]) -> list[Written]:
     """Make one note of a pitch that is played again at once, on the same tick."""
     runs = [list(run) for _, run in groupby(notes, key=lambda each: each.pitch)]
     return [
-        replace(run[0], end=run[-1].end, played=replace(run[0].played, offset=run[-1].played.offset)) for run in runs
+        replace(first, end=again[-1].end, played=replace(first.played, offset=again[-1].played.offset))
+        if again
+        else first
+        for first, *again in runs
     ]
 
 
