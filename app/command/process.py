@@ -17,7 +17,7 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
 _LARGEST_IN_HEAP = 32 << 20  # bytes; arrays under this cost no page faults
 _MOST_KEPT_FREE = 128 << 20  # bytes at the top of the heap, between trims
 _TRIM_EVERY = 5.0  # seconds: seldom, since each trim costs page faults afterwards
-_UNTRIMMED = 10.0  # seconds more before the first, so that a short run has none
+_UNTIDY = 10.0  # seconds before garbage is first collected or the heap trimmed, so that a short run has neither
 _SWITCH_INTERVAL = 0.0003  # seconds that a thread back from array work waits for one that runs Python
 _COLLECT_EVERY = 50_000  # new objects; a run makes few cycles
 _AGAIN_AFTER = 0.001  # seconds
@@ -25,9 +25,15 @@ _BY_SIGNAL = 128  # plus the signal's number, as an exit code
 _received: list[int] = []  # signals
 
 
+def _collect_later() -> None:
+    """The first collections go through all that has been imported, and find next to nothing."""
+    time.sleep(_UNTIDY)
+    gc.enable()
+
+
 def _keep_trimming(trim: Callable[[int], int]) -> None:
     """Over a long recording the heap fills with holes, which only this gives back."""
-    time.sleep(_UNTRIMMED)
+    time.sleep(_UNTIDY)
     while True:
         time.sleep(_TRIM_EVERY)
         trim(0)
@@ -38,6 +44,8 @@ def tune() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the actors are the parallelism; BLAS's own threads only spin
     sys.setswitchinterval(_SWITCH_INTERVAL)
     gc.set_threshold(_COLLECT_EVERY)
+    gc.disable()
+    threading.Thread(target=_collect_later, daemon=True).start()
     atexit.register(gc.freeze)  # Python's last collections go through all of SciPy's objects, for nothing
     if sys.platform == "linux":
         with contextlib.suppress(OSError, AttributeError):
