@@ -41,12 +41,14 @@ def mean_products(sound: Floats, begin: Floats, end: Floats) -> Floats:
     Each note's are means from its `begin` to its `end`, in seconds of the sound.
     """
     frames = np.lib.stride_tricks.sliding_window_view(np.pad(sound.T, ((0, 0), (SIZE // 2, SIZE))), SIZE, axis=1)
-    spectra = transformed(frames[:, ::HOP])[:, :, : round(HIGHEST * (1 + 2 * HALF_WIDTH) * SIZE / RATE)]
-    columns = spectra.shape[1]
+    frames = frames[:, ::HOP]
+    columns = frames.shape[1]
     first = np.clip(np.round(begin / COLUMN), 0, columns - 1).astype(int)
     stop = np.clip(np.round(end / COLUMN), first + 1, columns).astype(int)
     note, column = ranges(first, stop)
-    averaging = sparse.csr_array(((1 / (stop - first))[note], (note, column)), (len(first), columns), np.float32)
+    used, column = np.unique(column, return_inverse=True)
+    spectra = transformed(frames[:, used])[:, :, : round(HIGHEST * (1 + 2 * HALF_WIDTH) * SIZE / RATE)]
+    averaging = sparse.csr_array(((1 / (stop - first))[note], (note, column)), (len(first), len(used)), np.float32)
     powers = [averaging @ np.square(np.abs(channel)) for channel in spectra]
     products = (one * other.conj() for one, other in pairwise(spectra))
     crosses = [(averaging @ product.view(np.float32)).view(np.complex64) for product in products]

@@ -17,7 +17,7 @@ from hearout.frontend.context import NEIGHBOURS, in_context
 from hearout.frontend.imprints import imprinted
 from hearout.frontend.note_cues import cues_around
 from hearout.frontend.note_finding import FIRM_ONSET, Found, end_of, find_notes
-from hearout.frontend.promotion import LEAD, View, describe, evidence_of, view_of
+from hearout.frontend.promotion import LEAD, View, describe, end_of_passage, evidence_of, view_of
 from hearout.frontend.recording import Recording
 from hearout.frontend.strands.cochlear import cochlear_strands
 from hearout.frontend.strands.spectral import spectral_strands
@@ -98,7 +98,7 @@ class Promoter(Actor):
         super().__init__(troupe, name)
         self.recording = recording
         self.given = given
-        self.passages: dict[int, Passage] = {}  # the last four, by index
+        self.passages: dict[int, Passage] = {}  # the last three, and the end of the one before, by index
         self.evidence: dict[int, Future[Floats]] = {}  # the network's, for those
         self.network_thread = ThreadPoolExecutor(1)
         self.held = Found(*np.zeros((5, 0), int))  # earlier notes that sound on into the next passage's view
@@ -117,6 +117,7 @@ class Promoter(Actor):
         stop = passage.index + 1 if passage.last else first + 1
         for index in range(max(first, 0), stop):
             self.promote(self.passages[index])
+            self.passages[index] = end_of_passage(self.passages[index])
             self.passages.pop(index - 1, None)
             self.evidence.pop(index - 1, None)
         if passage.last:

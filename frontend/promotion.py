@@ -50,6 +50,12 @@ def evidence_of(passage: Passage) -> Floats:
     return layers[:, MARGIN : MARGIN + len(passage.spectra[0])]
 
 
+def end_of_passage(passage: Passage) -> Passage:
+    """Return only what the next passage's view needs, so that the rest can be freed."""
+    *spectra, complex_spectrum = (each[-LEAD:].copy() for each in (*passage.spectra, passage.complex_spectrum))
+    return passage.but(spectra=tuple(spectra), complex_spectrum=complex_spectrum, features=np.zeros(0))
+
+
 def view_of(before: Passage | None, passage: Passage, after: Passage | None) -> View:
     """Join a passage to the end of the one before and the start of the one after."""
 
