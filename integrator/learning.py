@@ -17,7 +17,7 @@ from hearout.integrator.players import Advice, Reading, read_parts
 from hearout.integrator.seating import seated_apart
 from hearout.mediator.sharing import shares_of
 
-FEWEST_ROUNDS, MOST_ROUNDS = 2, 6
+FEWEST_ROUNDS, MOST_ROUNDS = 2, 6  # but one may do if no two players are alike
 SETTLED = 0.03  # the share of the belief that a round may move, and still be the last
 FLOOR = 0.05  # is added to a share before it is shown as log odds
 
@@ -61,7 +61,8 @@ class Learning:
         self.reading = read_parts(self.notes, self.contenders, self.advice)
         self.rounds += 1
         moved = np.abs(self.belief - belief).sum() / (2 * belief.sum() + 1e-9)
-        fewest = min(FEWEST_ROUNDS, belief.shape[1])
+        instruments = {player.instrument for player in self.contenders.players}
+        fewest = FEWEST_ROUNDS if len(instruments) < belief.shape[1] else 1
         self.is_settled = self.rounds >= MOST_ROUNDS or (self.rounds >= fewest and moved < SETTLED)
 
     def reasons(self) -> dict[str, Floats]:

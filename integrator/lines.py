@@ -69,18 +69,20 @@ def owners_of(notes: Candidates, players: Sequence[Player], belief: Floats, unis
     pitch = notes.pitch.tolist()
     first, stop = np.searchsorted(notes.onset, [notes.onset - TOGETHER, notes.onset + TOGETHER]).tolist()
     by_player = belief[:, 1:]
+    chances, likeliest_first = by_player.tolist(), np.argsort(-by_player, axis=1, kind="stable").tolist()
 
     def free_for(row: int) -> list[int]:
         def is_free(player: int) -> bool:
             at_once = [pitch[other] for other in range(first[row], stop[row]) if player in owners[other]]
-            return by_player[row, player] > 0 and can_play(players[player], tuple(sorted([*at_once, pitch[row]])))
+            return chances[row][player] > 0 and can_play(players[player], tuple(sorted([*at_once, pitch[row]])))
 
-        return list(filter(is_free, np.argsort(-by_player[row], kind="stable").tolist()))
+        return list(filter(is_free, likeliest_first[row]))
 
     surest = np.argsort(-by_player.max(axis=1), kind="stable")
     surest = surest[belief[surest, NO_NOTE] < 1 / 2]
     for row in surest.tolist():
-        if by_player[row, free := free_for(row)].sum() > belief[row, NO_NOTE]:
+        free = free_for(row)
+        if sum(chances[row][player] for player in free) > belief[row, NO_NOTE]:
             owners[row].append(free[0])
     for row in surest[unison[surest] * (1 - belief[surest, NO_NOTE]) > LEAST_UNISON].tolist():
         further = zip(free_for(row) if owners[row] else [], FURTHER_CHANCES, strict=False)

@@ -6,13 +6,14 @@ Such relations let the count follow a metre that the network did not expect, or 
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse, special
 
 from hearout.basics.meter import MEASURES, TICKS, Measure
 from hearout.basics.notes import Table
+from hearout.basics.parallel import side_by_side
 from hearout.basics.units import Floats
 from hearout.buses.actor import checkpoint
 from hearout.models.networks import run_network
@@ -64,9 +65,10 @@ def judged(cues: Floats) -> Judgement:
     starts = np.unique(np.minimum(np.arange(0, len(cues), HOP), len(cues) - length))
     taper = np.minimum(np.arange(1, length + 1), np.arange(length, 0, -1)).astype(np.float32)[:, None]
     logits, weights = np.zeros((len(cues), sum(HEADS)), np.float32), np.zeros((len(cues), 1), np.float32)
-    for first in starts:
+    answers = side_by_side(partial(run_network, "rhythm", cues[None, first : first + length]) for first in starts)
+    for first, answer in zip(starts, answers, strict=True):
         checkpoint()
-        logits[first : first + length] += taper * run_network("rhythm", cues[None, first : first + length])[0]
+        logits[first : first + length] += taper * answer[0]
         weights[first : first + length] += taper
     places, periods, _ = np.split(logits / weights, np.cumsum(HEADS[:-1]), axis=1)
     places = special.softmax(places, axis=1)
