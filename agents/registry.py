@@ -6,7 +6,6 @@ import numbers
 import sys
 import traceback
 import types
-import warnings
 from collections.abc import Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
@@ -15,7 +14,7 @@ from typing import Any
 from hearout.agents.builtin import BUILT_IN
 from hearout.agents.drums import Drums
 from hearout.agents.instrument import InstrumentAgent
-from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.errors import InputError, warn
 from hearout.basics.instruments import SYNONYMS
 from hearout.basics.names import name_problem, plain, suggestion
 
@@ -111,7 +110,7 @@ def known_agents(sources: Iterable[AgentSource] = ()) -> dict[str, AgentClass]:
             kind = checked(entry.load())
             known[kind.name] = kind
         except Exception as error:
-            warnings.warn(f"the installed agent {entry.name} cannot be loaded: {error}", HearoutWarning, stacklevel=2)
+            warn(f"the installed agent {entry.name} cannot be loaded: {error}")
     for source in sources:
         kinds = agents_in(Path(source)) if isinstance(source, str | Path) else [checked(source)]
         known.update({kind.name: kind for kind in kinds})

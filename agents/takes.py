@@ -1,7 +1,6 @@
 """Find clean single notes in a user's sounds: a folder of them, or one recording of the player alone."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import soxr
 
 from hearout.agents.measuring import expression_of, from_onset
 from hearout.audio.decoding import open_file
-from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.errors import InputError, warn
 from hearout.basics.units import LOWEST_PITCH, PITCHES, RATE, Floats, hertz, note_name, parse_pitch
 from hearout.buses.actor import checkpoint
 from hearout.frontend.note_finding import OCTAVE, Found
@@ -137,7 +136,7 @@ def single_note(path: Path) -> Take:
         raise InputError(f"{path}: it is too noisy to be one clean note")
     if named and named != pitch:
         message = f"{path}: it is named {note_name(named)} but sounds {note_name(pitch)}; using {note_name(pitch)}"
-        warnings.warn(message, HearoutWarning, stacklevel=2)
+        warn(message)
     return Take(sound, pitch, expression_of(path.stem))
 
 
@@ -155,7 +154,7 @@ def takes_in_folder(folder: Path) -> list[Take]:
         try:
             takes.append(single_note(path))
         except InputError as error:
-            warnings.warn(f"{error}; skipped", HearoutWarning, stacklevel=2)
+            warn(f"{error}; skipped")
     return takes
 
 

@@ -191,7 +191,7 @@ def decibels(text: str) -> tuple[str, float]:
 @click.option("--click", is_flag=True, help="Click on each beat, as it was played.")
 @overwrite_option
 def mix(result: Path, output: Path, gain: tuple[str, ...], **options: Any) -> None:
-    """Make a practice track: without a part, slower, in another key.
+    """Make a practice track: less a part, slower, transposed.
 
     RESULT is a result folder with stems.
     """

@@ -1,13 +1,12 @@
 """Put a score's notes into the recording's time, or say why it is not this recording's."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from hearout.basics.errors import HearoutWarning, InputError
+from hearout.basics.errors import InputError, warn
 from hearout.basics.notes import Note
 from hearout.basics.settings import Settings
 from hearout.basics.units import LOWEST_PITCH, MIDI_PITCHES, PITCHES
@@ -134,7 +133,7 @@ def _misfit(stretches: Sequence[Aligned], heard: Found) -> str | None:
 def _warn_of_gaps(score: Score, gaps: Sequence[Span], start: float) -> None:
     spans = ", ".join(f"{start + begin:.1f} to {start + end:.1f} s" for begin, end in gaps[:_MOST_GAPS])
     more = f" and in {len(gaps) - _MOST_GAPS} more places" if len(gaps) > _MOST_GAPS else ""
-    warnings.warn(f"{score.path}: it has no notes for what is played from {spans}{more}", HearoutWarning, stacklevel=3)
+    warn(f"{score.path}: it has no notes for what is played from {spans}{more}")
 
 
 def follow(score: Score, work: Work, recording: Recording, settings: Settings, talk: Sequence[Span] = ()) -> Followed:
