@@ -6,22 +6,20 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from hearout.basics.notes import Note
-from hearout.basics.scopes import Played
+from hearout.basics.notes import Beat, Note
 from hearout.basics.units import Floats, Indices
 from hearout.buses import events, messages
 from hearout.buses.actor import CONDUCTOR, M_BUS, Actor, Troupe, checkpoint
 from hearout.integrator.decision import decide
-from hearout.integrator.drumming import with_drums, with_struck_reasons
+from hearout.integrator.drumming import with_struck_reasons
 from hearout.integrator.ensemble import likeliest_ensemble
 from hearout.integrator.learning import Learning
+from hearout.integrator.lines import Lines
 from hearout.integrator.omissions import unnamed_player
 from hearout.integrator.parts import Contenders
-from hearout.integrator.rhythm.beats import Help, find_beats
-from hearout.integrator.weighing import Evidence, gather, take_as_given, weigh
+from hearout.integrator.weighing import Evidence, counted_whole, gather, take_as_given, weigh
 
 EVENTS_AT_ONCE = 200  # written to the activity log between two signs of life
-NOTHING_PLAYED = Played(*np.zeros((5, 0), int))
 
 
 def nobody_played(heard: messages.Heard) -> messages.Transcription:
@@ -80,6 +78,10 @@ class Integrator(Actor):
         """The unpitched player's notes, if there is one."""
         return self.struck.notes if self.struck else ()
 
+    def count(self, lines: Lines | None) -> tuple[tuple[Beat, ...], str]:
+        """Return the beats and the metre of the pitched players' lines, if there are any, and of the strokes."""
+        return counted_whole(lines, self.strokes, self.settings)
+
     def on_struck(self, message: messages.Struck) -> None:
         """Keep the unpitched player, unless it was neither named nor heard, and have the listening begin."""
         if message.notes or self.named is not None:
@@ -118,7 +120,7 @@ class Integrator(Actor):
         self.report(events.EnsembleChosen(0.0, self.name, self.names + unpitched, runner_up, self.ensemble.confidence))
         self.send(CONDUCTOR, self.ensemble)
         if not (self.names and len(notes)):
-            beats, meter = find_beats(with_drums(NOTHING_PLAYED, self.strokes), Help.of(self.settings))
+            beats, meter = self.count(None)
             self.conclude(nobody_played(self.heard).but(beats=beats, meter=meter), iter(()))
         elif self.given is not None:
             belief = np.eye(1 + len(self.names))[self.given, 1:]
@@ -160,10 +162,10 @@ class Integrator(Actor):
             memories = [self.opinions[name].memory for name in self.names]
             evidence = gather(heard, learning, memories, [self.activities[name] for name in self.names], self.support)
             self.evidence = None if self.settings.stems else evidence
-            weighed = weigh(evidence, self.strokes, self.settings)
+            weighed = weigh(evidence, self.count, self.settings)
         else:
             assert self.given is not None
-            weighed = take_as_given(heard, self.ensemble.players, self.given, self.strokes, self.settings)
+            weighed = take_as_given(heard, self.ensemble.players, self.given, self.count, self.settings)
         keep_silent = bool(self.named) and self.given is None
         result, reasons = decide(weighed.lines, weighed.said, self.ensemble, keep_silent=keep_silent)
         self.conclude(result.but(beats=weighed.beats, meter=weighed.meter, chords=weighed.chords), reasons)

@@ -1,6 +1,6 @@
 """From all the evidence to the lines, the beats and the chords. Each of those needs a first guess at the others."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,10 @@ from hearout.integrator.network import Sources, integrate, note_hypotheses, sour
 from hearout.integrator.rhythm.beats import Help, find_beats
 
 CERTAIN = 30.0  # nats for a state that the user's score has settled
+NOTHING_PLAYED = Played(*np.zeros((5, 0), int))
+
+Counting = Callable[[Lines], tuple[tuple[Beat, ...], str]]
+"""Returns the beats and the metre of what some lines play."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,30 +60,35 @@ def played_in(lines: Lines) -> Played:
     return Played(notes.onset, notes.offset, notes.pitch, lines.player, notes.level)[lines.kept]
 
 
+def counted_whole(lines: Lines | None, strokes: Sequence[Note], settings: Settings) -> tuple[tuple[Beat, ...], str]:
+    """Count from the first note to the last. The unpitched player's `strokes` help, and may be all there is."""
+    return find_beats(with_drums(played_in(lines) if lines else NOTHING_PLAYED, strokes), Help.of(settings))
+
+
 def in_harmony(
-    heard: Heard, hypotheses: Floats, first: Lines, strokes: tuple[Note, ...], settings: Settings
+    heard: Heard, hypotheses: Floats, first: Lines, count: Counting, settings: Settings
 ) -> tuple[Floats, tuple[Beat, ...], str, tuple[Chord, ...]]:
     """Find the beats of the `first` lines. Return the belief once the chords have had a say, beats, metre, chords."""
     played = played_in(first)
-    beats, meter = find_beats(with_drums(played, strokes), Help.of(settings))
+    beats, meter = count(first)
     belief, chords = integrate(heard.candidates, hypotheses, played, np.array([beat.time for beat in beats]), settings)
     return belief, beats, meter, chords
 
 
-def weigh(evidence: Evidence, strokes: tuple[Note, ...], settings: Settings) -> Weighed:
-    """Give the notes their players. The unpitched player's `strokes` help to find the beats."""
+def weigh(evidence: Evidence, count: Counting, settings: Settings) -> Weighed:
+    """Give the notes their players."""
     heard, players, unison = evidence.heard, evidence.players, evidence.unison
     hypotheses = note_hypotheses(evidence.sources, settings)
     first = lines_of(heard, players, special.softmax(hypotheses, axis=1), unison)
-    belief, beats, meter, chords = in_harmony(heard, hypotheses, first, strokes, settings)
+    belief, beats, meter, chords = in_harmony(heard, hypotheses, first, count, settings)
     said = evidence.advice | evidence.sources.of_players
     return Weighed(lines_of(heard, players, belief, unison), said, beats, meter, chords)
 
 
 def take_as_given(
-    heard: Heard, players: tuple[Player, ...], states: Indices, strokes: tuple[Note, ...], settings: Settings
+    heard: Heard, players: tuple[Player, ...], states: Indices, count: Counting, settings: Settings
 ) -> Weighed:
     """Find only the beats and chords, since the user's score has settled each note's state."""
     lines = Lines(heard, players, states, np.eye(1 + len(players))[states], given=True)
-    _, beats, meter, chords = in_harmony(heard, CERTAIN * lines.belief, lines, strokes, settings)
+    _, beats, meter, chords = in_harmony(heard, CERTAIN * lines.belief, lines, count, settings)
     return Weighed(lines, {}, beats, meter, chords)

@@ -8,7 +8,7 @@ import pytest
 
 import hearout
 from hearout.gathering import evidence_in
-from hearout.integrator.weighing import weigh
+from hearout.integrator.weighing import counted_whole, weigh
 from scenarios.rendering import RATE, mix, note
 from tests.conftest import CHECKOUT
 
@@ -53,7 +53,8 @@ def test_the_evidence_that_training_fits_to_is_what_a_run_decides_on():
     sound = mix(
         [note(part, 0.3 + i / 2, 0.4, low + i) for part, low in (("flute", 72), ("cello", 45)) for i in range(5)]
     )
-    lines = weigh(evidence_in(sound, RATE, players, settings), (), settings).lines
+    evidence = evidence_in(sound, RATE, players, settings)
+    lines = weigh(evidence, lambda first: counted_whole(first, (), settings), settings).lines
     weighed = zip(lines.heard.candidates.pitch[lines.kept].tolist(), lines.player[lines.kept].tolist(), strict=True)
     found = hearout.analyse(sound, players, rate=RATE, settings=settings).notes
     assert sorted(weighed) == sorted((each.pitch, players.index(each.part)) for each in found) and len(found) >= 10

@@ -1,14 +1,15 @@
 """An integrator whose beats are a followed score's, or else are counted take by take."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from hearout.basics.notes import Beat
-from hearout.buses import events, messages
 from hearout.buses.actor import Troupe
 from hearout.following.takes import Span, beats_by_take, takes_among
 from hearout.integrator.actor import Integrator
+from hearout.integrator.decision import decide
+from hearout.integrator.lines import Lines
 from hearout.integrator.rhythm.beats import Help
 
 
@@ -29,13 +30,13 @@ class TakeIntegrator(Integrator):
         super().__init__(troupe, name, *arguments)
         self.counted = counted
 
-    def conclude(self, transcription: messages.Transcription, reasons: Iterator[events.Labelled]) -> None:
-        """Settle the beats before anybody is told of them."""
-        notes = sorted([*transcription.notes, *self.strokes])
-        takes = self.counted.takes or takes_among(notes, self.counted.talk)
+    def count(self, lines: Lines | None) -> tuple[tuple[Beat, ...], str]:
+        """Return the score's beats, or those of each take in turn."""
         if self.counted.beats:
-            transcription = transcription.but(beats=tuple(self.counted.beats), meter=self.counted.meter)
-        elif len(takes) > 1:
-            beats, meter = beats_by_take(notes, transcription.parts, takes, Help.of(self.settings))
-            transcription = transcription.but(beats=beats, meter=meter)
-        super().conclude(transcription, reasons)
+            return tuple(self.counted.beats), self.counted.meter
+        pitched = decide(lines, {}, self.ensemble, keep_silent=False)[0] if lines else None
+        notes = sorted([*(pitched.notes if pitched else ()), *self.strokes])
+        takes = self.counted.takes or takes_among(notes, self.counted.talk)
+        if len(takes) <= 1:
+            return super().count(lines)
+        return beats_by_take(notes, pitched.parts if pitched else (), takes, Help.of(self.settings))

@@ -10,7 +10,7 @@ from hearout.basics.matching import matched
 from hearout.basics.units import Floats, Mask
 from hearout.buses.messages import Ensemble
 from hearout.integrator import decision
-from hearout.integrator.weighing import Evidence, weigh
+from hearout.integrator.weighing import Evidence, counted_whole, weigh
 from training.fitting.hearing import EDGE, with_evidence
 from training.paths import NEW, write_whole
 from training.synthesis.mixtures import Clip, read_clips
@@ -21,7 +21,7 @@ SETTINGS = hearout.Settings()
 
 def cues_in(clip: Clip, evidence: Evidence) -> dict[str, tuple[Floats, Mask]]:
     """Return each note's cues and whether it is right, and likewise the right notes' instruments."""
-    lines = weigh(evidence, (), SETTINGS).lines
+    lines = weigh(evidence, lambda first: counted_whole(first, (), SETTINGS), SETTINGS).lines
     result, _ = decision.decide(lines, {}, Ensemble(evidence.players), keep_silent=True)
 
     def matches_by(field: str | None) -> Mask:
