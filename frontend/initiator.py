@@ -17,7 +17,7 @@ from hearout.buses.messages import MARGIN, PASSAGE, PASSAGE_SECONDS, Passage
 from hearout.frontend.recording import Recording
 from hearout.frontend.spectra import BINS_PER_SEMITONE, LAYERS, level_of, pitch_features, spectra_of
 
-IN_FLIGHT = 5  # passages; the promoter holds two back
+IN_FLIGHT = 4  # passages; the promoter holds two back
 
 _PASS_TIMES = {"listen": 5.0, "mediate": 3.0, "separate": 5.0}  # roughly, and in the passes' order
 _DONE_BY_ACTORS = 0.97  # of a run; the rest is the writing of the result

@@ -37,6 +37,7 @@ def _session(name: str) -> Any:
     options.intra_op_num_threads = max(workers() // 2, 1) if name == "promoter" else 1  # the others are too small
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the other actors want the cores
     options.enable_cpu_mem_arena = False  # what a network has finished with serves the next stage
+    options.enable_mem_pattern = name != "promoter"  # its 30 MB in one piece would fit no hole in the heap
     if name in ("parts", "players"):  # their many small steps take longer to optimise than that saves
         options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_DISABLE_ALL
     return runtime.InferenceSession(MODELS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])

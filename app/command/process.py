@@ -14,7 +14,7 @@ from collections.abc import Callable
 from typing import Any
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
-_LARGEST_IN_HEAP = 32 << 20  # bytes; arrays under this cost no page faults
+_LARGEST_IN_HEAP = 9 << 20  # bytes; arrays under this cost no page faults, and larger ones would leave large holes
 _MOST_KEPT_FREE = 128 << 20  # bytes at the top of the heap, between trims
 _TRIM_EVERY = 5.0  # seconds: seldom, since each trim costs page faults afterwards
 _UNTIDY = 10.0  # seconds before garbage is first collected or the heap trimmed, so that a short run has neither
