@@ -1,5 +1,6 @@
 """The actor round an instrument agent: it listens on the P-Bus, and speaks on the M-Bus."""
 
+import threading
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,9 @@ from hearout.buses import events, messages
 from hearout.buses.actor import M_BUS, Actor, Troupe
 
 LEAST_REPORTED_CLAIM = 0.1  # a weaker claim that is dropped does not count as yielded, in the activity log
+
+# Agents take turns at their many small sums. All at once, they would spend as long on handing Python's lock round.
+_turn = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -127,11 +131,12 @@ class AgentActor(Actor):
         heard = fundamentals[rows]
 
         periods = self.knowledge.periods(heard.pitch, self.notes.level[heard.number], heard.harmonics.shape[1])
-        if adapting:
-            periods = adapted_periods(self.notes, heard.number, periods, self.kept)
-        periods, phase = following(periods, heard, self.tuning, self.settings)
+        with _turn:
+            if adapting:
+                periods = adapted_periods(self.notes, heard.number, periods, self.kept)
+            periods, phase = following(periods, heard, self.tuning, self.settings)
+            waves = phase_tracking.waveforms(periods, phase)
         self.pending[message.index] = Proposed(message, rows, periods, phase)
-        waves = phase_tracking.waveforms(periods, phase)
         self.send(M_BUS, messages.Proposals(self.name, message.index, rows, waves))
 
     def on_filters(self, message: messages.Filters) -> None:
@@ -143,7 +148,8 @@ class AgentActor(Actor):
         due = fundamentals.due[proposed.rows]
         numbers = fundamentals.number[proposed.rows][due]
         taps = message.taps[self.name][due]
-        self.activity[numbers] = phase_tracking.filtered_power(proposed.periods[due], proposed.phase[due], taps)
+        with _turn:
+            self.activity[numbers] = phase_tracking.filtered_power(proposed.periods[due], proposed.phase[due], taps)
         self.amplitudes[numbers] = np.abs(proposed.periods[due])
 
         all_due = np.sort(fundamentals.number[fundamentals.due])

@@ -18,13 +18,13 @@ def workers() -> int:
 
 
 def side_by_side(jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-    """Yield the jobs' results in order. No more than `workers` are under way or waiting, which bounds the memory."""
+    """Yield the jobs' results in order. Only one more than `workers` is taken on, which bounds the memory."""
     count = workers()
     with ThreadPoolExecutor(count) as pool:
         running: deque[Future[Result]] = deque()
         for job in jobs:
             running.append(pool.submit(job))
-            if len(running) == count:
+            if len(running) > count:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

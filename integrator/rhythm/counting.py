@@ -46,6 +46,8 @@ NEW_METER_COST = 40.0
 SHORT_BAR_COST = 14.0
 
 _T_PEAK = 0.375  # the density of that Student's t at 0
+_HURRY_OF_PLACE = np.repeat(HURRIES, [FAVOURITES, len(NEAREST)])
+_LOG_SHORTEST, _LOG_STEP = np.log(PERIODS[0]), np.log(PERIODS[1] / PERIODS[0])
 _TEMPI = 1000  # more steps of SAME_TEMPO than there are
 
 
@@ -167,7 +169,8 @@ def stepped(old: Hypotheses, states: States, parent: Indices, state: Indices, st
 
 def new_bars(old: Hypotheses, states: States, due: Floats) -> tuple[Indices, Indices, Indices, Floats]:
     """Let the best hypotheses begin each kind of bar on the beat that is `due`: parents, states, steps and costs."""
-    parent, state = (each.ravel() for each in np.meshgrid(np.argsort(-old.score)[:LEADERS], states.bar_lines))
+    leaders = (-old.score).argsort()[:LEADERS]
+    parent, state = np.concatenate([leaders] * len(states.bar_lines)), states.bar_lines.repeat(len(leaders))
     before = old.state[parent]
     tick = states.tick[before]
     bar_end = np.maximum(np.round((tick + due[parent]) / TICKS), tick // TICKS + 1).astype(int) * TICKS
@@ -181,8 +184,8 @@ def onward(old: Hypotheses, states: States, favourites: Indices, time: float, *,
     due = (time - old.time) * TICKS * np.exp(-old.period)  # ticks, at each one's tempo
     state = np.hstack([favourites[measure], states.around[measure, (tick + due).astype(int) % length]])
     within_a_bar = (states.tick[state] - tick[:, None] - 1) % length[:, None] + 1
-    longest = np.repeat(HURRIES, [FAVOURITES, len(NEAREST)]) * due[:, None]
-    whole_bars = ((longest - within_a_bar) // length[:, None]).clip(0).astype(int)
+    longest = _HURRY_OF_PLACE * due[:, None]
+    whole_bars = np.maximum((longest - within_a_bar) / length[:, None], 0).astype(int)
     step = (within_a_bar + whole_bars * length[:, None]).ravel()
     choices = [(np.repeat(np.arange(len(state)), state.shape[1]), state.ravel(), step, np.zeros(len(step)))]
     if not regular:
@@ -194,7 +197,7 @@ def onward(old: Hypotheses, states: States, favourites: Indices, time: float, *,
 
 def period_bins(period: Floats) -> Indices:
     """Return the nearest of PERIODS."""
-    return ((period - np.log(PERIODS[0])) / np.log(PERIODS[1] / PERIODS[0]) + 0.5).astype(int).clip(0, len(PERIODS) - 1)
+    return ((period - _LOG_SHORTEST) / _LOG_STEP + 0.5).clip(0, len(PERIODS) - 1).astype(int)
 
 
 def best_of(new: Hypotheses, states: States) -> Hypotheses:
@@ -202,9 +205,9 @@ def best_of(new: Hypotheses, states: States) -> Hypotheses:
     group = states.beat[new.state]
     best_in_group = np.full(states.beat[-1] + 1, -1e18)
     np.maximum.at(best_in_group, group, new.score)
-    group_behind = (best_in_group.max() - best_in_group).clip(max=FURTHEST_BEHIND)
+    group_behind = np.minimum(best_in_group.max() - best_in_group, FURTHEST_BEHIND)
     order = np.argsort((best_in_group + GROUPS_SHARE * group_behind)[group] - new.score)[: 3 * HYPOTHESES]
-    kinds = (new.state[order] * 2 + (new.step[order] == 0)) * _TEMPI + (new.period[order] // SAME_TEMPO).astype(int)
+    kinds = (new.state[order] * 2 + (new.step[order] == 0)) * _TEMPI + np.floor(new.period[order] / SAME_TEMPO)
     kept = order[np.sort(np.unique(kinds, return_index=True)[1])[:HYPOTHESES]]
     return Hypotheses(*(column[kept] for column in new))
 
