@@ -156,6 +156,7 @@ def _scene_of(
     players = dict(zip(found.parts, found.players, strict=True))
     played = sorted(_shifted(found.notes, settings.start))
     expression = measure_expression(recording, played, players, settings.start, bends=settings.bends)
+    del played  # the stems need the memory
     if ensemble.left_out:
         warn(_of_omission(request.name, ensemble.left_out, cast.named or ()))
 
@@ -169,6 +170,7 @@ def _scene_of(
     summary = _summary(recording, found, ensemble) | _not_music(sifted, settings.start)
     summary["takes"] = takes_in(notes, sifted, followed, settings.start)
     notes = sorted(_shifted(notes, settings.start))
+    del pitched
     scene = Scene(notes, beats, chords, summary, folder, expression=expression, performance=performance)
     return replace(scene, notes=placed_notes(scene))
 

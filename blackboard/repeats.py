@@ -26,9 +26,9 @@ def surroundings(onset: Floats, pitch: Indices, presence: Floats) -> sparse.csr_
     note, other = note[apart], other[apart]
     slot, beyond = np.divmod(np.maximum(onset[other] - onset[note] + AROUND, 0) / SLOT, 1)
     cell = (pitch[note] * MIDI_PITCHES + pitch[other]) * SLOTS + slot.astype(int)
-    _, column = np.unique(np.r_[cell, cell + 1], return_inverse=True)
+    row, column = np.concatenate([note, note], dtype=np.int32), np.concatenate([cell, cell + 1], dtype=np.int32)
     shares = np.concatenate([1 - beyond, beyond]) * np.tile(presence[other], 2)
-    table = sparse.csr_array((shares, (np.tile(note, 2), column)), (len(pitch), column.max(initial=0) + 1))
+    table = sparse.csr_array((shares, (row, column)), (len(pitch), column.max(initial=0) + 1))
     lengths = np.sqrt(table.power(2).sum(axis=1) + 1)  # as if with one more neighbour, so that a few prove nothing
     return sparse.csr_array(table / lengths[:, None])
 

@@ -269,6 +269,7 @@ def test_without_a_score_each_take_has_its_own_beats(rehearsal):
     assert (first.start, second.start) == pytest.approx((0.3, RESTART), abs=0.06) and scene.review == []
     assert first.first_bar <= 1 < first.last_bar <= second.first_bar < second.last_bar
     assert not [beat for beat in scene.beats if first.end + QUARTER < beat.time < second.start - QUARTER]
+    assert {chord.onset for chord in scene.chords[1:]} <= {beat.time for beat in scene.beats}
     assert all(each.bar is not None and each.beat >= 1 for each in scene.notes)
     assert np.median([abs(each.cents) for each in scene.notes if each.cents is not None]) < 5
 

@@ -16,7 +16,7 @@ from typing import Any
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
 _LARGEST_IN_HEAP = 9 << 20  # bytes; arrays under this cost no page faults, and larger ones would leave large holes
 _MOST_KEPT_FREE = 128 << 20  # bytes at the top of the heap, between trims
-_TRIM_EVERY = 5.0  # seconds: seldom, since each trim costs page faults afterwards
+_TRIM_EVERY = 0.5  # seconds: no more often, since each trim costs page faults afterwards
 _UNTIDY = 10.0  # seconds before garbage is first collected or the heap trimmed, so that a short run has neither
 _SWITCH_INTERVAL = 0.0003  # seconds that a thread back from array work waits for one that runs Python
 _COLLECT_EVERY = 50_000  # new objects; a run makes few cycles

@@ -29,6 +29,7 @@ SCALE_PROFILE = np.array([2, -1, 1.2, -1.2, 1.6, 1, -0.6, 1.7, -0.6, 1.5, -1, 1]
 MELODY_STEPS = np.array([-7.5, -4.5, -2.5, -1.5, -0.5, 0.5, 1.5, 2.5, 4.5, 5.5, 7.5])  # edges between kinds, semitones
 TRIADS = np.array([np.isin((np.arange(12) - root) % 12, (0, third, 7)) for third in (3, 4) for root in range(12)])
 WHOLE_TONE = 2  # semitones: anything more is a leap
+_BATCH = 256  # scopes whose recurrences are held at once
 
 
 @dataclass(frozen=True)
@@ -173,10 +174,14 @@ def recurrence(stress: Floats, times: Floats) -> Floats:
     """Return (scopes, RECURRENCES): how far the `stress` round each scope comes at whole periods from it."""
     apart = (lagged(times, RECURRENCE_LAGS) - times[:, None]).astype(np.float32)
     weights = (lagged(stress, RECURRENCE_LAGS) * (apart != 0)).astype(np.float32)
-    periods = apart[:, :, None] / RECURRENCES.astype(np.float32)
-    window = np.maximum(1 - np.square(periods / 4), 0)
-    in_phase = weights[:, None] @ (window * np.cos(np.float32(2 * np.pi) * periods))
-    return 2.5 * (in_phase / (np.abs(weights)[:, None] @ window + 1))[:, 0]
+
+    def of_rows(rows: slice) -> Floats:
+        periods = apart[rows, :, None] / RECURRENCES.astype(np.float32)
+        window = np.maximum(1 - np.square(periods / 4), 0)
+        in_phase = weights[rows, None] @ (window * np.cos(np.float32(2 * np.pi) * periods))
+        return 2.5 * (in_phase / (np.abs(weights[rows, None]) @ window + 1))[:, 0]
+
+    return np.concatenate([of_rows(slice(first, first + _BATCH)) for first in range(0, len(times), _BATCH)])
 
 
 def accent_cues(notes: Played, scope: Indices, times: Floats) -> Floats:
