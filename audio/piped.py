@@ -5,6 +5,7 @@ import math
 import os
 import struct
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import chain
 
 import soundfile
@@ -20,6 +21,8 @@ _READ = 1 << 16  # bytes at a time, at most
 _LONGEST_HEADER = 1 << 20  # bytes
 _CHUNK = struct.Struct("<4sI")  # a WAV chunk's name and size
 _FIRST_CHUNK = 12  # its place
+_WAV = (b"RIFF", b"RF64")
+_TAGS = (b"LIST", b"id3 ", b"ID3 ", b"iXML", b"cue ", b"smpl", b"bext", b"acid", b"_PMX", b"JUNK", b"PAD ", b"FLLR")
 _AT_ONCE = {"probesize": "32", "analyzeduration": "1", "max_probe_packets": "1"}  # else seconds are read ahead
 
 
@@ -41,37 +44,70 @@ class _Pipe:
         return first or os.read(self.descriptor, count)
 
 
-def _wav_samples(pipe: _Pipe) -> tuple[int, float] | None:
-    """Return where a WAV stream's samples begin, and their bytes. A recorder cannot know those, and may claim any."""
+@dataclass(frozen=True)
+class _WavHeader:
+    start: int  # where the samples begin
+    claimed: float  # their bytes; a recorder cannot know those, and may claim any
+    rate: int
+    channels: int
+    coding: str
+
+
+def _wav_header(pipe: _Pipe) -> _WavHeader | None:
+    """Read the header that the pipe begins with, if it is that of a WAV stream whose samples are not packed."""
     place = _FIRST_CHUNK
-    while pipe.head.startswith(b"RIFF") and place < _LONGEST_HEADER and pipe.has(place + _CHUNK.size):
+    while pipe.head.startswith(_WAV) and place < _LONGEST_HEADER and pipe.has(place + _CHUNK.size):
         name, size = _CHUNK.unpack_from(pipe.head, place)
+        place += _CHUNK.size
         if name == b"data":
-            return place + _CHUNK.size, size if size and not any(size in each for each in UNKNOWN_SIZES) else math.inf
-        place += _CHUNK.size + size + size % 2
+            try:
+                form = soundfile.info(io.BytesIO(pipe.head[:place]))
+            except soundfile.LibsndfileError:
+                return None
+            claimed = size if size and not any(size in each for each in UNKNOWN_SIZES) else math.inf
+            header = _WavHeader(place, claimed, form.samplerate, form.channels, form.subtype)
+            return header if form.subtype in SAMPLE_BYTES else None
+        place += size + size % 2
     return None
 
 
-def _open_bare(pipe: _Pipe, start: int, size: float) -> Stream | None:
-    """Open a WAV stream, unless its samples are packed. FFmpeg would hold back its first 64 kB, which may be 8 s."""
-    try:
-        header = soundfile.info(io.BytesIO(pipe.head))
-    except soundfile.LibsndfileError:
-        return None
-    if header.subtype not in SAMPLE_BYTES:
-        return None
-    frame = SAMPLE_BYTES[header.subtype] * header.channels
-    form = {"samplerate": header.samplerate, "channels": header.channels, "subtype": header.subtype, "endian": "LITTLE"}
-    pipe.read(start)
+def _samples(pipe: _Pipe, header: _WavHeader, size: float) -> Iterator[Floats]:
+    """Decode so many bytes, or fewer if the stream ends."""
+    frame = SAMPLE_BYTES[header.coding] * header.channels
+    form = {"samplerate": header.rate, "channels": header.channels, "subtype": header.coding, "endian": "LITTLE"}
+    while size >= frame and pipe.has(frame):
+        data = pipe.read(int(min(len(pipe.head), size)) // frame * frame)
+        size -= len(data)
+        yield soundfile.read(io.BytesIO(data), dtype="float32", always_2d=True, format="RAW", **form)[0]
 
-    def blocks() -> Iterator[Floats]:
-        left = size
-        while left >= frame and pipe.has(frame):
-            data = pipe.read(int(min(len(pipe.head), left)) // frame * frame)
-            left -= len(data)
-            yield soundfile.read(io.BytesIO(data), dtype="float32", always_2d=True, format="RAW", **form)[0]
 
-    return Stream(NAME, header.samplerate, header.channels, blocks())
+def _pass_tags(pipe: _Pipe) -> None:
+    """Pass the chunks that follow a file's samples, with the byte that may pad each."""
+    while pipe.has(_FIRST_CHUNK):
+        if pipe.head.startswith(_TAGS + _WAV, 1):
+            pipe.read(1)
+        if not pipe.head.startswith(_TAGS):
+            return
+        left = _CHUNK.size + _CHUNK.unpack_from(pipe.head)[1]
+        while left and (passed := pipe.read(min(left, _READ))):
+            left -= len(passed)
+
+
+def _bare_blocks(pipe: _Pipe, first: _WavHeader) -> Iterator[Floats]:
+    """Decode WAV until the stream ends. FFmpeg would hold back its first 64 kB, which may be 8 s."""
+    header = first
+    while True:
+        pipe.read(header.start)
+        yield from _samples(pipe, header, header.claimed)
+        _pass_tags(pipe)
+        if not pipe.head.startswith(_WAV):
+            break
+        following = _wav_header(pipe)
+        if not following or (following.rate, following.channels) != (first.rate, first.channels):
+            raise InputError("a file with another sample rate, number of channels or coding follows")
+        header = following
+    if pipe.has(2):  # more than a byte of padding: the header claimed too few
+        yield from _samples(pipe, header, math.inf)
 
 
 def _open_packed(pipe: _Pipe) -> Stream:
@@ -107,7 +143,7 @@ def open_pipe(descriptor: int) -> Stream:
     pipe = _Pipe(descriptor)
     if not pipe.has(_FIRST_CHUNK):
         raise InputError(f"{NAME}: no sound came")
-    samples = _wav_samples(pipe)
-    stream = (_open_bare(pipe, *samples) if samples else None) or _open_packed(pipe)
+    header = _wav_header(pipe)
+    stream = Stream(NAME, header.rate, header.channels, _bare_blocks(pipe, header)) if header else _open_packed(pipe)
     check_limits(NAME, stream.rate, stream.channels, 0)
     return stream

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import resource
+import shlex
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import threading
 import time
 import types
 from collections import Counter
+from pathlib import Path
 
 import mido
 import numpy as np
@@ -35,7 +37,7 @@ from hearout.command.live_view import LiveDisplay
 from hearout.live import deciding, hearing
 from hearout.live.request import live_request
 from hearout.live.session import live_events
-from hearout.live.take import Take, is_unheard
+from hearout.live.take import Take, is_unheard, run_command
 from hearout.running.request import make_request
 from scenarios.rendering import RATE
 from tests.conftest import COMMAND, NO_STEMS, PLAYERS, TRUTH, cli, refusal
@@ -296,6 +298,41 @@ def test_a_wav_stream_opens_on_its_header_and_gives_every_sample(coding, claim):
     samples = np.concatenate([first, *stream.blocks])
     os.close(reading)
     assert np.array_equal(samples, soundfile.read(io.BytesIO(file.getvalue()), dtype="float32")[0])
+
+
+def wav_of(sound, rate=8000, coding="PCM_16", form="WAV"):
+    soundfile.write(file := io.BytesIO(), sound, rate, coding, format=form)
+    return file.getvalue()
+
+
+def piped(data):
+    reading, writing = os.pipe()
+    os.write(writing, data)
+    os.close(writing)
+    try:
+        return np.concatenate(list(open_pipe(reading).blocks))[:, 0]
+    finally:
+        os.close(reading)
+
+
+@pytest.mark.parametrize("coding", ["PCM_U8", "PCM_16", "PCM_24"])
+def test_a_pipe_is_read_until_it_ends_whatever_its_headers_claim(coding):
+    sound = np.random.default_rng(0).integers(-100, 100, 1001) / 128
+    whole, part = wav_of(sound, coding=coding), wav_of(sound[:100], coding=coding)
+    assert np.array_equal(piped(whole), sound)
+    assert np.array_equal(piped(whole + b"LIST\x03\0\0\0abc\0" + whole + wav_of(sound)), np.tile(sound, 3))
+    assert np.array_equal(piped(part[:44] + whole[44:])[:1001], sound)
+    assert np.array_equal(piped(wav_of(sound, coding=coding, form="RF64"))[:1001], sound)
+    with pytest.raises(hearout.InputError, match="another sample rate"):
+        piped(whole + wav_of(sound, 16000))
+
+
+def test_the_command_that_is_offered_repeats_the_options(tmp_path):
+    take = Take(tmp_path, "test", RATE, 1, live_request("flute", settings=hearout.Settings(stems=False, tuning=415)))
+    take.close()
+    options = ["--instruments", "flute", "--agents", "my agents.py", "--tuning", "415", "--no-stems"]
+    offered = shlex.split(run_command(take.request, [Path("my agents.py")]))
+    assert offered == ["hearout", "run", str(take.tape.path), "-o", str(tmp_path), *options]
 
 
 def test_a_long_tape_becomes_rf64_and_no_file_is_replaced(tmp_path, monkeypatch):

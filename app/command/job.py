@@ -74,7 +74,9 @@ def _rehearsal_lines(scene: Scene) -> list[str]:
     return lines
 
 
-def description(scene: Scene, *, guessed: bool) -> list[str]:
+def description(
+    scene: Scene, *, guessed: bool, again: str = "run again with --instruments and --overwrite."
+) -> list[str]:
     """Return the lines that sum a result up; if its players were `guessed`, with the next best guess."""
     if not scene.notes:
         why = "The recording is silent" if scene.summary["silent"] else "No notes were heard"
@@ -93,7 +95,7 @@ def description(scene: Scene, *, guessed: bool) -> list[str]:
         lines.append(f"Runner-up:     {','.join(scene.summary['runner_up'] or ['none'])}")
         if (chance := scene.summary["players_confidence"]) is not None and chance < CLOSE_CALL:
             lines.append(f"It was a close call: the chance that the players are exactly these is about {chance:.0%}.")
-        lines.append("If that is wrong, run again with --instruments and --overwrite.")
+        lines.append(f"If that is wrong, {again}")
     return lines
 
 

@@ -4,6 +4,7 @@ import contextlib
 import signal
 import threading
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -71,19 +72,21 @@ def _record(take: "Take", stream: "Stream") -> None:
         recorder.join(_LAST_SOUND)
 
 
-def _hear_whole(take: "Take") -> None:
+def _hear_whole(take: "Take", agents: tuple[Path, ...]) -> None:
     """Make the ordinary result of the recording."""
     from hearout.analysis import run_into
     from hearout.buses.events import Saved
     from hearout.command.job import description
     from hearout.command.live_view import show_saved
     from hearout.command.progress import watcher
+    from hearout.live.take import run_command
 
     request = take.request
     with watcher(request.name, live=False) as watch:
         scene = run_into(request, take.folder, overwrite=False, subscribers=[watch])
     if scene:
-        console.say(*description(scene, guessed=not (request.cast.named or request.score)))
+        again = f"run: {run_command(request, agents)} --overwrite --instruments NAMES"
+        console.say(*description(scene, guessed=not (request.cast.named or request.score), again=again))
     show_saved(Saved(take.tape.length / take.tape.rate, "integrator", str(take.folder), str(take.tape.path)))
 
 
@@ -122,15 +125,18 @@ def listen(
         take = Take(output, stream.name, stream.rate, stream.channels, request)
         _record(take, stream)
     if not take.tape.length:
-        raise HearoutError(take.trouble or f"{stream.name}: no sound came")
+        raise HearoutError(take.trouble) if take.trouble else InputError(f"{stream.name}: no sound came")
     if take.trouble:
         console.show_warning(take.trouble)
     try:
-        _hear_whole(take)
+        _hear_whole(take, agents)
+    except InputError as error:  # above all, a score that is not what was played
+        advice = how_to_hear(replace(take.request, score=None), agents)
+        raise InputError(f"{error}; {advice}") from error
     except (HearoutError, OSError) as error:
-        raise HearoutError(f"{cause(error)}; {how_to_hear(take.request)}") from error
+        raise HearoutError(f"{cause(error)}; {how_to_hear(take.request, agents)}") from error
     except KeyboardInterrupt:
-        console.say(f"hearout: {how_to_hear(take.request)}")
+        console.say(f"hearout: {how_to_hear(take.request, agents)}")
         raise
     if take.trouble:
         raise SystemExit(1)

@@ -37,12 +37,20 @@ def is_unheard(folder: Path) -> bool:
     return bool(is_take) and not (folder / files.SUMMARY).exists() and not is_being_written(folder)
 
 
-def how_to_hear(request: Request) -> str:
+def run_command(request: Request, agents: Iterable[Path] = ()) -> str:
+    """Return the command that makes a take's result, as `request` asks for it, with these files of agents."""
+    words = ["hearout", "run", str(request.source), "-o", str(request.source.parents[1])]
+    words += ["--instruments", ",".join(request.cast.named)] if request.cast.named else []
+    words += ["--score", str(request.score.path)] if request.score else []
+    words += [word for path in agents for word in ("--agents", str(path))]
+    words += ["--tuning", f"{request.settings.tuning:g}"] if request.settings.tuning else []
+    words += [] if request.settings.stems else ["--no-stems"]
+    return shlex.join(words)
+
+
+def how_to_hear(request: Request, agents: Iterable[Path] = ()) -> str:
     """Tell the user that a take with no result is safe, and what to do."""
-    named = ["--instruments", ",".join(request.cast.named)] if request.cast.named else []
-    score = ["--score", str(request.score.path)] if request.score else []
-    command = shlex.join(["hearout", "run", str(request.source), *named, *score, "-o", str(request.source.parents[1])])
-    return f"the recording is kept; for its result: {command}"
+    return f"the recording is kept; for its result: {run_command(request, agents)}"
 
 
 def _new_folder(output: Path) -> Path:
