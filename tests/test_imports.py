@@ -11,19 +11,8 @@ from tests.conftest import CHECKOUT
 
 LAYERS = [
     *("basics", "audio", "models", "buses", "frontend", "agents", "blackboard", "separation", "mediator"),
-    *(
-        "integrator",
-        "notation",
-        "results",
-        "practice",
-        "following",
-        "running",
-        "corrections",
-        "app",
-        "live",
-        "inspector",
-        "command",
-    ),
+    *("integrator", "notation", "results", "practice", "following", "running", "corrections", "app"),
+    *("live", "inspector", "command"),
 ]
 SETUP = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["tool"]["setuptools"]
 MODULES = {
