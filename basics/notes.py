@@ -67,14 +67,14 @@ class Player:
         return self.polyphony > _DOUBLE_STOP
 
 
-def seats_of(instruments: Sequence[str]) -> list[int]:
+def numbers_among_like(instruments: Sequence[str]) -> list[int]:
     """Count the earlier players of each player's instrument: 0, 1, 0 for violin, violin, cello."""
     return [instruments[:i].count(name) for i, name in enumerate(instruments)]
 
 
 def part_names(instruments: Sequence[str]) -> list[str]:
     """Return violin, violin_2, cello for violin, violin, cello."""
-    seats = seats_of(instruments)
+    seats = numbers_among_like(instruments)
     return [f"{name}_{seat + 1}" if seat else name for name, seat in zip(instruments, seats, strict=True)]
 
 

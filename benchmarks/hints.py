@@ -60,7 +60,7 @@ class Trial:
 def named_as_found(truth: Sequence[Note], found: Draft) -> list[Note]:
     """Number the true players of one instrument so that they fit the result best: no hint is spent on mere names."""
     parts = found.parts
-    instruments = [seat.player.instrument for seat in found.seats]
+    instruments = [member.player.instrument for member in found.members]
     shared = np.where(np.equal.outer(instruments, instruments), 0.0, -1e9)
     for true, heard in matched(truth, found.notes):
         shared[parts.index(true.part), parts.index(heard.part)] += 1

@@ -145,7 +145,7 @@ class Opinion(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Heard(Frozen):
-    """To the integrator: the suspected notes, and what emerged from their strands, row for row."""
+    """To the integrator: the candidate notes, and what emerged from their strands, row for row."""
 
     candidates: Candidates
     traits: Traits
@@ -265,7 +265,7 @@ class Activities(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Slides(Table):
-    """Suspects that are no notes, but a singer's sound all the same: scoops, drift and half-sung syllables."""
+    """Candidates that are no notes, but a singer's sound all the same: scoops, drift and half-sung syllables."""
 
     source: Indices  # its row in `heard`
     part: Indices

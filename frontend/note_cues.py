@@ -1,4 +1,4 @@
-"""The shape of the promoter's evidence round each suspected note, for the integrator to judge the note by.
+"""The shape of the promoter's evidence round each candidate note, for the integrator to judge the note by.
 
 The network of parts is trained on these cues, in this order. Ranges are columns from a note's start.
 """

@@ -1,4 +1,4 @@
-"""Turn the network's evidence, (3, columns, PITCHES) of sounding, starting and doubled, into suspected notes.
+"""Turn the network's evidence, (3, columns, PITCHES) of sounding, starting and doubled, into candidate notes.
 
 Inside this module each layer is (PITCHES, columns), and a note is a row and a range of columns.
 """
@@ -43,7 +43,7 @@ MOST_HIDDEN_PRESENCE = 0.4
 
 @dataclass(frozen=True, eq=False)
 class Found(Table):
-    """Suspected notes."""
+    """Candidate notes."""
 
     onset: Floats  # seconds from column 0
     offset: Floats
@@ -54,7 +54,7 @@ class Found(Table):
 
 @dataclass(frozen=True, eq=False)
 class Spans(Table):
-    """Where suspected notes lie in the layers."""
+    """Where candidate notes lie in the layers."""
 
     row: Indices
     first: Indices  # column
@@ -124,7 +124,7 @@ def presence_cues(spans: Spans, sounding: Floats, starting: Floats, strength: Fl
     return np.array(list(cues.values())).T
 
 
-def suspects(evidence: Floats, first: int, stop: int) -> tuple[Found, Floats]:
+def candidates_in(evidence: Floats, first: int, stop: int) -> tuple[Found, Floats]:
     """Return every note that might start in columns `first` to `stop`, and (notes, cues) to its presence."""
     sounding, starting, doubled = (np.ascontiguousarray(layer.T) for layer in evidence)
     strength = ndimage.correlate1d(starting, ONSET_WIDTH, mode="constant")
@@ -139,7 +139,7 @@ def suspects(evidence: Floats, first: int, stop: int) -> tuple[Found, Floats]:
 
 
 def octave_hypotheses(sounding: Floats, notes: Found) -> Found:
-    """OPTIMA's remedy for a note wholly hidden in a lower one: suspect it, if the network half hears it."""
+    """OPTIMA's remedy for a note wholly hidden in a lower one: make it a candidate, if the network half hears it."""
     can_hide = (notes.presence > HIDING_PRESENCE) & (notes.offset > notes.onset + HIDING_SECONDS)
     lower = notes[can_hide & (notes.pitch + OCTAVE < LOWEST_PITCH + PITCHES)]
     upper = lower.pitch + OCTAVE
@@ -161,8 +161,8 @@ def _presence_weights() -> list[Floats]:
 
 
 def find_notes(evidence: Floats, first: int, stop: int) -> Found:
-    """Return the suspects worth keeping, each with its chance of being a note, as learned on generated mixtures."""
-    found, cues = suspects(evidence, first, stop)
+    """Return the candidates worth keeping, each with its chance of being a note, as learned on generated mixtures."""
+    found, cues = candidates_in(evidence, first, stop)
     hidden, bias, output, prior = _presence_weights()
     presence = special.expit(np.tanh(cues @ hidden + bias) @ output + prior)
     found = found.but(presence=presence)[presence > LEAST_PRESENCE]

@@ -140,8 +140,8 @@ class Promoter(Actor):
         found = find_notes(evidence.layers, evidence.first, evidence.first + len(passage.spectra[0]))
         found = found.but(onset=found.onset + evidence.origin, offset=found.offset + evidence.origin)
         if self.settings.uses("harmonic_grouping"):
-            suspects = Found.join([self.held, found])
-            further = unexplained_notes(strands, suspects, self.recording.tuning, self.recording.drift)
+            candidates = Found.join([self.held, found])
+            further = unexplained_notes(strands, candidates, self.recording.tuning, self.recording.drift)
             into_passage = further.onset - passage.index * PASSAGE_SECONDS
             found = Found.join([found, further[(into_passage > EDGE) & (into_passage < PASSAGE_SECONDS - EDGE)]])
             found = found[np.lexsort((found.pitch, found.onset))]

@@ -71,7 +71,7 @@ def opening_of(recording: Recording) -> Opening:
 
 
 def notes_in_recording(recording: Recording) -> Found:
-    """Return every suspected note, in order of onset. Each passage is judged with the one before and the one after."""
+    """Return every candidate note, in order of onset. Each passage is judged with the one before and the one after."""
     count = passage_count(recording)
     evidence = {0: evidence_of(read_passage(recording, 0))}  # by passage, each (layers, columns, pitches)
     found = []
@@ -88,7 +88,7 @@ def notes_in_recording(recording: Recording) -> Found:
 
 
 def notes_in_sound(sound: Floats) -> Found:
-    """Return every suspected note of a sound, (samples,) at the analysis rate, with A4 at 440 Hz."""
+    """Return every candidate note of a sound, (samples,) at the analysis rate, with A4 at 440 Hz."""
     with tempfile.TemporaryDirectory(prefix="hearout-") as folder:
         recording = prepare(open_array(sound, RATE), Path(folder), Settings(tuning=440))
         return notes_in_recording(replace(recording, drift=STEADY))

@@ -38,12 +38,12 @@ def explained(strands: Outlines, notes: Found, fundamental: Floats) -> Mask:
     return np.asarray((during & on_a_partial).any(axis=1))
 
 
-def unexplained_notes(strands: Strands, suspects: Found, tuning: float, drift: Drift) -> Found:
-    """Return the notes that harmonic grouping makes of what the `suspects` leave."""
+def unexplained_notes(strands: Strands, candidates: Found, tuning: float, drift: Drift) -> Found:
+    """Return the notes that harmonic grouping makes of what the `candidates` leave."""
     everything = outlines_of(strands)
     lasting = everything.offset - everything.onset > SHORTEST
     left = everything[lasting & (everything.amplitude > LEAST_AMPLITUDE) & (wavers(strands) < LARGEST_WAVER)]
-    firm = suspects[suspects.presence > FIRM]
+    firm = candidates[candidates.presence > FIRM]
     left = left[~explained(left, firm, hertz(firm.pitch, drift.tuning_at(firm.onset, tuning)))]
     rows = []
     for time, members in attacks(left, fewest=1):

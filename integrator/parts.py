@@ -1,4 +1,4 @@
-"""Read the suspected notes as the parts of an unknown ensemble, to count how many of each instrument play.
+"""Read the candidate notes as the parts of an unknown ensemble, to count how many of each instrument play.
 
 One note's timbre says little in a hall. But a viola's line lies under the violins' and over the cello's, goes on by
 steps, and has one note at a time. A small network has learned such things from the corpus's quartets and chorales. It

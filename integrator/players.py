@@ -1,4 +1,4 @@
-"""Read the suspected notes as the parts of known players: whether each is a note, and who has it.
+"""Read the candidate notes as the parts of known players: whether each is a note, and who has it.
 
 The network of players is the network of parts, taught further with a column for each player. Beside how parts are
 written and how each instrument sounds, it weighs the `Advice` that its own last reading has led to. So it carries what
@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse, special
 
-from hearout.basics.notes import Candidates, Player, Table, seats_of
+from hearout.basics.notes import Candidates, Player, Table, numbers_among_like
 from hearout.basics.units import Floats, Indices
 from hearout.buses.messages import Adapted, Shared
 from hearout.integrator.parts import OUTPUTS, Contenders, blocks_of, judge_blocks, parts_features
 
 SEAT_GAP = 5.0  # semitones by which a second player of an instrument is shown as lying under the first
 UNISON_DOUBT = 0.8  # of what a note teaches, if two players have it
-LONGEST_WAIT = 2.0  # seconds to another suspect of a note's pitch, beyond which it is as good as alone
+LONGEST_WAIT = 2.0  # seconds to another candidate of a note's pitch, beyond which it is as good as alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +71,14 @@ class Reading(Table):
 
 def seated(contenders: Contenders) -> Contenders:
     """Tell like players apart, given contenders that have a column for each player."""
-    seats = seats_of([player.instrument for player in contenders.players])
+    seats = numbers_among_like([player.instrument for player in contenders.players])
     pairs = zip(contenders.players, seats, strict=True)
     players = tuple(replace(player, centre=player.centre - SEAT_GAP * seat) for player, seat in pairs)
     return replace(contenders, players=players, counts=np.ones(len(players), int))
 
 
 def waits_of(notes: Candidates) -> Floats:
-    """Return (notes, 2): the seconds since the last suspect of each one's pitch, and until the next."""
+    """Return (notes, 2): the seconds since the last candidate of each one's pitch, and until the next."""
     order = np.lexsort((notes.onset, notes.pitch))
     gaps = np.where(np.diff(notes.pitch[order]) == 0, np.diff(notes.onset[order]), LONGEST_WAIT)
     gaps = np.pad(np.minimum(gaps, LONGEST_WAIT), 1, constant_values=LONGEST_WAIT)

@@ -17,7 +17,7 @@ TOUCHING = 0.04  # seconds between two notes of one breath and syllable
 LONGEST_SCOOP = 0.2  # seconds
 SCOOP_SHARE = 0.7  # of the note that it leads into, at most
 LEAST_PRESENCE_TO_DRIFT = 0.1
-LEAST_SINGERS_SHARE = 0.5  # of a rejected suspect's players, for its sound to go to a singer's stem
+LEAST_SINGERS_SHARE = 0.5  # of a rejected candidate's players, for its sound to go to a singer's stem
 DRIFT = 0.65  # semitones between two sung pitches that are one note, though they lie nearest to different keys
 
 # A pitch between two keys.
@@ -36,9 +36,9 @@ def is_one_note(lengths: Floats, keys: Indices, sung: Floats) -> bool:
 
 
 def with_drift(notes: Candidates, own: Indices, rejected: Mask, offset: Floats) -> Floats:
-    """Return the offsets of a singer's rows, `own`, which run on through rejected suspects on the next key.
+    """Return the offsets of a singer's rows, `own`, which run on through rejected candidates on the next key.
 
-    A note that drifts there has no new start, so the suspect is no note of its own; but the singer is still heard.
+    A note that drifts there has no new start, so the candidate is no note of its own; but the singer is still heard.
     """
     drifts = np.flatnonzero(rejected & (notes.presence > LEAST_PRESENCE_TO_DRIFT))
     next_onsets = np.append(notes.onset[own[1:]], np.inf)
@@ -108,7 +108,7 @@ def as_meant(lines: Lines, rows: Indices) -> Heard:
 
 
 def slides_of(lines: Lines, kept: Mask, order: list[int]) -> Slides:
-    """Return the suspects that are not `kept`, but are a singer's if anybody's. `order` holds each part's player."""
+    """Return the candidates that are not `kept`, but are a singer's if anybody's. `order` holds each part's player."""
     sings = np.array([is_sung(lines.players[player].program) for player in order], bool)
     if lines.given or not sings.any():
         return NO_SLIDES

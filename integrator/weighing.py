@@ -12,9 +12,9 @@ from hearout.basics.settings import Settings
 from hearout.basics.units import Floats, Indices
 from hearout.buses.messages import Heard
 from hearout.integrator.drumming import with_drums
+from hearout.integrator.hypotheses import Sources, integrate, note_hypotheses, sources_of
 from hearout.integrator.learning import Learning
 from hearout.integrator.lines import Lines, lines_of
-from hearout.integrator.network import Sources, integrate, note_hypotheses, sources_of
 from hearout.integrator.rhythm.beats import Help, find_beats
 
 CERTAIN = 30.0  # nats for a state that the user's score has settled

@@ -54,8 +54,8 @@ def complete_summary(summary: dict[str, Any]) -> None:
 def complete_corrections(stored: Any) -> None:
     """Add the fields that the content of corrections.json may lack."""
     with contextlib.suppress(AttributeError, KeyError, TypeError):  # what is damaged is refused when it is read
-        for seat in stored["players"] or ():
-            seat["player"].setdefault("pitched", True)
+        for member in stored["players"] or ():
+            member["player"].setdefault("pitched", True)
         stored["rhythm"].setdefault("marked_beats", [])
         for beat in stored["rhythm"]["beats"]:
             beat.setdefault("confidence", 1.0)

@@ -110,8 +110,8 @@ class Scene:
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write a result folder. A whole result that differs from this one is replaced only if `overwrite`."""
         folder = Path(folder)
-        if strangers := {note.part for note in self.notes} - set(self.parts):
-            raise InputError(f"{min(strangers)} is no part of this result; analyse again with the notes as its score")
+        if unknown := {note.part for note in self.notes} - set(self.parts):
+            raise InputError(f"{min(unknown)} is no part of this result; analyse again with the notes as its score")
         if unknown := {chord.chord for chord in self.chords if not is_chord(chord.chord)}:
             raise InputError(f"the chord {min(unknown)!r} cannot be written; name it like C:maj, Bb:7 or N")
         notes = within_recording(self.notes, self.summary, "the scene")
@@ -274,7 +274,7 @@ def write_files(scene: Scene, work: Path, engraved: Sequence[str] = ()) -> None:
 
 
 def _restored(typed: str, instruments: Sequence[str]) -> str:
-    """Return the result's instrument that a name in its table stands for; a stranger stays as it is typed.
+    """Return the result's instrument that a name in its table stands for; any other stays as it is typed.
 
     A spreadsheet may have changed its letter case, and put "?" for each letter that its code page lacks.
     """
@@ -304,9 +304,9 @@ def load(folder: str | os.PathLike[str]) -> Scene:
         replace(note, velocity=note.velocity or _USUAL_VELOCITY)
         for note in read_notes(folder / "notes.csv", instruments, resolve)
     ]
-    if strangers := {note.instrument for note in notes} - set(instruments):
-        message = f"{folder / 'notes.csv'}: {min(strangers)!r} is no instrument of this result"
-        warn(message + suggestion(min(strangers), instruments))
+    if unknown := {note.instrument for note in notes} - set(instruments):
+        message = f"{folder / 'notes.csv'}: {min(unknown)!r} is no instrument of this result"
+        warn(message + suggestion(min(unknown), instruments))
     notes = within_recording(notes, summary, folder / files.NOTES)
     beats = read_beats(folder / "beats.csv")
     chords = read_chords(folder / "chords.csv")

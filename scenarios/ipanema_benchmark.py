@@ -20,7 +20,7 @@ from hearout.basics.matching import matched
 INSTRUMENTS = ("flute", "piano", "violin")
 STAGES = ("template_filtering", "phase_tracking")
 SWITCHES = (("off", "off"), ("on", "off"), ("off", "on"), ("on", "on"))  # of those two
-LEAST_PRESENCE = 0.5  # of a suspected note that counts as heard
+LEAST_PRESENCE = 0.5  # of a candidate note that counts as heard
 
 
 def most_active(recording: np.ndarray, pitches: Path | None, without: list[str]) -> list[hearout.Note]:

@@ -156,7 +156,7 @@ class Search:
         follows = np.abs(self.sound[len(sound) + round(AFTER * RATE) :]).max(initial=0)
         return bool(sound[into_beat > (train.period + AFTER) / 2 - BEFORE].max() < QUIET * min(sound.max(), follows))
 
-    def suspects(self, blips: Blips) -> Iterator[tuple[Floats, Train]]:
+    def likely_trains(self, blips: Blips) -> Iterator[tuple[Floats, Train]]:
         """Yield the times of what may be one sound, with the train at whose places to look for it; the best first."""
         for train in sorted(trains_among(blips), key=lambda each: -len(each.places)):
             is_sure = len(train.places) >= SURE and np.ptp(train.times) >= self.lasting
@@ -202,7 +202,7 @@ class Search:
 
     def next_sound(self) -> Beeps | None:
         """Take out the likeliest sound that is left."""
-        return next(filter(None, (self.take_out(*each) for each in self.suspects(blips_in(self.sound)))), None)
+        return next(filter(None, (self.take_out(*each) for each in self.likely_trains(blips_in(self.sound)))), None)
 
 
 def beeps_between(recording: Recording, first: int, stop: int) -> list[Beeps]:

@@ -1,4 +1,4 @@
-"""Suspected notes whose truth a test makes up, as the promoter would report them."""
+"""Candidate notes whose truth a test makes up, as the promoter would report them."""
 
 import numpy as np
 

@@ -53,7 +53,7 @@ def test_the_page_grows_during_a_run(page, recording, tmp_path):
     with run, start_cli("inspect", tmp_path / "trio", "--no-browser") as inspector:
         try:
             page.goto(inspector.stdout.readline().strip())
-            wait(page, "run.suspects.length > 10")
+            wait(page, "run.candidates.length > 10")
             assert page.evaluate("run.notes.length") == 0 and page.is_visible("#progress")
             (tmp_path / "go").touch()
             page.wait_for_selector("#score svg")

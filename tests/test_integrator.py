@@ -12,8 +12,8 @@ from hearout.basics.notes import Player
 from hearout.basics.scopes import Sounded, scopes_of
 from hearout.basics.settings import Settings
 from hearout.integrator import chords
+from hearout.integrator.hypotheses import Sources, note_hypotheses
 from hearout.integrator.lines import can_play, owners_of
-from hearout.integrator.network import Sources, note_hypotheses
 from hearout.integrator.propagation import Links, propagate
 from tests.made_up import candidates
 

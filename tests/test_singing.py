@@ -75,7 +75,7 @@ def test_a_consonant_goes_to_the_singer_and_not_to_the_piano(tmp_path):
     assert stem[RATE:][: len(consonant)] @ consonant > 0.9 * consonant @ consonant
 
 
-def test_only_a_singers_rejected_suspects_go_to_a_stem():
+def test_only_a_singers_rejected_candidates_go_to_a_stem():
     blank = np.zeros(5)
     notes = Candidates(np.array([0, 0, 1, 2, 3]), blank, blank + 0.2, np.full(5, 60), *[blank] * 11)
     players = Player("piano", 0, polyphony=10), Player("voice", 53)

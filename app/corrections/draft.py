@@ -37,7 +37,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Seat:
+class Member:
     """One player of the line-up."""
 
     part: str
@@ -83,9 +83,9 @@ class Original:
         return Original(replace(scene, summary=scene.summary | {"tuning": tuning}), reasons, heard)
 
     @cached_property
-    def seats(self) -> tuple[Seat, ...]:
+    def members(self) -> tuple[Member, ...]:
         """Its line-up."""
-        return tuple(Seat(part, player, part) for part, player in players_of(self.scene).items())
+        return tuple(Member(part, player, part) for part, player in players_of(self.scene).items())
 
     @cached_property
     def rhythm(self) -> Rhythm:
@@ -116,7 +116,7 @@ class Draft:
 
     original: Original
     entries: Mapping[int, Entry]  # by a number that a note keeps through all edits
-    seats: tuple[Seat, ...]
+    members: tuple[Member, ...]
     rhythm: Rhythm
     dormant: tuple[SetNote, ...] = ()  # earlier corrections that this run has no place for
     settled: bool = True  # false from a hint until the other notes have followed it
@@ -125,12 +125,12 @@ class Draft:
     @cached_property
     def parts(self) -> list[str]:
         """The parts' names."""
-        return [seat.part for seat in self.seats]
+        return [member.part for member in self.members]
 
     @property
     def agents(self) -> list[str | None]:
         """The agent that listened for each part in the run; None for a player who was added."""
-        return [seat.was and instrument_of(seat.was) for seat in self.seats]
+        return [member.was and instrument_of(member.was) for member in self.members]
 
     @cached_property
     def in_order(self) -> list[tuple[int, Entry]]:
@@ -145,23 +145,23 @@ class Draft:
     @cached_property
     def pitched(self) -> "Draft":
         """The draft without its unpitched player, whose notes have no rivals, no harmony and no contours."""
-        seats = tuple(seat for seat in self.seats if seat.player.pitched)
-        parts = {seat.part for seat in seats}
+        members = tuple(member for member in self.members if member.player.pitched)
+        parts = {member.part for member in members}
         entries = {number: entry for number, entry in self.entries.items() if entry.note.part in parts}
-        return replace(self, entries=entries, seats=seats)
+        return replace(self, entries=entries, members=members)
 
-    def seat(self, part: str) -> Seat:
-        """Return a part's seat, or raise InputError."""
+    def member(self, part: str) -> Member:
+        """Return a part's member, or raise InputError."""
         if part not in self.parts:
             raise InputError(f"there is no part {part!r}{suggestion(part, self.parts)}")
-        return self.seats[self.parts.index(part)]
+        return self.members[self.parts.index(part)]
 
     def heard_part(self, entry: Entry) -> str | None:
         """Return the part that the run gave a note, by its present name. None if the note or that part is not its."""
         if entry.source is None:
             return None
         was = self.original.scene.notes[entry.source].part
-        return next((seat.part for seat in self.seats if seat.was == was), None)
+        return next((member.part for member in self.members if member.was == was), None)
 
     def changed(self, entries: Mapping[int, Entry], *, hinted: bool = False) -> "Draft":
         """Return the draft with these entries replaced. If they are `hinted`, the others have yet to follow."""
@@ -186,4 +186,4 @@ def in_part(note: Note, part: str) -> Note:
 def draft_of(original: Original) -> Draft:
     """Return the draft with no corrections."""
     entries = {row: original.entry(row) for row in range(len(original.scene.notes))}
-    return Draft(original, entries, original.seats, original.rhythm)
+    return Draft(original, entries, original.members, original.rhythm)

@@ -20,7 +20,7 @@ def has_news(draft: Draft) -> bool:
     """Say whether the user has told of anything that the other notes could follow: other players, or a wrong label."""
     if draft.original.scene.summary["settings"].get("score"):
         return False  # every label is the user's
-    same_players = len(draft.seats) == len(draft.original.seats) and all(seat.was for seat in draft.seats)
+    same_players = len(draft.members) == len(draft.original.members) and all(member.was for member in draft.members)
     entries = [entry for entry in draft.entries.values() if entry.source is not None]
     relabelled = any(entry.note.part != draft.heard_part(entry) for entry in entries)
     return bool(draft.entries) and (not same_players or relabelled)
@@ -28,18 +28,18 @@ def has_news(draft: Draft) -> bool:
 
 def _instruments(draft: Draft, agents: Agents) -> list[Instrument]:
     instruments = []
-    for seat in draft.seats:
-        known = Knowledge(agent_for(seat.player, agents)())
-        sounds_like = instrument_of(seat.was or seat.part)  # a player who is renamed sounds as it did
+    for member in draft.members:
+        known = Knowledge(agent_for(member.player, agents)())
+        sounds_like = instrument_of(member.was or member.part)  # a player who is renamed sounds as it did
         centre = agents[sounds_like]().bank.timbre if sounds_like in agents and agents[sounds_like].pitched else None
-        instruments.append(Instrument(seat.player, centre, known.plausibility))
+        instruments.append(Instrument(member.player, centre, known.plausibility))
     return instruments
 
 
 def _belief_in_run(draft: Draft, entry: Entry) -> list[float]:
     """Return the run's belief that each of the present players has a note."""
     said = {} if entry.source is None else draft.original.entry(entry.source).reasons.evidence
-    return [said.get("belief", {}).get(seat.was or "", np.nan) for seat in draft.seats]
+    return [said.get("belief", {}).get(member.was or "", np.nan) for member in draft.members]
 
 
 def _labels(draft: Draft, measured: Mask) -> Labels:
@@ -66,7 +66,7 @@ def _moved(draft: Draft, entry: Entry, decided: Redecided, row: int) -> Entry:
     surest = max(heard.confidence, 1 - heard.confidence)  # a run that doubted its label speaks for a new one
     confidence = round(min(belief[part], surest), 3)
     note = replace(in_part(entry.note, part), confidence=confidence)
-    return Entry(note, entry.source, Reasons(entry.reasons.suspect, runner_up, evidence))
+    return Entry(note, entry.source, Reasons(entry.reasons.candidate, runner_up, evidence))
 
 
 def _changes(draft: Draft, stored: Heard, agents: Agents) -> dict[int, Entry]:

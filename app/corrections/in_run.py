@@ -59,9 +59,9 @@ def inherited(revision: Revision, identity: Summary) -> Inherited:
         stored = replace(stored, notes=tuple(each for each in stored.notes if each.by is not SetBy.HINT))
     holding = stored
     if _is_given_anew(["instruments"], old, identity):
-        holding = replace(holding, seats=None)
+        holding = replace(holding, members=None)
     if _is_given_anew(["score"], old, identity):
-        holding = replace(holding, seats=None, notes=(), removed=())
+        holding = replace(holding, members=None, notes=(), removed=())
     if _is_given_anew(["bpm", "meter", "downbeat"], old, identity):
         holding = replace(holding, rhythm=None)
     if _is_given_anew(["tuning", "score"], old, identity):
@@ -110,8 +110,8 @@ class CorrectedRun:
         tuning = draft.original.scene.tuning
         sifted = replace(sifted, music=replace(sifted.music, tuning=tuning))
         semitones = semitones_between(tuning, self.earlier.tuning or tuning)
-        seats = [*draft.seats, *(self.earlier.corrections.seats or ())]
-        unpitched = {seat.part for seat in seats if not seat.player.pitched}
+        members = [*draft.members, *(self.earlier.corrections.members or ())]
+        unpitched = {member.part for member in members if not member.player.pitched}
         draft = with_hints(
             corrected(draft, self.earlier.corrections.transposed(semitones, unpitched)), self.request.hints
         )

@@ -10,26 +10,26 @@ from hearout.agents.registry import MOST_PLAYERS, AgentClass, find_agent
 from hearout.basics.errors import InputError
 from hearout.basics.names import instrument_of, name_problem, plain
 from hearout.basics.notes import Note, Player, part_names
-from hearout.corrections.draft import Draft, Entry, Seat, in_part
+from hearout.corrections.draft import Draft, Entry, Member, in_part
 
 Agents = dict[str, AgentClass]
 
 
-def _registers(draft: Draft, seats: Sequence[Seat], names: Mapping[str, str]) -> dict[str, float]:
+def _registers(draft: Draft, members: Sequence[Member], names: Mapping[str, str]) -> dict[str, float]:
     """Return each new part's median pitch, or the middle of its range if it has no notes."""
     pitches: dict[str | None, list[float]] = {}
     for entry in draft.entries.values():
         pitches.setdefault(names.get(entry.note.part), []).append(entry.note.pitch)
-    return {seat.part: statistics.median(pitches.get(seat.part, [seat.player.centre])) for seat in seats}
+    return {member.part: statistics.median(pitches.get(member.part, [member.player.centre])) for member in members}
 
 
-def reseated(draft: Draft, seats: Sequence[Seat], names: Mapping[str, str]) -> Draft:
+def with_line_up(draft: Draft, members: Sequence[Member], names: Mapping[str, str]) -> Draft:
     """Put a new line-up in place. `names` gives the new part of each old one that stays.
 
     The notes of a part that goes are given to the nearest in register, until they are decided again. Strokes go with
     their player, and are given to none.
     """
-    registers = _registers(draft, [seat for seat in seats if seat.player.pitched], names)
+    registers = _registers(draft, [member for member in members if member.player.pitched], names)
     staying = {*names, *(draft.pitched.parts if registers else ())}
 
     def nearest(note: Note) -> str:
@@ -41,62 +41,62 @@ def reseated(draft: Draft, seats: Sequence[Seat], names: Mapping[str, str]) -> D
         return Entry(in_part(entry.note, nearest(entry.note)), entry.source, replace(entry.reasons, evidence={}))
 
     entries = {number: moved(entry) for number, entry in draft.entries.items() if entry.note.part in staying}
-    same_players = len(names) == len(seats) == len(draft.seats)
-    return replace(draft, entries=entries, seats=tuple(seats), settled=draft.settled and same_players)
+    same_players = len(names) == len(members) == len(draft.members)
+    return replace(draft, entries=entries, members=tuple(members), settled=draft.settled and same_players)
 
 
-def _numbered(draft: Draft, seats: Sequence[Seat]) -> Draft:
-    """Reseat the draft. Each of the `seats` still bears its old part's name, and a new one none."""
-    if not 1 <= len(seats) <= MOST_PLAYERS:
+def _numbered(draft: Draft, members: Sequence[Member]) -> Draft:
+    """Give the draft a new line-up. Each of the `members` still bears its old part's name, and a new one none."""
+    if not 1 <= len(members) <= MOST_PLAYERS:
         raise InputError(f"there must be from 1 to {MOST_PLAYERS} players")
-    if sum(not seat.player.pitched for seat in seats) > 1:
+    if sum(not member.player.pitched for member in members) > 1:
         raise InputError("only one player can be unpitched")
-    parts = part_names([seat.player.instrument for seat in seats])
-    names = {seat.part: part for seat, part in zip(seats, parts, strict=True) if seat.part}
-    return reseated(draft, [replace(seat, part=part) for seat, part in zip(seats, parts, strict=True)], names)
+    parts = part_names([member.player.instrument for member in members])
+    names = {member.part: part for member, part in zip(members, parts, strict=True) if member.part}
+    return with_line_up(draft, [replace(member, part=part) for member, part in zip(members, parts, strict=True)], names)
 
 
-def _inserted(seats: Sequence[Seat], new: Seat, place: int) -> list[Seat]:
-    """Seat a player after the last of its instrument, so that those keep their numbers; or else at `place`."""
-    alike = [row for row, seat in enumerate(seats) if seat.player.instrument == new.player.instrument]
+def _inserted(members: Sequence[Member], new: Member, place: int) -> list[Member]:
+    """Put a player after the last of its instrument, so that those keep their numbers; or else at `place`."""
+    alike = [row for row, member in enumerate(members) if member.player.instrument == new.player.instrument]
     place = alike[-1] + 1 if alike else place
-    return [*seats[:place], new, *seats[place:]]
+    return [*members[:place], new, *members[place:]]
 
 
 def _player_named(draft: Draft, name: str, agents: Agents) -> Player:
     """Return a player of the line-up's instrument of this name, or else of an agent's."""
-    for seat in draft.seats:
-        if plain(seat.player.instrument) == plain(name):
-            return seat.player
+    for member in draft.members:
+        if plain(member.player.instrument) == plain(name):
+            return member.player
     kind = find_agent(name, agents)
     return Knowledge(kind()).player if kind.pitched else Player(kind.name, int(kind.program), pitched=False)
 
 
 def rename(draft: Draft, part: str, name: str, agents: Agents) -> Draft:
     """Call a player by another instrument's name, whose notation it then takes, or by any name. It keeps its notes."""
-    seat = draft.seat(part)
+    member = draft.member(part)
     name = name.strip()
-    player = replace(seat.player, instrument=name)
+    player = replace(member.player, instrument=name)
     with contextlib.suppress(InputError):  # no instrument has the name
         player = _player_named(draft, instrument_of(plain(name)), agents)
     if problem := name_problem(player.instrument):
         raise InputError(f"{part} cannot be renamed: {problem}")
-    if player == seat.player:
+    if player == member.player:
         return draft
-    others = [other for other in draft.seats if other is not seat]
-    return _numbered(draft, _inserted(others, replace(seat, player=player), draft.seats.index(seat)))
+    others = [other for other in draft.members if other is not member]
+    return _numbered(draft, _inserted(others, replace(member, player=player), draft.members.index(member)))
 
 
 def add_player(draft: Draft, name: str, agents: Agents) -> Draft:
     """Add a player, who takes the notes that suit it when they are decided again."""
-    seat = Seat("", _player_named(draft, name, agents), was=None)
-    return _numbered(draft, _inserted(draft.seats, seat, len(draft.seats)))
+    member = Member("", _player_named(draft, name, agents), was=None)
+    return _numbered(draft, _inserted(draft.members, member, len(draft.members)))
 
 
 def remove_player(draft: Draft, part: str) -> Draft:
     """Remove a player. Its notes go to the others."""
-    gone = draft.seat(part)
-    return _numbered(draft, [seat for seat in draft.seats if seat is not gone])
+    gone = draft.member(part)
+    return _numbered(draft, [member for member in draft.members if member is not gone])
 
 
 def runner_up_of(draft: Draft) -> list[str]:
@@ -104,7 +104,7 @@ def runner_up_of(draft: Draft) -> list[str]:
     names = draft.original.scene.summary.get("runner_up")
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         return []
-    return [] if sorted(names) == sorted(seat.player.instrument for seat in draft.seats) else names
+    return [] if sorted(names) == sorted(member.player.instrument for member in draft.members) else names
 
 
 def take_runner_up(draft: Draft, agents: Agents) -> Draft:
@@ -112,17 +112,17 @@ def take_runner_up(draft: Draft, agents: Agents) -> Draft:
     wanted = list(runner_up_of(draft))
     if not wanted:
         raise InputError("this result has no other line-up to offer")
-    seats = []
+    members = []
     spare = []
-    for seat in draft.seats:
-        if seat.player.instrument in wanted:
-            wanted.remove(seat.player.instrument)
-            seats.append(seat)
+    for member in draft.members:
+        if member.player.instrument in wanted:
+            wanted.remove(member.player.instrument)
+            members.append(member)
         else:
-            spare.append(seat)
+            spare.append(member)
     for name in wanted:
         player = _player_named(draft, name, agents)
-        spare.sort(key=lambda seat: abs(seat.player.centre - player.centre))
-        seat = replace(spare.pop(0), player=player) if spare else Seat("", player, was=None)
-        seats = _inserted(seats, seat, len(seats))
-    return _numbered(draft, seats)
+        spare.sort(key=lambda member: abs(member.player.centre - player.centre))
+        member = replace(spare.pop(0), player=player) if spare else Member("", player, was=None)
+        members = _inserted(members, member, len(members))
+    return _numbered(draft, members)

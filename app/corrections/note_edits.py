@@ -31,7 +31,7 @@ def _checked(draft: Draft, note: Note) -> Note:
 
 def give(draft: Draft, numbers: Sequence[int], part: str, by: SetBy = SetBy.EDIT) -> Draft:
     """Give notes to a part. For those that it has already, this confirms it."""
-    draft.seat(part)
+    draft.member(part)
     entries = {number: draft.entries[number] for number in numbers}
     given = {number: entry.set_to(in_part(entry.note, part), by) for number, entry in entries.items()}
     return draft.changed(given, hinted=True)
@@ -39,7 +39,7 @@ def give(draft: Draft, numbers: Sequence[int], part: str, by: SetBy = SetBy.EDIT
 
 def copy(draft: Draft, numbers: Sequence[int], part: str) -> Draft:
     """Let a part play notes in unison with those who have them, and keep them. It gets none that it has already."""
-    draft.seat(part)
+    draft.member(part)
     onsets = defaultdict(list)  # of the part's notes, by pitch
     for entry in draft.entries.values():
         if entry.note.part == part:
@@ -58,7 +58,7 @@ def copy(draft: Draft, numbers: Sequence[int], part: str) -> Draft:
 
 def exchange(draft: Draft, first: str, second: str, start: float, end: float) -> Draft:
     """Let two parts take each other's notes, of those that start from `start` to `end` seconds."""
-    if draft.seat(first) == draft.seat(second):
+    if draft.member(first) == draft.member(second):
         raise InputError("choose two different parts to exchange")
     inside = {number: entry.note.part for number, entry in draft.entries.items() if start <= entry.note.onset <= end}
     if not {first, second} & set(inside.values()):
@@ -70,7 +70,7 @@ def exchange(draft: Draft, first: str, second: str, start: float, end: float) ->
 
 def add(draft: Draft, onset: float, offset: float, pitch: int, part: str) -> Draft:
     """Add a note, as loud as its part's nearest."""
-    note = _checked(draft, Note(onset, offset, pitch, draft.seat(part).player.instrument, part))
+    note = _checked(draft, Note(onset, offset, pitch, draft.member(part).player.instrument, part))
     own = [entry.note for entry in draft.entries.values() if entry.note.part == part]
     nearest = min(own, key=lambda other: abs(other.onset - onset), default=note)
     return draft.added([Entry(note, None, Reasons()).set_to(replace(note, velocity=nearest.velocity))])
@@ -109,7 +109,7 @@ def _next_alike(draft: Draft, number: int) -> int:
         raise InputError(f"{note.part} has no later note to join it to")
     repeats = [other for other in later if own[other].pitch == note.pitch]
     carries_on = repeats and own[repeats[0]].onset < note.offset + TOUCHING
-    return repeats[0] if carries_on or (repeats and draft.seat(note.part).player.chordal) else later[0]
+    return repeats[0] if carries_on or (repeats and draft.member(note.part).player.chordal) else later[0]
 
 
 def join(draft: Draft, numbers: Sequence[int]) -> Draft:

@@ -7,7 +7,7 @@ from pathlib import Path
 from hearout.basics.errors import InputError
 from hearout.basics.names import instrument_of
 from hearout.basics.notes import Beat, Note
-from hearout.corrections.draft import Draft, Entry, Original, Seat, SetBy, draft_of
+from hearout.corrections.draft import Draft, Entry, Member, Original, SetBy, draft_of
 from hearout.corrections.reasons import key_of, read_decision, read_reasons
 from hearout.corrections.record import Corrections, Finder
 from hearout.corrections.record_file import read_corrections
@@ -18,8 +18,8 @@ from hearout.results.scene import load
 
 def _as_it_stands(folder: Path) -> Original:
     scene = load(folder)
-    if strangers := {note.part for note in scene.notes} - set(scene.parts):
-        raise InputError(f"{folder / 'notes.csv'}: {min(strangers)} is no part of this result")
+    if unknown := {note.part for note in scene.notes} - set(scene.parts):
+        raise InputError(f"{folder / 'notes.csv'}: {min(unknown)} is no part of this result")
     return Original(scene, read_reasons(folder / files.ACTIVITY))
 
 
@@ -68,9 +68,9 @@ def _entries(original: Original, saved: Original, corrections: Corrections) -> d
     return entries
 
 
-def _seats(saved: Original, corrections: Corrections) -> tuple[Seat, ...]:
-    was = {seat.part: seat.was for seat in corrections.seats or saved.seats}
-    return tuple(replace(seat, was=was.get(seat.part)) for seat in saved.seats)
+def _members(saved: Original, corrections: Corrections) -> tuple[Member, ...]:
+    was = {member.part: member.was for member in corrections.members or saved.members}
+    return tuple(replace(member, was=was.get(member.part)) for member in saved.members)
 
 
 def open_draft(folder: Path) -> Draft:
@@ -82,7 +82,7 @@ def open_draft(folder: Path) -> Draft:
         return draft_of(saved)
     if not has_original(folder):
         as_set = tuple(replace(each, was=each.note) for each in corrections.notes)
-        corrections = replace(corrections, notes=as_set, removed=(), seats=None)
+        corrections = replace(corrections, notes=as_set, removed=(), members=None)
     original = original.in_tuning(corrections.tuning or original.scene.tuning)
     marked = corrections.rhythm or saved.rhythm
     dormant = [
@@ -93,7 +93,7 @@ def open_draft(folder: Path) -> Draft:
     return Draft(
         original=original,
         entries=_entries(original, saved, corrections),
-        seats=_seats(saved, corrections),
+        members=_members(saved, corrections),
         rhythm=replace(marked, meter=saved.rhythm.meter).with_beats(saved.rhythm.beats),
         dormant=tuple(dormant),
         tuning=corrections.tuning,

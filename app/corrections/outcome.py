@@ -19,7 +19,7 @@ from hearout.corrections.sound import settings_of
 from hearout.frontend.contours import measure_expression
 from hearout.frontend.recording import Recording
 from hearout.integrator import chords
-from hearout.integrator.network import chord_transition_links
+from hearout.integrator.hypotheses import chord_transition_links
 from hearout.integrator.propagation import propagate
 from hearout.notation.layout.conventions import names_of
 from hearout.notation.sheets import renamed
@@ -45,7 +45,7 @@ def _chords(draft: Draft) -> list[Chord]:
 def _carried_expression(draft: Draft) -> Expression:
     """Return the original's expression, for the notes and the pianos that it still fits."""
     scene = draft.original.scene
-    sustained = {seat.part for seat in draft.seats if is_sustained(seat.player.program)}
+    sustained = {member.part for member in draft.members if is_sustained(member.player.program)}
     carried = Expression()
     for _, entry in draft.in_order:
         note = entry.note
@@ -53,9 +53,9 @@ def _carried_expression(draft: Draft) -> Expression:
         unmoved = was and (was.onset, was.offset, was.pitch) == (note.onset, note.offset, note.pitch)
         if was and unmoved and note.part in sustained and (contour := scene.expression.contour_of(was)):
             carried.contours[note.part, note.onset, note.pitch] = contour
-    for seat in draft.seats:
-        if has_pedal(seat.player.program) and seat.was in scene.expression.pedal:
-            carried.pedal[seat.part] = scene.expression.pedal[seat.was]
+    for member in draft.members:
+        if has_pedal(member.player.program) and member.was in scene.expression.pedal:
+            carried.pedal[member.part] = scene.expression.pedal[member.was]
     return carried
 
 
@@ -65,7 +65,7 @@ def _expression(draft: Draft, recording: Recording | None) -> Expression:
         return draft.original.scene.expression
     if not recording:
         return _carried_expression(draft)
-    players = {seat.part: seat.player for seat in draft.pitched.seats}
+    players = {member.part: member.player for member in draft.pitched.members}
     bends = settings_of(draft.original).bends
     return measure_expression(recording, draft.pitched.notes, players, draft.original.start, bends=bends)
 
@@ -80,19 +80,19 @@ def _with_cents(draft: Draft) -> list[Note]:
 def _performance(draft: Draft) -> Performance | None:
     """Return the original's, with the players as they are now named."""
     performance = draft.original.scene.performance
-    if not performance or draft.seats == draft.original.seats:
+    if not performance or draft.members == draft.original.members:
         return performance
-    seats = {seat.was: seat for seat in draft.seats if seat.was}
+    members = {member.was: member for member in draft.members if member.was}
     titles = {
-        row: names_of(seat.part, draft.parts, seat.player, 0)
+        row: names_of(member.part, draft.parts, member.player, 0)
         for row, was in enumerate(performance.staves)
-        if (seat := seats.get(was)) and seat.player.instrument != instrument_of(was)
+        if (member := members.get(was)) and member.player.instrument != instrument_of(was)
     }
     return replace(
         performance,
-        notes=tuple(replace(each, part=seats[each.part].part) for each in performance.notes if each.part in seats),
+        notes=tuple(replace(each, part=members[each.part].part) for each in performance.notes if each.part in members),
         notation=renamed(performance.notation, titles) if performance.notation else "",
-        staves=tuple(seats[was].part if was in seats else "" for was in performance.staves),
+        staves=tuple(members[was].part if was in members else "" for was in performance.staves),
     )
 
 
@@ -103,8 +103,8 @@ def scene_of(draft: Draft, folder: Path, recording: Recording | None) -> Scene:
         "notes": len(draft.entries),
         "meter": draft.rhythm.meter,
     }
-    if draft.seats != draft.original.seats:
-        summary["players"] = [asdict(seat.player) for seat in draft.seats]
+    if draft.members != draft.original.members:
+        summary["players"] = [asdict(member.player) for member in draft.members]
         summary["players_confidence"] = None
     scene = replace(
         draft.original.scene,

@@ -9,7 +9,7 @@ from hearout.basics.notes import Note
 from hearout.basics.text import decode
 from hearout.buses.events import Event, Finished, Labelled, Transcribed, from_json
 
-NO_SUSPECT = -1  # the number of a note that the promoter never suspected
+NO_CANDIDATE = -1  # the number of a note that the promoter never suspected
 RULED_OUT = -99.0  # nats: JSON has no minus infinity
 BY_USER = "user"  # the one source of a note that the user has set
 NoteKey = tuple[float, float, int, str]
@@ -19,7 +19,7 @@ NoteKey = tuple[float, float, int, str]
 class Reasons:
     """What a `Labelled` event says beyond the note itself."""
 
-    suspect: int = NO_SUSPECT
+    candidate: int = NO_CANDIDATE
     runner_up: str = "no note"
     evidence: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by source, then by part
 
@@ -29,11 +29,11 @@ class Reasons:
             source: {names[part]: value for part, value in values.items() if part in names}
             for source, values in self.evidence.items()
         }
-        return Reasons(self.suspect, names.get(self.runner_up, "no note"), evidence)
+        return Reasons(self.candidate, names.get(self.runner_up, "no note"), evidence)
 
     def overruled(self, part: str) -> "Reasons":
         """Return the reasons of the same note once the user has given it to `part`."""
-        return Reasons(self.suspect, evidence={BY_USER: {part: 0.0}, "belief": {part: 1.0}})
+        return Reasons(self.candidate, evidence={BY_USER: {part: 0.0}, "belief": {part: 1.0}})
 
 
 def key_of(note: Note) -> NoteKey:
@@ -50,7 +50,7 @@ def labelled(note: Note, reasons: Reasons, parts: Sequence[str]) -> Labelled:
     return Labelled(
         time=note.onset,
         actor="integrator",
-        note=reasons.suspect,
+        note=reasons.candidate,
         offset=note.offset,
         pitch=note.pitch,
         part=note.part,

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from hearout.basics.notes import Note
 from hearout.basics.transposing import transposed_note
-from hearout.corrections.draft import Draft, Entry, Original, Seat, SetNote, in_part
-from hearout.corrections.line_up import reseated
+from hearout.corrections.draft import Draft, Entry, Member, Original, SetNote, in_part
+from hearout.corrections.line_up import with_line_up
 from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.reasons import Reasons
 
@@ -20,12 +20,12 @@ class Corrections:
 
     notes: tuple[SetNote, ...] = ()
     removed: tuple[Note, ...] = ()
-    seats: tuple[Seat, ...] | None = None  # None if the line-up is the run's
+    members: tuple[Member, ...] | None = None  # None if the line-up is the run's
     rhythm: Rhythm | None = None  # likewise
     tuning: float | None = None  # Hz of A4, if the user has moved the result by semitones
 
     def __bool__(self) -> bool:
-        return bool(self.notes or self.removed or self.seats or self.rhythm or self.tuning)
+        return bool(self.notes or self.removed or self.members or self.rhythm or self.tuning)
 
     def transposed(self, semitones: int, unpitched: Collection[str]) -> "Corrections":
         """Return them for a tuning under which the same sounds have higher pitches, but for the `unpitched` parts'."""
@@ -49,7 +49,7 @@ def corrections_in(draft: Draft) -> Corrections:
     return Corrections(
         notes=(*set_notes, *draft.dormant),
         removed=tuple(note for row, note in enumerate(heard) if row not in kept),
-        seats=None if draft.seats == draft.original.seats else draft.seats,
+        members=None if draft.members == draft.original.members else draft.members,
         rhythm=None if draft.rhythm == draft.original.rhythm else draft.rhythm,
         tuning=draft.tuning,
     )
@@ -73,24 +73,24 @@ class Finder:
         return min(near, key=lambda row: (self.notes[row].part != note.part, distances[row]), default=None)
 
 
-def _with_seats(draft: Draft, seats: tuple[Seat, ...]) -> Draft:
-    """Put a stored line-up in place. A seat takes over the part that it once was, or else the one of its name."""
-    free = {seat.part: seat for seat in draft.seats}
-    taken: dict[str, Seat] = {}  # by the new part
-    for seat in seats:
-        if old := next((old for old in free.values() if seat.was and old.was == seat.was), None):
-            taken[seat.part] = free.pop(old.part)
-    for seat in seats:
-        if seat.part not in taken and seat.part in free:
-            taken[seat.part] = free.pop(seat.part)
-    new_seats = [replace(seat, was=taken[seat.part].was if seat.part in taken else None) for seat in seats]
-    return reseated(draft, new_seats, {old.part: part for part, old in taken.items()})
+def _with_members(draft: Draft, members: tuple[Member, ...]) -> Draft:
+    """Put a stored line-up in place. A member takes over the part that it once was, or else the one of its name."""
+    free = {member.part: member for member in draft.members}
+    taken: dict[str, Member] = {}  # by the new part
+    for member in members:
+        if old := next((old for old in free.values() if member.was and old.was == member.was), None):
+            taken[member.part] = free.pop(old.part)
+    for member in members:
+        if member.part not in taken and member.part in free:
+            taken[member.part] = free.pop(member.part)
+    new_members = [replace(member, was=taken[member.part].was if member.part in taken else None) for member in members]
+    return with_line_up(draft, new_members, {old.part: part for part, old in taken.items()})
 
 
 def _with_notes(draft: Draft, corrections: Corrections) -> Draft:
     """Set and remove the notes. One that has no part or no time here stays dormant."""
     finder = Finder(draft.original)
-    parts = {seat.was: seat.part for seat in draft.seats} | {part: part for part in draft.parts}
+    parts = {member.was: member.part for member in draft.members} | {part: part for part in draft.parts}
     entries = []
     dormant = []
     for each in corrections.notes:
@@ -113,8 +113,8 @@ def _with_notes(draft: Draft, corrections: Corrections) -> Draft:
 
 def corrected(draft: Draft, corrections: Corrections) -> Draft:
     """Make the corrections in a draft. The other notes have yet to follow."""
-    if corrections.seats:
-        draft = _with_seats(draft, corrections.seats)
+    if corrections.members:
+        draft = _with_members(draft, corrections.members)
     if corrections.rhythm:
         draft = replace(draft, rhythm=corrections.rhythm)
     return _with_notes(replace(draft, tuning=corrections.tuning), corrections)

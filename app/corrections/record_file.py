@@ -13,7 +13,7 @@ from hearout.basics.notes import Beat, Note, Player
 from hearout.basics.settings import HIGHEST_TUNING, LOWEST_TUNING, Settings
 from hearout.basics.text import decode
 from hearout.basics.units import LOWEST_PITCH, PITCHES
-from hearout.corrections.draft import Seat, SetBy, SetNote
+from hearout.corrections.draft import Member, SetBy, SetNote
 from hearout.corrections.fields import Fields
 from hearout.corrections.marked_rhythm import Rhythm
 from hearout.corrections.record import Corrections
@@ -46,7 +46,7 @@ def write_corrections(path: Path, corrections: Corrections) -> None:
         "format": FORMAT,
         "notes": notes,
         "removed": list(map(_stored, corrections.removed)),
-        "players": corrections.seats and list(map(asdict, corrections.seats)),
+        "players": corrections.members and list(map(asdict, corrections.members)),
         "rhythm": corrections.rhythm and _stored_rhythm(corrections.rhythm),
         "tuning": corrections.tuning,
     }
@@ -75,18 +75,18 @@ def _set_note(stored: Fields) -> SetNote:
     return SetNote(_note(stored), was, SetBy(stored.text("by")))
 
 
-def _seats(path: Path, all_stored: list[Fields]) -> tuple[Seat, ...]:
-    seats = []
+def _members(path: Path, all_stored: list[Fields]) -> tuple[Member, ...]:
+    members = []
     for stored in all_stored:
         player = stored.inner("player").content
         check_player(path, player)
         if instrument_of(_part(stored)) != player["instrument"]:
             stored.refuse("part", "named after its instrument")
         known = {field.name: player[field.name] for field in fields(Player)}
-        seats.append(Seat(_part(stored), Player(**known), stored.text("was") if stored.has("was") else None))
-    if len({seat.part for seat in seats}) < len(seats):
+        members.append(Member(_part(stored), Player(**known), stored.text("was") if stored.has("was") else None))
+    if len({member.part for member in members}) < len(members):
         raise InputError("two players have one part")
-    return tuple(seats)
+    return tuple(members)
 
 
 def _beat(stored: Fields) -> Beat:
@@ -115,7 +115,7 @@ def read_corrections(path: Path) -> Corrections:
             return Corrections(
                 notes=tuple(map(_set_note, stored.objects("notes"))),
                 removed=tuple(map(_note, stored.objects("removed"))),
-                seats=_seats(path, stored.objects("players")) if stored.has("players") else None,
+                members=_members(path, stored.objects("players")) if stored.has("players") else None,
                 rhythm=_rhythm(stored.inner("rhythm")) if stored.has("rhythm") else None,
                 tuning=stored.number("tuning", LOWEST_TUNING, HIGHEST_TUNING) if stored.has("tuning") else None,
             )

@@ -91,7 +91,9 @@ def recording_of(folder: Path, original: Original, scratch: Path) -> Recording:
 def sifted_for(recording: Recording, draft: Draft) -> Sifted:
     """Take out of the sound what a run with the draft's players would."""
     return sift(
-        recording, settings_of(draft.original), percussion_named=any(not seat.player.pitched for seat in draft.seats)
+        recording,
+        settings_of(draft.original),
+        percussion_named=any(not member.player.pitched for member in draft.members),
     )
 
 
@@ -121,7 +123,7 @@ def _run_on(sifted: Sifted, draft: Draft, agents: Agents, stems: Path | None, on
         if isinstance(event, Progress):
             on_progress(event)
 
-    kinds = {seat.player.instrument: agent_for(seat.player, agents) for seat in draft.seats}
+    kinds = {member.player.instrument: agent_for(member.player, agents) for member in draft.members}
     cast = Cast(kinds, given=[in_excerpt(note) for note in draft.notes])
     settings = replace(settings_of(draft.original), stems=stems is not None)
     return transcribe(sifted, cast, settings, Relay(pass_on), stems or sifted.whole.folder)

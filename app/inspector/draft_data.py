@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hearout.corrections.draft import Draft, Entry, Seat
+from hearout.corrections.draft import Draft, Entry, Member
 from hearout.corrections.line_up import runner_up_of
 from hearout.corrections.reasons import labelled
 from hearout.results.bars import Tables, played_bars
@@ -12,9 +12,9 @@ def _note_data(number: int, entry: Entry, draft: Draft) -> dict[str, Any]:
     return vars(labelled(entry.note, entry.reasons, draft.parts)) | {"id": number, "set": bool(entry.set_by)}
 
 
-def _stem_of(seat: Seat, saved: Draft) -> str | None:
-    """Return the saved part whose stem stands for a seat until the next save."""
-    same = (old for old in saved.seats if old.was == seat.was and (seat.was or old.part == seat.part))
+def _stem_of(member: Member, saved: Draft) -> str | None:
+    """Return the saved part whose stem stands for a member until the next save."""
+    same = (old for old in saved.members if old.was == member.was and (member.was or old.part == member.part))
     return next((old.part for old in same), None)
 
 
@@ -29,7 +29,7 @@ def draft_data(draft: Draft, known: Draft | None, saved: Draft) -> dict[str, Any
         "gone": [number for number in old if number not in draft.entries],
         "parts": draft.parts,
         "agents": draft.agents,
-        "stems": [_stem_of(seat, saved) for seat in draft.seats],
+        "stems": [_stem_of(member, saved) for member in draft.members],
         "runner_up": runner_up_of(draft),
         "tuning": draft.original.scene.tuning,
         "meter": draft.rhythm.meter,

@@ -15,9 +15,9 @@ from hearout.buses.actor import CONDUCTOR, M_BUS, Troupe
 from hearout.integrator.actor import Integrator
 from hearout.integrator.decision import decide
 from hearout.integrator.ensemble import likeliest_ensemble
+from hearout.integrator.hypotheses import note_hypotheses
 from hearout.integrator.learning import Learning
 from hearout.integrator.lines import lines_of
-from hearout.integrator.network import note_hypotheses
 from hearout.integrator.parts import Contenders
 from hearout.integrator.weighing import gather
 from hearout.live.hearing import Carried

@@ -67,7 +67,7 @@ class Carried(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Sounding(Table):
-    """The suspects that sound in a passage."""
+    """The candidates that sound in a passage."""
 
     onset: Floats
     offset: Floats
@@ -122,7 +122,7 @@ def prolonged(notes: Found, evidence: Floats, fresh_from: int) -> Floats:
 
 
 def fresh_notes(evidence: Floats, settled: Found, fresh_from: int, end: float) -> Found:
-    """Return the suspects that start from a column on and are not `settled`. Times count from the evidence's start."""
+    """Return the unsettled candidates that start from a column on. Times count from the evidence's start."""
     found = find_notes(evidence, fresh_from - SLACK, evidence.shape[1])
     is_known = (found.pitch[:, None] == settled.pitch) & (np.abs(found.onset[:, None] - settled.onset) < SLACK * COLUMN)
     found = found.but(onset=np.maximum(found.onset, settled.onset.max(initial=0)), offset=np.minimum(found.offset, end))

@@ -5,7 +5,7 @@ const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9
 const GREY = COLOURS.at(-1);
 const PITCH_CLASSES = ["C", "C♯", "D", "E♭", "E", "F", "F♯", "G", "A♭", "A", "B♭", "B"];
 const DOUBTFUL = 0.6; // the confidence under which a note is drawn pale
-const LIKELY = 0.5; // the presence from which a suspected note widens the range of pitches shown
+const LIKELY = 0.5; // the presence from which a candidate note widens the range of pitches shown
 
 // Times are seconds into the recording, and every list is in order of time.
 const run = {
@@ -13,7 +13,7 @@ const run = {
   start: 0,
   duration: 1,
   tuning: null,
-  heardTuning: null, // which the spectrogram, the strands and the suspects keep if the result is moved
+  heardTuning: null, // which the spectrogram, the strands and the candidates keep if the result is moved
   state: "running", // or "finished", or "stopped" if it failed
   queued: false, // behind other recordings that were dropped
   stage: "",
@@ -30,7 +30,7 @@ const run = {
 
   tiles: [], // the spectrogram, a passage at a time
   strands: [], // likewise
-  suspects: [], // the promoter's notes
+  candidates: [], // the promoter's notes
   notes: [], // the integrator's
   beats: [],
   bars: [], // with the score's numbers, once the run has finished
@@ -135,7 +135,7 @@ const HANDLERS = new Map(Object.entries({
     run.strands.push(event);
   },
   fundamental(event) {
-    run.suspects.push(event);
+    run.candidates.push(event);
     run.longest = Math.max(run.longest, event.offset - event.time);
     if (event.presence > LIKELY) makeRoomFor(event.pitch);
   },

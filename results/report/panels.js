@@ -55,7 +55,7 @@ function facts() {
   const known = [];
   if (started) known.push(clock(run.duration, 0));
   if (run.notes.length) known.push(`${run.notes.length} notes`);
-  else if (run.state === "running") known.push(`${run.suspects.length} notes suspected so far`);
+  else if (run.state === "running") known.push(`${run.candidates.length} notes suspected so far`);
   if (run.beats.length > 1) known.push(`${run.meter} at ${medianBpm()} bpm`);
   if (started) known.push(`A4 = ${run.tuning} Hz`);
   if (run.result?.key && run.result.tuning === run.tuning) known.push(run.result.key);

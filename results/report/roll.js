@@ -101,7 +101,7 @@ function boxOf(note, previous) {
   return { x: xOf(note.time), y: yOf(note.pitch) - above, width, height: above + half };
 }
 
-function drawSuspect(pen, ink, note, { x, y, width, height }) {
+function drawCandidate(pen, ink, note, { x, y, width, height }) {
   pen.fillStyle = ink.ink;
   pen.globalAlpha = 0.55 * note.presence;
   pen.fillRect(x, y, width, height);
@@ -126,11 +126,11 @@ function drawLabelled(pen, ink, note, { x, y, width, height }) {
   }
 }
 
-/** The promoter's suspects stand in for the notes until those are labelled. */
+/** The promoter's candidates stand in for the notes until those are labelled. */
 function drawNotes(pen, ink) {
   const labelled = run.notes.length > 0 || run.state === "finished";
-  const notes = inView(labelled ? run.notes : run.suspects, run.longest);
-  const drawOne = labelled ? drawLabelled : drawSuspect;
+  const notes = inView(labelled ? run.notes : run.candidates, run.longest);
+  const drawOne = labelled ? drawLabelled : drawCandidate;
   notes.forEach((note, i) => drawOne(pen, ink, note, boxOf(note, notes[i - 1])));
 }
 

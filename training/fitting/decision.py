@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 import hearout
 from hearout.basics.units import RATE, Floats, Mask
-from hearout.integrator.network import Sources
+from hearout.integrator.hypotheses import Sources
 from hearout.integrator.weighing import Evidence
 from training.fitting.hearing import is_known, started_with, with_evidence
 from training.paths import NEW, write_whole

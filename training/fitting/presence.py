@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from hearout.frontend.note_finding import suspects
+from hearout.frontend.note_finding import candidates_in
 from training.fitting.hearing import is_known, matches, view_and_evidence
 from training.paths import NEW, SIZES, write_whole
 from training.synthesis.mixtures import read_clips
@@ -22,7 +22,7 @@ def main() -> None:
     cues, real = [], []
     for clip in islice(read_clips("unheard"), SIZES.of(CLIPS, least=10)):
         _, evidence = view_and_evidence(clip)
-        found, described = suspects(evidence, 0, evidence.shape[1])
+        found, described = candidates_in(evidence, 0, evidence.shape[1])
         known = is_known(found, clip)
         cues.append(described[known])
         real.append(matches(found, clip.notes)[known] >= 0)

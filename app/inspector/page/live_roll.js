@@ -45,8 +45,8 @@ function colourFor(part) {
 
 function partNames(players) {
   return players.map((name, place) => {
-    const seat = players.slice(0, place).filter((other) => other === name).length;
-    return seat ? `${name}_${seat + 1}` : name;
+    const before = players.slice(0, place).filter((other) => other === name).length;
+    return before ? `${name}_${before + 1}` : name;
   });
 }
 
