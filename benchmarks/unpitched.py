@@ -28,6 +28,7 @@ WINDOW = 0.05  # seconds, within which a stroke is right
 DRUMS_UNDER = 3  # dB
 VOICE_OVER = 3  # dB
 TRIO = 3  # players
+FOLDERS = ("recordings", "together", "voice", "movements")  # of players and singers
 TALK_SECONDS = 6
 MUSIC_SECONDS = 15
 NO_STEMS = hearout.Settings(stems=False)
@@ -113,7 +114,7 @@ def heard_in(sound: Floats) -> dict[str, float]:
 
 def invented() -> None:
     """Name the recordings of players and singers in which drums, speech or applause are heard."""
-    pieces = [piece for folder in ("recordings", "together", "voice") for piece in pieces_in(DATA / folder)]
+    pieces = [piece for folder in FOLDERS for piece in pieces_in(DATA / folder)]
     found = {piece: heard_in(read(piece.recording)) for piece in pieces}
     for piece, heard in found.items():
         if any(heard.values()):

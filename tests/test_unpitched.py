@@ -14,10 +14,12 @@ from scipy import signal
 import hearout
 from hearout.basics.matching import f1, matched
 from hearout.basics.notes import Beat, Player
+from hearout.basics.percussion import Stroke
 from hearout.basics.scopes import Played
 from hearout.basics.units import COLUMN
 from hearout.frontend.unpitched import talk
 from hearout.frontend.unpitched.judging import SOUNDS
+from hearout.frontend.unpitched.strokes import kit_is_heard
 from hearout.inspector.editor import Editor
 from hearout.integrator.drumming import with_drums
 from hearout.integrator.rhythm.beats import Help, find_beats
@@ -276,3 +278,13 @@ def test_a_brief_doubt_amid_talk_is_no_music(seconds, music, is_taken):
     sounds[np.abs(times - 6) < seconds / 2, SOUNDS.index("music")] = music
     _, alone = talk.talk_gains(sounds, talk.stretches_in(sounds, 12))
     assert alone[round(1 / COLUMN)] == 1 and alone[round(6 / COLUMN)] == is_taken
+
+
+@pytest.mark.parametrize(
+    ("seconds", "drummed", "is_kit"),
+    [(15, 2, False), (15, 5, True), (120, 5, False), (120, 10, True), (3000, 10, True)],
+)
+def test_the_longer_a_recording_the_longer_a_kit_must_be_heard(seconds, drummed, is_kit):
+    chance = (np.arange(round(seconds / COLUMN)) * COLUMN < drummed).astype(float)
+    struck = [Stroke(time, {"snare": 0.9}, np.ones(1), np.ones(1)) for time in np.arange(0, drummed, 0.25)]
+    assert kit_is_heard(chance, struck) == is_kit

@@ -17,7 +17,8 @@ MARGIN = 4  # columns that are needed on each side of those that are searched
 
 # A kit is there if it is clearly heard for some seconds together, with strokes. A slammed door or a cough is neither.
 CLEAR_KIT = 0.8  # its mean chance
-KIT_SECONDS = 4.0
+KIT_SECONDS = (4.0, 10.0)  # at least and at most
+KIT_SHARE = 0.1  # of the recording: the longer it is, the likelier are a few plucked bars that sound like drums
 SURE = 0.6  # the chance of a stroke that counts
 FEWEST_STROKES = 4  # in those seconds
 
@@ -46,7 +47,8 @@ def strokes_in(judged: Judged, origin: float) -> list[Stroke]:
 
 def kit_is_heard(chance: Floats, strokes: Sequence[Stroke]) -> bool:
     """Decide for a whole recording, given the `chance` of a kit in each column."""
-    span = min(round(KIT_SECONDS / COLUMN), len(chance))
+    seconds = float(np.clip(KIT_SHARE * len(chance) * COLUMN, *KIT_SECONDS))
+    span = min(round(seconds / COLUMN), len(chance))
     sure = [round(stroke.time / COLUMN) for stroke in strokes if max(stroke.chances.values()) > SURE]
     counts = np.bincount(np.array(sure, int), minlength=len(chance))[: len(chance)]
     window = np.ones(span)
