@@ -83,7 +83,8 @@ def read_recording(request: Request, folder: Path) -> Sifted:
     if request.settings.tuning:
         return sifted
     written = [note.pitch for note in cast.pitched().given or ()]
-    return replace(sifted, music=settle_tuning(sifted.music, request.name, _lowest_pitches(request.cast), written))
+    music = settle_tuning(sifted.music, request.name, _lowest_pitches(request.cast), written, kit=sifted.kit)
+    return replace(sifted, music=music)
 
 
 def _started(name: str, sifted: Sifted, cast: Cast) -> events.Started:

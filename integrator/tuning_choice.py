@@ -36,6 +36,7 @@ PREFERENCE = 8.0  # nats for each semitone further: the classical 430 Hz then be
 PERIOD_PITCHES = {415.3: 0.1, 392.0: 0.01}  # Hz, and the odds of each against modern pitch, for a baroque line-up
 PERIOD_WIDTH = 0.25  # semitones: the deviation about each
 OTHER_LINE_UP = 0.03  # times those odds
+KIT = {"drums": MIDI_PITCHES}  # as a player: it is no period instrument, and has no low notes
 
 # The percentage of passages in each signature, from five flats to six sharps; `benchmarks/tuning.py` counts them.
 QUARTET_KEYS = np.array([1.3, 5.2, 12.8, 15.4, 13.6, 12.3, 11.2, 13.2, 8.0, 3.9, 1.7, 1.5])
@@ -139,9 +140,9 @@ def lowest_of(name: str) -> int:
     return (facts_of(name).pitch_range or (0,))[0]
 
 
-def weighed(opening: Opening, named: Players, written: Sequence[int]) -> Floats:
+def weighed(opening: Opening, named: Players, written: Sequence[int], *, kit: bool = False) -> Floats:
     """Return the nats of each of SHIFTS."""
-    players = named or likely_players(opening)
+    players = {**(named or likely_players(opening)), **(KIT if kit else {})}
     recording, pitch = opening.recording, opening.pitch
     nats = np.array([usualness(moved(recording.tuning, -shift), players) for shift in SHIFTS])
     if written:
@@ -165,16 +166,18 @@ def advice(taken: float, other: float) -> str:
     return f"if every note is {error}, pass --tuning {other:.0f}"
 
 
-def settle_tuning(recording: Recording, name: str, players: Players, written: Sequence[int] = ()) -> Recording:
+def settle_tuning(
+    recording: Recording, name: str, players: Players, written: Sequence[int] = (), *, kit: bool = False
+) -> Recording:
     """Return the recording with the likeliest tuning. A warning names any that is close, and one that was left.
 
-    `players` is empty if they are not named. `written` are the pitches of a score, in order.
+    `players` is empty if they are not named. `written` are the pitches of a score, in order. `kit`: drums play.
     """
     if cents := round(100 * recording.drift.furthest):
         way = "rises" if cents > 0 else "sinks"
         warn(f"{name}: its pitch {way} by up to {abs(cents)} cents; the notes keep the key in which it began")
     opening = opening_of(recording)
-    nats = weighed(opening, players, written) if len(opening.pitch) else np.where(SHIFTS, -np.inf, 0)
+    nats = weighed(opening, players, written, kit=kit) if len(opening.pitch) else np.where(SHIFTS, -np.inf, 0)
     tunings = [moved(recording.tuning, -shift) for shift in SHIFTS.tolist()]
     best = int(nats.argmax())
     taken = tunings[best]

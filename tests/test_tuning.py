@@ -7,6 +7,7 @@ import soxr
 import hearout
 from benchmarks.annotated import pieces_in
 from benchmarks.tuning import choice, sound_of
+from benchmarks.unpitched import at_level, read
 from hearout.basics.units import hertz
 from hearout.frontend import promotion
 from hearout.frontend.open_strings import openness
@@ -117,3 +118,11 @@ def test_real_strings_at_baroque_and_modern_pitch(data):
         for pitch in (415, 440)
     }
     assert found[415] >= 0.6 and found[440] == 1
+
+
+def test_strings_in_e_major_with_a_drummer_stay_at_modern_pitch(data):
+    (spring,) = [piece for piece in pieces_in(data / "recordings") if piece.folder.name == "12_Spring"]
+    music = read(spring.recording)[: 15 * RATE]
+    kit = np.resize(read(data / "drums/played/rockabilly/rockabilly.flac"), len(music))
+    scene = hearout.analyse(music + at_level(kit, music, -3), [*spring.players, "drums"], rate=RATE, settings=NO_STEMS)
+    assert scene.tuning == pytest.approx(442, abs=2)
