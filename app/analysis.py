@@ -26,6 +26,7 @@ from hearout.corrections.in_run import CorrectedRun, Inherited, inherited
 from hearout.following.performance import Followed
 from hearout.frontend.contours import measure_expression
 from hearout.frontend.recording import SILENCE, Recording, prepare
+from hearout.frontend.unpitched.strokes import play_throughout
 from hearout.frontend.unpitched.talk import KINDS
 from hearout.integrator.tuning_choice import settle_tuning
 from hearout.models.networks import loading_networks
@@ -83,7 +84,8 @@ def read_recording(request: Request, folder: Path) -> Sifted:
     if request.settings.tuning:
         return sifted
     written = [note.pitch for note in cast.pitched().given or ()]
-    music = settle_tuning(sifted.music, request.name, _lowest_pitches(request.cast), written, kit=sifted.kit)
+    kit = sifted.kit and play_throughout(sifted.strokes, recording.duration)
+    music = settle_tuning(sifted.music, request.name, _lowest_pitches(request.cast), written, kit=kit)
     return replace(sifted, music=music)
 
 

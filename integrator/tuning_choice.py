@@ -171,7 +171,8 @@ def settle_tuning(
 ) -> Recording:
     """Return the recording with the likeliest tuning. A warning names any that is close, and one that was left.
 
-    `players` is empty if they are not named. `written` are the pitches of a score, in order. `kit`: drums play.
+    `players` is empty if they are not named. `written` are the pitches of a score, in order. `kit` says that a
+    drummer keeps time.
     """
     if cents := round(100 * recording.drift.furthest):
         way = "rises" if cents > 0 else "sinks"

@@ -21,6 +21,7 @@ KIT_SECONDS = (4.0, 10.0)  # at least and at most
 KIT_SHARE = 0.1  # of the recording: the longer it is, the likelier are a few plucked bars that sound like drums
 SURE = 0.6  # the chance of a stroke that counts
 FEWEST_STROKES = 4  # in those seconds
+THROUGHOUT = 1.0  # such strokes a second, over a whole recording
 
 
 def stroke_at(judged: Judged, column: int, origin: float) -> Stroke:
@@ -45,11 +46,20 @@ def strokes_in(judged: Judged, origin: float) -> list[Stroke]:
     return [stroke_at(judged, MARGIN + column, origin) for column in np.flatnonzero(is_stroke[MARGIN:-MARGIN]).tolist()]
 
 
+def _sure(strokes: Sequence[Stroke]) -> list[Stroke]:
+    return [stroke for stroke in strokes if max(stroke.chances.values()) > SURE]
+
+
+def play_throughout(strokes: Sequence[Stroke], duration: float) -> bool:
+    """Say whether a recording's strokes are as many as those of a drummer who keeps its time."""
+    return len(_sure(strokes)) >= THROUGHOUT * duration
+
+
 def kit_is_heard(chance: Floats, strokes: Sequence[Stroke]) -> bool:
     """Decide for a whole recording, given the `chance` of a kit in each column."""
     seconds = float(np.clip(KIT_SHARE * len(chance) * COLUMN, *KIT_SECONDS))
     span = min(round(seconds / COLUMN), len(chance))
-    sure = [round(stroke.time / COLUMN) for stroke in strokes if max(stroke.chances.values()) > SURE]
+    sure = [round(stroke.time / COLUMN) for stroke in _sure(strokes)]
     counts = np.bincount(np.array(sure, int), minlength=len(chance))[: len(chance)]
     window = np.ones(span)
     is_clear = np.convolve(chance, window, "valid") > CLEAR_KIT * span
