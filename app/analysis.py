@@ -173,7 +173,7 @@ def _scene_of(
     summary = _summary(recording, found, ensemble) | _not_music(sifted, settings.start)
     summary["takes"] = takes_in(notes, sifted, followed, settings.start)
     notes = sorted(_shifted(notes, settings.start))
-    del pitched
+    del pitched  # the stems need the memory
     scene = Scene(notes, beats, chords, summary, folder, expression=expression, performance=performance)
     return replace(scene, notes=placed_notes(scene))
 

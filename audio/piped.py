@@ -83,7 +83,7 @@ def _samples(pipe: _Pipe, header: _WavHeader, size: float) -> Iterator[Floats]:
 
 def _pass_tags(pipe: _Pipe) -> None:
     """Pass the chunks that follow a file's samples, with the byte that may pad each."""
-    while pipe.has(_FIRST_CHUNK):
+    while pipe.has(_FIRST_CHUNK):  # enough for a byte of padding and a chunk's name and size
         if pipe.head.startswith(_TAGS + _WAV, 1):
             pipe.read(1)
         if not pipe.head.startswith(_TAGS):
@@ -93,9 +93,8 @@ def _pass_tags(pipe: _Pipe) -> None:
             left -= len(passed)
 
 
-def _bare_blocks(pipe: _Pipe, first: _WavHeader) -> Iterator[Floats]:
+def _bare_blocks(pipe: _Pipe, header: _WavHeader) -> Iterator[Floats]:
     """Decode WAV until the stream ends. FFmpeg would hold back its first 64 kB, which may be 8 s."""
-    header = first
     while True:
         pipe.read(header.start)
         yield from _samples(pipe, header, header.claimed)
@@ -103,7 +102,7 @@ def _bare_blocks(pipe: _Pipe, first: _WavHeader) -> Iterator[Floats]:
         if not pipe.head.startswith(_WAV):
             break
         following = _wav_header(pipe)
-        if not following or (following.rate, following.channels) != (first.rate, first.channels):
+        if not following or (following.rate, following.channels) != (header.rate, header.channels):
             raise InputError("a file with another sample rate, number of channels or coding follows")
         header = following
     if pipe.has(2):  # more than a byte of padding: the header claimed too few

@@ -140,7 +140,7 @@ def lowest_of(name: str) -> int:
     return (facts_of(name).pitch_range or (0,))[0]
 
 
-def weighed(opening: Opening, named: Players, written: Sequence[int], *, kit: bool = False) -> Floats:
+def weighed(opening: Opening, named: Players, written: Sequence[int], *, kit: bool) -> Floats:
     """Return the nats of each of SHIFTS."""
     players = {**(named or likely_players(opening)), **(KIT if kit else {})}
     recording, pitch = opening.recording, opening.pitch
@@ -166,9 +166,7 @@ def advice(taken: float, other: float) -> str:
     return f"if every note is {error}, pass --tuning {other:.0f}"
 
 
-def settle_tuning(
-    recording: Recording, name: str, players: Players, written: Sequence[int] = (), *, kit: bool = False
-) -> Recording:
+def settle_tuning(recording: Recording, name: str, players: Players, written: Sequence[int], *, kit: bool) -> Recording:
     """Return the recording with the likeliest tuning. A warning names any that is close, and one that was left.
 
     `players` is empty if they are not named. `written` are the pitches of a score, in order. `kit` says that a
